@@ -1,0 +1,3 @@
+"""Campaign files, the control loop, marketplaces and the command line."""
+
+__all__: list[str] = []

@@ -1,0 +1,54 @@
+"""Clocks. The loop and the emulator are handed one, so a day can pass in seconds."""
+
+import time
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+from typing import Protocol
+
+
+class Clock(Protocol):
+    def now(self) -> datetime:
+        """The time, in UTC."""
+
+
+class SystemClock:
+    def now(self) -> datetime:
+        return datetime.now(UTC)
+
+
+@dataclass
+class ManualClock:
+    """Stands still until it is moved."""
+
+    time: datetime
+
+    def now(self) -> datetime:
+        return self.time
+
+    def advance(self, by: timedelta) -> None:
+        self.time += by
+
+
+@dataclass(frozen=True)
+class FastClock:
+    """Read `start` at the Unix time `real_start`, and runs `speed` times as fast as the real one.
+
+    Two processes that know these three numbers agree on the time, so a sandbox sends them in `HEADER`.
+    """
+
+    HEADER = "x-sandbox-clock"
+
+    start: datetime
+    real_start: float
+    speed: float
+
+    def now(self) -> datetime:
+        return self.start + timedelta(seconds=(time.time() - self.real_start) * self.speed)
+
+    def to_header(self) -> str:
+        return f"{self.start.timestamp()!r} {self.real_start!r} {self.speed!r}"
+
+    @classmethod
+    def from_header(cls, value: str) -> "FastClock":
+        start, real_start, speed = map(float, value.split())
+        return cls(datetime.fromtimestamp(start, UTC), real_start, speed)

@@ -1,0 +1,1 @@
+"""Task pages: a requester's template and items, as a worker sees them."""

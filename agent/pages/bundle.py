@@ -1,0 +1,51 @@
+"""How one page carries several items, and how their answers are told apart.
+
+The page holds the template once, cut at its placeholders, and each item's escaped values. Its script
+joins them into one frame an item, so ids and scripts cannot clash, and a large template is paid for once
+against the marketplace's size limit. Fields come back as `item1.label`, `item2.label` and so on.
+"""
+
+import json
+import re
+from collections.abc import Mapping, Sequence
+from itertools import chain, zip_longest
+
+Fields = dict[str, list[str]]
+
+_DATA = re.compile(r'<script type="application/json" id="ft-bundle">(.*?)</script>', re.DOTALL)
+_NUMBERED = re.compile(r"item([1-9][0-9]{0,5})\.(.*)", re.DOTALL)
+
+
+def join(parts: Sequence[str], values: Sequence[str]) -> str:
+    """One item's markup: the template's parts with its escaped values between them."""
+    return "".join(chain.from_iterable(zip_longest(parts, values, fillvalue="")))
+
+
+def script_json(value: object) -> str:
+    """JSON that is inert inside a script element."""
+    text = json.dumps(value, separators=(",", ":"))
+    return re.sub(r"<(?=/?script|!--)|&", lambda found: f"\\u{ord(found[0]):04x}", text, flags=re.IGNORECASE)
+
+
+def item_pages(page: str) -> list[tuple[str, str]]:
+    """What a browser would show of any task page: (field-name prefix, markup) for each item."""
+    found = _DATA.search(page)
+    if not found:
+        return [("", page)]
+    data = json.loads(found[1])
+    return [(f"item{n}.", join(data["parts"], values)) for n, values in enumerate(data["items"], 1)]
+
+
+def split_answers(fields: Mapping[str, list[str]], items: int) -> list[Fields]:
+    """Each item's fields under the template's own names. A field of the whole page goes to every item."""
+    if items == 1:
+        return [dict(fields)]
+    answers: list[Fields] = [{} for _ in range(items)]
+    for name, values in fields.items():
+        numbered = _NUMBERED.fullmatch(name)
+        if numbered and int(numbered[1]) <= items:
+            answers[int(numbered[1]) - 1][numbered[2]] = values
+        else:
+            for answer in answers:
+                answer.setdefault(name, values)
+    return answers

@@ -1,0 +1,1 @@
+"""The maths of pricing crowd work. No I/O and no clocks."""
