@@ -1,0 +1,262 @@
+"""Monte Carlo runs of a deadline policy against a market that may differ from its forecast.
+
+Demand for HITs in an interval is compound Poisson,
+
+    X = R_1 + … + R_V,    V ~ Poisson(μ / E[R]),
+
+where μ is the true market's mean for the offer and R is the run of HITs that one visitor does. Work is
+done the moment it is taken.
+
+Each run has its own uniform numbers for each interval, and V and X are their quantiles. So with one seed
+a lucky hour is lucky under every policy, and differences between policies are measured tightly.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from scipy import special
+
+from policies.arrays import Bools, Floats, Ints
+from policies.goals import Job, Outlook
+from policies.market import Market
+from policies.offers import bundles, costs
+from policies.policy import Policy, Sales, within_cap
+
+# Observed run lengths are read off a shuffled tape of about this many, so a sum of any size is one look-up.
+_TAPE = 1 << 20
+# Keeps a quantile search clear of the rounding error at either end of a distribution function.
+_EDGE = 1e-10
+
+
+@dataclass(frozen=True)
+class Truth:
+    """The real market. Run r meets `markets[r % len(markets)]`.
+
+    `run_lengths`, if given, are observed items a visit. They replace the geometric run and leave the mean
+    rate alone.
+    """
+
+    markets: tuple[Market, ...]
+    run_lengths: tuple[int, ...] | None = None
+
+    def __post_init__(self) -> None:
+        if not self.markets:
+            raise ValueError("the truth needs at least one market")
+        if self.run_lengths is not None and min(self.run_lengths, default=0) < 1:
+            raise ValueError("run_lengths must hold at least one length, each of 1 or more")
+
+
+@dataclass(frozen=True)
+class Runs:
+    """How each run ended.
+
+    `finish_hours` counts from the start of the job and is nan where work was left. Within the last
+    interval it is the expected time of the visit that finished the work.
+    """
+
+    cost_cents: Ints
+    unfinished: Ints
+    finish_hours: Floats
+
+    @property
+    def on_time(self) -> Bools:
+        return np.asarray(self.unfinished == 0)
+
+    def outlook(self) -> Outlook:
+        return Outlook(
+            float(self.cost_cents.mean()), float(self.unfinished.mean()), float(self.on_time.mean())
+        )
+
+
+class Crowd(Protocol):
+    """A source of demand. It is asked about each interval once, in order."""
+
+    def demand(self, step: int, runs: Ints, offer: Ints) -> tuple[Ints, Ints]:
+        """The visits to each of the numbered `runs`, and the HITs they would do with no end of supply."""
+
+
+def simulate(
+    job: Job,
+    policy: Policy,
+    truth: Truth,
+    *,
+    runs: int,
+    seed: int,
+    cap_cents: int | None = None,
+    left: int | None = None,
+    step: int = 0,
+    belief: Floats | None = None,
+) -> Runs:
+    """Run `policy` to the deadline `runs` times.
+
+    To start in mid-run, give the `step`, the items `left` and one `belief`. Costs then count from there,
+    and `cap_cents` is what may still be spent.
+    """
+    crowd = _TrueCrowd(job, truth, runs, seed)
+    return play(job, policy, crowd, runs=runs, cap_cents=cap_cents, left=left, step=step, belief=belief)
+
+
+def play(
+    job: Job,
+    policy: Policy,
+    crowd: Crowd,
+    *,
+    runs: int,
+    cap_cents: int | None = None,
+    left: int | None = None,
+    step: int = 0,
+    belief: Floats | None = None,
+) -> Runs:
+    """`simulate`, against any source of demand."""
+    left = job.items if left is None else left
+    if runs < 1 or min(left, step, cap_cents or 0) < 0:
+        raise ValueError("runs must be 1 or more, and left, step and cap_cents 0 or more")
+    if policy.menu != job.menu:
+        raise ValueError("the policy was made for another menu than the job's")
+    cost, bundle = costs(job.menu), bundles(job.menu)
+    take_rates = job.market.take_rates(job.menu)
+    spent = np.zeros(runs, dtype=np.int64)
+    unfinished = np.full(runs, left, dtype=np.int64)
+    finish_hours = np.full(runs, math.nan if left else job.edges[min(step, job.steps)])
+
+    going = np.flatnonzero(unfinished)
+    beliefs = policy.prior(runs) if belief is None else np.tile(np.ravel(belief), (runs, 1))
+    for now in range(step, job.steps):
+        if not going.size:
+            break
+        items = unfinished[going]
+        offer = policy.choose(now, items, beliefs)
+        if cap_cents is not None:
+            offer = within_cap(job.menu, take_rates, offer, items, cap_cents - spent[going])
+        supply = -(-items // bundle[offer])
+        if cap_cents is not None:
+            affordable = (cap_cents - spent[going]) // np.maximum(cost[offer], 1)
+            supply = np.where(cost[offer] > 0, np.minimum(supply, affordable), supply)
+
+        visits, demand = crowd.demand(now, going, offer)
+        hits = np.minimum(demand, supply)
+        spent[going] += hits * cost[offer]
+        unfinished[going] = items = np.maximum(items - hits * bundle[offer], 0)
+        sales = Sales(now, offer, hits, (supply > 0).astype(np.float64), demand >= supply)
+        beliefs = policy.learn(beliefs, sales)
+
+        done = items == 0
+        # The j-th of v visits comes, on average, j / (v + 1) of the way through the interval.
+        share = np.ceil(hits[done] * visits[done] / demand[done]) / (visits[done] + 1)
+        finish_hours[going[done]] = job.edges[now] + share * (job.edges[now + 1] - job.edges[now])
+        if done.any():
+            going, beliefs = going[~done], beliefs[~done]
+    return Runs(spent, unfinished, finish_hours)
+
+
+class _TrueCrowd:
+    def __init__(self, job: Job, truth: Truth, runs: int, seed: int) -> None:
+        self._runs, self._seed = runs, seed
+        self._bundle = bundles(job.menu)
+        self._mean_hits = np.stack([market.expected_hits(job.menu, job.edges) for market in truth.markets])
+        self._mean_run = np.stack([market.hits_per_visit(job.menu) for market in truth.markets])
+        self._tapes: dict[int, Ints] = {}
+        if truth.run_lengths is not None:
+            copies = -(-_TAPE // len(truth.run_lengths))
+            lengths = np.random.default_rng(seed).permutation(np.tile(truth.run_lengths, copies))
+            for size in np.unique(self._bundle):
+                hits = -(-lengths // size)
+                self._tapes[int(size)] = np.concatenate([[0], np.cumsum(hits)])
+                self._mean_run[:, self._bundle == size] = hits.mean()
+
+    def demand(self, step: int, runs: Ints, offer: Ints) -> tuple[Ints, Ints]:
+        rng = np.random.default_rng([self._seed, step + 1])
+        for_visits, for_lengths = rng.uniform(_EDGE, 1 - _EDGE, (self._runs, 2))[runs].T
+        market = runs % len(self._mean_hits)
+        mean_run = self._mean_run[market, offer]
+        visits = _poisson_quantile(for_visits, self._mean_hits[market, step, offer] / mean_run)
+        hits = visits.copy()
+        if self._tapes:
+            for size, tape in self._tapes.items():
+                these = self._bundle[offer] == size
+                start = (for_lengths[these] * (len(tape) - 1)).astype(np.int64)
+                laps, end = np.divmod(start + visits[these], len(tape) - 1)
+                hits[these] = laps * tape[-1] + tape[end] - tape[start]
+        else:
+            these = (visits > 0) & (mean_run > 1)
+            hits[these] += _extra_hits_quantile(for_lengths[these], visits[these], mean_run[these])
+        return visits, hits
+
+
+def _poisson_quantile(u: Floats, mean: Floats) -> Ints:
+    k = _near_quantile(u, mean, mean, np.ones_like(mean))
+    mass = np.exp(special.xlogy(k, mean) - mean - special.gammaln(k + 1))
+    return _walk(u, k, mass, special.pdtr(k, mean), lambda rows, k: mean[rows] / k)
+
+
+def _extra_hits_quantile(u: Floats, visits: Ints, mean_run: Floats) -> Ints:
+    """HITs past the first of each visit. Summed over geometric runs, they are negative binomial."""
+    again = 1 - 1 / mean_run
+    mean = visits * (mean_run - 1)
+    k = _near_quantile(u, mean, mean * mean_run, 2 * mean_run - 1)
+    ways = special.gammaln(k + visits) - special.gammaln(visits) - special.gammaln(k + 1)
+    mass = np.exp(ways + k * np.log(again) - visits * np.log(mean_run))
+    below = np.asarray(special.betainc(visits, k + 1, 1 / mean_run), dtype=np.float64)
+    return _walk(u, k, mass, below, lambda rows, k: again[rows] * (k + visits[rows] - 1) / k)
+
+
+def _near_quantile(u: Floats, mean: Floats, variance: Floats, third_over_variance: Floats) -> Floats:
+    """The Cornish–Fisher guess, held to where the distribution has mass."""
+    z = np.clip(special.ndtri(u), -4, 4)
+    guess = mean + z * np.sqrt(variance) + (z * z - 1) * third_over_variance / 6
+    return np.asarray(np.rint(np.clip(guess, 0, mean + 6 * np.sqrt(variance))))
+
+
+def _walk(u: Floats, k: Floats, mass: Floats, below: Floats, ratio: Callable[[Ints, Floats], Floats]) -> Ints:
+    """The least k with P(X ≤ k) ≥ u, from a guess with its P(X = k) and P(X ≤ k).
+
+    `ratio` gives P(X = k) / P(X = k − 1) for some rows.
+    """
+    rows = np.flatnonzero((below - mass >= u) & (k > 0))
+    while rows.size:
+        below[rows] -= mass[rows]
+        mass[rows] /= ratio(rows, k[rows])
+        k[rows] -= 1
+        rows = rows[(below[rows] - mass[rows] >= u[rows]) & (k[rows] > 0)]
+    rows = np.flatnonzero(below < u)
+    while rows.size:
+        k[rows] += 1
+        mass[rows] *= ratio(rows, k[rows])
+        below[rows] += mass[rows]
+        rows = rows[(below[rows] < u[rows]) & (mass[rows] > _EDGE**2)]
+    return k.astype(np.int64)
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A measured value and its confidence interval."""
+
+    value: float
+    low: float
+    high: float
+
+
+def rate_interval(outcomes: Bools, level: float = 0.95) -> Estimate:
+    """The share of true outcomes, with the Clopper–Pearson interval, which holds near 0 and 1 too."""
+    yes, no = int(outcomes.sum()), int((~outcomes).sum())
+    tail = (1 - level) / 2
+    low = float(special.betaincinv(yes, no + 1, tail)) if yes else 0.0
+    high = float(special.betaincinv(yes + 1, no, 1 - tail)) if no else 1.0
+    return Estimate(yes / (yes + no), low, high)
+
+
+def mean_interval(values: Floats | Ints, level: float = 0.95) -> Estimate:
+    """The mean, with Student's interval. One value shows no spread, so its interval is that value."""
+    mean, count = float(values.mean()), len(values)
+    if count < 2:
+        return Estimate(mean, mean, mean)
+    margin = float(special.stdtrit(count - 1, (1 + level) / 2) * values.std(ddof=1)) / math.sqrt(count)
+    return Estimate(mean, mean - margin, mean + margin)
+
+
+def difference_interval(first: Floats | Ints, second: Floats | Ints, level: float = 0.95) -> Estimate:
+    """The mean of `first` − `second`, for results of the same runs under one seed."""
+    return mean_interval(np.subtract(first, second, dtype=np.float64), level)
