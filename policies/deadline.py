@@ -1,0 +1,165 @@
+"""The cheapest way to finish by a deadline (section 3).
+
+A `Penalty` is solved as it stands. For a `Confidence` or `MaxUnfinished`, the penalty on each unfinished
+item is raised until the goal is met. A lump sum for being late would meet a confidence for slightly less,
+but only by giving up when far behind; a penalty on each item keeps every item worth buying.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from policies.evaluation import fastest_index, fixed_outlooks, push_forward, shortfall
+from policies.goals import (
+    Confidence,
+    DeadlineGoal,
+    Job,
+    MaxUnfinished,
+    Outlook,
+    Penalty,
+    Progress,
+    Unreachable,
+)
+from policies.induction import backward_induction, fastest_step
+from policies.limits import check_size
+from policies.search import Trial, least_penalty
+from policies.table import TablePolicy
+from policies.transitions import Transitions
+
+# As multiples of the dearest HIT. Past the upper one, prices would be lost in the penalty's rounding.
+_PENALTY_RANGE = (1e-4, 1e9)
+_INSISTENT_PENALTY = 1e3
+
+
+@dataclass(frozen=True)
+class DeadlinePlan:
+    """A policy, how it fares, and the penalty for which it is optimal."""
+
+    policy: TablePolicy
+    outlook: Outlook
+    penalty: Penalty
+
+
+def solve_deadline(job: Job, goal: DeadlineGoal, *, progress: Progress | None = None) -> DeadlinePlan:
+    """The policy that meets the goal for the least expected cost, if HITs are done as a Poisson process.
+
+    Raises `TooLarge` at once past the sizes in `policies.limits`, and `Unreachable` if no policy will do.
+    """
+    return solve_together([job], goal, progress=progress)[0]
+
+
+def solve_together(
+    jobs: Sequence[Job], goal: DeadlineGoal, *, progress: Progress | None = None
+) -> tuple[DeadlinePlan, ...]:
+    """A plan for each of some independent jobs, at the one penalty that meets the goal over them all."""
+    for job in jobs:
+        check_size(job)
+    solver = _Solver(jobs)
+    plans = solver.solve(goal, progress) if isinstance(goal, Penalty) else _meet(solver, goal, progress)
+    if progress:
+        progress(1.0)
+    return plans
+
+
+def combined(outlooks: Sequence[Outlook]) -> Outlook:
+    """The outlook over independent jobs, which are on time only if each is."""
+    return Outlook(
+        sum(outlook.expected_cost_cents for outlook in outlooks),
+        sum(outlook.expected_unfinished for outlook in outlooks),
+        math.prod(outlook.on_time_probability for outlook in outlooks),
+    )
+
+
+def penalty_cents(outlook: Outlook, penalty: Penalty) -> float:
+    """The expected penalty."""
+    return penalty.cents * (outlook.expected_unfinished + penalty.alpha * (1 - outlook.on_time_probability))
+
+
+Plans = tuple[DeadlinePlan, ...]
+
+
+class _Solver:
+    """Solves the same jobs for one penalty after another, keeping their kernels."""
+
+    def __init__(self, jobs: Sequence[Job]) -> None:
+        self.jobs = jobs
+        self._transitions = [Transitions(job) for job in jobs]
+        self._steps = [fastest_step(transitions) for transitions in self._transitions]
+
+    def solve(self, penalty: Penalty, progress: Progress | None) -> Plans:
+        plans = []
+        for index, (transitions, step) in enumerate(zip(self._transitions, self._steps, strict=True)):
+            part = _part(progress, index / len(self.jobs), (index + 1) / len(self.jobs))
+            policy = backward_induction(transitions, penalty, step=step, progress=part).policy
+            plans.append(DeadlinePlan(policy, push_forward(transitions, policy), penalty))
+        return tuple(plans)
+
+
+def _part(progress: Progress | None, start: float, end: float) -> Progress | None:
+    return None if progress is None else lambda done: progress(start + (end - start) * done)
+
+
+def _overall(plans: Plans) -> Outlook:
+    return combined([plan.outlook for plan in plans])
+
+
+def _meet(solver: _Solver, goal: MaxUnfinished | Confidence, progress: Progress | None) -> Plans:
+    def search(
+        penalty_at: Callable[[float], Penalty],
+        start: float,
+        limits: tuple[float, float],
+        part: Progress | None,
+    ) -> Trial[Plans]:
+        def attempt(level: float, told: Progress | None) -> Trial[Plans]:
+            plans = solver.solve(penalty_at(level), told)
+            outlook = _overall(plans)
+            charge = penalty_cents(outlook, penalty_at(level))
+            return Trial(plans, outlook.expected_cost_cents, charge, shortfall(outlook, goal))
+
+        return least_penalty(attempt, start, limits, part)
+
+    dearest = max(1, *(offer.cost_cents for job in solver.jobs for offer in job.menu))
+    lowest, highest = (dearest * multiple for multiple in _PENALTY_RANGE)
+    flat_out = tuple(_flat_out(job, Penalty(highest)) for job in solver.jobs)
+    if shortfall(_overall(flat_out), goal) > 1 and _surely_out_of_reach(solver.jobs, goal):
+        raise _unreachable(goal, _overall(flat_out))
+
+    allowed = goal.items if isinstance(goal, MaxUnfinished) else 1 - goal.level
+    trial = search(Penalty, dearest * max(2.0, 0.1 / allowed), (lowest, highest), _part(progress, 0, 0.98))
+    if trial.shortfall > 1 and isinstance(goal, Confidence):
+        # With mixed bundles, leaving the fewest items is not quite the same as being on time most often.
+        cents = dearest * _INSISTENT_PENALTY
+        trial = search(lambda alpha: Penalty(cents, alpha), 1e3, (1.0, 1e7), _part(progress, 0.98, 1))
+    if trial.shortfall <= 1:
+        return trial.plan
+    if shortfall(_overall(flat_out), goal) <= 1:
+        return flat_out
+    raise _unreachable(
+        goal, min(map(_overall, (trial.plan, flat_out)), key=lambda best: shortfall(best, goal))
+    )
+
+
+def _flat_out(job: Job, penalty: Penalty) -> DeadlinePlan:
+    outlooks = fixed_outlooks(job)
+    index = fastest_index(outlooks)
+    return DeadlinePlan(TablePolicy.constant(job.menu, index), outlooks[index], penalty)
+
+
+def _surely_out_of_reach(jobs: Sequence[Job], goal: MaxUnfinished | Confidence) -> bool:
+    """Whether no policy can meet a goal that the fastest fixed offers miss, as far as is known unsolved."""
+    if all(len({offer.bundle for offer in job.menu}) == 1 for job in jobs):
+        return True
+    bounds = []
+    for job in jobs:
+        # No policy expects more items than this, and Markov's inequality bounds its chance of finishing.
+        most = float(job.market.arrivals.until(job.hours) * job.market.take_rates(job.menu).max())
+        bounds.append(Outlook(0.0, max(0.0, job.items - most), min(1.0, most / job.items)))
+    return shortfall(combined(bounds), goal) > 1
+
+
+def _unreachable(goal: MaxUnfinished | Confidence, best: Outlook) -> Unreachable:
+    if isinstance(goal, MaxUnfinished):
+        gap = f"leave {best.expected_unfinished:,.6g} items on average, and the goal allows {goal.items:,g}"
+    else:
+        gap = f"finish on time with probability {best.on_time_probability:.6g}, and the goal is {goal.level}"
+    return Unreachable(f"even the fastest offers {gap}", best)
