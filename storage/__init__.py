@@ -1,1 +1,3 @@
-"""Tables, migrations and queries."""
+"""Tables, migrations and queries, for SQLite and Postgres alike."""
+
+__all__: list[str] = []

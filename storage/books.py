@@ -1,0 +1,151 @@
+"""Changes to one campaign. Those that move a running total or reserve an item are all here."""
+
+from collections.abc import Mapping, Sequence
+from datetime import datetime
+from typing import TypeVar
+
+from sqlalchemy import select, text
+from sqlalchemy.orm import Session
+
+from storage.records import Records
+from storage.tables import (
+    Alert,
+    Answer,
+    Assignment,
+    Base,
+    Batch,
+    Campaign,
+    Hit,
+    HitState,
+    Item,
+    Payment,
+    PaymentState,
+)
+
+Row = TypeVar("Row", bound=Base)
+
+
+class Books(Records):
+    def __init__(self, session: Session, campaign_id: int) -> None:
+        super().__init__(session, campaign_id)
+        self.campaign = session.get_one(Campaign, campaign_id, with_for_update=True)
+
+    def add(self, row: Row) -> Row:
+        self._session.add(row)
+        self._session.flush()
+        return row
+
+    def again(self, row: Row) -> Row:
+        """This transaction's copy of a row that an earlier one read."""
+        return self._session.get_one(type(row), self._session.identity_key(instance=row)[1])
+
+    def free_items(self, batch_id: int, limit: int) -> list[Item]:
+        """Items to offer next: part-answered ones first, and any that the marketplace refused last."""
+        # The condition is spelt as in the index, or SQLite would not use it.
+        query = select(Item).where(Item.batch_id == batch_id, text("needed > 0 AND NOT reserved"))
+        return list(
+            self._session.scalars(query.order_by(Item.refusals, Item.needed, Item.number).limit(limit))
+        )
+
+    def intend(self, hit: Hit, items: Sequence[Item]) -> None:
+        """Reserves the items and the money for a HIT that is about to be posted."""
+        campaign = self.campaign
+        if any(item.reserved or item.needed < hit.slots for item in items):
+            raise ValueError("an item would be bought more often than it was asked for")
+        if campaign.committed_cents + hit.slots * hit.most_cents > campaign.cap_cents:
+            raise ValueError("the HIT would pass the spending cap")
+        campaign.committed_cents += hit.slots * hit.most_cents
+        campaign.hits_made += 1
+        hit.campaign_id, hit.serial, hit.state = campaign.id, campaign.hits_made, HitState.INTENDED
+        hit.item_numbers, hit.submitted, hit.in_progress, hit.history = (
+            [item.number for item in items],
+            0,
+            0,
+            [],
+        )
+        for item in items:
+            item.reserved = True
+        self._session.add(hit)
+
+    def end(self, hit: Hit, state: HitState, at: datetime, *, refused: bool = False) -> None:
+        """Frees the items and the money of a HIT through which no more work can arrive."""
+        self.campaign.committed_cents -= (hit.slots - hit.submitted) * hit.most_cents
+        hit.state, hit.closed_at, hit.in_progress = state, at, 0
+        for item in self.items(hit.batch_id, hit.item_numbers).values():
+            item.reserved = False
+            item.refusals += refused
+
+    def known_assignments(self, hit: Hit) -> set[str]:
+        if not hit.submitted:
+            return set()
+        return set(self._session.scalars(select(Assignment.external_id).where(Assignment.hit_id == hit.id)))
+
+    def record_work(
+        self, hit: Hit, assignment: Assignment, answers: Sequence[Mapping[str, list[str]]], at: datetime
+    ) -> None:
+        """Stores a submission and its answer for each item, and owes what its HIT promised."""
+        batch, campaign = self._session.get_one(Batch, hit.batch_id), self.campaign
+        items = self.items(hit.batch_id, hit.item_numbers)
+        several = batch.answers_wanted > batch.items
+        answered = self.workers_who_answered(batch.id, hit.item_numbers) if several else set()
+        assignment.hit = hit
+        self.add(assignment)
+        hit.submitted += 1
+        batch.hits_done += 1
+        for number, fields in zip(hit.item_numbers, answers, strict=True):
+            item = items[number]
+            counted = item.needed > 0 and (number, assignment.worker) not in answered
+            self._session.add(
+                Answer(
+                    assignment_id=assignment.id,
+                    item_number=number,
+                    batch_id=batch.id,
+                    fields=fields,
+                    counted=counted,
+                )
+            )
+            if counted:
+                item.needed -= 1
+                batch.answers_done += 1
+                batch.items_done += item.needed == 0
+                campaign.last_answer_at = max(
+                    campaign.last_answer_at or assignment.submitted_at, assignment.submitted_at
+                )
+        debts = [
+            ("reward", hit.reward_cents, hit.reward_fee_cents),
+            ("bonus", hit.bonus_cents, hit.bonus_fee_cents),
+        ]
+        for kind, amount, fee in debts[: 2 if hit.bonus_cents else 1]:
+            self._session.add(
+                Payment(
+                    campaign_id=campaign.id,
+                    assignment=assignment,
+                    kind=kind,
+                    amount_cents=amount,
+                    fee_cents=fee,
+                    state=PaymentState.OWED,
+                    owed_at=at,
+                    due_at=at,
+                )
+            )
+
+    def record_paid(self, payment: Payment, at: datetime) -> None:
+        if payment.state != PaymentState.PAID:
+            payment.state, payment.paid_at, payment.problem = PaymentState.PAID, at, None
+            self.campaign.spent_cents += payment.amount_cents + payment.fee_cents
+
+    def raise_alert(self, topic: str, message: str, at: datetime) -> bool:
+        """Returns whether the topic is news."""
+        if topic in self.alerts:
+            self.alerts[topic].message = message
+            return False
+        self.alerts[topic] = self.add(
+            Alert(campaign_id=self.campaign.id, topic=topic, message=message, raised_at=at)
+        )
+        return True
+
+    def clear_alert(self, topic: str, at: datetime) -> bool:
+        """Returns whether there was one."""
+        if alert := self.alerts.pop(topic, None):
+            alert.cleared_at = at
+        return alert is not None

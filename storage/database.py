@@ -1,0 +1,170 @@
+"""Opens the database, and hands out transactions and the right to run a campaign."""
+
+import hashlib
+import threading
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
+from pathlib import Path
+from typing import Any
+
+import filelock
+from sqlalchemy import URL, Connection, Engine, create_engine, event, exc, func, make_url, select
+from sqlalchemy.orm import Session
+from sqlalchemy.pool import StaticPool
+
+from storage.books import Books
+from storage.catalogue import Catalogue
+from storage.errors import AlreadyOwned, BadDatabase, NoDatabase, StorageError
+from storage.records import Records
+from storage.upgrade import upgrade
+
+MEMORY = ":memory:"
+
+
+class Database:
+    """`address` is a SQLite path, or a sqlite:// or postgresql:// URL."""
+
+    def __init__(self, address: str, *, create: bool = True) -> None:
+        url = _url(address)
+        self._sqlite = url.get_backend_name() == "sqlite"
+        self._file = Path(url.database) if self._sqlite and url.database not in (None, "", MEMORY) else None
+        self.label = str(self._file or url.set(query={}).render_as_string(hide_password=True))
+        if self._file and not self._file.exists() and not (create and self._file.parent.is_dir()):
+            mend = (
+                "Make its folder first."
+                if create
+                else "Run a campaign first, or name its database with --db."
+            )
+            raise NoDatabase(f"{self.label}: there is no such database. {mend}")
+        self._engine = _sqlite_engine(url, self._file) if self._sqlite else _postgres_engine(url)
+        self._reader = self._engine.execution_options(reading=True)
+        if not self._sqlite:
+            self._reader = self._engine.execution_options(isolation_level="REPEATABLE READ")
+        # SQLite has one writer, and threads that queue here need not poll for it.
+        self._turn: AbstractContextManager[object] = threading.RLock() if self._sqlite else nullcontext()
+        try:
+            upgrade(self._engine, self._reader)
+        except BadDatabase as error:
+            raise BadDatabase(f"{self.label}: {error}") from None
+        except exc.DBAPIError as error:
+            if not self._sqlite:
+                raise StorageError(f"{self.label}: {_cause(error)}") from None
+            raise BadDatabase(
+                f"{self.label}: {_cause(error)}. Name a finishthem database with --db."
+            ) from None
+
+    def close(self) -> None:
+        self._engine.dispose()
+
+    @contextmanager
+    def _session(self, *, writing: bool) -> Iterator[Session]:
+        engine = self._engine if writing else self._reader
+        try:
+            with (
+                self._turn if writing or not self._file else nullcontext(),
+                Session(engine, expire_on_commit=False) as session,
+            ):
+                yield session
+                if writing:
+                    session.commit()
+        except exc.DBAPIError as error:
+            raise StorageError(f"{self.label}: {_cause(error)}") from error
+
+    @contextmanager
+    def books(self, campaign_id: int) -> Iterator[Books]:
+        """A transaction on one campaign, which it locks. It commits unless the block raises."""
+        with self._session(writing=True) as session:
+            yield Books(session, campaign_id)
+
+    @contextmanager
+    def records(self, campaign_id: int) -> Iterator[Records]:
+        """A consistent view of one campaign that holds up no writer."""
+        with self._session(writing=False) as session:
+            yield Records(session, campaign_id)
+
+    @contextmanager
+    def catalogue(self, *, writing: bool = False) -> Iterator[Catalogue]:
+        with self._session(writing=writing) as session:
+            yield Catalogue(session)
+
+    @contextmanager
+    def own(self, name: str) -> Iterator[None]:
+        """The sole right to run a campaign. It lapses when the process dies."""
+        digest = hashlib.sha256(name.encode()).digest()[:8]
+        busy = AlreadyOwned(
+            f"another process is running {name}. Use `finishthem status {name}` to follow it."
+        )
+        if self._file:
+            folder = Path(f"{self._file.resolve()}.locks")
+            lock = filelock.FileLock(folder / digest.hex(), timeout=0, thread_local=False)
+            try:
+                folder.mkdir(exist_ok=True)
+                lock.acquire()
+            except filelock.Timeout:
+                raise busy from None
+            except OSError as error:
+                raise StorageError(f"{folder}: {error.strerror}. Its folder must be writable.") from None
+            try:
+                yield
+            finally:
+                lock.release()
+        elif self._sqlite:
+            yield
+        else:
+            with self._engine.connect().execution_options(isolation_level="AUTOCOMMIT") as connection:
+                key = int.from_bytes(digest, signed=True)
+                if not connection.scalar(select(func.pg_try_advisory_lock(key))):
+                    raise busy
+                try:
+                    yield
+                finally:
+                    # A connection that has dropped has lost the lock already.
+                    with suppress(exc.DBAPIError):
+                        connection.scalar(select(func.pg_advisory_unlock(key)))
+
+
+def _cause(error: exc.DBAPIError) -> str:
+    """The driver's own words, without the statement or its values."""
+    return str(error.orig).strip().splitlines()[0]
+
+
+def _url(address: str) -> URL:
+    if "://" not in address:
+        return URL.create("sqlite", database=address)
+    with suppress(exc.ArgumentError, ValueError):
+        url = make_url(address)
+        if url.get_backend_name() in ("postgres", "postgresql"):
+            return url.set(drivername="postgresql+psycopg")
+        if url.get_backend_name() == "sqlite":
+            return url.set(drivername="sqlite")
+    raise BadDatabase("the database must be a file's path, sqlite:///PATH or postgresql://USER@HOST/NAME.")
+
+
+def _postgres_engine(url: URL) -> Engine:
+    try:
+        # Each running campaign keeps a connection for its lock.
+        return create_engine(url, pool_pre_ping=True, max_overflow=-1, hide_parameters=True)
+    except ImportError:
+        raise BadDatabase(
+            'Postgres needs its driver. In the checkout, run: pip install ".[postgres]"'
+        ) from None
+
+
+def _sqlite_engine(url: URL, file: Path | None) -> Engine:
+    pool: dict[str, Any] = {"max_overflow": -1} if file else {"poolclass": StaticPool}
+    engine = create_engine(url, connect_args={"timeout": 60, "check_same_thread": False}, **pool)
+
+    @event.listens_for(engine, "connect")
+    def _configure(connection: Any, _: object) -> None:
+        connection.isolation_level = None
+        # An intent must be on disk before the call that it covers is made.
+        for pragma in ("journal_mode = WAL", "synchronous = FULL", "foreign_keys = ON"):
+            connection.execute(f"PRAGMA {pragma}")
+
+    @event.listens_for(engine, "begin")
+    def _begin(connection: Connection) -> None:
+        # A writer that began as a reader would fail, not wait, if another had written meanwhile.
+        reading = connection.get_execution_options().get("reading")
+        connection.exec_driver_sql("BEGIN" if reading else "BEGIN IMMEDIATE")
+
+    return engine

@@ -1,0 +1,171 @@
+"""What can be read about one campaign."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from datetime import datetime
+from functools import cached_property
+
+from sqlalchemy import func, select
+from sqlalchemy.orm import Session, contains_eager
+
+from storage.tables import (
+    Alert,
+    Answer,
+    Assignment,
+    Batch,
+    Campaign,
+    Decision,
+    Hit,
+    HitState,
+    Item,
+    Observation,
+    Payment,
+    PaymentState,
+    SandboxCall,
+)
+
+_LIVE = (HitState.INTENDED, HitState.DOUBTFUL, HitState.POSTED)
+_STREAMED = {"yield_per": 1000}
+_KEYS_A_STATEMENT = 5000
+
+
+class Records:
+    def __init__(self, session: Session, campaign_id: int) -> None:
+        self._session = session
+        self._id = campaign_id
+
+    @cached_property
+    def campaign(self) -> Campaign:
+        return self._session.get_one(Campaign, self._id)
+
+    @cached_property
+    def batches(self) -> list[Batch]:
+        query = select(Batch).where(Batch.campaign_id == self._id).order_by(Batch.position)
+        return list(self._session.scalars(query))
+
+    def live_hits(self) -> list[Hit]:
+        """Those through which work may yet arrive, oldest first."""
+        # Sorting here leaves the database free to use its index on state.
+        query = select(Hit).where(Hit.campaign_id == self._id, Hit.state.in_(_LIVE))
+        return sorted(self._session.scalars(query), key=lambda hit: hit.serial)
+
+    def has_live_hits(self) -> bool:
+        query = select(Hit.id).where(Hit.campaign_id == self._id, Hit.state.in_(_LIVE)).limit(1)
+        return self._session.scalar(query) is not None
+
+    def hits(self) -> Iterable[Hit]:
+        query = select(Hit).where(Hit.campaign_id == self._id).order_by(Hit.serial)
+        return self._session.scalars(query, execution_options=_STREAMED)
+
+    def has_reached_marketplace(self) -> bool:
+        query = select(Hit.id).where(Hit.campaign_id == self._id, Hit.state != HitState.VOID).limit(1)
+        return self._session.scalar(query) is not None
+
+    def items(self, batch_id: int, numbers: Sequence[int]) -> dict[int, Item]:
+        found: dict[int, Item] = {}
+        for start in range(0, len(numbers), _KEYS_A_STATEMENT):
+            some = numbers[start : start + _KEYS_A_STATEMENT]
+            query = select(Item).where(Item.batch_id == batch_id, Item.number.in_(some))
+            found.update((item.number, item) for item in self._session.scalars(query))
+        return found
+
+    def rows(self, batch_id: int) -> Iterable[list[str]]:
+        query = select(Item.cells).where(Item.batch_id == batch_id).order_by(Item.number)
+        return self._session.scalars(query, execution_options=_STREAMED)
+
+    def gaps(self, batch_id: int) -> list[int]:
+        """The numbers of the items that still need an answer."""
+        query = select(Item.number).where(Item.batch_id == batch_id, Item.needed > 0).order_by(Item.number)
+        return list(self._session.scalars(query))
+
+    def workers_who_answered(self, batch_id: int, numbers: Sequence[int]) -> set[tuple[int, str]]:
+        """(item number, worker) for each answer to these items."""
+        query = (
+            select(Answer.item_number, Assignment.worker)
+            .join(Assignment, Assignment.id == Answer.assignment_id)
+            .where(Answer.batch_id == batch_id, Answer.item_number.in_(numbers))
+        )
+        return {(number, worker) for number, worker in self._session.execute(query)}
+
+    def answer_fields(self, batch_id: int) -> set[str]:
+        query = select(Answer.fields).where(Answer.batch_id == batch_id)
+        return {
+            name for fields in self._session.scalars(query, execution_options=_STREAMED) for name in fields
+        }
+
+    def answers(self, batch_id: int) -> Iterator[tuple[Answer, Item, Assignment, Hit]]:
+        query = (
+            select(Answer, Item, Assignment, Hit)
+            .join(Item, (Item.batch_id == Answer.batch_id) & (Item.number == Answer.item_number))
+            .join(Assignment, Assignment.id == Answer.assignment_id)
+            .join(Hit, Hit.id == Assignment.hit_id)
+            .where(Answer.batch_id == batch_id)
+            .order_by(Answer.item_number, Answer.assignment_id)
+        )
+        for answer, item, assignment, hit in self._session.execute(query, execution_options=_STREAMED):
+            yield answer, item, assignment, hit
+
+    def assignments(self) -> list[Assignment]:
+        query = select(Assignment).join(Assignment.hit).where(Hit.campaign_id == self._id)
+        return list(
+            self._session.scalars(query.options(contains_eager(Assignment.hit)).order_by(Assignment.id))
+        )
+
+    def observations(self) -> list[Observation]:
+        query = select(Observation).where(Observation.campaign_id == self._id).order_by(Observation.id)
+        return list(self._session.scalars(query))
+
+    def last_decision(self, batch_id: int) -> Decision | None:
+        query = select(Decision).where(Decision.batch_id == batch_id).order_by(Decision.id.desc()).limit(1)
+        return self._session.scalar(query)
+
+    def decisions(self, batch_id: int) -> list[Decision]:
+        return list(
+            self._session.scalars(select(Decision).where(Decision.batch_id == batch_id).order_by(Decision.id))
+        )
+
+    def payments(
+        self, state: PaymentState, *, due_by: datetime | None = None, limit: int | None = None
+    ) -> list[Payment]:
+        """Each with its assignment and HIT."""
+        query = (
+            select(Payment)
+            .join(Payment.assignment)
+            .join(Assignment.hit)
+            .options(contains_eager(Payment.assignment).contains_eager(Assignment.hit))
+            .where(Payment.campaign_id == self._id, Payment.state == state)
+            .order_by(Payment.due_at, Payment.id)
+            .limit(limit)
+        )
+        return list(self._session.scalars(query if due_by is None else query.where(Payment.due_at <= due_by)))
+
+    def troubled_payments(self) -> list[Payment]:
+        """Those still unpaid after a refusal."""
+        unpaid = Payment.state.in_((PaymentState.OWED, PaymentState.HELD))
+        query = select(Payment).where(Payment.campaign_id == self._id, unpaid, Payment.problem.is_not(None))
+        return sorted(self._session.scalars(query), key=lambda payment: payment.id)
+
+    def reward_is_held(self, assignment_id: int) -> bool:
+        query = select(Payment.state).where(Payment.assignment_id == assignment_id, Payment.kind == "reward")
+        return self._session.scalar(query) == PaymentState.HELD
+
+    def total_cents(self, state: PaymentState) -> int:
+        """Of the payments in this state, fees included."""
+        total = func.coalesce(func.sum(Payment.amount_cents + Payment.fee_cents), 0)
+        query = select(total).where(Payment.campaign_id == self._id, Payment.state == state)
+        return int(self._session.scalar(query) or 0)
+
+    def owes_anything(self) -> bool:
+        query = select(Payment.id).where(Payment.campaign_id == self._id, Payment.state == PaymentState.OWED)
+        return self._session.scalar(query.limit(1)) is not None
+
+    @cached_property
+    def alerts(self) -> dict[str, Alert]:
+        """Those that stand, by topic."""
+        query = (
+            select(Alert).where(Alert.campaign_id == self._id, Alert.cleared_at.is_(None)).order_by(Alert.id)
+        )
+        return {alert.topic: alert for alert in self._session.scalars(query)}
+
+    def sandbox_calls(self) -> Iterable[SandboxCall]:
+        query = select(SandboxCall).where(SandboxCall.campaign_id == self._id).order_by(SandboxCall.id)
+        return self._session.scalars(query, execution_options=_STREAMED)

@@ -1,0 +1,344 @@
+"""The schema. Money is whole cents and times are UTC. A change here needs a migration."""
+
+from datetime import UTC, datetime
+from enum import StrEnum
+from typing import Any, ClassVar
+
+from sqlalchemy import (
+    JSON,
+    BigInteger,
+    DateTime,
+    Dialect,
+    Double,
+    ForeignKey,
+    Index,
+    Integer,
+    LargeBinary,
+    MetaData,
+    Text,
+    TypeDecorator,
+    UniqueConstraint,
+    text,
+)
+from sqlalchemy.orm import DeclarativeBase, Mapped, mapped_column, relationship
+
+
+class State(StrEnum):
+    RUNNING = "running"
+    PAUSED = "paused"
+    SETTLING = "settling"
+    """Off the market for good, and waiting for accepted work and payments."""
+    FINISHED = "finished"
+    MISSED = "missed"
+    STOPPED = "stopped"
+    CAPPED = "capped"
+
+
+ACTIVE = (State.RUNNING, State.PAUSED, State.SETTLING)
+
+
+class HitState(StrEnum):
+    INTENDED = "intended"
+    """Recorded with its key, and perhaps sent. Sending it again is safe while the key is remembered."""
+    DOUBTFUL = "doubtful"
+    """Perhaps sent, and no longer safe to send. It must be looked for."""
+    POSTED = "posted"
+    CLOSED = "closed"
+    """No more work can arrive, and all that did is recorded."""
+    VOID = "void"
+    """Never reached the marketplace."""
+
+
+class PaymentState(StrEnum):
+    OWED = "owed"
+    PAID = "paid"
+    HELD = "held"
+    """Only a person can tell what to do."""
+    VOID = "void"
+    """A person rejected the work."""
+
+
+class UtcTime(TypeDecorator[datetime]):
+    """SQLite keeps no zone, so both engines store UTC without one."""
+
+    impl = DateTime
+    cache_ok = True
+
+    def process_bind_param(self, value: datetime | None, dialect: Dialect) -> datetime | None:
+        return value and value.astimezone(UTC).replace(tzinfo=None)
+
+    def process_result_value(self, value: datetime | None, dialect: Dialect) -> datetime | None:
+        return value and value.replace(tzinfo=UTC)
+
+
+class Base(DeclarativeBase):
+    metadata = MetaData(
+        naming_convention={
+            "pk": "pk_%(table_name)s",
+            "fk": "fk_%(table_name)s_%(column_0_name)s",
+            "uq": "uq_%(table_name)s_%(column_0_N_name)s",
+            "ix": "ix_%(table_name)s_%(column_0_N_name)s",
+        }
+    )
+    type_annotation_map: ClassVar[dict[Any, Any]] = {
+        # SQLite numbers rows by itself only in a column declared INTEGER, which is 64 bits there.
+        int: BigInteger().with_variant(Integer, "sqlite"),
+        float: Double,
+        str: Text,
+        bytes: LargeBinary,
+        datetime: UtcTime,
+        dict[str, Any]: JSON(none_as_null=True),
+        list[Any]: JSON(none_as_null=True),
+    }
+
+
+def _only(condition: str) -> dict[str, Any]:
+    return {"sqlite_where": text(condition), "postgresql_where": text(condition)}
+
+
+class Campaign(Base):
+    __tablename__ = "campaigns"
+
+    id: Mapped[int] = mapped_column(primary_key=True)
+    name: Mapped[str] = mapped_column(unique=True)
+    key: Mapped[str] = mapped_column(unique=True)
+    """Starts every request key, so that two databases on one account cannot collide."""
+    state: Mapped[str]
+    ending: Mapped[str | None]
+    """The state to end in, once settled, unless everything turns out to be done."""
+    settings: Mapped[dict[str, Any]] = mapped_column(deferred=True)
+    plan: Mapped[dict[str, Any]] = mapped_column(deferred=True)
+    seed: Mapped[int]
+    started_at: Mapped[datetime]
+    pricing_ends_at: Mapped[datetime | None]
+    """The deadline, less the room left for work time."""
+    deadline_at: Mapped[datetime | None]
+    observed_at: Mapped[datetime | None]
+    last_answer_at: Mapped[datetime | None]
+    ended_at: Mapped[datetime | None]
+    cap_cents: Mapped[int]
+    committed_cents: Mapped[int] = mapped_column(default=0)
+    """The most that work done, and work still on offer, can cost."""
+    spent_cents: Mapped[int] = mapped_column(default=0)
+    hits_made: Mapped[int] = mapped_column(default=0)
+
+
+class Batch(Base):
+    """One kind of work in a campaign. Running totals spare each tick a sum over the whole batch."""
+
+    __tablename__ = "batches"
+    __table_args__ = (UniqueConstraint("campaign_id", "position"),)
+
+    id: Mapped[int] = mapped_column(primary_key=True)
+    campaign_id: Mapped[int] = mapped_column(ForeignKey("campaigns.id", ondelete="CASCADE"))
+    position: Mapped[int]
+    columns: Mapped[list[Any]] = mapped_column(deferred=True)
+    template: Mapped[str] = mapped_column(deferred=True)
+    digest: Mapped[str]
+    policy: Mapped[bytes] = mapped_column(deferred=True)
+    steady_index: Mapped[int]
+    """The menu's best fixed price, or else the first offer."""
+    market_key: Mapped[str] = mapped_column(index=True)
+    """Equal for batches that forecast the same market, so that one can start from what another learnt."""
+    items: Mapped[int]
+    answers_wanted: Mapped[int]
+    items_done: Mapped[int] = mapped_column(default=0)
+    answers_done: Mapped[int] = mapped_column(default=0)
+    hits_done: Mapped[int] = mapped_column(default=0)
+    seconds_on_offer: Mapped[float] = mapped_column(default=0.0)
+    sell_outs: Mapped[int] = mapped_column(default=0)
+
+
+class Item(Base):
+    __tablename__ = "items"
+    __table_args__ = (
+        Index(
+            "ix_items_free",
+            "batch_id",
+            "refusals",
+            "needed",
+            "number",
+            **_only("needed > 0 AND NOT reserved"),
+        ),
+    )
+
+    batch_id: Mapped[int] = mapped_column(ForeignKey("batches.id", ondelete="CASCADE"), primary_key=True)
+    number: Mapped[int] = mapped_column(primary_key=True)
+    """The item's place in the requester's file, from 1."""
+    cells: Mapped[list[Any]]
+    needed: Mapped[int]
+    reserved: Mapped[bool] = mapped_column(default=False)
+    """Whether a live HIT holds it. Only one may, which is what keeps it from being bought twice."""
+    refusals: Mapped[int] = mapped_column(default=0)
+
+
+class Observation(Base):
+    """One look at the marketplace."""
+
+    __tablename__ = "observations"
+
+    id: Mapped[int] = mapped_column(primary_key=True)
+    campaign_id: Mapped[int] = mapped_column(ForeignKey("campaigns.id", ondelete="CASCADE"), index=True)
+    at: Mapped[datetime]
+    state: Mapped[str]
+    complete: Mapped[bool]
+    """False if the marketplace stopped answering part of the way through."""
+    reports: Mapped[list[Any]]
+    """[serial, in progress, closed, lost] for each HIT that had changed."""
+    answers_done: Mapped[int] = mapped_column(default=0)
+    spent_cents: Mapped[int] = mapped_column(default=0)
+
+
+class Decision(Base):
+    __tablename__ = "decisions"
+
+    id: Mapped[int] = mapped_column(primary_key=True)
+    batch_id: Mapped[int] = mapped_column(ForeignKey("batches.id", ondelete="CASCADE"))
+    observation_id: Mapped[int] = mapped_column(ForeignKey("observations.id", ondelete="CASCADE"))
+    at: Mapped[datetime]
+    step: Mapped[int]
+    answers_left: Mapped[int]
+    cents_left: Mapped[int]
+    menu_index: Mapped[int]
+    reward_cents: Mapped[int]
+    bonus_cents: Mapped[int]
+    bundle: Mapped[int]
+    reason: Mapped[str]
+    belief: Mapped[list[Any]]
+    tally: Mapped[dict[str, Any]]
+    """The batch's running totals when the interval began."""
+
+    __table_args__ = (Index(None, "batch_id", "id"),)
+
+
+class Hit(Base):
+    """One unit of work on offer, with the terms that whoever accepts it is owed."""
+
+    __tablename__ = "hits"
+    __table_args__ = (UniqueConstraint("campaign_id", "serial"), Index(None, "campaign_id", "state"))
+
+    id: Mapped[int] = mapped_column(primary_key=True)
+    campaign_id: Mapped[int] = mapped_column(ForeignKey("campaigns.id", ondelete="CASCADE"))
+    batch_id: Mapped[int] = mapped_column(ForeignKey("batches.id", ondelete="CASCADE"))
+    serial: Mapped[int]
+    state: Mapped[str]
+    external_id: Mapped[str | None]
+    external_group: Mapped[str | None]
+    item_numbers: Mapped[list[Any]]
+    barred_workers: Mapped[list[Any]]
+    reward_cents: Mapped[int]
+    bonus_cents: Mapped[int]
+    bundle: Mapped[int]
+    reward_fee_cents: Mapped[int]
+    bonus_fee_cents: Mapped[int]
+    most_cents: Mapped[int]
+    """The most that one assignment can cost, however the marketplace rounds its fees."""
+    slots: Mapped[int]
+    submitted: Mapped[int] = mapped_column(default=0)
+    in_progress: Mapped[int] = mapped_column(default=0)
+    intended_at: Mapped[datetime]
+    sent_at: Mapped[datetime]
+    expires_at: Mapped[datetime]
+    posted_at: Mapped[datetime | None]
+    retired_at: Mapped[datetime | None]
+    """When the loop resolved to withdraw it."""
+    withdrawn_at: Mapped[datetime | None]
+    closed_at: Mapped[datetime | None]
+    history: Mapped[list[Any]]
+    """[observation id, what came of a call in that tick], which lets a replay answer as the marketplace did."""
+
+    @property
+    def unclaimed(self) -> int:
+        return max(0, self.slots - self.submitted - self.in_progress)
+
+
+class Assignment(Base):
+    """One worker's submission of one HIT."""
+
+    __tablename__ = "assignments"
+    __table_args__ = (UniqueConstraint("hit_id", "external_id"),)
+
+    id: Mapped[int] = mapped_column(primary_key=True)
+    hit_id: Mapped[int] = mapped_column(ForeignKey("hits.id", ondelete="CASCADE"))
+    observation_id: Mapped[int] = mapped_column(ForeignKey("observations.id", ondelete="CASCADE"), index=True)
+    external_id: Mapped[str]
+    worker: Mapped[str]
+    accepted_at: Mapped[datetime]
+    submitted_at: Mapped[datetime]
+    raw: Mapped[str]
+    """The answer exactly as the marketplace gave it."""
+    verdict: Mapped[str | None]
+    """Either approved or rejected, once decided."""
+    decided_at: Mapped[datetime | None]
+
+    hit: Mapped[Hit] = relationship()
+
+
+class Answer(Base):
+    __tablename__ = "answers"
+    __table_args__ = (Index(None, "batch_id", "item_number"),)
+
+    assignment_id: Mapped[int] = mapped_column(
+        ForeignKey("assignments.id", ondelete="CASCADE"), primary_key=True
+    )
+    item_number: Mapped[int] = mapped_column(primary_key=True)
+    batch_id: Mapped[int] = mapped_column(ForeignKey("batches.id", ondelete="CASCADE"))
+    fields: Mapped[dict[str, Any]]
+    """Each field's values, under the template's own names."""
+    counted: Mapped[bool]
+    """False for a worker's second answer to an item. It is kept and paid all the same."""
+
+
+class Payment(Base):
+    __tablename__ = "payments"
+    __table_args__ = (
+        UniqueConstraint("assignment_id", "kind"),
+        Index(None, "campaign_id", "state", "due_at"),
+    )
+
+    id: Mapped[int] = mapped_column(primary_key=True)
+    campaign_id: Mapped[int] = mapped_column(ForeignKey("campaigns.id", ondelete="CASCADE"))
+    assignment_id: Mapped[int] = mapped_column(ForeignKey("assignments.id", ondelete="CASCADE"))
+    kind: Mapped[str]
+    """Either reward or bonus."""
+    amount_cents: Mapped[int]
+    fee_cents: Mapped[int]
+    state: Mapped[str]
+    owed_at: Mapped[datetime]
+    due_at: Mapped[datetime]
+    attempt: Mapped[int] = mapped_column(default=1)
+    """Ends the request key. It rises only once the last attempt is known to have paid nothing."""
+    first_sent_at: Mapped[datetime | None]
+    """Set from just before an attempt is sent until it is known to have failed."""
+    last_sent_at: Mapped[datetime | None]
+    paid_at: Mapped[datetime | None]
+    refusals: Mapped[int] = mapped_column(default=0)
+    problem: Mapped[str | None]
+
+    assignment: Mapped[Assignment] = relationship()
+
+
+class Alert(Base):
+    """Something that the requester should know. It stands until it is cleared."""
+
+    __tablename__ = "alerts"
+    __table_args__ = (Index(None, "campaign_id", "cleared_at"),)
+
+    id: Mapped[int] = mapped_column(primary_key=True)
+    campaign_id: Mapped[int] = mapped_column(ForeignKey("campaigns.id", ondelete="CASCADE"))
+    topic: Mapped[str]
+    message: Mapped[str]
+    raised_at: Mapped[datetime]
+    cleared_at: Mapped[datetime | None]
+
+
+class SandboxCall(Base):
+    """A call that changed the built-in sandbox, which is rebuilt from these after a restart."""
+
+    __tablename__ = "sandbox_calls"
+
+    id: Mapped[int] = mapped_column(primary_key=True)
+    campaign_id: Mapped[int] = mapped_column(ForeignKey("campaigns.id", ondelete="CASCADE"), index=True)
+    at: Mapped[datetime]
+    operation: Mapped[str]
+    parameters: Mapped[dict[str, Any]]
