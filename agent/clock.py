@@ -1,5 +1,6 @@
 """Clocks. The loop and the emulator are handed one, so a day can pass in seconds."""
 
+import math
 import time
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
@@ -10,23 +11,40 @@ class Clock(Protocol):
     def now(self) -> datetime:
         """The time, in UTC."""
 
+    def head_for(self, when: datetime) -> float:
+        """Real seconds to wait before it is `when`. A clock that can jump goes there at once."""
+
+
+def sleep(clock: Clock, duration: timedelta) -> None:
+    if seconds := clock.head_for(clock.now() + duration):
+        time.sleep(seconds)
+
 
 class SystemClock:
     def now(self) -> datetime:
         return datetime.now(UTC)
 
+    def head_for(self, when: datetime) -> float:
+        return max(0.0, (when - self.now()).total_seconds())
+
 
 @dataclass
 class ManualClock:
-    """Stands still until it is moved."""
+    """Stands still until it is moved. A `speed` paces its jumps: so many seconds for each real one."""
 
     time: datetime
+    speed: float = math.inf
 
     def now(self) -> datetime:
         return self.time
 
     def advance(self, by: timedelta) -> None:
         self.time += by
+
+    def head_for(self, when: datetime) -> float:
+        jump = max(timedelta(0), when - self.time)
+        self.time += jump
+        return jump.total_seconds() / self.speed
 
 
 @dataclass(frozen=True)
@@ -44,6 +62,9 @@ class FastClock:
 
     def now(self) -> datetime:
         return self.start + timedelta(seconds=(time.time() - self.real_start) * self.speed)
+
+    def head_for(self, when: datetime) -> float:
+        return max(0.0, (when - self.now()).total_seconds() / self.speed)
 
     def to_header(self) -> str:
         return f"{self.start.timestamp()!r} {self.real_start!r} {self.speed!r}"

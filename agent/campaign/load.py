@@ -1,0 +1,137 @@
+"""Reads a campaign file and everything that it names."""
+
+import hashlib
+import json
+import re
+import tomllib
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from agent.campaign.complaints import checked
+from agent.campaign.settings import MarketSettings, Settings, Work
+from agent.errors import BadInput
+from agent.files.series import read_series
+from agent.files.tables import Table, read_table
+from agent.files.text import read_text
+from agent.pages.template import Template, TemplateError
+
+
+@dataclass(frozen=True)
+class Batch:
+    """One kind of work. With `count` in place of `items` it has neither a table nor a template."""
+
+    work: Work
+    count: int
+    table: Table | None = None
+    template: Template | None = None
+
+    @property
+    def digest(self) -> str:
+        """Tells whether the items have changed since a campaign began."""
+        content = [self.table.columns, self.table.rows] if self.table else self.count
+        return hashlib.sha256(json.dumps(content).encode()).hexdigest()
+
+
+@dataclass(frozen=True)
+class Campaign:
+    path: Path
+    settings: Settings
+    batches: tuple[Batch, ...]
+
+    def complaint(self, key: str, message: str) -> BadInput:
+        return BadInput(f"{self.path}: {key}: {message}")
+
+    def require_items(self) -> None:
+        for batch in self.batches:
+            if batch.table is None:
+                raise self.complaint(
+                    self.settings.key_of(batch.work, "count"),
+                    'a count can only be planned and simulated. Give items = "items.csv" and a template.',
+                )
+
+
+def load_campaign(path: Path) -> Campaign:
+    if path.is_dir():
+        path = path / "campaign.toml"
+    data = _read_toml(path)
+    work = data.get("work")
+    for section in [data, *(work if isinstance(work, list) else [work])]:
+        if isinstance(section, dict) and isinstance(market := section.get("market"), str):
+            section["market"] = load_market(_beside(path, "market", market))
+        elif isinstance(section, dict) and isinstance(section.get("market"), dict):
+            _read_arrivals(section["market"], path)
+    settings = checked(Settings, data, path)
+    return Campaign(path, settings, tuple(_load_batch(path, settings, work) for work in settings.work))
+
+
+def load_market(path: Path) -> MarketSettings:
+    """A file of `[market]` keys, with or without that heading. A whole campaign file will do too."""
+    data = _read_toml(path)
+    market = data.get("market", data)
+    if isinstance(market, str) and "work" in data:
+        return load_campaign(path).settings.market
+    if not isinstance(market, dict):
+        raise BadInput(f"{path}: market: write the market's keys here, such as arrivals and take.")
+    _read_arrivals(market, path)
+    return checked(MarketSettings, market, path)
+
+
+def _read_toml(path: Path) -> dict[str, Any]:
+    text = re.sub(r"\r\n?", "\n", read_text(path))
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        found = re.search(r"line ([0-9]+)", str(error))
+        line = text.split("\n")[int(found[1]) - 1].strip() if found else ""
+        if re.search("[“”‘’]", line):
+            mend = 'Use straight quotes (") in place of curly ones.'
+        elif "\\" in line:
+            mend = "Write paths with forward slashes."
+        else:
+            mend = 'Each line is key = value or a [section], once each; text, money and times go in "quotes".'
+        raise BadInput(f"{path}: this is not TOML: {error}.\n  {line[:200]}\n{mend}") from None
+
+
+def _beside(path: Path, key: str, name: str) -> Path:
+    # Windows users write backslashes, which no portable file name holds.
+    file = path.parent / name.replace("\\", "/")
+    try:
+        found = file.is_file()
+    except (OSError, ValueError):
+        found = False
+    if not found:
+        raise BadInput(f"{path}: {key}: there is no file {file}. Paths are relative to {path.name}.")
+    return file
+
+
+def _read_arrivals(market: dict[str, Any], path: Path) -> None:
+    """Puts numbers in place of a file's name, so that the stored campaign needs no file."""
+    if isinstance(name := market.get("arrivals"), str):
+        if re.fullmatch(r"[0-9.,\s]+", name):
+            raise BadInput(f"{path}: market.arrivals: write the number with no quotes or commas, like 5100.")
+        column = market.pop("arrivals_column", None)
+        series = read_series(_beside(path, "market.arrivals", name), None if column is None else str(column))
+        market["arrivals"] = series.folded()
+
+
+def _load_batch(path: Path, settings: Settings, work: Work) -> Batch:
+    if work.items is None or work.template is None:
+        return Batch(work, work.count or 0)
+    table = read_table(_beside(path, settings.key_of(work, "items"), work.items), work.encoding)
+    if not table.rows:
+        raise BadInput(f"{table.path}: there is a header but no items. Add a row for each item.")
+    for name in work.columns:
+        if name not in table.columns:
+            raise BadInput(
+                f"{path}: {settings.key_of(work, 'columns')}: {table.path.name} has no column {name!r}. "
+                f"Its columns are {', '.join(table.columns)}."
+            )
+    source = _beside(path, settings.key_of(work, "template"), work.template)
+    try:
+        template = Template(read_text(source), table.columns, work.columns)
+        if max(settings.levers_of(work).bundle) > 1:
+            template.check_bundles()
+    except TemplateError as error:
+        raise BadInput(f"{source}{f', line {error.line}' if error.line else ''}: {error}") from None
+    return Batch(work, len(table.rows), table, template)

@@ -1,0 +1,49 @@
+"""What an offer means to a worker: the listing, the time allowed and the hourly wage."""
+
+import math
+from datetime import timedelta
+from fractions import Fraction
+
+from agent.campaign.settings import Work
+from agent.marketplaces.interface import Listing, Rules
+from agent.units import decimal
+from policies.offers import Offer
+
+
+def work_time(work: Work, bundle: int) -> timedelta:
+    return timedelta(seconds=work.seconds_per_item * bundle)
+
+
+def hourly_wage_cents(work: Work, offer: Offer) -> Fraction:
+    """Exact, so that an offer right at the floor is not lost to rounding."""
+    return Fraction(offer.pay_cents * 3600, offer.bundle) / Fraction(str(work.seconds_per_item))
+
+
+def time_allowed(work: Work, bundle: int, rules: Rules, horizon: timedelta | None) -> timedelta:
+    """By default roomy, but not so long that one abandoned HIT could block an item up to the deadline."""
+    if work.time_allowed:
+        return work.time_allowed
+    needed = work_time(work, bundle)
+    roomy = max(4 * needed, timedelta(minutes=5))
+    allowed = max(min(roomy, horizon / 8) if horizon else roomy, 2 * needed, rules.shortest_time_allowed)
+    return timedelta(seconds=math.ceil(min(allowed, rules.longest_lifetime).total_seconds()))
+
+
+def listing_of(work: Work, offer: Offer, rules: Rules, horizon: timedelta | None) -> Listing:
+    """Says all that the reward does not, since a marketplace has no field for a bonus or a bundle."""
+    seconds = work_time(work, offer.bundle).total_seconds()
+    amount = f"{round(seconds, 2):g} seconds" if seconds < 120 else f"{round(seconds / 60, 1):g} minutes"
+    tags, notes = [], [f"About {amount} of work."]
+    if offer.bundle > 1:
+        tags.append(f"{offer.bundle} items")
+        notes.insert(0, f"Up to {offer.bundle} items.")
+    if offer.bonus_cents:
+        tags.append(f"${decimal(offer.bonus_cents)} bonus")
+        notes.append(f"Bonus: ${decimal(offer.bonus_cents)}, paid with the reward.")
+    return Listing(
+        title=f"{work.title} ({', '.join(tags)})" if tags else work.title or "",
+        description=" ".join([work.description or "", *notes]),
+        keywords=work.keywords,
+        reward_cents=offer.reward_cents,
+        time_allowed=time_allowed(work, offer.bundle, rules, horizon),
+    )

@@ -1,0 +1,127 @@
+"""Finds what kind of place each stretch of a template is, and writes a value there as inert text."""
+
+import html
+import re
+from collections.abc import Iterator
+from enum import Enum, auto
+
+
+class Context(Enum):
+    TEXT = auto()
+    TAG = auto()
+    ATTRIBUTE = auto()
+    LINK = auto()
+    """An attribute whose value the browser may load or go to."""
+    DOCUMENT = auto()
+    """An attribute whose value is parsed as HTML again."""
+    BARE_ATTRIBUTE = auto()
+    CODE = auto()
+    STRING = auto()
+    HANDLER_CODE = auto()
+    STYLE = auto()
+    COMMENT = auto()
+
+
+SCRIPTED = {Context.CODE, Context.STRING, Context.HANDLER_CODE}
+
+_MARKUP = re.compile(
+    r"""<!--.*?(?:-->|\Z)|<([a-zA-Z][^\s/>]*)((?:=\s*"[^"]*"|=\s*'[^']*'|[^>])*+)>""", re.DOTALL
+)
+_ATTRIBUTE = re.compile(r"""([^\s=/]+)\s*=\s*(?:"([^"]*)"|'([^']*)'|((?:\$\{[^}]*\}|\S)+))""")
+_SCRIPT_TOKEN = re.compile(
+    r"""//[^\n]*|/\*.*?\*/|(?<=[(,=:!&|?])\s*/(?![/*])(?:\\.|\[(?:\\.|[^\]\n])*\]|[^/\\\n\[])+/"""
+    r"""|"(?:\\.|[^"\\\n])*"|'(?:\\.|[^'\\\n])*'|`(?:\\.|[^`\\])*`""",
+    re.DOTALL,
+)
+_LINKS = {"href", "src", "action", "formaction", "data", "xlink:href"}
+_UNSAFE_LINK = re.compile(r"javascript:|vbscript:|data:(?!image/(?!svg)|audio/|video/)", re.IGNORECASE)
+# Marketplaces refuse characters beyond U+FFFF, and XML refuses most control characters.
+UNSENDABLE = re.compile("[^\t\n\r\x20-\ud7ff\ue000-\ufffd]")
+
+
+def stretches(source: str) -> Iterator[tuple[int, int, Context]]:
+    """(start, end, context) for consecutive stretches that cover the source."""
+    at = 0
+    while tag := _MARKUP.search(source, at):
+        yield at, tag.start(), Context.TEXT
+        at = tag.end()
+        if tag[1] is None:
+            yield tag.start(), at, Context.COMMENT
+            continue
+        yield from _tag(source, tag)
+        name = tag[1].lower()
+        if name in ("script", "style"):
+            close = re.compile(f"</{name}", re.IGNORECASE).search(source, at)
+            end = close.start() if close else len(source)
+            if name == "style":
+                yield at, end, Context.STYLE
+            elif re.search(r"""type\s*=\s*["']?text/(html|[\w-]*template)""", tag[2], re.IGNORECASE):
+                yield at, end, Context.BARE_ATTRIBUTE
+            else:
+                yield from _script(source, at, end, Context.CODE)
+            at = end
+    yield at, len(source), Context.TEXT
+
+
+def _tag(source: str, tag: re.Match[str]) -> Iterator[tuple[int, int, Context]]:
+    at = tag.start()
+    for attribute in _ATTRIBUTE.finditer(source, *tag.span(2)):
+        name, group = attribute[1].lower(), attribute.lastindex or 0
+        start, end = attribute.span(group)
+        yield at, start, Context.TAG
+        if name.startswith("on") or attribute[group].lstrip().lower().startswith("javascript:"):
+            yield from _script(source, start, end, Context.HANDLER_CODE)
+        elif name in _LINKS and attribute[group].lstrip().startswith("${"):
+            yield start, end, Context.LINK
+        elif name == "srcdoc":
+            yield start, end, Context.DOCUMENT
+        else:
+            yield start, end, Context.BARE_ATTRIBUTE if group == 4 else Context.ATTRIBUTE
+        at = end
+    yield at, tag.end(), Context.TAG
+
+
+def _script(source: str, at: int, end: int, code: Context) -> Iterator[tuple[int, int, Context]]:
+    for token in _SCRIPT_TOKEN.finditer(source, at, end):
+        yield at, token.start(), code
+        yield token.start(), token.end(), Context.STRING
+        at = token.end()
+    yield at, end, code
+
+
+def _references(pattern: str | re.Pattern[str], text: str) -> str:
+    return re.sub(pattern, lambda found: f"&#{ord(found[0])};", text)
+
+
+def _script_escapes(found: re.Match[str]) -> str:
+    units = found[0].encode("utf-16-be", "surrogatepass").hex()
+    return "".join(f"\\u{units[n : n + 4]}" for n in range(0, len(units), 4))
+
+
+def sendable(text: str, context: Context) -> str:
+    """Trusted markup or code, with the characters that a marketplace would refuse spelt another way."""
+    if context in SCRIPTED:
+        return UNSENDABLE.sub(_script_escapes, text)
+    if context is Context.STYLE:
+        return UNSENDABLE.sub(lambda found: f"\\{ord(found[0]):06x}", text)
+    if context in (Context.TEXT, Context.ATTRIBUTE, Context.LINK):
+        text = re.sub(r"&(?!#?\w+;|nbsp|copy|amp|lt|gt|quot)", "&amp;", text)
+    return _references(UNSENDABLE, text)
+
+
+def as_text(value: str, context: Context) -> str:
+    """The value, escaped so that the browser shows it, or a script gets it, exactly and as text."""
+    if context in SCRIPTED:
+        # Nothing that could end a string, a comment, a pattern, an attribute or the element is left as it is.
+        escaped = UNSENDABLE.sub(_script_escapes, re.sub(r"[^\w .,:!?@%~-]", _script_escapes, value))
+        quote = {Context.CODE: '"', Context.HANDLER_CODE: "&quot;"}.get(context, "")
+        return quote + escaped + quote
+    if context is Context.STYLE:
+        return sendable(re.sub(r"[^\w#.%-]", lambda found: f"\\{ord(found[0]):06x}", value), context)
+    if context is Context.LINK and _UNSAFE_LINK.match(re.sub(r"[\x00-\x20]", "", value)):
+        raise ValueError("would run as code when used as a link. Give an http(s) address")
+    if context in (Context.TAG, Context.BARE_ATTRIBUTE, Context.LINK):
+        # A link may be unquoted too, where a space or an equals sign would start another attribute.
+        return _references(UNSENDABLE, _references(r"[^\w./:?#%~,+@-]", value))
+    escaped = html.escape(html.escape(value) if context is Context.DOCUMENT else value)
+    return _references(UNSENDABLE, escaped.replace("${", "&#36;{"))
