@@ -168,22 +168,33 @@ class _TrueCrowd:
                 self._mean_run[:, self._bundle == size] = hits.mean()
 
     def demand(self, step: int, runs: Ints, offer: Ints) -> tuple[Ints, Ints]:
-        rng = np.random.default_rng([self._seed, step + 1])
-        for_visits, for_lengths = rng.uniform(_EDGE, 1 - _EDGE, (self._runs, 2))[runs].T
+        chance = uniforms(self._seed, step, self._runs)[:, runs]
         market = runs % len(self._mean_hits)
-        mean_run = self._mean_run[market, offer]
-        visits = _poisson_quantile(for_visits, self._mean_hits[market, step, offer] / mean_run)
-        hits = visits.copy()
-        if self._tapes:
-            for size, tape in self._tapes.items():
-                these = self._bundle[offer] == size
-                start = (for_lengths[these] * (len(tape) - 1)).astype(np.int64)
-                laps, end = np.divmod(start + visits[these], len(tape) - 1)
-                hits[these] = laps * tape[-1] + tape[end] - tape[start]
-        else:
-            these = (visits > 0) & (mean_run > 1)
-            hits[these] += _extra_hits_quantile(for_lengths[these], visits[these], mean_run[these])
+        mean_hits, mean_run = self._mean_hits[market, step, offer], self._mean_run[market, offer]
+        if not self._tapes:
+            return geometric_demand(chance, mean_hits, mean_run)
+        visits = _poisson_quantile(chance[0], mean_hits / mean_run)
+        hits = np.empty_like(visits)
+        for size, tape in self._tapes.items():
+            these = self._bundle[offer] == size
+            start = (chance[1, these] * (len(tape) - 1)).astype(np.int64)
+            laps, end = np.divmod(start + visits[these], len(tape) - 1)
+            hits[these] = laps * tape[-1] + tape[end] - tape[start]
         return visits, hits
+
+
+def uniforms(seed: int, step: int, runs: int) -> Floats:
+    """The luck of one interval, [2, run]. A run's numbers do not depend on how many runs there are."""
+    return np.random.default_rng([seed, step + 1]).uniform(_EDGE, 1 - _EDGE, (runs, 2)).T
+
+
+def geometric_demand(chance: Floats, mean_hits: Floats, mean_run: Floats) -> tuple[Ints, Ints]:
+    """Visits and HITs at the quantiles in the two rows of `chance`, when runs are geometric."""
+    visits = _poisson_quantile(chance[0], mean_hits / mean_run)
+    hits = visits.copy()
+    these = (visits > 0) & (mean_run > 1)
+    hits[these] += _extra_hits_quantile(chance[1, these], visits[these], mean_run[these])
+    return visits, hits
 
 
 def _poisson_quantile(u: Floats, mean: Floats) -> Ints:

@@ -1,0 +1,23 @@
+"""A deadline policy that learns the market as it goes, and allows for bursts.
+
+The forecast gives each offer a take rate p. The real market is taken to differ from it in three ways. In
+an interval with Λ forecast arrivals, demand for an offer of b items a HIT is compound Poisson with mean
+
+    μ = θ × Λ × p₀ (p / p₀)^β / b,
+
+in geometric runs of max(1, r / b) HITs on average. The scale θ says how busy the market is and drifts;
+the slope β says how strongly it answers to price; r is the items a visit. The pivot p₀ is the take rate
+that the job is expected to need.
+
+- `belief` follows (θ, β, r) from the sales.
+- `tables` solves the paper's recurrence for a grid of such markets, and keeps each offer's regret.
+- `policy` chooses the offer whose regret, weighted by the belief, is least.
+- `odds` says how that will fare, and `solve` sets the penalty for lateness so that the goal is met.
+"""
+
+from policies.adaptive.doubt import Doubt, Learnt
+from policies.adaptive.odds import best_odds, forecast
+from policies.adaptive.policy import AdaptivePolicy
+from policies.adaptive.solve import AdaptivePlan, solve_adaptive
+
+__all__ = ["AdaptivePlan", "AdaptivePolicy", "Doubt", "Learnt", "best_odds", "forecast", "solve_adaptive"]

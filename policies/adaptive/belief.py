@@ -1,0 +1,262 @@
+"""What the sales so far say about the market.
+
+A hypothesis fixes the slope β and the run length r. The belief holds a weight for each of a dozen, and
+under each a Gamma distribution for the scale θ, by its shape a and its mean m.
+
+An interval that was expected to bring ν visits, and brought v, takes the Gamma to
+
+    a' = a + v,    m' = m (a + v) / (a + ν).
+
+Visits are not seen, only their k HITs, so v is replaced by its mean given k and the shape is cut to allow
+for its variance. Each weight is multiplied by P(k). Then time passes: 1/a grows by the variance of the
+drift, and a little of the weight is dealt out afresh.
+
+With u = ν/a, q = 1 − 1/ρ for runs of ρ HITs, and g = (q + u) / (1 + u), the count has generating function
+
+    G(z) = [(1 − qz) / ((1 + u)(1 − gz))]^a.
+
+P(k) is the coefficient of z^(k−1) in G'(z) / k, found at the saddle point, which solves a quadratic. That
+is exact for k of 0 or 1, within a few percent beyond, and costs the same for any k.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
+
+import numpy as np
+from scipy import optimize, special
+
+from policies.adaptive.doubt import Doubt, Learnt
+from policies.arrays import Floats, Ints
+from policies.goals import Job
+from policies.offers import bundles
+from policies.policy import Sales
+
+# Run lengths are tried from 1 to at least this, where the variance of a count is 53 times its mean.
+_LONG_RUN = 27.0
+_RUN_LENGTHS = 4
+# Over longer jobs, busy and slack days cancel out, so the drift of this many hours is spread over the whole.
+_DRIFT_HOURS = 72.0
+_LARGEST_SHAPE = 1e7
+_TINY = 1e-12
+
+
+class Parts(NamedTuple):
+    """A belief taken apart. The first three are [hypothesis, run].
+
+    `usual` is [run]: the log of the forecast take rate over the pivot, at the prices lately learnt from.
+    """
+
+    weight: Floats
+    shape: Floats
+    mean: Floats
+    usual: Floats
+
+    @classmethod
+    def of(cls, belief: Floats) -> Self:
+        rows = np.ascontiguousarray(np.atleast_2d(belief).T)
+        weight, shape, mean = rows[:-1].reshape(3, len(rows) // 3, -1)
+        return cls(weight, shape, mean, rows[-1])
+
+    def joined(self) -> Floats:
+        return np.vstack(self).T
+
+
+@dataclass(frozen=True, eq=False)
+class Learner:
+    """The hypotheses about one job's market, and how a belief in them moves.
+
+    `slope`, `run` and `first_weight` have an entry for each hypothesis, and `take` and `bundle` for each
+    offer. `arrivals` and `hours` have one for each interval, then one for any interval past the deadline.
+    """
+
+    doubt: Doubt
+    pivot: float
+    drift_variance: float
+    slope: Floats
+    run: Floats
+    first_weight: Floats
+    take: Floats
+    bundle: Ints
+    arrivals: Floats
+    hours: Floats
+    forecast_run: float
+
+    @classmethod
+    def for_job(cls, job: Job, doubt: Doubt) -> Self:
+        take, arrivals = job.market.take_rates(job.menu), np.diff(job.market.arrivals.until(job.edges))
+        slopes, slope_weights = _slopes(doubt)
+        runs, run_weights = _run_lengths(max(1.0, job.market.items_per_visit * doubt.run), doubt.run_spread)
+        return cls(
+            doubt,
+            _pivot(job.items / max(float(arrivals.sum()), _TINY), take, doubt),
+            doubt.drift**2 * min(1.0, _DRIFT_HOURS / job.hours),
+            np.tile(slopes, len(runs)),
+            np.repeat(runs, len(slopes)),
+            np.outer(run_weights, slope_weights).ravel(),
+            take,
+            bundles(job.menu),
+            np.append(arrivals, job.market.arrivals.mean_per_hour * job.interval_hours),
+            np.append(np.diff(job.edges), job.interval_hours),
+            job.market.items_per_visit,
+        )
+
+    def take_rates(self, forecast: Floats) -> Floats:
+        """p₀ (p / p₀)^β, [hypothesis, offer], for offers with these forecast take rates."""
+        return np.asarray(self.pivot * (forecast / self.pivot) ** self.slope[:, None])
+
+    def hits_per_visit(self, bundle: Ints) -> Floats:
+        """ρ, [hypothesis, offer]."""
+        return np.maximum(1.0, self.run[:, None] / bundle)
+
+    @property
+    def centre(self) -> float:
+        """Where the prior puts the scale, at the pivot."""
+        measured_at = self.doubt.scale_take_rate or self.pivot
+        return self.doubt.scale * math.pow(self.pivot / measured_at, self.doubt.slope - 1)
+
+    def prior(self, runs: int) -> Floats:
+        # The log of a Gamma variable has a variance of about 1 / (a − ½), and a mean of ψ(a) − log(a / m).
+        shape = 1 / max(self.doubt.scale_spread**2, 1 / _LARGEST_SHAPE) + 0.5
+        mean = self.centre * shape / math.exp(special.digamma(shape))
+        count = len(self.first_weight)
+        return np.tile(np.concatenate([self.first_weight, [shape] * count, [mean] * count, [0.0]]), (runs, 1))
+
+    def learn(self, belief: Floats, sales: Sales) -> Floats:
+        old, step = Parts.of(belief), min(sales.step, len(self.arrivals) - 1)
+        offered = self.arrivals[step] * np.clip(sales.exposure, 0.0, 1.0) * (self.take[sales.offer] > 0)
+        run = self.hits_per_visit(self.bundle)
+        visit_rate = (self.take_rates(self.take) / (run * self.bundle)).take(sales.offer, axis=1)
+        expected = np.clip(old.mean * visit_rate * offered, _TINY, 1 / _TINY)
+        hits = np.clip(sales.hits, 0, 1 / _TINY) * (offered > 0)
+        seen = _observe(hits, expected, old.shape, run.take(sales.offer, axis=1))
+
+        mean = old.mean * (old.shape + seen.visits) / (old.shape + expected)
+        shape = (old.shape + seen.visits) ** 2 / (old.shape + seen.visits + seen.variance)
+        log_chance = seen.log_chance
+        if (out := np.flatnonzero(sales.sold_out)).size:
+            # Demand of at least k tells against only the hypotheses that expected less, and pins down none.
+            mean[:, out] = np.maximum(mean[:, out], old.mean[:, out])
+            shape[:, out] = old.shape[:, out]
+            log_chance[:, out] = np.where(seen.saddle[:, out] > 1, seen.log_tail[:, out], 0.0)
+
+        # The floor keeps every weight above 0, so that no count can leave none standing.
+        weight = old.weight * np.exp(np.maximum(log_chance - log_chance.max(axis=0), -50.0))
+        weight = np.maximum(weight / weight.sum(axis=0), _TINY)
+        gain = (weight * expected / (old.shape + expected)).sum(axis=0)
+        price = np.log(np.maximum(self.take[sales.offer] / self.pivot, _TINY))
+        afresh = -math.expm1(-self.doubt.change_per_hour * self.hours[step])
+        return Parts(
+            weight + afresh * (self.first_weight[:, None] - weight),
+            1 / (1 / shape + self.drift_variance * self.hours[step]),
+            np.clip(mean, _TINY, 1 / _TINY),
+            old.usual + gain * (price - old.usual),
+        ).joined()
+
+    def summary(self, belief: Floats) -> Learnt:
+        weight, shape, mean = self._at_usual_price(belief)
+
+        def quantile(level: float) -> float:
+            each = np.log(np.maximum(special.gammaincinv(shape, level) * mean / shape, _TINY**2))
+            found = optimize.brentq(
+                lambda x: float(weight @ special.gammainc(shape, shape * math.exp(x) / mean)) - level,
+                each.min() - 50,
+                each.max() + 1,
+            )
+            return math.exp(found)
+
+        slope, run = (math.exp(weight @ np.log(values)) for values in (self.slope, self.run))
+        return Learnt(quantile(0.5), quantile(0.05), quantile(0.95), slope, run)
+
+    def carry_over(self, belief: Floats) -> Doubt:
+        """The belief as a prior, widened by a day's drift. No spread falls below half of the default."""
+        weight, shape, mean = self._at_usual_price(belief)
+        scale, spread = _log_moments(weight, mean * np.exp(special.digamma(shape)) / shape)
+        variance = spread**2 + weight @ special.polygamma(1, shape) + 24 * self.doubt.drift**2
+        (slope, slope_spread), (run, run_spread) = (_log_moments(weight, x) for x in (self.slope, self.run))
+        usual, wide = Doubt(), Doubt.wide()
+        return replace(
+            self.doubt,
+            scale=scale,
+            scale_spread=min(max(math.sqrt(variance), usual.scale_spread / 2), wide.scale_spread),
+            slope=slope,
+            slope_spread=min(max(slope_spread, usual.slope_spread / 2), wide.slope_spread),
+            run=run / self.forecast_run,
+            run_spread=min(max(run_spread, usual.run_spread / 2), wide.run_spread),
+            scale_take_rate=self.pivot * math.exp(Parts.of(belief).usual[0]),
+        )
+
+    def _at_usual_price(self, belief: Floats) -> tuple[Floats, Floats, Floats]:
+        """One run's weights, shapes and means. At this price the slope hardly blurs the scale."""
+        parts = Parts.of(belief)
+        mean = parts.mean[:, 0] * np.exp((self.slope - 1) * parts.usual[0])
+        return parts.weight[:, 0] / parts.weight[:, 0].sum(), parts.shape[:, 0], mean
+
+
+class _Seen(NamedTuple):
+    """What k HITs mean: the visits behind them, log P(k), and Chernoff's bound on it at the saddle point."""
+
+    visits: Floats
+    variance: Floats
+    log_chance: Floats
+    log_tail: Floats
+    saddle: Floats
+
+
+def _observe(hits: Floats, expected: Floats, a: Floats, run: Floats) -> _Seen:
+    """For `hits` [run], when `expected` visits were, [hypothesis, run] like the rest."""
+    some, k = hits > 0, np.maximum(hits, 1.0)
+    u, q = expected / a, 1 - 1 / run
+    gap = u / ((1 + u) * run)
+    g = q + gap
+    root = np.sqrt(gap * (gap * (k * k + a * a) + 2 * k * a * (q + g)) + 4 * q * g)
+    z = 2 * (k - 1) / (k * (q + g) + a * gap + root)
+    s, t = 1 - q * z, np.maximum(1 - g * z, _TINY**2)
+    gain = gap * z / t
+    visits = np.clip(1 + (a + 1) * gain, 1, k)
+    curve = (visits - 1) * (k - visits)
+    variance = curve / (k - 1 + curve * a / (visits * (a + visits)) + _TINY)
+
+    log_none = -a * np.log1p(u)
+    log_tail = log_none + a * np.log1p(gain) - (k - 1) * np.log(z + (k == 1))
+    spread = (k - 1) + (a + 1) * gain * (g * z / t + q * z / s) / s + 2 * (q * z / s) ** 2
+    # The second term is Stirling's correction.
+    width = np.sqrt(2 * math.pi * spread + math.pi / 3) if some.any() else spread
+    log_some = log_tail + np.log(a * gap / (k * s * t * np.where(k > 1, width, 1.0)))
+    return _Seen(visits * some, variance, np.where(some, log_some, log_none), log_tail, z)
+
+
+def _slopes(doubt: Doubt) -> tuple[Floats, Floats]:
+    """The three-point Gauss–Hermite rule for the log of the slope."""
+    if not doubt.slope_spread:
+        return np.array([doubt.slope]), np.ones(1)
+    logs = math.sqrt(3) * doubt.slope_spread * np.array([-1.0, 0.0, 1.0])
+    return doubt.slope * np.exp(logs), np.array([1, 4, 1]) / 6
+
+
+def _run_lengths(expected: float, spread: float) -> tuple[Floats, Floats]:
+    """Evenly spaced in their logs, but for the nearest to the expected length, which is moved onto it."""
+    if not spread:
+        return np.array([expected]), np.ones(1)
+    runs = np.geomspace(1.0, max(_LONG_RUN, expected), _RUN_LENGTHS)
+    runs[np.abs(np.log(runs / expected)).argmin()] = expected
+    weights = np.maximum(np.exp(-np.abs(np.log(runs / expected)) / spread), _TINY)
+    return runs, weights / weights.sum()
+
+
+def _pivot(needed: float, take: Floats, doubt: Doubt) -> float:
+    """The forecast take rate at which the prior's central market is just fast enough, within the menu."""
+    if not take.any():
+        return 1.0
+    wanted = math.log(needed / doubt.scale)
+    if doubt.scale_take_rate:
+        measured_at = math.log(doubt.scale_take_rate)
+        wanted = measured_at + (wanted - measured_at) / doubt.slope
+    return math.exp(min(max(wanted, math.log(take[take > 0].min())), math.log(take.max())))
+
+
+def _log_moments(weight: Floats, values: Floats) -> tuple[float, float]:
+    """The geometric mean, and the standard deviation of the logs."""
+    logs = np.log(values)
+    centre = float(weight @ logs)
+    return math.exp(centre), math.sqrt(weight @ (logs - centre) ** 2)

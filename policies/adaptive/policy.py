@@ -1,0 +1,94 @@
+"""The policy: the offer whose regret, weighted by the belief, is least."""
+
+from dataclasses import asdict, dataclass, fields
+from functools import cached_property
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from policies.adaptive.belief import Learner, Parts
+from policies.adaptive.doubt import Doubt, Learnt
+from policies.adaptive.shortlist import Shortlist, fastest_offer
+from policies.adaptive.tables import Tables
+from policies.arrays import Floats, Ints
+from policies.offers import Menu, costs
+from policies.policy import Arrays, Sales
+
+# This many runs at a time stay within the processor's cache.
+_CHUNK = 2048
+
+
+@dataclass(frozen=True, eq=False)
+class AdaptivePolicy:
+    """Made by `solve_adaptive`.
+
+    When even the fastest offer is expected to leave more than `tolerated` items, it is the one chosen.
+    """
+
+    KIND: ClassVar[str] = "adaptive"
+
+    menu: Menu
+    learner: Learner
+    shortlist: Shortlist
+    tables: Tables
+    tolerated: float
+
+    @cached_property
+    def _cost(self) -> Ints:
+        return costs(self.menu)
+
+    @cached_property
+    def _to_come(self) -> Floats:
+        return np.cumsum(self.learner.arrivals[-2::-1])[::-1]
+
+    @cached_property
+    def fastest(self) -> int:
+        """The menu index of the offer that gets most items done."""
+        return fastest_offer(self._cost / self.learner.bundle, self.learner.take)
+
+    def prior(self, runs: int) -> Floats:
+        return self.learner.prior(runs)
+
+    def learn(self, belief: Floats, sales: Sales) -> Floats:
+        learnt = np.empty(belief.shape, order="F")
+        for start in range(0, len(belief), _CHUNK):
+            at = slice(start, start + _CHUNK)
+            part = Sales(sales.step, sales.offer[at], sales.hits[at], sales.exposure[at], sales.sold_out[at])
+            learnt[at] = self.learner.learn(belief[at], part)
+        return learnt
+
+    def choose(self, step: int, left: Ints, belief: Floats) -> Ints:
+        step, parts, learner = min(step, len(self._to_come) - 1), Parts.of(belief), self.learner
+        # A part-filled HIT is as hard to sell as a full one.
+        unit = self.tables.levels[1]
+        regret = self.tables.regret(step, np.maximum(-(-left // unit), 1) * unit, parts, self._to_come)
+        chosen = self.shortlist.best(regret, self._cost, learner.bundle)
+        top_rate = (parts.weight * parts.mean * learner.take_rates(learner.take[[self.fastest]])).sum(axis=0)
+        return np.where(left - top_rate * self._to_come[step] > self.tolerated, self.fastest, chosen)
+
+    def summary(self, belief: Floats, step: int) -> Learnt:
+        """What one run's belief says of the market. It has drifted already, so `step` changes nothing."""
+        return self.learner.summary(belief)
+
+    def carry_over(self, belief: Floats) -> Doubt:
+        """The prior for a later campaign with the same forecast."""
+        return self.learner.carry_over(belief)
+
+    def to_arrays(self) -> Arrays:
+        arrays = {f"doubt.{name}": np.array(value) for name, value in asdict(self.learner.doubt).items()}
+        for group, part in ("learner", self.learner), ("shortlist", self.shortlist), ("tables", self.tables):
+            names = (field.name for field in fields(part) if field.name != "doubt")
+            arrays |= {f"{group}.{name}": np.asarray(getattr(part, name)) for name in names}
+        return arrays | {"tolerated": np.array(self.tolerated)}
+
+    @classmethod
+    def from_arrays(cls, menu: Menu, arrays: Arrays) -> Self:
+        def group(name: str) -> dict[str, Any]:
+            found = {key.partition(".")[2]: arrays[key] for key in arrays if key.startswith(f"{name}.")}
+            return {key: array if array.ndim else array.item() for key, array in found.items()}
+
+        learner = Learner(Doubt(**group("doubt")), **group("learner"))
+        if len(learner.take) != len(menu):
+            raise ValueError(f"the policy was made for {len(learner.take)} offers, not {len(menu)}")
+        shortlist, tables = Shortlist(**group("shortlist")), Tables(**group("tables"))
+        return cls(menu, learner, shortlist, tables, float(arrays["tolerated"]))

@@ -1,0 +1,230 @@
+"""The regret of each offer in each of a grid of markets.
+
+For a market that is known but for its drift, the paper's recurrence (section 3.1) becomes
+
+    Q_t(θ, n, offer) = cost × E min(X, ⌈n/b⌉) + E V_{t+1}(θ', (n − bX)⁺),
+    V_t(θ, n) = min Q_t(θ, n, ·),
+
+where X is compound Poisson, θ' is the scale after drifting, and V at the deadline is the price of being
+late. The regret is Q − V. Three things keep the work and the tables small at any size:
+
+- V is held at a ladder of n, and is linear between rungs.
+- Far from the deadline, intervals are joined into stages that hold one offer.
+- Expectations are taken at a ladder of mean demands, and are linear between those.
+
+A regret is stored in one byte, on a logarithmic scale.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import linalg
+
+from policies.adaptive.belief import Learner, Parts
+from policies.adaptive.counts import ladder, unsold_table
+from policies.arrays import Floats, Ints
+
+_LEVEL_RATIO = 1.09
+_SUPPLY_RATIO = 1.04
+_MEAN_RATIO = 1.15
+# A stage holds one interval, or else at most this share of the arrivals that come after it.
+_STAGE_SHARE = 0.125
+_WIDEST_SPACING = 0.35
+_LEAST_REGRET_CENTS = 0.01
+_TINY = 1e-300
+
+
+@dataclass(frozen=True)
+class Lateness:
+    """Ending with n > 0 items left costs `lump + each × n + each_excess × (n − allowed)⁺` cents."""
+
+    lump: float = 0.0
+    each: float = 0.0
+    each_excess: float = 0.0
+    allowed: float = 0.0
+
+    def cents(self, left: Ints) -> Floats:
+        excess = np.maximum(left - self.allowed, 0)
+        return np.asarray(self.lump * (left > 0) + self.each * left + self.each_excess * excess)
+
+
+@dataclass(frozen=True, eq=False)
+class Tables:
+    """`cents[codes[stage, level, market, offer]]` is a regret.
+
+    A stage begins at the step in `starts`. A level is a number of items left, from `levels`. Markets run
+    through the hypotheses, and within each through `log_scales`.
+    """
+
+    starts: Ints
+    levels: Ints
+    log_scales: Floats
+    codes: NDArray[np.uint8]
+    cents: NDArray[np.float32]
+
+    def regret(self, step: int, left: Ints, belief: Parts, to_come: Floats) -> Floats:
+        """Each offer's regret, [run, offer], averaged over the belief. `to_come` is arrivals by step."""
+        stage = int(np.searchsorted(self.starts, step, side="right")) - 1
+        # Part-way through a stage, having fewer arrivals to come is the same as a slower market.
+        share = to_come[step] / max(to_come[self.starts[stage]], _TINY)
+        terms = self._log_density_terms(belief.mean * share, belief.shape)
+        basis = np.stack([self.log_scales, -np.exp(self.log_scales), np.ones_like(self.log_scales)])
+        basis = basis.astype(np.float32)
+
+        lower, upper_share = _between(self.levels, left)
+        regret = np.empty((len(left), self.codes.shape[-1]))
+        for level in np.unique(lower):
+            rows = np.flatnonzero(lower == level)
+            weights = terms[rows].reshape(-1, 3) @ basis
+            # The floor keeps clear of subnormal numbers, which are many times slower.
+            np.exp(np.maximum(weights, -40, out=weights), out=weights)
+            weights *= belief.weight.T[rows].reshape(-1, 1).astype(np.float32) / (weights @ basis[2:].T)
+            below, above = weights.reshape(len(rows), -1) @ self.cents.take(
+                self.codes[stage, level : level + 2]
+            )
+            regret[rows] = below + upper_share[rows, None] * (above - below)
+        return regret
+
+    def _log_density_terms(self, mean: Floats, shape: Floats) -> NDArray[np.float32]:
+        """[run, hypothesis, 3] multiples of x, −eˣ and 1, which sum to the log density of x = log θ."""
+        grid = self.log_scales
+        peak = np.clip(np.log(np.maximum(mean, _TINY)), grid[0], grid[-1])
+        # Any narrower, and the weights would jump from one grid point to the next.
+        shape = np.minimum(shape, (0.45 * (grid[1] - grid[0])) ** -2)
+        terms = np.empty((*mean.shape[::-1], 3), dtype=np.float32)
+        terms.T[0], terms.T[1], terms.T[2] = shape, shape * np.exp(-peak), shape * (1 - peak)
+        return terms
+
+
+@dataclass(frozen=True, eq=False)
+class _Moves:
+    """How one interval moves the items left, for one bundle size and run length, at each of `means`.
+
+    `above[mean, i, j]` is the chance that from level i more than y items are left, averaged over the y
+    between levels j and j + 1. So E V(next) = Σ_j above × (V_{j+1} − V_j).
+    `sold[mean, i]` is E min(X, ⌈n/b⌉).
+    """
+
+    means: Floats
+    above: Floats
+    sold: Floats
+
+    @classmethod
+    def of(cls, levels: Ints, bundle: int, run: float) -> Self:
+        supply = ladder(levels[-1] / bundle, _SUPPLY_RATIO)
+        # At the top, even the whole batch sells out in all but 10⁻¹³ of intervals.
+        top = 2 * supply[-1] + 30 * run
+        means = np.append(0.0, np.geomspace(0.02, top, math.ceil(math.log(top / 0.02, _MEAN_RATIO))))
+        table = unsold_table(means, supply, run)
+
+        def unsold(hits: Floats) -> Floats:
+            lower, share = _between(supply, hits)
+            return np.asarray(table[:, lower] * (1 - share) + table[:, lower + 1] * share)
+
+        items_beyond = bundle * unsold((levels[:, None] - levels) / bundle)
+        needed = np.ceil(levels / bundle)
+        return cls(means, -np.diff(items_beyond, axis=2) / np.diff(levels), needed - unsold(needed))
+
+    def outcomes(self, value: Floats, mean_hits: Floats, cost: Ints) -> Floats:
+        """Q, [market, offer, level], from the next V [market, level] and mean demands [market, offer]."""
+        count, levels = self.sold.shape
+        ahead = (np.diff(value, axis=1) @ self.above.reshape(count * levels, -1).T).reshape(-1, count, levels)
+        lower, share = _between(self.means, mean_hits)
+        markets, share, cents = np.arange(len(value))[:, None], share[..., None], cost[:, None]
+        slower = ahead[markets, lower] + cents * self.sold[lower]
+        faster = ahead[markets, lower + 1] + cents * self.sold[lower + 1]
+        return np.asarray(slower + share * (faster - slower))
+
+
+class Induction:
+    """Solves one job's grid of markets for any price of lateness."""
+
+    def __init__(self, items: int, learner: Learner, offers: Ints, cost: Ints) -> None:
+        """`offers` are the menu indexes to tabulate, and `cost` is for the whole menu."""
+        self._cost, bundle = cost[offers], learner.bundle[offers]
+        unit = int(np.gcd.reduce(bundle))
+        self._levels = unit * ladder(items / unit, _LEVEL_RATIO)
+        self._starts = _stage_starts(learner.arrivals[:-1])
+        self._arrivals = np.add.reduceat(learner.arrivals[:-1], self._starts)
+        variances = learner.drift_variance * np.add.reduceat(learner.hours[:-1], self._starts)
+        self._log_scales = _log_scales(learner, float(variances.sum()))
+        drifts = {variance: _drift(self._log_scales, variance) for variance in set(variances.tolist())}
+        self._drifts = [drifts[variance] for variance in variances.tolist()]
+
+        hit_rates = learner.take_rates(learner.take[offers]) / bundle
+        self._hit_rates = hit_rates[:, None, :] * np.exp(self._log_scales)[:, None]
+        self._blocks = []
+        for size in np.unique(bundle).tolist():
+            runs = np.maximum(1.0, learner.run / size)
+            for run in np.unique(runs).tolist():
+                block = _span(np.flatnonzero(runs == run)), _span(np.flatnonzero(bundle == size))
+                self._blocks.append((*block, _Moves.of(self._levels, size, run)))
+
+    def solve(self, lateness: Lateness) -> Tables:
+        hypotheses, scales, offers = self._hit_rates.shape
+        count = len(self._levels)
+        # Regret changes slowly with many items left, so every other level will do there.
+        kept = np.flatnonzero((np.arange(count) <= 12) | (np.arange(count)[::-1] % 2 == 0))
+        worst = float(lateness.cents(self._levels[-1:])[0] + self._cost.max() * self._levels[-1])
+        stride = math.log1p(max(worst, 1.0) / _LEAST_REGRET_CENTS) / 255
+
+        codes = np.empty((len(self._starts), len(kept), hypotheses * scales, offers), dtype=np.uint8)
+        value = np.tile(lateness.cents(self._levels), (hypotheses, scales, 1))
+        q = np.empty((hypotheses, scales, offers, count))
+        for stage in reversed(range(len(self._starts))):
+            ahead = self._drifts[stage] @ value
+            for rows, columns, moves in self._blocks:
+                mean_hits = self._arrivals[stage] * self._hit_rates[rows, :, columns]
+                block = moves.outcomes(
+                    ahead[rows].reshape(-1, count),
+                    mean_hits.reshape(-1, mean_hits.shape[2]),
+                    self._cost[columns],
+                )
+                q[rows, :, columns] = block.reshape(*mean_hits.shape, count)
+            value = q.min(axis=2)
+            regret = (q[..., kept] - value[:, :, None, kept]).astype(np.float32)
+            code = np.rint(np.log1p(regret / _LEAST_REGRET_CENTS) / stride).clip(0, 255).astype(np.uint8)
+            codes[stage] = np.moveaxis(code.reshape(-1, offers, len(kept)), 2, 0)
+        cents = (_LEAST_REGRET_CENTS * np.expm1(stride * np.arange(256))).astype(np.float32)
+        return Tables(self._starts, self._levels[kept], self._log_scales, codes, cents)
+
+
+def _span(indexes: Ints) -> slice:
+    return slice(int(indexes[0]), int(indexes[-1]) + 1)
+
+
+def _between(knots: Floats | Ints, points: Floats | Ints) -> tuple[Ints, Floats]:
+    """For each point, the knot below it and its share of the way to the next. Outliers move to the ends."""
+    lower = np.clip(np.searchsorted(knots, points) - 1, 0, len(knots) - 2)
+    return lower, np.clip((points - knots[lower]) / (knots[lower + 1] - knots[lower]), 0.0, 1.0)
+
+
+def _stage_starts(arrivals: Floats) -> Ints:
+    starts, held, after = [0], 0.0, 0.0
+    for step in reversed(range(len(arrivals))):
+        # An interval with no arrivals decides nothing, so it always joins a neighbour.
+        if held > 0 and arrivals[step] > 0 and held + arrivals[step] > _STAGE_SHARE * after:
+            starts.append(step + 1)
+            held, after = 0.0, after + held
+        held += arrivals[step]
+    return np.sort(starts)
+
+
+def _log_scales(learner: Learner, drift_variance: float) -> Floats:
+    """Evenly spaced, and reaching further down than up, since slow markets are the dangerous ones."""
+    spread = math.sqrt(learner.doubt.scale_spread**2 + drift_variance)
+    spacing = min(max(spread / 2, 0.02), _WIDEST_SPACING)
+    reach = min(max(spread / spacing, 4.0), 7.0)
+    steps = np.arange(-round(3 * reach), round(2 * reach) + 1)
+    return np.asarray(math.log(learner.centre) + spacing * steps)
+
+
+def _drift(log_scales: Floats, variance: float) -> Floats:
+    """P(next scale | scale) for a random walk on the grid that adds this variance and keeps the mean of θ."""
+    spacing, count = log_scales[1] - log_scales[0], len(log_scales)
+    up = variance / spacing**2 / (1 + math.exp(spacing))
+    rates = up * (np.eye(count, k=1) + math.exp(spacing) * np.eye(count, k=-1))
+    return np.asarray(linalg.expm(rates - np.diag(rates.sum(axis=1))), dtype=np.float64)
