@@ -12,7 +12,7 @@ from policies.deadline import penalty_cents
 from policies.evaluation import fixed_outlooks, shortfall
 from policies.finishing import FinishingTime
 from policies.goals import DeadlineGoal, Job, Outlook, Penalty
-from policies.hull import lower_hull
+from policies.hull import spending_curve
 from policies.limits import check_size
 from policies.market import LogitTake
 from policies.offers import Offer, bundles, costs
@@ -94,9 +94,7 @@ def lower_bound_cents(job: Job) -> float:
 
 def _least_average(cents_per_item: Floats, rates: Floats, needed: float) -> float:
     """The least cents an item of any mix of offers and idle time whose take rate averages `needed`."""
-    speeds, spending = np.append(rates, 0.0), np.append(rates * cents_per_item, 0.0)
-    corners = lower_hull(speeds, spending)
-    return float(np.interp(needed, speeds[corners], spending[corners])) / needed
+    return float(np.interp(needed, *spending_curve(rates, cents_per_item))) / needed
 
 
 def resolving_policy(job: Job) -> TablePolicy:

@@ -17,7 +17,9 @@ from policies.goals import TooLarge, Unreachable
 from policies.hull import lower_hull
 from policies.market import Market
 from policies.offers import Menu
-from policies.standing import Batch, StandingPlan
+from policies.standing import Batch, StandingPlan, Tier
+
+__all__ = ["StandingPlan", "Tier", "exact_plan", "hull_plan", "plan_budget"]
 
 MAX_EXACT_STATES = 30_000_000
 MAX_EXACT_WORK = 10_000_000_000

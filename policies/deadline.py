@@ -2,12 +2,15 @@
 
 A `Penalty` is solved as it stands. For a `Confidence` or `MaxUnfinished`, the penalty on each unfinished
 item is raised until the goal is met. A lump sum for being late would meet a confidence for slightly less,
-but only by giving up when far behind; a penalty on each item keeps every item worth buying.
+but only by giving up when far behind; a penalty on each item keeps every item worth buying. For the same
+reason a goal that means to finish gets at least `_pressing_penalty`, even if it would be met with none.
 """
 
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+
+import numpy as np
 
 from policies.evaluation import fastest_index, fixed_outlooks, push_forward, shortfall
 from policies.goals import (
@@ -20,8 +23,10 @@ from policies.goals import (
     Progress,
     Unreachable,
 )
+from policies.hull import spending_curve
 from policies.induction import backward_induction, fastest_step
 from policies.limits import check_size
+from policies.offers import bundles, costs
 from policies.search import Trial, least_penalty
 from policies.table import TablePolicy
 from policies.transitions import Transitions
@@ -29,6 +34,7 @@ from policies.transitions import Transitions
 # As multiples of the dearest HIT. Past the upper one, prices would be lost in the penalty's rounding.
 _PENALTY_RANGE = (1e-4, 1e9)
 _INSISTENT_PENALTY = 1e3
+_PRESSING_CAP = 3
 
 
 @dataclass(frozen=True)
@@ -125,6 +131,8 @@ def _meet(solver: _Solver, goal: MaxUnfinished | Confidence, progress: Progress 
         raise _unreachable(goal, _overall(flat_out))
 
     allowed = goal.items if isinstance(goal, MaxUnfinished) else 1 - goal.level
+    if allowed < 1:
+        lowest = max(lowest, min(max(map(_pressing_penalty, solver.jobs)), dearest * _PRESSING_CAP))
     trial = search(Penalty, dearest * max(2.0, 0.1 / allowed), (lowest, highest), _part(progress, 0, 0.98))
     if trial.shortfall > 1 and isinstance(goal, Confidence):
         # With mixed bundles, leaving the fewest items is not quite the same as being on time most often.
@@ -137,6 +145,17 @@ def _meet(solver: _Solver, goal: MaxUnfinished | Confidence, progress: Progress 
     raise _unreachable(
         goal, min(map(_overall, (trial.plan, flat_out)), key=lambda best: shortfall(best, goal))
     )
+
+
+def _pressing_penalty(job: Job) -> float:
+    """The least penalty at which a hopeless state buys twice the planned pace, or the most there is."""
+    rates, spending = spending_curve(job.market.take_rates(job.menu), costs(job.menu) / bundles(job.menu))
+    arrivals = float(job.market.arrivals.until(job.hours))
+    if len(rates) < 2 or arrivals <= 0:
+        return 0.0
+    corner = min(int(np.searchsorted(rates, 2 * max(job.items / arrivals, rates[1]))), len(rates) - 1)
+    # Just past the marginal cost of reaching that corner, so as not to tie with the one before.
+    return 1.01 * float((spending[corner] - spending[corner - 1]) / (rates[corner] - rates[corner - 1]))
 
 
 def _flat_out(job: Job, penalty: Penalty) -> DeadlinePlan:

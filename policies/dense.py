@@ -2,11 +2,15 @@
 
 With H[n, s] = V(n − bundle × s), every offer of one bundle is priced at once: Q = pay + H @ pmf.
 
-Dear offers are skipped by a proof. If a HIT costs at least the most that one HIT can take off V, then
-Q(n) ≥ V(n): the offer is no better than doing nothing. So once another offer has Q(n) ≤ V(n), it is beaten.
+Most offers are skipped by a proof. Call V(n) − Q(n) an offer's gain over doing nothing, and let D be the
+most that one HIT can take off V. An offer that sells μ HITs on average then gains at most
+
+    max(0, μ × (D − cost))
+
+so it is beaten wherever another offer gains that much. The states are taken in tiles. Each tile guesses that
+it will gain about as much as the last state before it, and is done again if the guess proves too high.
 """
 
-from bisect import bisect_left
 from dataclasses import dataclass
 from weakref import WeakKeyDictionary
 
@@ -18,7 +22,7 @@ from policies.transitions import Interval, Transitions
 
 # Few enough rows for H to stay in the processor's cache.
 TILE = 256
-ROUNDING = 1e-12
+_ROUNDING = 1e-12
 
 
 @dataclass(frozen=True)
@@ -27,16 +31,18 @@ class _Group:
 
     bundle: int
     offers: Ints
-    costs: list[int]
+    costs: Floats
     history: Floats
 
 
 @dataclass(frozen=True)
 class _Kernel:
-    """A group in one interval. The first k offers need the last `widths[k − 1]` rows of `reversed_pmf`."""
+    """A group in one interval. Offers i to j sell at least `fewest[i]` HITs, and fewer than `widths[j]`."""
 
+    means: Floats
     reversed_pmf: Floats
     pay: Floats
+    fewest: list[int]
     widths: list[int]
 
 
@@ -44,9 +50,8 @@ class DenseStep:
     """Maps V at the end of an interval to V and the best offers at its start."""
 
     def __init__(self, transitions: Transitions) -> None:
-        self._transitions = transitions
         items, contenders = transitions.job.items, transitions.contenders
-        self._pad = 2 * items
+        self._pad = items
         self._padded = np.zeros(self._pad + items + 1)
         self._rows = np.arange(TILE)
         self._kernels: WeakKeyDictionary[Interval, list[_Kernel]] = WeakKeyDictionary()
@@ -56,49 +61,59 @@ class DenseStep:
             hits, size = -(-items // bundle), self._padded.itemsize
             oldest = self._padded[self._pad + 1 - (hits - 1) * bundle :]
             history = as_strided(oldest, (items, hits), (size, size * bundle), writeable=False)
-            self._groups.append(_Group(bundle, offers, transitions.cost[offers].tolist(), history))
+            self._groups.append(_Group(bundle, offers, transitions.cost[offers].astype(np.float64), history))
 
     def __call__(self, interval: Interval, later: Floats) -> tuple[Floats, Ints]:
         if (kernels := self._kernels.get(interval)) is None:
-            kernels = self._kernels[interval] = [self._kernel(group, interval) for group in self._groups]
+            kernels = self._kernels[interval] = [_kernel(group, interval) for group in self._groups]
         self._padded[self._pad :] = later
         value, choice = np.zeros(len(later)), np.zeros(len(later), dtype=np.int64)
         for start in range(1, len(later), TILE):
-            stop = min(start + TILE, len(later))
-            counts = [self._worth_buying(group, stop) for group in self._groups]
-            best, offers = self._best(kernels, counts, start, stop)
-            if (best > later[start:stop] * (1 + ROUNDING)).any():
-                best, offers = self._best(kernels, [len(group.costs) for group in self._groups], start, stop)
-            value[start:stop], choice[start:stop] = best, offers
+            tile = slice(start, min(start + TILE, len(later)))
+            limits = [self._most_gain(*pair, tile) for pair in zip(self._groups, kernels, strict=True)]
+            guess = max(0.0, 0.95 * float(later[start - 1] - value[start - 1]))
+            best, offers = self._best(kernels, limits, guess, tile)
+            gain = float((later[tile] * (1 + _ROUNDING) - best).min())
+            if gain < guess:
+                best, offers = self._best(kernels, limits, gain if gain >= 0 else -np.inf, tile)
+            value[tile], choice[tile] = best, offers
         return value, choice
 
-    def _kernel(self, group: _Group, interval: Interval) -> _Kernel:
-        width = min(interval.pmf.shape[1], group.history.shape[1])
-        supply = np.minimum(-(-np.arange(1, interval.items + 1) // group.bundle), width)
-        pay = interval.sold[group.offers, : width + 1].T * self._transitions.cost[group.offers]
-        return _Kernel(
-            np.ascontiguousarray(interval.pmf[group.offers, width - 1 :: -1].T),
-            np.ascontiguousarray(pay)[supply],
-            np.minimum(np.maximum.accumulate(interval.last[group.offers]) + 1, width).tolist(),
-        )
+    def _most_gain(self, group: _Group, kernel: _Kernel, tile: slice) -> Floats:
+        """μ × (D − cost) for each offer, with D taken over the states that the tile can reach."""
+        before = self._pad - min(group.bundle, self._pad)
+        saving = self._padded[self._pad : self._pad + tile.stop] - self._padded[before : before + tile.stop]
+        return np.asarray(kernel.means * (saving.max() - group.costs))
 
-    def _worth_buying(self, group: _Group, stop: int) -> int:
-        """How many offers cost less than one HIT can save with fewer than `stop` left; at least one."""
-        start = self._pad - min(group.bundle, stop)
-        saving = self._padded[self._pad : self._pad + stop] - self._padded[start : start + stop]
-        return max(1, bisect_left(group.costs, float(saving.max())))
-
-    def _best(self, kernels: list[_Kernel], counts: list[int], start: int, stop: int) -> tuple[Floats, Ints]:
-        rows = slice(start - 1, stop - 1)
-        found = []
-        for group, kernel, count in zip(self._groups, kernels, counts, strict=True):
-            width = min(kernel.widths[count - 1], -(-(stop - 1) // group.bundle))
-            totals = group.history[rows, -width:].copy() @ kernel.reversed_pmf[-width:, :count]
-            totals += kernel.pay[rows, :count]
+    def _best(
+        self, kernels: list[_Kernel], limits: list[Floats], gain: float, tile: slice
+    ) -> tuple[Floats, Ints]:
+        """The least Q in each state and its offer, among those that might gain more than `gain`."""
+        rows, found = slice(tile.start - 1, tile.stop - 1), []
+        for group, kernel, limit in zip(self._groups, kernels, limits, strict=True):
+            kept = (limit > gain).nonzero()[0]
+            first, last = (int(kept[0]), int(kept[-1])) if len(kept) else (0, 0)
+            width = min(kernel.widths[last], -(-rows.stop // group.bundle))
+            sold = slice(-width, -kernel.fewest[first] or None)
+            totals = group.history[rows, sold].copy() @ kernel.reversed_pmf[sold, first : last + 1]
+            totals += kernel.pay[rows, first : last + 1]
             picks = totals.argmin(axis=1)
-            found.append((totals[self._rows[: stop - start], picks], group.offers[picks]))
+            found.append((totals[self._rows[: len(picks)], picks], group.offers[first:][picks]))
         best, offers = found[0]
         for rival, rival_offers in found[1:]:
             offers = np.where(rival < best, rival_offers, offers)
             best = np.minimum(rival, best)
         return best, offers
+
+
+def _kernel(group: _Group, interval: Interval) -> _Kernel:
+    width = min(interval.pmf.shape[1], group.history.shape[1])
+    supply = np.minimum(-(-np.arange(1, interval.items + 1) // group.bundle), width)
+    pay = np.ascontiguousarray(interval.sold[group.offers, : width + 1].T * group.costs)
+    return _Kernel(
+        means=interval.means[group.offers],
+        reversed_pmf=np.ascontiguousarray(interval.pmf[group.offers, width - 1 :: -1].T),
+        pay=pay[supply],
+        fewest=np.minimum.accumulate(interval.first[group.offers][::-1])[::-1].tolist(),
+        widths=np.minimum(np.maximum.accumulate(interval.last[group.offers]) + 1, width).tolist(),
+    )

@@ -17,8 +17,8 @@ from policies.poisson import at_least, expected_sold, fewer_than
 from policies.policy import Policy
 from policies.transitions import Interval, Transitions
 
-# States this unlikely are dropped. All of them together hold less than rounding error does.
-NEGLIGIBLE = 1e-22
+# States this unlikely are dropped, as truncated counts are.
+NEGLIGIBLE = 1e-19
 # Past this many (state, count) pairs it is quicker to convolve one offer at a time.
 SCATTER_PAIRS = 60_000
 
@@ -46,7 +46,7 @@ def push_forward(transitions: Transitions, policy: Policy) -> Outlook:
             after, paid = _convolve(transitions, interval, left, mass, offers)
         cents += paid
         after[0] = 0.0
-        left = np.flatnonzero(after > NEGLIGIBLE)
+        left = (after > NEGLIGIBLE).nonzero()[0]
         mass = after[left]
         if not len(left):
             break
@@ -56,14 +56,15 @@ def push_forward(transitions: Transitions, policy: Policy) -> Outlook:
 def _scatter(
     transitions: Transitions, interval: Interval, left: Ints, mass: Floats, offers: Ints, width: int
 ) -> tuple[Floats, float]:
-    bundle = transitions.bundle[offers]
-    supply = np.minimum(-(-left // bundle), interval.pmf.shape[1])
+    supply = np.minimum(-(-left // transitions.bundle[offers]), interval.pmf.shape[1])
     paid = float(mass @ (transitions.cost[offers] * interval.sold[offers, supply]))
-    flows = interval.pmf[offers, :width]
+    flows, falls = interval.pmf[offers, :width], transitions.items_in[offers, :width]
     flows *= mass[:, None]
-    landing = left[:, None] - np.multiply.outer(bundle, np.arange(width))
-    np.maximum(landing, 0, out=landing)
-    return np.asarray(np.bincount(landing.ravel(), flows.ravel()), dtype=np.float64), paid
+    # Counted down from the most items left, so that no index is negative.
+    most = int(left[-1])
+    falls += (most - left)[:, None]
+    after = np.bincount(falls.ravel(), flows.ravel(), minlength=most + 1)[most::-1]
+    return np.asarray(after, dtype=np.float64), paid
 
 
 def _convolve(

@@ -19,3 +19,10 @@ def lower_hull(x: Floats, y: Floats) -> Ints:
             corners.pop()
         corners.append(new)
     return np.array(corners, dtype=np.int64)
+
+
+def spending_curve(take_rates: Floats, cents_per_item: Floats) -> tuple[Floats, Floats]:
+    """The corners of the least spending an arrival against take rate, over mixes of offers and idle time."""
+    rates, spending = np.append(take_rates, 0.0), np.append(take_rates * cents_per_item, 0.0)
+    corners = lower_hull(rates, spending)
+    return rates[corners], spending[corners]

@@ -28,6 +28,8 @@ from policies.goals import Job, Penalty
 TAIL = 1e-15
 """ε: the most probability that is ignored on each side."""
 
+_TINY = 1e-300
+
 
 def at_least(count: ArrayLike, mean: ArrayLike) -> Floats:
     """P(S ≥ count)."""
@@ -49,13 +51,18 @@ def expected_sold(supply: Ints, mean: Floats) -> Floats:
 def likely_counts(means: Floats, tail: float = TAIL) -> tuple[Ints, Ints]:
     """The first and last count worth keeping: P(S < first) and P(S > last) are each at most `tail`.
 
-    By Bernstein's inequality, P(S ≥ μ + x) ≤ exp(−x² / 2(μ + x/3)) and P(S ≤ μ − x) ≤ exp(−x² / 2μ).
+    By Chernoff's bound, the tail beyond x holds at most exp(−(x log(x/μ) − x + μ)). Below the mean that is
+    at most exp(−(μ − x)² / 2μ). Above it, Newton's method improves on Bernstein's looser bound, and as the
+    exponent is convex it never oversteps.
     """
     if not 0 < tail < 1:
         raise ValueError(f"the tail must lie between 0 and 1, not {tail}")
-    depth = -math.log(tail)
-    first = np.floor(np.maximum(0.0, means - np.sqrt(2 * depth * means)))
-    last = np.ceil(means + depth / 3 + np.sqrt(depth**2 / 9 + 2 * depth * means))
+    # A mean of 10¹² finishes any batch, and a larger one would lose its spread in rounding.
+    depth, means = -math.log(tail), np.clip(means, _TINY, 1e12)
+    first = np.maximum(0.0, means - np.sqrt(2 * depth * means))
+    last = means + depth / 3 + np.sqrt(depth**2 / 9 + 2 * depth * means)
+    for _ in range(2):
+        last = (last - means + depth) / np.log(last / means)
     return first.astype(np.int64), last.astype(np.int64)
 
 
@@ -75,7 +82,7 @@ def truncation_error_cents(job: Job, penalty: Penalty, tail: float = TAIL) -> fl
 def pmf_from_zero(means: Floats, width: int) -> Floats:
     """P(S = s), [mean, s], for s below `width`."""
     counts = np.arange(width)
-    logs = np.multiply.outer(np.log(np.maximum(means, 1e-300)), counts)
+    logs = np.multiply.outer(np.log(np.maximum(means, _TINY)), counts)
     logs -= means[:, None]
     logs -= gammaln(counts + 1)
     # Products of vanishing numbers go subnormal, which slows a matrix product many times over.
@@ -85,6 +92,6 @@ def pmf_from_zero(means: Floats, width: int) -> Floats:
 def pmf_between(mean: float, first: int, last: int) -> Floats:
     """P(S = s | first ≤ S ≤ last). Built from ratios, which stay accurate at means in the millions."""
     logs = np.zeros(last - first + 1)
-    np.cumsum(np.log(max(mean, 1e-300) / np.arange(first + 1, last + 1)), out=logs[1:])
+    np.cumsum(np.log(max(mean, _TINY) / np.arange(first + 1, last + 1)), out=logs[1:])
     weights = np.exp(logs - logs.max())
     return np.asarray(weights / weights.sum())

@@ -15,12 +15,15 @@ from typing import Generic, TypeVar
 
 from policies.goals import Progress
 
+# The share of the cost that is not worth another solve. It widens when the first few have not settled it.
 TOLERANCE = 1e-4
-"""The share of the cost that is not worth another solve."""
+LATE_TOLERANCE = 1e-3
+_EARLY_TRIALS = 4
 
 MAX_TRIALS = 40
 _LONGEST_STRIDE = math.log(1_000)
-_NARROWEST_BRACKET = 1e-4
+_NARROWEST_BRACKET = 1e-3
+_USUAL_SLOPE = -1.4
 
 Plan = TypeVar("Plan")
 
@@ -48,35 +51,37 @@ def least_penalty(
     lowest, highest = math.log(limits[0]), math.log(limits[1])
     at = min(max(math.log(start), lowest), highest)
     best: Trial[Plan] | None = None
+    met: Trial[Plan] | None = None
     too_low, enough, cost_too_low = -math.inf, math.inf, -math.inf
     path: list[tuple[float, float]] = []
     for count in range(MAX_TRIALS):
         trial = attempt(math.exp(at), _share(progress, count))
-        spare = TOLERANCE * trial.cost_cents
-        # The goal is as good as met exactly by a shortfall between this and 1.
-        close = trial.charge_cents / (trial.charge_cents + spare) if trial.charge_cents else 1.0
+        spare = trial.cost_cents * (TOLERANCE if count < _EARLY_TRIALS else LATE_TOLERANCE)
         if trial.shortfall > 1:
             too_low, cost_too_low = at, trial.cost_cents
         else:
-            enough = at
-            if best is None or trial.cost_cents < best.cost_cents - spare / 10:
+            enough, met = at, trial
+            if best is None or trial.cost_cents < best.cost_cents * (1 - TOLERANCE / 10):
                 best = trial
-            if trial.shortfall >= max(close, 0.5):
-                break
-        if best is not None and best.cost_cents - cost_too_low <= spare / 10:
+        if met and (met.shortfall >= _close(met, spare) or met.cost_cents - cost_too_low <= spare):
             break
         if enough <= lowest or too_low >= highest or enough - too_low < _NARROWEST_BRACKET:
             break
         path.append((at, math.log(max(trial.shortfall, 1e-30))))
-        aim = math.log((1 + max(close, 0.8)) / 2)
+        aim = math.log((1 + max(_close(trial, spare), 0.8)) / 2)
         at = min(max(_next_guess(path, aim, too_low, enough), lowest), highest)
     return best or trial
+
+
+def _close(trial: Trial[Plan], spare_cents: float) -> float:
+    """The shortfall above which using up the rest of the goal's slack would save under `spare_cents`."""
+    return max(0.5, trial.charge_cents / (trial.charge_cents + spare_cents)) if trial.charge_cents else 1.0
 
 
 def _next_guess(path: list[tuple[float, float]], aim: float, too_low: float, enough: float) -> float:
     """The next log penalty, from the (log penalty, log shortfall) seen so far."""
     at, height = path[-1]
-    slope = (height - path[-2][1]) / (at - path[-2][0]) if len(path) > 1 else -1.0
+    slope = (height - path[-2][1]) / (at - path[-2][0]) if len(path) > 1 else _USUAL_SLOPE
     stride = (aim - height) / min(slope, -1e-9)
     guess = at + min(max(stride, -_LONGEST_STRIDE), _LONGEST_STRIDE)
     if math.isinf(enough - too_low):

@@ -11,7 +11,7 @@ from policies.offers import bundles, costs
 from policies.poisson import TAIL, likely_counts, pmf_between, pmf_from_zero
 
 # Whole matrices beat one offer at a time up to about this many multiplications an interval.
-DENSE_WORK = 1e9
+DENSE_WORK = 1.6e9
 DENSE_ITEMS = 4_000
 CACHE_BYTES = 200_000_000
 
@@ -93,6 +93,12 @@ class Transitions:
                 self._kept.popitem()
             self._kept[key] = Interval(key * self.hit_rate, self.job.items, self.tail)
         return self._kept[key]
+
+    @cached_property
+    def items_in(self) -> Ints:
+        """The items in s HITs, [offer, s], up to the whole batch. For dense jobs only, as it is large."""
+        items = self.job.items
+        return np.minimum(np.multiply.outer(self.bundle, np.arange(items)), items)
 
     @cached_property
     def contenders(self) -> Ints:
