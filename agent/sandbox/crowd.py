@@ -1,0 +1,83 @@
+"""A simulated crowd on the MTurk emulator. It knows only what a worker can see: the listing and the page."""
+
+import re
+from collections.abc import Iterable
+from random import Random
+
+from agent.pages.bundle import item_pages
+from agent.sandbox.board import Board
+from agent.sandbox.emulator import Emulator
+from agent.sandbox.forms import fill_in
+from agent.sandbox.questions import RESERVED_FIELDS, parse_question
+from agent.sandbox.records import Claim, Hit
+from agent.sandbox.refusals import Refusal
+from agent.sandbox.visitors import PAPER, Habits, Terms, Visitors
+from agent.sandbox.workers import Worker
+from policies.market import Market
+from policies.offers import Offer
+
+__all__ = ["PAPER", "Crowd", "Habits"]
+
+_BUNDLE = re.compile(r"Up to ([1-9][0-9,]{0,9}) items\.")
+_WORK = re.compile(r"About ([0-9][0-9,]{0,9}(?:\.[0-9]+)?) (second|minute|hour)s? of work\.")
+_BONUS = re.compile(r"Bonus: \$([0-9][0-9,]{0,12})\.([0-9]{2}), paid with the reward\.")
+_SECONDS = {"second": 1, "minute": 60, "hour": 3600}
+_DEFAULT_HABITS = Habits()
+
+
+class Crowd:
+    """Works on `emulator` from now on, which is time 0 of `market`.
+
+    Its events run, each at its own time, whenever the emulator is next called or its books are read.
+    """
+
+    def __init__(
+        self, emulator: Emulator, market: Market, *, seed: int, habits: Habits = _DEFAULT_HABITS
+    ) -> None:
+        with emulator.board() as board:
+            visitors = Visitors(board.timeline, _WorkerSite(board), market, habits, seed)
+            board.watchers.append(visitors.reconsider)
+            visitors.reconsider()
+
+
+class _WorkerSite:
+    def __init__(self, board: Board) -> None:
+        self._board = board
+
+    def open_listings(self) -> Iterable[str]:
+        return self._board.on_offer
+
+    def terms(self, listing: str) -> Terms:
+        kind = self._board.types[listing]
+        bundle, work, bonus = (_last(pattern, kind.description) for pattern in (_BUNDLE, _WORK, _BONUS))
+        offer = Offer(kind.reward_cents, int("".join(bonus)) if bonus else 0, int(bundle[0]) if bundle else 1)
+        return Terms(offer, float(work[0]) * _SECONDS[work[1]] if work else None, kind.duration)
+
+    def first_open(self, listing: str, worker: Worker) -> Hit | None:
+        return self._board.first_open(listing, worker)
+
+    def accept(self, worker: Worker, task: Hit) -> Claim:
+        return self._board.accept(worker, task)
+
+    def finish(self, taken: Claim, random: Random) -> None:
+        if not self._board.is_live(taken):
+            return
+        values: dict[str, list[str]] = {}
+        for prefix, markup in item_pages(parse_question(taken.hit.question).html):
+            for name, value in fill_in(markup, random, skip=RESERVED_FIELDS):
+                values.setdefault(prefix + name, []).append(value)
+        # In a browser the task page's script joins values that share a name, and fills an empty form.
+        fields = [(name, "|".join(each)) for name, each in values.items()] or [("blank", "")]
+        try:
+            self._board.submit(taken, fields)
+        except Refusal:
+            self._board.release(taken)
+
+    def give_back(self, taken: Claim) -> None:
+        self._board.release(taken)
+
+
+def _last(pattern: re.Pattern[str], text: str) -> list[str]:
+    """The last match's groups, less thousands separators. The requester's own words come earlier."""
+    matches = list(pattern.finditer(text))
+    return [group.replace(",", "") for group in matches[-1].groups()] if matches else []
