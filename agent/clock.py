@@ -28,6 +28,37 @@ class SystemClock:
         return max(0.0, (when - self.now()).total_seconds())
 
 
+class CorrectedClock:
+    """This machine's clock, held to a marketplace's. A jump here then cannot age a request key."""
+
+    # Replies give whole seconds, and take time to arrive.
+    _TOLERANCE = timedelta(seconds=5)
+    _TRUSTED_FOR = timedelta(minutes=15)
+
+    def __init__(self, local: Clock) -> None:
+        self._local = local
+        self._offset = timedelta(0)
+        self._checked_at: datetime | None = None
+
+    def now(self) -> datetime:
+        return self._local.now() + self._offset
+
+    def head_for(self, when: datetime) -> float:
+        return self._local.head_for(when - self._offset)
+
+    def correct(self, theirs: datetime) -> None:
+        self._checked_at = self._local.now()
+        error = theirs.replace(tzinfo=theirs.tzinfo or UTC) - self._checked_at
+        if abs(error - self._offset) > self._TOLERANCE:
+            self._offset = error if abs(error) > self._TOLERANCE else timedelta(0)
+
+    def is_in_doubt(self) -> bool:
+        return (
+            self._checked_at is None
+            or not timedelta(0) <= self._local.now() - self._checked_at < self._TRUSTED_FOR
+        )
+
+
 @dataclass
 class ManualClock:
     """Stands still until it is moved. A `speed` paces its jumps: so many seconds for each real one."""

@@ -20,6 +20,8 @@ from storage.tables import (
     Item,
     Payment,
     PaymentState,
+    Plan,
+    Policy,
 )
 
 Row = TypeVar("Row", bound=Base)
@@ -38,6 +40,13 @@ class Books(Records):
     def again(self, row: Row) -> Row:
         """This transaction's copy of a row that an earlier one read."""
         return self._session.get_one(type(row), self._session.identity_key(instance=row)[1])
+
+    def follow(self, plan: Plan, policies: Sequence[Policy], cap_cents: int) -> None:
+        """Puts a revision of the plan in force. There is a policy for each batch, in order."""
+        plan.campaign_id, self.campaign.revision, self.campaign.cap_cents = self._id, plan.revision, cap_cents
+        for batch, policy in zip(self.batches, policies, strict=True):
+            policy.batch_id, policy.revision = batch.id, plan.revision
+        self._session.add_all([plan, *policies])
 
     def free_items(self, batch_id: int, limit: int) -> list[Item]:
         """Items to offer next: part-answered ones first, and any that the marketplace refused last."""

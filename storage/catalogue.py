@@ -6,32 +6,10 @@ from itertools import islice
 from sqlalchemy import delete, insert, select
 from sqlalchemy.orm import Session
 
-from storage.records import Records
-from storage.tables import Batch, Campaign, Decision, Item, State
+from storage.books import Books
+from storage.tables import ACTIVE, Alert, Batch, Campaign, Decision, Item, Policy
 
 _ROWS_A_STATEMENT = 5000
-_CAMPAIGN_TERMS = (
-    "name",
-    "key",
-    "settings",
-    "plan",
-    "seed",
-    "started_at",
-    "pricing_ends_at",
-    "deadline_at",
-    "cap_cents",
-)
-_BATCH_TERMS = (
-    "position",
-    "columns",
-    "template",
-    "digest",
-    "policy",
-    "steady_index",
-    "market_key",
-    "items",
-    "answers_wanted",
-)
 
 
 class Catalogue:
@@ -41,15 +19,31 @@ class Catalogue:
     def campaigns(self) -> list[Campaign]:
         return list(self._session.scalars(select(Campaign).order_by(Campaign.id)))
 
-    def states(self, ids: Sequence[int]) -> dict[int, str]:
-        query = select(Campaign.id, Campaign.state).where(Campaign.id.in_(ids))
-        return {row.id: row.state for row in self._session.execute(query)}
+    def unfinished(self) -> list[Campaign]:
+        return list(
+            self._session.scalars(select(Campaign).where(Campaign.state.in_(ACTIVE)).order_by(Campaign.id))
+        )
+
+    def wishes(self, ids: Sequence[int]) -> dict[int, tuple[str, int]]:
+        """Each campaign's state and revision: all that another process can change."""
+        query = select(Campaign.id, Campaign.state, Campaign.revision).where(Campaign.id.in_(ids))
+        return {row.id: (row.state, row.revision) for row in self._session.execute(query)}
+
+    def with_news(self, ids: Sequence[int]) -> list[int]:
+        """Those of these campaigns with a standing alert, or an end, that no webhook has been told of."""
+        alerted = select(Alert.campaign_id).where(Alert.cleared_at.is_(None), ~Alert.announced)
+        ended = Campaign.state.not_in(ACTIVE) & ~Campaign.announced
+        return list(
+            self._session.scalars(
+                select(Campaign.id).where(Campaign.id.in_(ids), ended | Campaign.id.in_(alerted))
+            )
+        )
 
     def named(self, name: str) -> Campaign | None:
         return self._session.scalar(select(Campaign).where(Campaign.name == name))
 
-    def add(self, campaign: Campaign, batches: Sequence[tuple[Batch, Iterable[Sequence[str]]]]) -> int:
-        """Stores a campaign with each batch's rows, and returns its id."""
+    def add(self, campaign: Campaign, batches: Sequence[tuple[Batch, Iterable[Sequence[str]]]]) -> Books:
+        """Stores a campaign with each batch's rows. Its first plan must follow in this transaction."""
         self._session.add(campaign)
         self._session.flush()
         for batch, rows in batches:
@@ -63,18 +57,7 @@ class Catalogue:
             )
             while chunk := list(islice(items, _ROWS_A_STATEMENT)):
                 self._session.execute(insert(Item), chunk)
-        return campaign.id
-
-    def add_as_begun(self, records: Records) -> int:
-        """Copies a campaign from another database, as it stood before its first tick."""
-        campaign = Campaign(
-            state=State.RUNNING, **{name: getattr(records.campaign, name) for name in _CAMPAIGN_TERMS}
-        )
-        batches = [
-            (Batch(**{name: getattr(batch, name) for name in _BATCH_TERMS}), list(records.rows(batch.id)))
-            for batch in records.batches
-        ]
-        return self.add(campaign, batches)
+        return Books(self._session, campaign.id)
 
     def remove(self, campaign_id: int) -> None:
         self._session.execute(delete(Campaign).where(Campaign.id == campaign_id))
@@ -82,10 +65,11 @@ class Catalogue:
     def last_lesson(self, market_key: str) -> tuple[str, bytes, Decision] | None:
         """The campaign, policy and decision that last saw this market for more than one interval."""
         query = (
-            select(Campaign.name, Batch.policy, Decision)
+            select(Campaign.name, Policy.packed, Decision)
             .join(Batch, Batch.campaign_id == Campaign.id)
-            .join(Decision, Decision.batch_id == Batch.id)
-            .where(Batch.market_key == market_key, Decision.step > 0)
+            .join(Policy, Policy.batch_id == Batch.id)
+            .join(Decision, (Decision.batch_id == Batch.id) & (Decision.revision == Policy.revision))
+            .where(Policy.market_key == market_key, Decision.step > 0)
             .order_by(Decision.id.desc())
             .limit(1)
         )

@@ -1,20 +1,19 @@
 """Opens the database, and hands out transactions and the right to run a campaign."""
 
-import hashlib
 import threading
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import Any
 
-import filelock
 from sqlalchemy import URL, Connection, Engine, create_engine, event, exc, func, make_url, select
 from sqlalchemy.orm import Session
 from sqlalchemy.pool import StaticPool
 
 from storage.books import Books
 from storage.catalogue import Catalogue
-from storage.errors import AlreadyOwned, BadDatabase, NoDatabase, StorageError
+from storage.errors import BadDatabase, NoDatabase, StorageError
+from storage.locks import AdvisoryLocks, FileLocks
 from storage.records import Records
 from storage.upgrade import upgrade
 
@@ -22,9 +21,12 @@ MEMORY = ":memory:"
 
 
 class Database:
-    """`address` is a SQLite path, or a sqlite:// or postgresql:// URL."""
+    """`address` is a SQLite path, or a sqlite:// or postgresql:// URL.
 
-    def __init__(self, address: str, *, create: bool = True) -> None:
+    On Postgres, a process that is silent for `lease_seconds` loses its campaigns and its transaction.
+    """
+
+    def __init__(self, address: str, *, create: bool = True, lease_seconds: float = 30.0) -> None:
         url = _url(address)
         self._sqlite = url.get_backend_name() == "sqlite"
         self._file = Path(url.database) if self._sqlite and url.database not in (None, "", MEMORY) else None
@@ -40,6 +42,8 @@ class Database:
         self._reader = self._engine.execution_options(reading=True)
         if not self._sqlite:
             self._reader = self._engine.execution_options(isolation_level="REPEATABLE READ")
+        self._lease_ms = round(1000 * lease_seconds)
+        self._locks = FileLocks(self._file) if self._sqlite else AdvisoryLocks(self._engine, lease_seconds)
         # SQLite has one writer, and threads that queue here need not poll for it.
         self._turn: AbstractContextManager[object] = threading.RLock() if self._sqlite else nullcontext()
         try:
@@ -54,6 +58,7 @@ class Database:
             ) from None
 
     def close(self) -> None:
+        self._locks.close()
         self._engine.dispose()
 
     @contextmanager
@@ -64,6 +69,10 @@ class Database:
                 self._turn if writing or not self._file else nullcontext(),
                 Session(engine, expire_on_commit=False) as session,
             ):
+                if writing and not self._sqlite:
+                    # A frozen process must not keep a campaign's row locked against the one that takes over.
+                    limit = func.set_config("idle_in_transaction_session_timeout", str(self._lease_ms), True)
+                    session.execute(select(limit))
                 yield session
                 if writing:
                     session.commit()
@@ -71,10 +80,13 @@ class Database:
             raise StorageError(f"{self.label}: {_cause(error)}") from error
 
     @contextmanager
-    def books(self, campaign_id: int) -> Iterator[Books]:
+    def books(self, campaign_id: int, owner: str | None = None) -> Iterator[Books]:
         """A transaction on one campaign, which it locks. It commits unless the block raises."""
         with self._session(writing=True) as session:
-            yield Books(session, campaign_id)
+            books = Books(session, campaign_id)
+            if owner is not None:
+                books.require_owner(owner)
+            yield books
 
     @contextmanager
     def records(self, campaign_id: int) -> Iterator[Records]:
@@ -87,40 +99,9 @@ class Database:
         with self._session(writing=writing) as session:
             yield Catalogue(session)
 
-    @contextmanager
-    def own(self, name: str) -> Iterator[None]:
-        """The sole right to run a campaign. It lapses when the process dies."""
-        digest = hashlib.sha256(name.encode()).digest()[:8]
-        busy = AlreadyOwned(
-            f"another process is running {name}. Use `finishthem status {name}` to follow it."
-        )
-        if self._file:
-            folder = Path(f"{self._file.resolve()}.locks")
-            lock = filelock.FileLock(folder / digest.hex(), timeout=0, thread_local=False)
-            try:
-                folder.mkdir(exist_ok=True)
-                lock.acquire()
-            except filelock.Timeout:
-                raise busy from None
-            except OSError as error:
-                raise StorageError(f"{folder}: {error.strerror}. Its folder must be writable.") from None
-            try:
-                yield
-            finally:
-                lock.release()
-        elif self._sqlite:
-            yield
-        else:
-            with self._engine.connect().execution_options(isolation_level="AUTOCOMMIT") as connection:
-                key = int.from_bytes(digest, signed=True)
-                if not connection.scalar(select(func.pg_try_advisory_lock(key))):
-                    raise busy
-                try:
-                    yield
-                finally:
-                    # A connection that has dropped has lost the lock already.
-                    with suppress(exc.DBAPIError):
-                        connection.scalar(select(func.pg_advisory_unlock(key)))
+    def own(self, name: str) -> AbstractContextManager[None]:
+        """The sole right to run a campaign, or `AlreadyOwned`. It lapses when the process dies."""
+        return self._locks.hold(name)
 
 
 def _cause(error: exc.DBAPIError) -> str:
@@ -142,8 +123,10 @@ def _url(address: str) -> URL:
 
 def _postgres_engine(url: URL) -> Engine:
     try:
-        # Each running campaign keeps a connection for its lock.
-        return create_engine(url, pool_pre_ping=True, max_overflow=-1, hide_parameters=True)
+        options = {"connect_timeout": 10, "tcp_user_timeout": 30_000}
+        return create_engine(
+            url, pool_pre_ping=True, pool_timeout=300, hide_parameters=True, connect_args=options
+        )
     except ImportError:
         raise BadDatabase(
             'Postgres needs its driver. In the checkout, run: pip install ".[postgres]"'
@@ -151,7 +134,7 @@ def _postgres_engine(url: URL) -> Engine:
 
 
 def _sqlite_engine(url: URL, file: Path | None) -> Engine:
-    pool: dict[str, Any] = {"max_overflow": -1} if file else {"poolclass": StaticPool}
+    pool: dict[str, Any] = {"pool_timeout": 300} if file else {"poolclass": StaticPool}
     engine = create_engine(url, connect_args={"timeout": 60, "check_same_thread": False}, **pool)
 
     @event.listens_for(engine, "connect")

@@ -12,3 +12,7 @@ class NoDatabase(BadDatabase):
 
 class AlreadyOwned(StorageError):
     """Another process is running the campaign."""
+
+
+class LostOwnership(Exception):
+    """Another process has taken the campaign over, so this one must leave it alone."""

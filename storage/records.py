@@ -1,12 +1,13 @@
 """What can be read about one campaign."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from datetime import datetime
 from functools import cached_property
 
 from sqlalchemy import func, select
 from sqlalchemy.orm import Session, contains_eager
 
+from storage.errors import LostOwnership
 from storage.tables import (
     Alert,
     Answer,
@@ -20,6 +21,8 @@ from storage.tables import (
     Observation,
     Payment,
     PaymentState,
+    Plan,
+    Policy,
     SandboxCall,
 )
 
@@ -41,6 +44,17 @@ class Records:
     def batches(self) -> list[Batch]:
         query = select(Batch).where(Batch.campaign_id == self._id).order_by(Batch.position)
         return list(self._session.scalars(query))
+
+    def require_owner(self, owner: str) -> None:
+        if self.campaign.owner != owner:
+            raise LostOwnership(f"another process has taken over {self.campaign.name}")
+
+    def plan(self, revision: int | None = None) -> Plan:
+        """The one in force, unless another is asked for."""
+        return self._session.get_one(Plan, (self._id, revision or self.campaign.revision))
+
+    def policy(self, batch_id: int, revision: int | None = None) -> Policy:
+        return self._session.get_one(Policy, (batch_id, revision or self.campaign.revision))
 
     def live_hits(self) -> list[Hit]:
         """Those through which work may yet arrive, oldest first."""
@@ -92,7 +106,7 @@ class Records:
             name for fields in self._session.scalars(query, execution_options=_STREAMED) for name in fields
         }
 
-    def answers(self, batch_id: int) -> Iterator[tuple[Answer, Item, Assignment, Hit]]:
+    def answers(self, batch_id: int) -> Iterable[tuple[Answer, Item, Assignment, Hit]]:
         query = (
             select(Answer, Item, Assignment, Hit)
             .join(Item, (Item.batch_id == Answer.batch_id) & (Item.number == Answer.item_number))
@@ -101,8 +115,7 @@ class Records:
             .where(Answer.batch_id == batch_id)
             .order_by(Answer.item_number, Answer.assignment_id)
         )
-        for answer, item, assignment, hit in self._session.execute(query, execution_options=_STREAMED):
-            yield answer, item, assignment, hit
+        return self._session.execute(query, execution_options=_STREAMED)
 
     def assignments(self) -> list[Assignment]:
         query = select(Assignment).join(Assignment.hit).where(Hit.campaign_id == self._id)
@@ -115,8 +128,10 @@ class Records:
         return list(self._session.scalars(query))
 
     def last_decision(self, batch_id: int) -> Decision | None:
+        """Under the plan in force."""
         query = select(Decision).where(Decision.batch_id == batch_id).order_by(Decision.id.desc()).limit(1)
-        return self._session.scalar(query)
+        last = self._session.scalar(query)
+        return last if last and last.revision == self.campaign.revision else None
 
     def decisions(self, batch_id: int) -> list[Decision]:
         return list(

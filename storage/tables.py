@@ -106,21 +106,51 @@ class Campaign(Base):
     state: Mapped[str]
     ending: Mapped[str | None]
     """The state to end in, once settled, unless everything turns out to be done."""
-    settings: Mapped[dict[str, Any]] = mapped_column(deferred=True)
-    plan: Mapped[dict[str, Any]] = mapped_column(deferred=True)
+    revision: Mapped[int] = mapped_column(default=1)
+    """Of the plan in force."""
+    owner: Mapped[str | None]
+    """The loop that last claimed it. Any other is refused, which fences out a daemon that was frozen."""
     seed: Mapped[int]
     started_at: Mapped[datetime]
-    pricing_ends_at: Mapped[datetime | None]
-    """The deadline, less the room left for work time."""
-    deadline_at: Mapped[datetime | None]
     observed_at: Mapped[datetime | None]
     last_answer_at: Mapped[datetime | None]
     ended_at: Mapped[datetime | None]
+    announced: Mapped[bool] = mapped_column(default=False)
+    """Whether a webhook has been told of its end."""
     cap_cents: Mapped[int]
     committed_cents: Mapped[int] = mapped_column(default=0)
     """The most that work done, and work still on offer, can cost."""
     spent_cents: Mapped[int] = mapped_column(default=0)
     hits_made: Mapped[int] = mapped_column(default=0)
+
+
+class Plan(Base):
+    """The campaign's settings, and the times that follow from them. Each edit adds a revision."""
+
+    __tablename__ = "plans"
+
+    campaign_id: Mapped[int] = mapped_column(ForeignKey("campaigns.id", ondelete="CASCADE"), primary_key=True)
+    revision: Mapped[int] = mapped_column(primary_key=True)
+    settings: Mapped[dict[str, Any]]
+    summary: Mapped[dict[str, Any]]
+    starts_at: Mapped[datetime]
+    pricing_ends_at: Mapped[datetime | None]
+    """The deadline, less the room left for work time."""
+    deadline_at: Mapped[datetime | None]
+
+
+class Policy(Base):
+    """What prices one batch under one revision of the plan."""
+
+    __tablename__ = "policies"
+
+    batch_id: Mapped[int] = mapped_column(ForeignKey("batches.id", ondelete="CASCADE"), primary_key=True)
+    revision: Mapped[int] = mapped_column(primary_key=True)
+    packed: Mapped[bytes]
+    steady_index: Mapped[int]
+    """The menu's best fixed price, or else the first offer."""
+    market_key: Mapped[str] = mapped_column(index=True)
+    """Equal for batches that forecast the same market, so that one can start from what another learnt."""
 
 
 class Batch(Base):
@@ -135,11 +165,6 @@ class Batch(Base):
     columns: Mapped[list[Any]] = mapped_column(deferred=True)
     template: Mapped[str] = mapped_column(deferred=True)
     digest: Mapped[str]
-    policy: Mapped[bytes] = mapped_column(deferred=True)
-    steady_index: Mapped[int]
-    """The menu's best fixed price, or else the first offer."""
-    market_key: Mapped[str] = mapped_column(index=True)
-    """Equal for batches that forecast the same market, so that one can start from what another learnt."""
     items: Mapped[int]
     answers_wanted: Mapped[int]
     items_done: Mapped[int] = mapped_column(default=0)
@@ -181,6 +206,7 @@ class Observation(Base):
     campaign_id: Mapped[int] = mapped_column(ForeignKey("campaigns.id", ondelete="CASCADE"), index=True)
     at: Mapped[datetime]
     state: Mapped[str]
+    revision: Mapped[int]
     complete: Mapped[bool]
     """False if the marketplace stopped answering part of the way through."""
     reports: Mapped[list[Any]]
@@ -196,7 +222,9 @@ class Decision(Base):
     batch_id: Mapped[int] = mapped_column(ForeignKey("batches.id", ondelete="CASCADE"))
     observation_id: Mapped[int] = mapped_column(ForeignKey("observations.id", ondelete="CASCADE"))
     at: Mapped[datetime]
+    revision: Mapped[int]
     step: Mapped[int]
+    """The interval, counted from the start of that revision of the plan."""
     answers_left: Mapped[int]
     cents_left: Mapped[int]
     menu_index: Mapped[int]
@@ -233,6 +261,7 @@ class Hit(Base):
     bonus_fee_cents: Mapped[int]
     most_cents: Mapped[int]
     """The most that one assignment can cost, however the marketplace rounds its fees."""
+    seconds_allowed: Mapped[int]
     slots: Mapped[int]
     submitted: Mapped[int] = mapped_column(default=0)
     in_progress: Mapped[int] = mapped_column(default=0)
@@ -245,7 +274,7 @@ class Hit(Base):
     withdrawn_at: Mapped[datetime | None]
     closed_at: Mapped[datetime | None]
     history: Mapped[list[Any]]
-    """[observation id, what came of a call in that tick], which lets a replay answer as the marketplace did."""
+    """[observation id, what came of a call in that tick], so that a replay can answer the same."""
 
     @property
     def unclaimed(self) -> int:
@@ -330,6 +359,7 @@ class Alert(Base):
     message: Mapped[str]
     raised_at: Mapped[datetime]
     cleared_at: Mapped[datetime | None]
+    announced: Mapped[bool] = mapped_column(default=False)
 
 
 class SandboxCall(Base):

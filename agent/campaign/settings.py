@@ -204,21 +204,34 @@ class Qualifications(Section):
         return tuple(code.upper() for code in codes)
 
 
+def _is_url(value: str) -> bool:
+    url = re.fullmatch(r"https?://([A-Za-z0-9][A-Za-z0-9.-]*|\[::1\])(?::([0-9]{1,5}))?(/[\w./-]*)?", value)
+    return url is not None and int(url[2] or 0) < 65536
+
+
 class MarketplaceSettings(Section):
     kind: Literal["mturk"] = "mturk"
     endpoint: str = "local"
     fees: Literal["none"] | None = None
     poll: Period | None = None
+    calls_per_second: Number | None = Field(default=None, ge=0.1)
+    notifications: str | None = None
+
+    @field_validator("notifications")
+    @classmethod
+    def _queue(cls, value: str | None) -> str | None:
+        if value is not None and not _is_url(value):
+            raise ValueError(
+                'write a queue\'s URL, like "https://sqs.us-east-1.amazonaws.com/123456789012/mturk"'
+            )
+        return value
 
     @field_validator("endpoint")
     @classmethod
     def _address(cls, value: str) -> str:
         if "@" in value:
             raise ValueError("a URL must not hold a password. Credentials come from the environment")
-        url = re.fullmatch(
-            r"https?://([A-Za-z0-9.-]+|\[[0-9a-fA-F:]+\])(?::([0-9]{1,5}))?(/[\w./-]*)?", value
-        )
-        if value not in ("local", "sandbox", "live") and not (url and int(url[2] or 0) < 65536):
+        if value not in ("local", "sandbox", "live") and not _is_url(value):
             raise ValueError(f'{value!r} will not do. Write "local", "sandbox", "live" or an http(s) URL')
         return value
 

@@ -29,7 +29,7 @@ def time_allowed(work: Work, bundle: int, rules: Rules, horizon: timedelta | Non
     return timedelta(seconds=math.ceil(min(allowed, rules.longest_lifetime).total_seconds()))
 
 
-def listing_of(work: Work, offer: Offer, rules: Rules, horizon: timedelta | None) -> Listing:
+def listing_of(work: Work, offer: Offer, allowed: timedelta) -> Listing:
     """Says all that the reward does not, since a marketplace has no field for a bonus or a bundle."""
     seconds = work_time(work, offer.bundle).total_seconds()
     amount = f"{round(seconds, 2):g} seconds" if seconds < 120 else f"{round(seconds / 60, 1):g} minutes"
@@ -45,5 +45,5 @@ def listing_of(work: Work, offer: Offer, rules: Rules, horizon: timedelta | None
         description=" ".join([work.description or "", *notes]),
         keywords=work.keywords,
         reward_cents=offer.reward_cents,
-        time_allowed=time_allowed(work, offer.bundle, rules, horizon),
+        time_allowed=allowed,
     )

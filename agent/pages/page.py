@@ -41,7 +41,9 @@ def render_page(template: Template, items: Sequence[Sequence[str]], offer: Offer
         body = f'<script type="application/json" id="ft-bundle">{data}</script>{_FORM}</form>'
     bonus = f" and a bonus of {dollars(offer.bonus_cents)}" if offer.bonus_cents else ""
     pay = (
-        f'<p id="ft-pay">This HIT pays {dollars(offer.reward_cents)}{bonus} for {counted(len(items), "item")}.'
+        f'<p id="ft-pay">This HIT pays {dollars(offer.reward_cents)}{bonus} for '
+        f"{counted(len(items), 'item')}."
         '<b id="ft-preview" hidden> This is a preview: accept the HIT to submit it.</b></p>'
     )
-    return f"{_HEAD}<title>Task</title>{_STYLE}</head><body>{pay}{body}<script>{_script()}</script></body></html>"
+    head = f"{_HEAD}<title>Task</title>{_STYLE}</head>"
+    return f"{head}<body>{pay}{body}<script>{_script()}</script></body></html>"

@@ -17,15 +17,14 @@ def upgrade() -> None:
         sa.Column("key", sa.Text(), nullable=False),
         sa.Column("state", sa.Text(), nullable=False),
         sa.Column("ending", sa.Text(), nullable=True),
-        sa.Column("settings", sa.JSON(), nullable=False),
-        sa.Column("plan", sa.JSON(), nullable=False),
+        sa.Column("revision", WHOLE, nullable=False),
+        sa.Column("owner", sa.Text(), nullable=True),
         sa.Column("seed", WHOLE, nullable=False),
         sa.Column("started_at", sa.DateTime(), nullable=False),
-        sa.Column("pricing_ends_at", sa.DateTime(), nullable=True),
-        sa.Column("deadline_at", sa.DateTime(), nullable=True),
         sa.Column("observed_at", sa.DateTime(), nullable=True),
         sa.Column("last_answer_at", sa.DateTime(), nullable=True),
         sa.Column("ended_at", sa.DateTime(), nullable=True),
+        sa.Column("announced", sa.Boolean(), nullable=False),
         sa.Column("cap_cents", WHOLE, nullable=False),
         sa.Column("committed_cents", WHOLE, nullable=False),
         sa.Column("spent_cents", WHOLE, nullable=False),
@@ -42,6 +41,7 @@ def upgrade() -> None:
         sa.Column("message", sa.Text(), nullable=False),
         sa.Column("raised_at", sa.DateTime(), nullable=False),
         sa.Column("cleared_at", sa.DateTime(), nullable=True),
+        sa.Column("announced", sa.Boolean(), nullable=False),
         sa.ForeignKeyConstraint(
             ["campaign_id"], ["campaigns.id"], name=op.f("fk_alerts_campaign_id"), ondelete="CASCADE"
         ),
@@ -58,9 +58,6 @@ def upgrade() -> None:
         sa.Column("columns", sa.JSON(), nullable=False),
         sa.Column("template", sa.Text(), nullable=False),
         sa.Column("digest", sa.Text(), nullable=False),
-        sa.Column("policy", sa.LargeBinary(), nullable=False),
-        sa.Column("steady_index", WHOLE, nullable=False),
-        sa.Column("market_key", sa.Text(), nullable=False),
         sa.Column("items", WHOLE, nullable=False),
         sa.Column("answers_wanted", WHOLE, nullable=False),
         sa.Column("items_done", WHOLE, nullable=False),
@@ -74,13 +71,13 @@ def upgrade() -> None:
         sa.PrimaryKeyConstraint("id", name=op.f("pk_batches")),
         sa.UniqueConstraint("campaign_id", "position", name=op.f("uq_batches_campaign_id_position")),
     )
-    op.create_index(op.f("ix_batches_market_key"), "batches", ["market_key"], unique=False)
     op.create_table(
         "observations",
         sa.Column("id", WHOLE, nullable=False),
         sa.Column("campaign_id", WHOLE, nullable=False),
         sa.Column("at", sa.DateTime(), nullable=False),
         sa.Column("state", sa.Text(), nullable=False),
+        sa.Column("revision", WHOLE, nullable=False),
         sa.Column("complete", sa.Boolean(), nullable=False),
         sa.Column("reports", sa.JSON(), nullable=False),
         sa.Column("answers_done", WHOLE, nullable=False),
@@ -91,6 +88,20 @@ def upgrade() -> None:
         sa.PrimaryKeyConstraint("id", name=op.f("pk_observations")),
     )
     op.create_index(op.f("ix_observations_campaign_id"), "observations", ["campaign_id"], unique=False)
+    op.create_table(
+        "plans",
+        sa.Column("campaign_id", WHOLE, nullable=False),
+        sa.Column("revision", WHOLE, nullable=False),
+        sa.Column("settings", sa.JSON(), nullable=False),
+        sa.Column("summary", sa.JSON(), nullable=False),
+        sa.Column("starts_at", sa.DateTime(), nullable=False),
+        sa.Column("pricing_ends_at", sa.DateTime(), nullable=True),
+        sa.Column("deadline_at", sa.DateTime(), nullable=True),
+        sa.ForeignKeyConstraint(
+            ["campaign_id"], ["campaigns.id"], name=op.f("fk_plans_campaign_id"), ondelete="CASCADE"
+        ),
+        sa.PrimaryKeyConstraint("campaign_id", "revision", name=op.f("pk_plans")),
+    )
     op.create_table(
         "sandbox_calls",
         sa.Column("id", WHOLE, nullable=False),
@@ -110,6 +121,7 @@ def upgrade() -> None:
         sa.Column("batch_id", WHOLE, nullable=False),
         sa.Column("observation_id", WHOLE, nullable=False),
         sa.Column("at", sa.DateTime(), nullable=False),
+        sa.Column("revision", WHOLE, nullable=False),
         sa.Column("step", WHOLE, nullable=False),
         sa.Column("answers_left", WHOLE, nullable=False),
         sa.Column("cents_left", WHOLE, nullable=False),
@@ -149,6 +161,7 @@ def upgrade() -> None:
         sa.Column("reward_fee_cents", WHOLE, nullable=False),
         sa.Column("bonus_fee_cents", WHOLE, nullable=False),
         sa.Column("most_cents", WHOLE, nullable=False),
+        sa.Column("seconds_allowed", WHOLE, nullable=False),
         sa.Column("slots", WHOLE, nullable=False),
         sa.Column("submitted", WHOLE, nullable=False),
         sa.Column("in_progress", WHOLE, nullable=False),
@@ -191,6 +204,19 @@ def upgrade() -> None:
         sqlite_where=sa.text("needed > 0 AND NOT reserved"),
         postgresql_where=sa.text("needed > 0 AND NOT reserved"),
     )
+    op.create_table(
+        "policies",
+        sa.Column("batch_id", WHOLE, nullable=False),
+        sa.Column("revision", WHOLE, nullable=False),
+        sa.Column("packed", sa.LargeBinary(), nullable=False),
+        sa.Column("steady_index", WHOLE, nullable=False),
+        sa.Column("market_key", sa.Text(), nullable=False),
+        sa.ForeignKeyConstraint(
+            ["batch_id"], ["batches.id"], name=op.f("fk_policies_batch_id"), ondelete="CASCADE"
+        ),
+        sa.PrimaryKeyConstraint("batch_id", "revision", name=op.f("pk_policies")),
+    )
+    op.create_index(op.f("ix_policies_market_key"), "policies", ["market_key"], unique=False)
     op.create_table(
         "assignments",
         sa.Column("id", WHOLE, nullable=False),

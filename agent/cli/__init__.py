@@ -1,0 +1,76 @@
+"""The command line. Commands import what they need when they run, so that `--help` is quick."""
+
+import os
+import sys
+from collections.abc import Callable
+from typing import Annotated
+
+import typer
+
+from agent.cli import campaigns, fit, planning, running, sandbox
+from agent.errors import FinishThemError
+from storage.errors import BadDatabase, StorageError
+
+app = typer.Typer(
+    help="Gets a batch of crowd work finished by its deadline for the least money.",
+    epilog="Example: finishthem init reviews && finishthem run reviews/campaign.toml",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+_EXAMPLES: list[tuple[Callable[..., None], str]] = [
+    (running.demo, ""),
+    (planning.init, "reviews"),
+    (planning.plan, "reviews/campaign.toml"),
+    (planning.preview, "reviews/campaign.toml --output first.html"),
+    (planning.simulate, "reviews/campaign.toml --policy adaptive,fixed --runs 10000"),
+    (fit.fit, "Batch_1_results.csv Batch_2_results.csv --output market.toml"),
+    (running.run, "reviews/campaign.toml"),
+    (running.apply, "reviews/campaign.toml"),
+    (campaigns.status, "reviews --json"),
+    (running.pause, "reviews"),
+    (running.resume, "reviews"),
+    (running.stop, "reviews"),
+    (running.resolve, "reviews --retry"),
+    (campaigns.export, "reviews > answers.csv"),
+    (campaigns.replay, "reviews"),
+    (sandbox.sandbox, "--market reviews/campaign.toml --speed 600"),
+]
+for command, example in _EXAMPLES:
+    app.command(epilog=f"Example: finishthem {command.__name__} {example}".strip())(command)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(version("finishthem"))
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    db: Annotated[str | None, typer.Option(metavar="URL", help="The database, for any command.")] = None,
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    if db:
+        os.environ["FINISHTHEM_DB"] = db
+
+
+def main(arguments: list[str] | None = None) -> None:
+    try:
+        app(arguments, prog_name="finishthem")
+    except (FinishThemError, StorageError) as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(
+            error.exit_code
+            if isinstance(error, FinishThemError)
+            else 2
+            if isinstance(error, BadDatabase)
+            else 1
+        )

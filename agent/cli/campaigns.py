@@ -1,0 +1,119 @@
+"""Commands that read what is stored. They are safe while the daemon runs."""
+
+import io
+import sys
+from contextlib import closing
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from agent.cli import fit
+from agent.cli.common import DEFAULT_DB, Db, Json, Name, Seed, print_json, say, stored_campaign
+
+
+def status(
+    name: Annotated[
+        str | None, typer.Argument(metavar="[NAME]", help="Leave it out to see every campaign.")
+    ] = None,
+    db: Db = DEFAULT_DB,
+    as_json: Json = False,
+) -> None:
+    """Show progress, spending, the offer and the odds."""
+    from agent.lookup import campaign_named
+    from agent.reports.status import describe_status, status_of
+    from storage.database import Database
+
+    statuses = []
+    with closing(Database(db, create=False)) as database:
+        with database.catalogue() as catalogue:
+            ids = [campaign.id for campaign in catalogue.campaigns()]
+        for campaign_id in [campaign_named(database, name)] if name else ids:
+            with database.records(campaign_id) as records:
+                statuses.append(status_of(records))
+    if as_json:
+        print_json(statuses[0] if name else statuses)
+    else:
+        print("\n\n".join(map(describe_status, statuses)) or "There are no campaigns yet.")
+
+
+def export(
+    name: Name,
+    raw: Annotated[
+        bool,
+        typer.Option(
+            "--raw", help="Leave cells that begin with = + - or @ as they are. Not for spreadsheets."
+        ),
+    ] = False,
+    db: Db = DEFAULT_DB,
+) -> None:
+    """Print the answers so far as CSV, a row an answer. Gaps are named on standard error."""
+    from agent.loop.setup import Setup
+    from agent.reports.export import describe_gaps, write_answers
+
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8", newline="")
+    with stored_campaign(db, name) as (database, campaign_id), database.records(campaign_id) as records:
+        setup = Setup.read(records)
+        write_answers(records, setup, sys.stdout, raw=raw)
+        sys.stdout.flush()
+        for line in describe_gaps(records, setup):
+            say(line)
+
+
+def replay(
+    name: Annotated[
+        str, typer.Argument(metavar="NAME", help="A campaign's name, or a file of batch results.")
+    ],
+    policy: Annotated[
+        str | None, typer.Option(help="Ask what these policies would have cost, such as adaptive,fixed.")
+    ] = None,
+    campaign: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="For a results file: the goal, prices and forecast.")
+    ] = None,
+    runs: Annotated[int, typer.Option(min=1, max=1_000_000, help="How many times to run each.")] = 2000,
+    seed: Seed = 0,
+    items_per_hit: fit.ItemsPerHit = 1,
+    reward: fit.Reward = None,
+    zone: fit.Zone = "UTC",
+    day_first: fit.DayFirst = None,
+    db: Db = DEFAULT_DB,
+    as_json: Json = False,
+) -> None:
+    """Run a recorded campaign through the loop again, touching no marketplace.
+
+    With --policy, or a results file and --campaign, ask what it would have cost instead.
+    """
+    if policy is not None or campaign or fit.names_results(name):
+        hints = fit.hints_of(items_per_hit, reward, zone, day_first)
+        fit.show_what_if(name, campaign, policy, hints, db, runs=runs, seed=seed, as_json=as_json)
+        return
+
+    import logging
+
+    from agent import replay as replaying
+    from agent.logs import configure_logs
+
+    configure_logs(logging.ERROR)
+    with stored_campaign(db, name) as (database, campaign_id):
+        result = replaying.replay(database, campaign_id)
+    difference = result.first_difference
+    if as_json:
+        print_json(asdict(result))
+    elif difference is None:
+        print(
+            f"{name}: the loop made all {result.decisions:,} decisions again from {result.observations:,} "
+            "observations."
+        )
+    else:
+        print(
+            f"{name}: decision {difference.number} of {result.decisions}, at {difference.at}, "
+            "is the first that differs."
+        )
+        for label, terms in [("Recorded", difference.recorded), ("Replayed", difference.replayed)]:
+            print(
+                f"  {label}: "
+                + (", ".join(f"{key} {value}" for key, value in terms.items()) if terms else "no decision")
+            )
+    raise typer.Exit(int(difference is not None))

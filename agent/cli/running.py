@@ -1,0 +1,223 @@
+"""Commands that run the loop, or change what it is to do."""
+
+import logging
+import math
+from contextlib import ExitStack, closing
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from agent.cli.common import (
+    DEFAULT_DB,
+    Db,
+    Json,
+    Live,
+    Name,
+    Seed,
+    print_json,
+    progress_bar,
+    say,
+    stored_campaign,
+)
+
+if TYPE_CHECKING:
+    from storage.database import Database
+
+
+def demo(seed: Seed = 0, as_json: Json = False) -> None:
+    """Run a bundled campaign on the built-in sandbox, in fast time."""
+    from agent.demo import describe_demo, run_demo
+    from agent.logs import configure_logs
+
+    configure_logs(logging.ERROR)
+    results = run_demo(seed)
+    if as_json:
+        print_json(results)
+    else:
+        print(describe_demo(results))
+
+
+def run(
+    files: Annotated[
+        list[Path] | None,
+        typer.Argument(metavar="[FILE]...", help="Leave them out to resume every unfinished campaign."),
+    ] = None,
+    forever: Annotated[
+        bool, typer.Option("--forever", help="Stay up, and run any campaign in the database that needs it.")
+    ] = False,
+    dry_run: Annotated[
+        bool,
+        typer.Option(
+            "--dry-run",
+            help="Show each post, withdrawal and payment with simulated workers. Send and store nothing.",
+        ),
+    ] = False,
+    live: Live = False,
+    speed: Annotated[
+        float | None,
+        typer.Option(min=0.001, help="Slow the built-in sandbox to this many seconds for each real one."),
+    ] = None,
+    seed: Seed = 0,
+    monitor: Annotated[
+        str | None,
+        typer.Option(
+            metavar="[HOST:]PORT", help="Serve /healthz, /readyz and /metrics, on loopback by default."
+        ),
+    ] = None,
+    lease: Annotated[
+        float,
+        typer.Option(
+            min=2,
+            max=3600,
+            help="On Postgres, the seconds of silence after which another daemon may take over.",
+        ),
+    ] = 30.0,
+    verbose: Annotated[bool, typer.Option("--verbose", "-v", help="Log every HIT and payment.")] = False,
+    db: Db = DEFAULT_DB,
+    as_json: Json = False,
+) -> None:
+    """Start or resume campaigns, and exit when all are settled."""
+    from agent.campaign.load import load_campaign
+    from agent.errors import BadInput
+    from agent.logs import configure_logs
+    from agent.monitoring.wiring import monitored
+    from agent.running import Options, Session
+    from storage.database import MEMORY, Database
+
+    if dry_run and (forever or not files):
+        raise BadInput(
+            "--dry-run rehearses campaign files from their start. Name a file, and leave out --forever."
+        )
+    configure_logs(logging.DEBUG if verbose else logging.WARNING if dry_run else logging.INFO)
+    campaigns = [load_campaign(file) for file in files or []]
+    options = Options(live, seed, speed or math.inf, narrate=(say if as_json else print) if dry_run else None)
+    with ExitStack() as stack:
+        address, create = MEMORY if dry_run else db, bool(files or forever)
+        database = stack.enter_context(closing(Database(address, create=create, lease_seconds=lease)))
+        session = stack.enter_context(Session(database, options))
+        if not dry_run:
+            stack.enter_context(monitored(session, database, monitor))
+        with progress_bar("Planning") as progress:
+            session.start(campaigns, progress, shared=forever)
+        if not files and not forever:
+            session.resume_all()
+            if not session.campaign_ids and not session.failure:
+                say("Every campaign in the database has ended. Name a campaign file to start one.")
+        session.serve(forever=forever)
+        succeeded = _report(database, session.campaign_ids, as_json=as_json)
+    if dry_run:
+        say("That was a dry run, with workers simulated from the forecast. Nothing was sent or stored.")
+    if session.failure and not forever:
+        raise session.failure
+    if session.daemon.interrupted and not succeeded:
+        say("Interrupted. Work on offer stays there: run again to go on, or use `finishthem stop NAME`.")
+    raise typer.Exit(0 if succeeded or forever else 1)
+
+
+def apply(
+    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="New or edited campaign files.")],
+    live: Live = False,
+    seed: Seed = 0,
+    db: Db = DEFAULT_DB,
+) -> None:
+    """Hand new campaigns, or edits to running ones, to the daemon."""
+    from agent.campaign.load import load_campaign
+    from agent.logs import configure_logs
+    from agent.reports.plan import describe_plan
+    from agent.running import Options, Session
+    from storage.database import Database
+
+    configure_logs(logging.ERROR)
+    campaigns = [load_campaign(file) for file in files]
+    with (
+        closing(Database(db)) as database,
+        Session(database, Options(live, seed)) as session,
+        progress_bar("Planning") as progress,
+    ):
+        applied = session.apply(campaigns, progress)
+    for each in applied:
+        name = each.campaign.settings.name
+        if each.plan is None:
+            print(f"{name} is unchanged.")
+            continue
+        print(describe_plan(each.plan.summary()))
+        if each.begun:
+            print(
+                f"\nChanged: {', '.join(each.begun.changed)}. The plan is for the work and the money that "
+                "are left."
+            )
+        say(
+            f"A daemon that has {name}, or one started with --forever, takes it up. If none is up, "
+            "use `finishthem run`."
+        )
+
+
+def pause(name: Name, live: Live = False, db: Db = DEFAULT_DB, as_json: Json = False) -> None:
+    """Take the work off the market until it is resumed. The deadline keeps coming."""
+    _control("pause", name, db, live=live, as_json=as_json)
+
+
+def resume(name: Name, db: Db = DEFAULT_DB, as_json: Json = False) -> None:
+    """Let a paused campaign go on."""
+    _control("resume", name, db, live=False, as_json=as_json)
+
+
+def stop(name: Name, live: Live = False, db: Db = DEFAULT_DB, as_json: Json = False) -> None:
+    """Take the work off the market for good, wait for accepted work, and pay what is owed."""
+    _control("stop", name, db, live=live, as_json=as_json)
+
+
+def resolve(
+    name: Name,
+    payments: Annotated[
+        list[int] | None, typer.Argument(metavar="[PAYMENT]...", help="Leave them out for all held payments.")
+    ] = None,
+    retry: Annotated[
+        bool, typer.Option("--retry", help="You have checked that they were not paid: send them again.")
+    ] = False,
+    paid: Annotated[
+        bool, typer.Option("--paid", help="You have seen them paid, or paid them yourself: record that.")
+    ] = False,
+    db: Db = DEFAULT_DB,
+) -> None:
+    """List the payments that the daemon could not make, or say what to do about them."""
+    from agent import control
+    from agent.errors import BadInput
+
+    if retry and paid:
+        raise BadInput("Give --retry or --paid, not both.")
+    with stored_campaign(db, name) as (database, campaign_id):
+        print(
+            control.resolve(
+                database, campaign_id, payments or [], "retry" if retry else "paid" if paid else None
+            )
+        )
+
+
+def _control(command: str, name: str, db: str, *, live: bool, as_json: bool) -> None:
+    from agent import control
+    from agent.logs import configure_logs
+
+    configure_logs()
+    with stored_campaign(db, name) as (database, campaign_id):
+        control.carry_out(database, campaign_id, command, live=live, say=say)
+        _report(database, [campaign_id], as_json=as_json)
+
+
+def _report(database: "Database", ids: list[int], *, as_json: bool) -> bool:
+    """Prints each campaign's status, and returns whether all finished in time with nothing owed."""
+    from agent.reports.status import describe_status, status_of
+
+    statuses = []
+    for campaign_id in ids:
+        with database.records(campaign_id) as records:
+            statuses.append(status_of(records, odds=False))
+    if as_json:
+        print_json(statuses[0] if len(statuses) == 1 else statuses)
+    elif statuses:
+        print("\n\n".join(map(describe_status, statuses)))
+    return all(
+        each["state"] == "finished" and each["on_time"] is not False and not each["owed_cents"]
+        for each in statuses
+    )

@@ -1,0 +1,159 @@
+"""One tick of one campaign."""
+
+import secrets
+from dataclasses import dataclass
+from datetime import datetime
+
+from agent.clock import Clock
+from agent.errors import BadInput
+from agent.loop import paying, posting, stocking
+from agent.loop.pricing import decide
+from agent.loop.recording import record
+from agent.loop.setup import Setup
+from agent.loop.tick import MOST_A_TICK, Tick
+from agent.marketplaces.interface import Marketplace, MarketplaceError, Report
+from agent.units import dollars
+from storage.books import Books
+from storage.database import Database
+from storage.tables import ACTIVE, Hit, HitState, PaymentState, State
+
+
+class NothingPosted(BadInput):
+    """The marketplace refuses the campaign's very first HITs, so waiting would not help."""
+
+
+@dataclass(frozen=True)
+class TickResult:
+    state: str
+    revision: int
+    next_at: datetime | None
+    """When to tick again, or None if the campaign has ended."""
+    quiet: bool = False
+    """Nothing is on the market or owed."""
+    new_interval: bool = False
+
+
+class Loop:
+    """Holds nothing that the database does not, so any tick may be a new process's first.
+
+    Making one claims the campaign: an earlier loop's next transaction raises `LostOwnership`.
+    """
+
+    def __init__(self, campaign_id: int, marketplace: Marketplace, database: Database, clock: Clock) -> None:
+        self._owner = secrets.token_hex(8)
+        self._marketplace, self._database, self._clock = marketplace, database, clock
+        with database.records(campaign_id) as records:
+            self.setup = Setup.read(records)
+        with database.books(campaign_id) as books:
+            books.campaign.owner = self._owner
+
+    def tick(self) -> TickResult:
+        with self._database.records(self.setup.id) as records:
+            campaign = records.campaign
+            records.require_owner(self._owner)
+            if campaign.state not in ACTIVE:
+                return TickResult(campaign.state, campaign.revision, None, quiet=True)
+            if campaign.revision != self.setup.revision:
+                self.setup = Setup.read(records)
+            tick = Tick(
+                self.setup, self._marketplace, self._database, self._clock, self._owner, self._clock.now()
+            )
+            watched = [tick.watched(hit) for hit in records.live_hits() if hit.state == HitState.POSTED]
+            last = [
+                records.last_decision(batch.id) for batch in records.batches if batch.items_done < batch.items
+            ]
+        step = self.setup.timetable.step_at(tick.now)
+        thorough = any(decision is None or decision.step < step for decision in last)
+
+        reports: list[Report] = []
+        try:
+            for report in self._marketplace.observe(watched, thorough=thorough):
+                reports.append(report)
+        except MarketplaceError as error:
+            tick.failure = error
+        # A reply corrects a clock that has jumped.
+        tick.now = self._clock.now()
+
+        # One commit covers what was seen, the decision and the intents, and precedes every call that spends.
+        with tick.books() as books:
+            if books.campaign.revision != self.setup.revision:
+                tick.setup = self.setup = Setup.read(books)
+            hits = books.live_hits()
+            record(tick, books, hits, reports, complete=tick.failure is None)
+            closed = [tick.watched(hit) for hit in hits if hit.state == HitState.CLOSED]
+            hits = [hit for hit in hits if hit.state != HitState.CLOSED]
+            if tick.failure:
+                return _conclude(tick, books, new_interval=False)
+            resends = posting.prepare_resends(tick, books, hits)
+            fresh = [(hit, posting.order_for(tick, books, hit)) for hit in _resolve(tick, books, hits)]
+            due = books.payments(PaymentState.OWED, due_by=tick.now, limit=MOST_A_TICK)
+            if not (fresh or due or closed or any(map(posting.awaits_a_call, hits))):
+                return _conclude(tick, books, new_interval=thorough)
+
+        try:
+            posting.resend(tick, resends)
+            posting.search(tick, hits, thorough=thorough)
+            posting.withdraw(tick, hits)
+            posting.post(tick, fresh)
+            paying.pay(tick, due)
+            self._marketplace.archive(closed)
+        except MarketplaceError as error:
+            tick.failure = error
+        with tick.books() as books:
+            refusal = books.alerts.get("posting") if fresh and not books.has_reached_marketplace() else None
+            if refusal:
+                raise NothingPosted(
+                    f"{refusal.message} Nothing was posted, so mend the campaign and run it again."
+                )
+            return _conclude(tick, books, new_interval=thorough)
+
+
+def _conclude(tick: Tick, books: Books, *, new_interval: bool) -> TickResult:
+    campaign, setup = books.campaign, tick.setup
+    if tick.failure:
+        tick.alert(books, "marketplace", str(tick.failure))
+    else:
+        tick.all_clear(books, "marketplace")
+    quiet = not (books.has_live_hits() or books.owes_anything())
+    if quiet and campaign.state == State.SETTLING:
+        _end(tick, books)
+        return TickResult(campaign.state, setup.revision, None, quiet)
+    next_at = min(tick.now + setup.poll, setup.timetable.next_edge(tick.now))
+    if tick.again and not tick.failure:
+        next_at = tick.now
+    return TickResult(campaign.state, setup.revision, next_at, quiet, new_interval)
+
+
+def _resolve(tick: Tick, books: Books, hits: list[Hit]) -> list[Hit]:
+    """Decides what should be on the market, and returns the new intents to post."""
+    campaign, setup = books.campaign, tick.setup
+    unfinished = [
+        pair for pair in zip(setup.batches, books.batches, strict=True) if pair[1].items_done < pair[1].items
+    ]
+    if campaign.state != State.SETTLING:
+        if not unfinished:
+            campaign.state, campaign.ending = State.SETTLING, State.FINISHED
+        elif setup.timetable.is_late(tick.now) and setup.settings.goal.if_missed != "continue":
+            campaign.state, campaign.ending = State.SETTLING, State.MISSED
+    if campaign.state != State.RUNNING:
+        stocking.retire(tick, hits)
+        return []
+    intents: list[Hit] = []
+    for batch_setup, batch in unfinished:
+        decision = decide(tick, books, batch_setup, batch, hits + intents)
+        intents += stocking.restock(tick, books, batch_setup, batch, hits + intents, decision)
+    if not hits and not intents:
+        campaign.state, campaign.ending = State.SETTLING, State.CAPPED
+    return intents
+
+
+def _end(tick: Tick, books: Books) -> None:
+    campaign = books.campaign
+    done, items = (
+        sum(batch.items_done for batch in books.batches),
+        sum(batch.items for batch in books.batches),
+    )
+    campaign.state = State.FINISHED if done == items else campaign.ending or State.STOPPED
+    campaign.ended_at = tick.now
+    tick.all_clear(books, "funds", "funds_low", "deadline", "edited", "posting")
+    tick.log(campaign.state, items_done=done, items=items, spent=dollars(campaign.spent_cents))

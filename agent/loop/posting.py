@@ -1,0 +1,162 @@
+"""Carries out the intents to post and to withdraw. Each is already in the database."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+
+from agent.loop.tick import MOST_A_TICK, Tick
+from agent.marketplaces.interface import Busy, Order, OutOfFunds, Posted, Refused
+from agent.pages.page import render_page
+from policies.offers import Offer
+from storage.books import Books
+from storage.tables import Hit, HitState
+
+# So many in a row suggest a fault that the rest would share.
+_MOST_REFUSALS = 3
+
+
+def order_for(tick: Tick, books: Books, hit: Hit) -> Order:
+    """The same order each time it is asked for, since a marketplace may compare a repeat with the first."""
+    setup, offer = tick.setup.batch_of(hit), Offer(hit.reward_cents, hit.bonus_cents, hit.bundle)
+    items = books.items(hit.batch_id, hit.item_numbers)
+    return Order(
+        key=tick.setup.key_of(hit),
+        listing=tick.setup.listing_of(hit),
+        page=render_page(setup.template, [items[number].cells for number in hit.item_numbers], offer),
+        slots=hit.slots,
+        lifetime=hit.expires_at - hit.intended_at,
+        barred_workers=tuple(hit.barred_workers),
+    )
+
+
+def awaits_a_call(hit: Hit) -> bool:
+    return hit.state != HitState.POSTED or bool(hit.retired_at and not hit.withdrawn_at)
+
+
+def prepare_resends(tick: Tick, books: Books, hits: Sequence[Hit]) -> list[tuple[Hit, Order]]:
+    """Intents from an earlier tick whose fate is unknown, and which it is still safe to send again."""
+    resends = []
+    for hit in hits:
+        if hit.state == HitState.INTENDED and tick.now - hit.intended_at >= tick.setup.rules.key_memory:
+            hit.state = HitState.DOUBTFUL
+        elif hit.state == HitState.INTENDED:
+            hit.sent_at = tick.now
+            resends.append((hit, order_for(tick, books, hit)))
+    return resends
+
+
+@dataclass
+class _Outcomes:
+    """What came of some calls, to be recorded together."""
+
+    events: list[tuple[Hit, str]] = field(default_factory=list)
+    refusal: Refused | None = None
+
+    def posted(self, tick: Tick, hit: Hit, posted: Posted, event: str = "posted") -> None:
+        hit.state, hit.external_id, hit.external_group = HitState.POSTED, posted.id, posted.group
+        self.events.append((hit, event))
+        tick.log("posted", "debug", hit=posted.id, items=hit.item_numbers, slots=hit.slots)
+
+
+@contextmanager
+def _recording(tick: Tick) -> Iterator[_Outcomes]:
+    """Records whatever happened, also when a later call fails. After a crash the keys recover it."""
+    outcomes = _Outcomes()
+    try:
+        yield outcomes
+    finally:
+        if outcomes.events:
+            with tick.books() as books:
+                _store(tick, books, outcomes)
+
+
+def _store(tick: Tick, books: Books, outcomes: _Outcomes) -> None:
+    stored = {hit.id: hit for hit in books.live_hits()}
+    for seen, event in outcomes.events:
+        hit = stored[seen.id]
+        hit.history = [*hit.history, [tick.observation_id, event]]
+        if event in ("posted", "found"):
+            hit.state, hit.posted_at = HitState.POSTED, tick.now
+            hit.external_id, hit.external_group = seen.external_id, seen.external_group
+        elif event == "withdrawn":
+            hit.withdrawn_at = tick.now
+        elif event == "doubtful":
+            hit.state = HitState.DOUBTFUL
+        elif event in ("refused", "unsent", "absent"):
+            books.end(hit, HitState.VOID, tick.now, refused=event == "refused")
+    if isinstance(outcomes.refusal, OutOfFunds):
+        tick.alert(books, "funds", str(outcomes.refusal))
+    elif outcomes.refusal:
+        tick.alert(books, "posting", str(outcomes.refusal))
+    elif any(event == "posted" for _, event in outcomes.events):
+        tick.all_clear(books, "funds", "posting")
+
+
+def resend(tick: Tick, resends: Sequence[tuple[Hit, Order]]) -> None:
+    with _recording(tick) as outcomes:
+        for hit, order in resends:
+            tick.require_ownership()
+            try:
+                for posted in tick.marketplace.post([order]):
+                    outcomes.posted(tick, hit, posted)
+            except Busy:
+                raise
+            except Refused:
+                # This says nothing about the earlier try, which may have worked.
+                hit.state = HitState.DOUBTFUL
+                outcomes.events.append((hit, "doubtful"))
+
+
+def search(tick: Tick, hits: Sequence[Hit], *, thorough: bool) -> None:
+    """Looks for HITs that may exist. Absence proves nothing until a listing has had time to catch up."""
+    doubtful = {tick.setup.key_of(hit): hit for hit in hits if hit.state == HitState.DOUBTFUL}
+    overdue = [key for key, hit in doubtful.items() if tick.now - hit.sent_at >= tick.setup.rules.longest_lag]
+    if not (overdue or (doubtful and thorough)):
+        return
+    first = next(iter(doubtful.values()))
+    with _recording(tick) as outcomes:
+        for posted in tick.marketplace.find(list(doubtful)):
+            outcomes.posted(tick, doubtful.pop(posted.key), posted, "found")
+        outcomes.events += [(doubtful[key], "absent") for key in overdue if key in doubtful]
+        tick.again |= bool(outcomes.events)
+        outcomes.events.append((first, "searched"))
+
+
+def withdraw(tick: Tick, hits: Sequence[Hit]) -> None:
+    leaving = {
+        tick.setup.key_of(hit): hit for hit in hits if hit.state == HitState.POSTED and awaits_a_call(hit)
+    }
+    if not leaving:
+        return
+    with _recording(tick) as outcomes:
+        for key in tick.marketplace.withdraw([tick.watched(hit) for hit in leaving.values()]):
+            outcomes.events.append((leaving[key], "withdrawn"))
+            tick.log("withdrew", "debug", hit=leaving[key].external_id)
+            # Their items can be offered again as soon as a look shows that nobody holds them.
+            tick.again = True
+
+
+def post(tick: Tick, intents: Sequence[tuple[Hit, Order]]) -> None:
+    """Sends this tick's intents. None has been sent before, so a refusal shows that a HIT does not exist."""
+    waiting, refusals = {order.key: (hit, order) for hit, order in intents}, 0
+    with _recording(tick) as outcomes:
+        while waiting:
+            tick.require_ownership()
+            try:
+                for posted in tick.marketplace.post([order for _, order in waiting.values()]):
+                    outcomes.posted(tick, waiting.pop(posted.key)[0], posted)
+                    tick.require_ownership()
+            except Refused as refusal:
+                if not isinstance(refusal, Busy | OutOfFunds):
+                    hit, _ = waiting.pop(next(iter(waiting)))
+                    outcomes.events.append((hit, "refused"))
+                    outcomes.refusal = Refused(f"Item {hit.item_numbers[0]} could not be posted. {refusal}")
+                    refusals += 1
+                    if refusals < _MOST_REFUSALS:
+                        continue
+                outcomes.events += [(hit, "unsent") for hit, _ in waiting.values()]
+                if isinstance(refusal, Busy):
+                    raise
+                outcomes.refusal = refusal if isinstance(refusal, OutOfFunds) else outcomes.refusal
+                return
+    tick.again |= len(intents) >= MOST_A_TICK and not refusals

@@ -1,0 +1,87 @@
+"""Writes down what the marketplace reported."""
+
+from collections.abc import Sequence
+
+from agent.loop.tick import Tick
+from agent.marketplaces.interface import Report
+from agent.pages.bundle import split_answers
+from storage.books import Books
+from storage.tables import Assignment, Hit, HitState, Observation
+
+
+def record(
+    tick: Tick, books: Books, hits: Sequence[Hit], reports: Sequence[Report], *, complete: bool
+) -> None:
+    campaign = books.campaign
+    observation = books.add(
+        Observation(
+            campaign_id=campaign.id,
+            at=tick.now,
+            state=campaign.state,
+            revision=campaign.revision,
+            complete=complete,
+            reports=[],
+        )
+    )
+    tick.observation_id = observation.id
+    were_on_offer = _batches_on_offer(hits)
+    by_key = {tick.setup.key_of(hit): hit for hit in hits}
+    observation.reports = [
+        [hit.serial, report.in_progress, report.closed, report.lost]
+        for report in reports
+        if _apply(tick, books, hit := by_key[report.key], report)
+    ]
+    # Demand shows only while there is work to take, so the policy is told for how long there was.
+    elapsed = max(0.0, (tick.now - (campaign.observed_at or tick.now)).total_seconds())
+    still_on_offer = _batches_on_offer(hits)
+    for batch in books.batches:
+        if batch.id in were_on_offer:
+            batch.seconds_on_offer += elapsed
+            batch.sell_outs += batch.id not in still_on_offer
+    campaign.observed_at = tick.now
+    observation.answers_done = sum(batch.answers_done for batch in books.batches)
+    observation.spent_cents = campaign.spent_cents
+
+
+def _batches_on_offer(hits: Sequence[Hit]) -> set[int]:
+    return {
+        hit.batch_id
+        for hit in hits
+        if hit.state == HitState.POSTED and hit.unclaimed and not hit.withdrawn_at
+    }
+
+
+def _apply(tick: Tick, books: Books, hit: Hit, report: Report) -> bool:
+    """Returns whether the report was news."""
+    if report.lost:
+        # A HIT that was posted a moment ago may only be lagging.
+        if tick.now - (hit.posted_at or tick.now) < tick.setup.rules.longest_lag:
+            return False
+        # Work on it may have been paid unseen, so its money stays counted against the cap.
+        books.campaign.committed_cents += (hit.slots - hit.submitted) * hit.most_cents
+        books.end(hit, HitState.CLOSED, tick.now)
+        message = (
+            f"The marketplace no longer knows HIT {hit.external_id}, so any answers on it are out of reach "
+            "and its items are asked again. Check whether another tool deletes this account's HITs."
+        )
+        tick.alert(books, "lost_hit", message)
+        return True
+    before = hit.submitted, hit.in_progress
+    known = books.known_assignments(hit) if report.submissions else set()
+    for work in report.submissions:
+        if work.id not in known:
+            known.add(work.id)
+            assignment = Assignment(
+                observation_id=tick.observation_id,
+                external_id=work.id,
+                worker=work.worker,
+                accepted_at=work.accepted_at,
+                submitted_at=work.submitted_at,
+                raw=work.raw,
+                verdict=work.verdict,
+            )
+            books.record_work(hit, assignment, split_answers(work.fields, len(hit.item_numbers)), tick.now)
+    hit.in_progress = max(0, min(report.in_progress, hit.slots - hit.submitted))
+    if report.closed:
+        books.end(hit, HitState.CLOSED, tick.now)
+    return report.closed or before != (hit.submitted, hit.in_progress)

@@ -1,0 +1,77 @@
+"""A campaign under one revision of its plan, read back from the database."""
+
+from dataclasses import dataclass
+from datetime import timedelta
+from functools import cached_property
+
+from agent.campaign.forecast import market_of
+from agent.campaign.settings import Settings, Work
+from agent.campaign.terms import listing_of
+from agent.loop.timetable import Timetable
+from agent.marketplaces.catalogue import rules_of
+from agent.marketplaces.interface import Listing, Rules
+from agent.pages.template import Template
+from agent.policy_format import unpack
+from policies.arrays import Floats
+from policies.market import Market
+from policies.offers import Offer
+from policies.policy import Policy
+from storage.records import Records
+from storage.tables import Hit
+
+
+@dataclass(frozen=True)
+class BatchSetup:
+    id: int
+    work: Work
+    template: Template
+    market: Market
+    policy: Policy
+    steady_index: int
+    """An offer that would do the whole batch in the time allowed, for when the plan has run out."""
+
+    @cached_property
+    def take_rates(self) -> Floats:
+        return self.market.take_rates(self.policy.menu)
+
+
+@dataclass(frozen=True)
+class Setup:
+    id: int
+    key: str
+    revision: int
+    settings: Settings
+    rules: Rules
+    timetable: Timetable
+    batches: tuple[BatchSetup, ...]
+
+    @classmethod
+    def read(cls, records: Records, revision: int | None = None) -> "Setup":
+        campaign, plan = records.campaign, records.plan(revision)
+        settings = Settings.model_validate(plan.settings)
+        batches = []
+        for batch, work in zip(records.batches, settings.work, strict=True):
+            stored = records.policy(batch.id, plan.revision)
+            template = Template(batch.template, batch.columns, work.columns)
+            market = market_of(settings.market_of(work), work.seconds_per_item, plan.starts_at)
+            batches.append(
+                BatchSetup(batch.id, work, template, market, unpack(stored.packed), stored.steady_index)
+            )
+        timetable = Timetable(plan.starts_at, settings.goal.interval, plan.pricing_ends_at, plan.deadline_at)
+        return cls(
+            campaign.id, campaign.key, plan.revision, settings, rules_of(settings), timetable, tuple(batches)
+        )
+
+    @property
+    def poll(self) -> timedelta:
+        return self.settings.poll
+
+    def key_of(self, hit: Hit) -> str:
+        return f"{self.key}-{hit.serial}"
+
+    def listing_of(self, hit: Hit) -> Listing:
+        offer = Offer(hit.reward_cents, hit.bonus_cents, hit.bundle)
+        return listing_of(self.batch_of(hit).work, offer, timedelta(seconds=hit.seconds_allowed))
+
+    def batch_of(self, hit: Hit) -> BatchSetup:
+        return next(batch for batch in self.batches if batch.id == hit.batch_id)

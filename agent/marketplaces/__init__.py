@@ -1,0 +1,1 @@
+"""Adapters. Each puts one marketplace behind the interface in `interface.py`."""

@@ -1,0 +1,178 @@
+"""What the planner and the loop need of a marketplace, in the requester's words.
+
+A HIT here is any unit of work with fixed terms: a few items, a price, and a number of slots. Calls take
+many HITs at once, because some marketplaces post and withdraw only in tranches.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from typing import Literal, Protocol
+
+from agent.errors import FinishThemError
+from agent.pages.bundle import Fields
+
+Verdict = Literal["approved", "rejected"]
+
+
+class MarketplaceError(FinishThemError):
+    pass
+
+
+class Unavailable(MarketplaceError):
+    """No usable reply came. The call may or may not have taken effect."""
+
+
+class Refused(MarketplaceError):
+    """The marketplace said no, and this call changed nothing."""
+
+
+class Busy(Refused):
+    """Nothing is wrong with the call, but none is being taken for now."""
+
+
+class OutOfFunds(Refused):
+    pass
+
+
+class AlreadySent(Refused):
+    """A call with this key has been seen before. It may itself have been refused."""
+
+
+@dataclass(frozen=True)
+class Fees:
+    """For one assignment. `most_cents` is both together under the dearest reading of the schedule."""
+
+    reward_cents: int
+    bonus_cents: int
+    most_cents: int
+
+
+@dataclass(frozen=True)
+class Listing:
+    """What a worker sees before accepting."""
+
+    title: str
+    description: str
+    keywords: tuple[str, ...]
+    reward_cents: int
+    time_allowed: timedelta
+
+
+@dataclass(frozen=True)
+class Order:
+    """A HIT to post. Sending the same order again must not post it twice within `Rules.key_memory`."""
+
+    key: str
+    listing: Listing
+    page: str
+    slots: int
+    lifetime: timedelta
+    barred_workers: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Posted:
+    key: str
+    id: str
+    group: str
+
+
+@dataclass(frozen=True)
+class Watched:
+    """A posted HIT, and what is known of it so far."""
+
+    key: str
+    id: str
+    group: str
+    slots: int
+    submitted: int
+    in_progress: int
+    withdrawn: bool
+
+
+@dataclass(frozen=True)
+class Submission:
+    id: str
+    worker: str
+    accepted_at: datetime
+    submitted_at: datetime
+    raw: str
+    fields: Fields
+    verdict: Verdict | None
+
+
+@dataclass(frozen=True)
+class Report:
+    """News of one HIT. `submissions` may repeat ones already reported.
+
+    `closed` promises that no more work can arrive and that all of it has been reported.
+    `lost` means that the marketplace does not know the HIT.
+    """
+
+    key: str
+    in_progress: int = 0
+    submissions: tuple[Submission, ...] = ()
+    closed: bool = False
+    lost: bool = False
+
+
+@dataclass(frozen=True)
+class Bonus:
+    """`key` names the debt for good; `attempt` rises only after a try that is known to have paid nothing."""
+
+    key: str
+    attempt: int
+    submission_id: str
+    worker: str
+    cents: int
+
+
+class Rules(Protocol):
+    """What a marketplace allows and charges. Asking needs no connection."""
+
+    shortest_time_allowed: timedelta
+    shortest_lifetime: timedelta
+    longest_lifetime: timedelta
+    key_memory: timedelta
+    """How long a repeated key is sure to be recognised."""
+    longest_lag: timedelta
+    """How long a HIT or a payment can exist without being listed."""
+    auto_approval: timedelta
+
+    def fees(self, reward_cents: int, bonus_cents: int, slots: int) -> Fees: ...
+
+    def listing_problem(self, listing: Listing) -> tuple[str, str] | None:
+        """The campaign key at fault and what is wrong, if the listing would be refused."""
+
+    def excess_bytes(self, page: str) -> int:
+        """By how much a page is too large, if it is."""
+
+
+class Marketplace(Protocol):
+    """Any call may raise `Unavailable` or `Refused`. One that yields has done what it yielded."""
+
+    def balance_cents(self) -> int: ...
+
+    def observe(self, hits: Sequence[Watched], *, thorough: bool) -> Iterator[Report]:
+        """Reports on HITs with news. Unless `thorough`, it need not notice work that is only accepted."""
+
+    def post(self, orders: Sequence[Order]) -> Iterator[Posted]:
+        """Posts in order. A refusal is of the next order, and the rest were not sent."""
+
+    def find(self, keys: Sequence[str]) -> Iterator[Posted]:
+        """The HITs that exist with these keys. It may be slow."""
+
+    def withdraw(self, hits: Sequence[Watched]) -> Iterator[str]:
+        """Stops new workers from accepting, and yields keys. Safe to repeat. Accepted work goes on."""
+
+    def archive(self, hits: Sequence[Watched]) -> None:
+        """Says that these closed HITs are recorded, so that polls need not pass them again."""
+
+    def approve(self, submission_id: str) -> Verdict:
+        """Pays the reward, unless it is paid or a person has rejected the work. Safe to repeat."""
+
+    def send_bonus(self, bonus: Bonus) -> None: ...
+
+    def has_paid(self, bonus: Bonus) -> bool:
+        """Whether the marketplace lists this bonus, from any attempt."""

@@ -1,0 +1,1 @@
+"""Amazon Mechanical Turk's requester API, through boto3."""

@@ -1,0 +1,193 @@
+"""The marketplace interface on MTurk.
+
+A price change always expires HITs and posts new ones. UpdateHITTypeOfHIT would be cheaper, but it cannot
+change the page, and sources disagree on whether it spares work that was accepted a moment before.
+"""
+
+import hashlib
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from datetime import UTC, datetime
+from functools import lru_cache
+
+import structlog
+
+from agent.marketplaces.interface import (
+    AlreadySent,
+    Bonus,
+    Listing,
+    Order,
+    Posted,
+    Report,
+    Verdict,
+    Watched,
+)
+from agent.marketplaces.mturk.api import Api, Said
+from agent.marketplaces.mturk.documents import question_xml
+from agent.marketplaces.mturk.inbox import HINTS, Inbox
+from agent.marketplaces.mturk.qualifications import Requirement, requirement
+from agent.marketplaces.mturk.rules import MTurkRules
+from agent.marketplaces.mturk.watching import VERDICTS, Watcher
+from agent.marketplaces.pacing import overlapped
+from agent.units import decimal, parse_cents
+
+log = structlog.get_logger()
+
+_AT_ONCE = datetime.fromtimestamp(0, UTC)
+
+
+class MTurk:
+    def __init__(
+        self, api: Api, requirements: Sequence[Requirement] = (), inbox: Inbox | None = None
+    ) -> None:
+        self._api, self._inbox, self._watcher = api, inbox, Watcher(api, inbox)
+        self._requirements = list(requirements)
+        # Equal values give the same id again, so this only saves calls.
+        self._hit_type = lru_cache(maxsize=256)(self._create_hit_type)
+
+    def balance_cents(self) -> int:
+        try:
+            return parse_cents(self._api.call("get_account_balance")["AvailableBalance"])
+        except (KeyError, ValueError):
+            raise self._api.silent("it gave no balance") from None
+
+    def post(self, orders: Sequence[Order]) -> Iterator[Posted]:
+        for order in orders:
+            group = self._hit_type(order.listing, order.barred_workers)
+            try:
+                reply = self._api.call(
+                    "create_hit_with_hit_type",
+                    HITTypeId=group,
+                    Question=question_xml(order.page),
+                    MaxAssignments=order.slots,
+                    LifetimeInSeconds=round(order.lifetime.total_seconds()),
+                    # The token guards the first day; after that only the annotation can be searched for.
+                    UniqueRequestToken=order.key,
+                    RequesterAnnotation=order.key,
+                )
+                hit_id = reply.get("HIT", {}).get("HITId")
+            except AlreadySent as error:
+                if not (named := re.search(r'HIT with ID "?([A-Z0-9]+)', str(error))):
+                    raise
+                hit_id = named[1]
+            if not hit_id:
+                raise self._api.silent("it gave no HIT id")
+            yield Posted(order.key, hit_id, group)
+
+    def _create_hit_type(self, listing: Listing, barred_workers: tuple[str, ...]) -> str:
+        bar = [requirement(self._bar(barred_workers), "DoesNotExist")] if barred_workers else []
+        reply = self._api.call(
+            "create_hit_type",
+            Title=listing.title,
+            Description=listing.description,
+            Reward=decimal(listing.reward_cents),
+            AssignmentDurationInSeconds=round(listing.time_allowed.total_seconds()),
+            AutoApprovalDelayInSeconds=round(MTurkRules.auto_approval.total_seconds()),
+            QualificationRequirements=self._requirements + bar,
+            **({"Keywords": ",".join(listing.keywords)} if listing.keywords else {}),
+        )
+        if "HITTypeId" not in reply:
+            raise self._api.silent("it gave no HIT type")
+        if self._inbox:
+            self._subscribe(reply["HITTypeId"], self._inbox.queue_url)
+        return str(reply["HITTypeId"])
+
+    def _subscribe(self, group: str, queue_url: str) -> None:
+        where = {
+            "Destination": queue_url,
+            "Transport": "SQS",
+            "Version": "2014-08-15",
+            "EventTypes": list(HINTS),
+        }
+        try:
+            self._api.call("update_notification_settings", HITTypeId=group, Notification=where, Active=True)
+        except Said as error:
+            log.warning("notifications_unavailable", problem=str(error), instead="polling")
+
+    def _bar(self, workers: tuple[str, ...]) -> str:
+        """A qualification that exactly these workers hold. Its name follows from them, so it can be found."""
+        name = f"Has answered ({hashlib.sha256(' '.join(workers).encode()).hexdigest()[:20]})"
+        try:
+            made = self._api.call(
+                "create_qualification_type",
+                Name=name,
+                Description="Hides reposted items that you have answered. It says nothing about your work.",
+                QualificationTypeStatus="Active",
+            )["QualificationType"]
+        except (Said, AlreadySent):
+            ours = self._api.rows(
+                "list_qualification_types",
+                "QualificationTypes",
+                Query=name,
+                MustBeRequestable=False,
+                MustBeOwnedByCaller=True,
+            )
+            if (made := next((each for each in ours if each.get("Name") == name), None)) is None:
+                raise
+        for worker in workers:
+            self._api.call(
+                "associate_qualification_with_worker",
+                QualificationTypeId=made["QualificationTypeId"],
+                WorkerId=worker,
+                IntegerValue=1,
+                SendNotification=False,
+            )
+        return str(made["QualificationTypeId"])
+
+    def find(self, keys: Sequence[str]) -> Iterator[Posted]:
+        missing = set(keys)
+        for hit in self._api.rows("list_hits", "HITs"):
+            if (key := hit.get("RequesterAnnotation")) in missing:
+                missing.remove(key)
+                yield Posted(key, hit["HITId"], hit.get("HITTypeId", ""))
+                if not missing:
+                    return
+
+    def observe(self, hits: Sequence[Watched], *, thorough: bool) -> Iterator[Report]:
+        return self._watcher.observe(hits, thorough=thorough)
+
+    def withdraw(self, hits: Sequence[Watched]) -> Iterator[str]:
+        return filter(None, overlapped(self._expire, hits, self._api.lanes))
+
+    def _expire(self, hit: Watched) -> str | None:
+        try:
+            # A repeat may be refused as a duplicate, which shows that the first one arrived.
+            with suppress(AlreadySent):
+                self._api.call("update_expiration_for_hit", HITId=hit.id, ExpireAt=_AT_ONCE)
+        except Said as error:
+            log.warning("hit_not_withdrawn", hit=hit.id, problem=str(error))
+            return None
+        return hit.key
+
+    def archive(self, hits: Sequence[Watched]) -> None:
+        list(overlapped(self._mark_reviewing, hits, self._api.lanes))
+
+    def _mark_reviewing(self, hit: Watched) -> None:
+        # Unlike deleting, this keeps the answers at MTurk. If it is refused, polls only get longer.
+        with suppress(Said):
+            self._api.call("update_hit_review_status", HITId=hit.id)
+
+    def approve(self, submission_id: str) -> Verdict:
+        try:
+            self._api.call("approve_assignment", AssignmentId=submission_id)
+        except Said:
+            assignment = self._api.call("get_assignment", AssignmentId=submission_id).get("Assignment", {})
+            if (verdict := VERDICTS.get(assignment.get("AssignmentStatus", ""))) is None:
+                raise
+            return verdict
+        return "approved"
+
+    def send_bonus(self, bonus: Bonus) -> None:
+        self._api.call(
+            "send_bonus",
+            WorkerId=bonus.worker,
+            AssignmentId=bonus.submission_id,
+            BonusAmount=decimal(bonus.cents),
+            Reason=f"The bonus that this HIT offered. Thank you. [{bonus.key}]",
+            UniqueRequestToken=f"{bonus.key}-{bonus.attempt}",
+        )
+
+    def has_paid(self, bonus: Bonus) -> bool:
+        payments = self._api.rows("list_bonus_payments", "BonusPayments", AssignmentId=bonus.submission_id)
+        return any(f"[{bonus.key}]" in payment.get("Reason", "") for payment in payments)

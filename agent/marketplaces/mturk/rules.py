@@ -1,0 +1,75 @@
+"""MTurk's fees and limits."""
+
+from datetime import timedelta
+
+from agent.campaign.settings import Qualifications
+from agent.marketplaces.interface import Fees, Listing
+from agent.marketplaces.mturk.documents import question_xml
+from agent.marketplaces.mturk.qualifications import requirements
+from agent.pages.contexts import UNSENDABLE
+
+_QUESTION_BYTES = 65_535
+# Of MTurk's ten, one is kept for barring workers who have already answered an item.
+_MOST_REQUIREMENTS = 9
+
+
+def _share(cents: int, percent: int) -> int:
+    """Rounded half up."""
+    return (cents * percent + 50) // 100
+
+
+class MTurkRules:
+    shortest_time_allowed = timedelta(seconds=30)
+    shortest_lifetime = timedelta(seconds=30)
+    longest_lifetime = timedelta(days=365)
+    # Tokens last 24 hours; the difference allows for clocks that disagree.
+    key_memory = timedelta(hours=23)
+    # No bound is documented. The longest reported is 7 minutes.
+    longest_lag = timedelta(hours=1)
+    # Workers get their reward by then even if the daemon never comes back.
+    auto_approval = timedelta(days=3)
+
+    def __init__(self, qualifications: Qualifications, *, charged: bool = True) -> None:
+        self._qualifications = qualifications
+        self._charged = charged
+
+    def fees(self, reward_cents: int, bonus_cents: int, slots: int) -> Fees:
+        if not self._charged:
+            return Fees(0, 0, 0)
+        percents = [20, 20 * (slots >= 10), 5 * self._qualifications.masters]
+        flat = sum(custom.fee for custom in self._qualifications.custom)
+        on_reward = max(1, _share(reward_cents, sum(percents))) + flat
+        on_bonus = max(1, _share(bonus_cents, 20)) if bonus_cents else 0
+        # It is not known whether the parts are rounded together or one by one.
+        base, *extras = (_share(reward_cents, percent) for percent in percents)
+        one_by_one = max(1, base) + sum(extras) + flat
+        return Fees(on_reward, on_bonus, max(on_reward, one_by_one) + on_bonus)
+
+    def listing_problem(self, listing: Listing) -> tuple[str, str] | None:
+        for key, text, limit in [
+            ("title", listing.title, 128),
+            ("description", listing.description, 2000),
+            ("keywords", ",".join(listing.keywords), 1000),
+        ]:
+            if len(text) > limit:
+                return (
+                    key,
+                    f"with the offer's wording it is over MTurk's {limit:,} characters. "
+                    f"Cut {len(text) - limit}.",
+                )
+            if found := UNSENDABLE.search(text):
+                return key, f"MTurk may refuse the character U+{ord(found[0]):04X} here. Remove it."
+        if listing.time_allowed < self.shortest_time_allowed:
+            return "time_allowed", 'MTurk allows no less than 30 seconds. Write "30s" or more.'
+        for custom in self._qualifications.custom:
+            if not (custom.id.isascii() and custom.id.isalnum() and custom.id == custom.id.upper()):
+                return (
+                    "qualifications.custom",
+                    f"{custom.id!r} is not an id. Ids are capital letters and digits.",
+                )
+        if len(requirements(self._qualifications, live=True)) > _MOST_REQUIREMENTS:
+            return "qualifications", f"MTurk has room for {_MOST_REQUIREMENTS} requirements. Remove some."
+        return None
+
+    def excess_bytes(self, page: str) -> int:
+        return max(0, len(question_xml(page).encode()) - _QUESTION_BYTES)

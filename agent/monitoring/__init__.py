@@ -1,0 +1,1 @@
+"""What a running daemon tells the outside: health, metrics and webhooks."""

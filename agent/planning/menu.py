@@ -1,0 +1,126 @@
+"""The offers that a campaign may make, and the checks that each can be posted."""
+
+import heapq
+import math
+from datetime import timedelta
+from fractions import Fraction
+from itertools import product
+
+from agent.campaign.load import Batch, Campaign
+from agent.campaign.terms import hourly_wage_cents, listing_of, time_allowed, work_time
+from agent.errors import BadInput
+from agent.marketplaces.interface import Rules
+from agent.pages.bundle import script_json
+from agent.pages.page import render_page
+from agent.pages.template import TemplateError
+from agent.units import counted, decimal, dollars, span
+from policies.market import Market
+from policies.offers import Menu, Offer
+
+MOST_COMBINATIONS = 100_000
+
+
+def priced(rules: Rules, batch: Batch, reward: int, bonus: int, bundle: int) -> Offer:
+    return Offer(reward, bonus, bundle, rules.fees(reward, bonus, batch.work.answers_per_item).most_cents)
+
+
+def menu_of(campaign: Campaign, batch: Batch, rules: Rules, market: Market) -> Menu:
+    """Every combination that pays the wage floor and that someone would take, slowest first."""
+    settings, work = campaign.settings, batch.work
+    levers = settings.levers_of(work)
+    if (size := len(levers.reward) * len(levers.bonus) * len(levers.bundle)) > MOST_COMBINATIONS:
+        raise campaign.complaint(
+            settings.key_of(work, "pricing"),
+            f"the menu has {size:,} combinations, over the limit of {MOST_COMBINATIONS:,}. "
+            "Add a step to a range.",
+        )
+    offers = [priced(rules, batch, *terms) for terms in product(levers.reward, levers.bonus, levers.bundle)]
+    floor = settings.limits.min_hourly_wage
+    fair = [offer for offer in offers if hourly_wage_cents(work, offer) >= floor]
+    if not fair:
+        pay = math.ceil(floor * Fraction(str(work.seconds_per_item)) * min(levers.bundle) / 3600)
+        best = max(hourly_wage_cents(work, offer) for offer in offers)
+        raise campaign.complaint(
+            settings.key_of(work, "pricing.reward"),
+            f"the best offer pays {dollars(float(best))} an hour, "
+            f"under limits.min_hourly_wage of {dollars(floor)}. "
+            f'Allow a reward of "{decimal(pay - max(levers.bonus))}" or more.',
+        )
+    taken = [offer for offer in fair if market.take.rate(offer) > 0]
+    if not taken:
+        raise campaign.complaint(
+            settings.key_of(work, "market.take"),
+            "no offer on the menu has a take rate above 0. Give a rate for each reward, bonus and bundle.",
+        )
+    return tuple(
+        sorted(taken, key=lambda offer: (market.take.rate(offer), offer.cost_cents / offer.bundle, offer))
+    )
+
+
+def check_postable(
+    campaign: Campaign, batch: Batch, menu: Menu, rules: Rules, horizon: timedelta | None
+) -> None:
+    """Any HIT that the loop could make must be one that the marketplace takes."""
+    settings, work = campaign.settings, batch.work
+    bundle = max(offer.bundle for offer in menu)
+    if work.time_allowed and work.time_allowed < work_time(work, bundle):
+        raise campaign.complaint(
+            settings.key_of(work, "time_allowed"),
+            f"{span(work.time_allowed)} is less than the {span(work_time(work, bundle))} that "
+            f"{counted(bundle, 'item')} would take. Allow more time, or make the bundles smaller.",
+        )
+    if batch.table is None:
+        return
+    for offer in menu:
+        listing = listing_of(work, offer, time_allowed(work, offer.bundle, rules, horizon))
+        if problem := rules.listing_problem(listing):
+            key, message = problem
+            raise campaign.complaint(
+                key if key.startswith("qualifications") else settings.key_of(work, key), message
+            )
+    wordiest = Offer(max(offer.reward_cents for offer in menu), max(offer.bonus_cents for offer in menu))
+    _check_pages(campaign, batch, wordiest, bundle, rules)
+
+
+def _check_pages(campaign: Campaign, batch: Batch, offer: Offer, bundle: int, rules: Rules) -> None:
+    """Reposting can put any items together, so the largest must fit on one page."""
+    table, template = batch.table, batch.template
+    assert table and template
+    alone, bundled = [], []
+    for line, cells in zip(table.lines, table.rows, strict=True):
+        try:
+            values = template.values(cells)
+        except TemplateError as error:
+            raise BadInput(f"{table.path}, line {line}: {error}") from None
+        # A value's own "]]>" grows when the page is wrapped, but only declared HTML or JSON can hold one.
+        extra = 12 * sum(value.count("]]>") for value in values)
+        alone.append(sum(len(value.encode()) for value in values) + extra)
+        bundled.append(len(script_json(values)) + extra if bundle > 1 else 0)
+
+    def excess(positions: list[int]) -> int:
+        return rules.excess_bytes(render_page(template, [table.rows[n] for n in positions], offer))
+
+    worst = max(range(len(alone)), key=alone.__getitem__)
+    if over := excess([worst]):
+        if over > alone[worst]:
+            raise campaign.complaint(
+                campaign.settings.key_of(batch.work, "template"),
+                f"the page is {over:,} bytes over the marketplace's limit. "
+                "Host its scripts and images elsewhere.",
+            )
+        raise BadInput(
+            f"{table.path}, line {table.lines[worst]}: this item's page is {over:,} bytes over the "
+            "marketplace's "
+            "limit. Shorten its cells, or host the content and link to it."
+        )
+    largest = heapq.nlargest(bundle, range(len(bundled)), key=bundled.__getitem__)
+    if over := excess(largest):
+        fits = next(
+            size for size in range(len(largest) - 1, 0, -1) if size == 1 or not excess(largest[:size])
+        )
+        raise campaign.complaint(
+            campaign.settings.key_of(batch.work, "pricing.bundle"),
+            f"the {len(largest)} largest items (the largest is on line {table.lines[largest[0]]} of "
+            f"{table.path.name}) would make a page {over:,} bytes over the marketplace's limit. "
+            f"Use bundles of at most {fits}.",
+        )

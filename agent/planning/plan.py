@@ -1,0 +1,142 @@
+"""A campaign's plan: a policy for each kind of work, and what to expect of it."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from datetime import datetime, timedelta
+from typing import Any
+
+import numpy as np
+
+from agent.campaign.settings import Work
+from agent.campaign.terms import hourly_wage_cents
+from policies.baselines import FixedPrice
+from policies.budget import StandingPlan
+from policies.goals import Job, Outlook
+from policies.market import Market
+from policies.offers import Offer
+from policies.policy import Policy
+
+
+@dataclass(frozen=True)
+class BatchPlan:
+    """With a deadline it has a `job` and an `outlook`; without one, it is `standing`."""
+
+    work: Work
+    items: int
+    answers: int
+    market: Market
+    policy: Policy
+    job: Job | None = None
+    outlook: Outlook | None = None
+    as_forecast: Outlook | None = None
+    """Differs from `outlook` for a policy that doubts its forecast."""
+    lower_bound_cents: float | None = None
+    fixed: FixedPrice | None = None
+    standing: StandingPlan | None = None
+
+    @property
+    def first_index(self) -> int:
+        return int(self.policy.choose(0, np.array([self.answers]), self.policy.prior(1))[0])
+
+    @property
+    def first_offer(self) -> Offer:
+        return self.policy.menu[self.first_index]
+
+    @property
+    def expected_cost_cents(self) -> float:
+        if self.standing:
+            return self.standing.cost_cents
+        assert self.outlook
+        return self.outlook.expected_cost_cents
+
+    def summary(self) -> dict[str, Any]:
+        summary: dict[str, Any] = {
+            "name": self.work.name,
+            "items": self.items,
+            "expected_cost_cents": self.expected_cost_cents,
+            "first_offer": self._offer(self.first_offer),
+            "fixed_price": self.fixed and self._offer(self.fixed.offer) | asdict(self.fixed.outlook),
+            "lower_bound_cents": self.lower_bound_cents,
+        }
+        if self.outlook:
+            summary |= asdict(self.outlook)
+        if self.standing:
+            summary["tiers"] = [
+                self._offer(tier.offer) | {"count": tier.items} for tier in self.standing.tiers
+            ]
+            summary["expected_hours"] = self.standing.expected_hours
+            summary["hours_quantiles"] = {str(q): self.standing.hours_quantile(q) for q in (0.05, 0.5, 0.95)}
+        return summary
+
+    def _offer(self, offer: Offer) -> dict[str, Any]:
+        return asdict(offer) | {"hourly_wage_cents": math.floor(hourly_wage_cents(self.work, offer))}
+
+
+@dataclass(frozen=True)
+class Plan:
+    name: str
+    policy_name: str
+    start: datetime
+    horizon: timedelta | None
+    margin: timedelta
+    cap_cents: int
+    batches: tuple[BatchPlan, ...]
+    already_committed_cents: int = 0
+    """For a plan made in mid-run: what earlier work costs. `cap_cents` is what that leaves."""
+    lost_to_cap: float = 0.0
+    """By how much the spending cap lowers the odds of finishing."""
+    notes: tuple[str, ...] = ()
+
+    @property
+    def expected_cost_cents(self) -> float:
+        return sum(batch.expected_cost_cents for batch in self.batches)
+
+    def cap_for(self, batch: BatchPlan) -> int:
+        """For simulating one kind of work alone. The loop shares the whole cap as it goes."""
+        spare = self.cap_cents - self.expected_cost_cents
+        return math.floor(batch.expected_cost_cents + spare / len(self.batches) + 1e-6)
+
+    def summary(self) -> dict[str, Any]:
+        """What `plan --json` prints, and what is stored with the campaign."""
+        works = [batch.summary() for batch in self.batches]
+        summary: dict[str, Any] = {"expected_unfinished": 0.0, "on_time_probability": None} | (
+            works[0] if len(works) == 1 else {"first_offer": None, "fixed_price": None}
+        )
+        summary |= {
+            "name": self.name,
+            "policy": self.policy_name,
+            "items": sum(batch.items for batch in self.batches),
+            "max_spend_cents": self.cap_cents,
+            "already_committed_cents": self.already_committed_cents,
+            "work": works,
+            "notes": list(self.notes),
+        }
+        if self.horizon is not None:
+            overall, as_forecast = (
+                combined([outlook for outlook in outlooks if outlook])
+                for outlooks in zip(
+                    *((batch.outlook, batch.as_forecast) for batch in self.batches), strict=True
+                )
+            )
+            fixed = [batch.fixed.outlook for batch in self.batches if batch.fixed]
+            fixed_cost = combined(fixed).expected_cost_cents if len(fixed) == len(works) else None
+            summary |= asdict(overall) | {
+                "on_time_probability": max(0.0, overall.on_time_probability - self.lost_to_cap),
+                "as_forecast": asdict(as_forecast),
+                "lower_bound_cents": sum(batch.lower_bound_cents or 0 for batch in self.batches),
+                "fixed_cost_cents": fixed_cost,
+                "saving": 1 - as_forecast.expected_cost_cents / fixed_cost if fixed_cost else None,
+                "deadline_hours": self.horizon / timedelta(hours=1),
+                "margin_seconds": self.margin.total_seconds(),
+            }
+        return summary
+
+
+def combined(outlooks: Sequence[Outlook]) -> Outlook:
+    """Of kinds of work whose markets are independent."""
+    return Outlook(
+        sum(outlook.expected_cost_cents for outlook in outlooks),
+        sum(outlook.expected_unfinished for outlook in outlooks),
+        math.prod(outlook.on_time_probability for outlook in outlooks),
+    )

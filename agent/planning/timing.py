@@ -1,0 +1,63 @@
+"""How long a campaign has, and how much of that is left for work in progress."""
+
+import math
+from datetime import datetime, timedelta
+
+from agent.campaign.load import Batch, Campaign
+from agent.campaign.terms import time_allowed, work_time
+from agent.marketplaces.interface import Rules
+from agent.units import counted, span
+
+
+def horizon_of(campaign: Campaign, start: datetime, began: datetime | None = None) -> timedelta | None:
+    """From `start` to the deadline. A deadline such as "24h" counts from when the campaign `began`."""
+    deadline = campaign.settings.goal.deadline
+    if began and isinstance(deadline, timedelta):
+        deadline = began + deadline
+    if not isinstance(deadline, datetime):
+        return deadline
+    if deadline <= start:
+        raise campaign.complaint(
+            "goal.deadline", f"{deadline:%Y-%m-%d %H:%M} UTC has passed. Give a later one."
+        )
+    if deadline - start > timedelta(days=365):
+        raise campaign.complaint("goal.deadline", "it is over 365 days away. Give an earlier time.")
+    return deadline - start
+
+
+def margin_needed(campaign: Campaign, batch: Batch, rules: Rules, horizon: timedelta) -> timedelta:
+    """Time for the last HIT to be abandoned and taken again, as often as the goal's odds require."""
+    settings = campaign.settings
+    bundle = min(max(settings.levers_of(batch.work).bundle), batch.count)
+    abandoned = settings.market_of(batch.work).abandon_rate
+    risk = 1 - (settings.goal.confidence or 0.999)
+    tries = max(1, math.ceil(math.log(risk) / math.log(abandoned))) if abandoned else 1
+    return tries * time_allowed(batch.work, bundle, rules, horizon)
+
+
+def margin_of(campaign: Campaign, rules: Rules, horizon: timedelta) -> timedelta:
+    """Pricing aims to have everything taken this long before the deadline.
+
+    A campaign with only a `count` is a question about the model, in which work takes no time.
+    """
+    settings = campaign.settings
+    if (margin := settings.goal.margin) is not None:
+        if margin >= horizon:
+            raise campaign.complaint(
+                "goal.margin", f"it leaves none of the {span(horizon)} there is. Shorten it."
+            )
+        return margin
+    margin = timedelta(0)
+    for batch in campaign.batches:
+        if batch.table is not None:
+            bundle = min(max(settings.levers_of(batch.work).bundle), batch.count)
+            work = work_time(batch.work, bundle)
+            if 1.5 * work >= horizon:
+                raise campaign.complaint(
+                    "goal.deadline",
+                    f"a HIT of {counted(bundle, 'item')} takes {span(work)}, "
+                    "which leaves no time to find workers "
+                    f'within {span(horizon)}. Give a deadline of "{span(4 * work)}" or more.',
+                )
+            margin = max(margin, min(margin_needed(campaign, batch, rules, horizon), horizon / 4), 1.5 * work)
+    return margin

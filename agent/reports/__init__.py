@@ -1,0 +1,1 @@
+"""What a requester reads: plans, status and exported answers."""

@@ -1,0 +1,81 @@
+"""A plan's summary, in words."""
+
+from collections.abc import Iterator, Mapping
+from datetime import timedelta
+from typing import Any
+
+from agent.reports.wording import labelled, offer_text
+from agent.units import counted, dollars, percent, span
+
+Summary = Mapping[str, Any]
+
+
+def describe_plan(plan: Summary) -> str:
+    by_deadline = "deadline_hours" in plan
+    when = f" within {_hours(plan['deadline_hours'])}" if by_deadline else ""
+    cost = plan["expected_cost_cents"]
+    rows = [
+        (
+            "Expected cost",
+            f"{dollars(cost)} with fees, {cost / plan['items']:.2f}¢ an item (never over "
+            f"{dollars(plan['max_spend_cents'])})",
+        ),
+        *(_deadline_rows(plan) if by_deadline else _standing_rows(plan)),
+    ]
+    lines = [
+        f"{plan['name']}: {counted(plan['items'], 'item')}{when}, {plan['policy']} policy",
+        "",
+        *labelled(rows),
+    ]
+    return "\n".join([*lines, *(f"\nNote: {note}" for note in plan["notes"])])
+
+
+def _hours(hours: float) -> str:
+    return span(timedelta(hours=hours)) if hours < 24 * 3650 else "over ten years"
+
+
+def _with_wage(offer: Summary) -> str:
+    return f"{offer_text(offer)}, or {dollars(offer['hourly_wage_cents'])} an hour"
+
+
+def _deadline_rows(plan: Summary) -> Iterator[tuple[str, str]]:
+    doubts = plan["policy"] == "adaptive"
+    odds = percent(plan["on_time_probability"]) + ", allowing for doubt about the market" * doubts
+    yield "On time", odds
+    if plan["expected_unfinished"] >= 0.05:
+        yield "Left undone", f"{plan['expected_unfinished']:,.1f} on average"
+    if doubts:
+        forecast = plan["as_forecast"]
+        yield (
+            "If as forecast",
+            f"{dollars(forecast['expected_cost_cents'])}, on time {percent(forecast['on_time_probability'])}",
+        )
+    for work in plan["work"]:
+        of = f" ({work['name']})" if len(plan["work"]) > 1 else ""
+        yield f"First offer{of}", _with_wage(work["first_offer"])
+        fixed = work["fixed_price"]
+        text = (
+            f"{offer_text(fixed)}: {dollars(fixed['expected_cost_cents'])}"
+            if fixed
+            else "none meets the goal"
+        )
+        yield f"Best fixed price{of}", text + ", if as forecast and with no bursts" * bool(doubts and fixed)
+    if plan["saving"] is not None and plan["policy"] != "fixed" and plan["saving"] >= 0.005:
+        yield "Saving", f"{plan['saving']:.0%} of the fixed price's cost" + ", if as forecast" * doubts
+    yield "Lower bound", f"{dollars(plan['lower_bound_cents'])}, to finish only on average"
+    if plan["margin_seconds"]:
+        yield (
+            "Margin",
+            f"the last {span(timedelta(seconds=plan['margin_seconds']))} is left for work in progress",
+        )
+
+
+def _standing_rows(plan: Summary) -> Iterator[tuple[str, str]]:
+    quantiles = plan["hours_quantiles"]
+    yield (
+        "Expected time",
+        f"{_hours(plan['expected_hours'])}; nine runs in ten take {_hours(quantiles['0.05'])} to "
+        f"{_hours(quantiles['0.95'])}",
+    )
+    for n, tier in enumerate(plan["tiers"]):
+        yield "Then" if n else "First", f"{counted(tier['count'], 'answer')} at {_with_wage(tier)}"

@@ -1,0 +1,134 @@
+"""Where a campaign stands, as of the loop's last look at the marketplace."""
+
+from collections.abc import Iterator, Mapping
+from datetime import datetime
+from typing import Any
+
+from agent.lookout import prospects
+from agent.loop.setup import Setup
+from agent.planning.plan import combined
+from agent.reports.wording import labelled, moment, offer_text
+from agent.units import counted, dollars, percent, span
+from storage.records import Records
+from storage.tables import ACTIVE, Campaign, PaymentState, State
+
+_ODDS_RUNS = 2000
+
+
+def was_on_time(campaign: Campaign, deadline: datetime | None) -> bool | None:
+    """None while it is undecided, and where there is no deadline."""
+    if deadline is None or campaign.state in ACTIVE:
+        return None
+    last = campaign.last_answer_at
+    return campaign.state == State.FINISHED and last is not None and last <= deadline
+
+
+def status_of(records: Records, *, odds: bool = True) -> dict[str, Any]:
+    campaign, plan, hits = records.campaign, records.plan(), records.live_hits()
+    works = []
+    for batch, work in zip(records.batches, plan.settings["work"], strict=True):
+        own, decision = [hit for hit in hits if hit.batch_id == batch.id], records.last_decision(batch.id)
+        pricing = decision and campaign.state == State.RUNNING and batch.items_done < batch.items
+        works.append(
+            {
+                "name": work.get("name"),
+                "items": batch.items,
+                "items_done": batch.items_done,
+                "answers_wanted": batch.answers_wanted,
+                "answers_done": batch.answers_done,
+                "hits_on_offer": sum(hit.unclaimed for hit in own if not hit.withdrawn_at),
+                "hits_in_progress": sum(hit.in_progress for hit in own),
+                "offer": {
+                    key: getattr(decision, key) for key in ("reward_cents", "bonus_cents", "bundle", "reason")
+                }
+                if pricing
+                else None,
+                "market": None,
+            }
+        )
+    times = {
+        "started_at": campaign.started_at,
+        "deadline_at": plan.deadline_at,
+        "observed_at": campaign.observed_at,
+        "finished_at": campaign.last_answer_at if campaign.state == State.FINISHED else None,
+    }
+    totals = ("items", "items_done", "answers_wanted", "answers_done", "hits_on_offer", "hits_in_progress")
+    status: dict[str, Any] = {
+        "name": campaign.name,
+        "state": campaign.state,
+        **{key: sum(work[key] for work in works) for key in totals},
+        "spent_cents": campaign.spent_cents,
+        "owed_cents": records.total_cents(PaymentState.OWED) + records.total_cents(PaymentState.HELD),
+        "committed_cents": campaign.committed_cents,
+        "max_spend_cents": campaign.cap_cents,
+        "planned_cost_cents": plan.summary["expected_cost_cents"] + plan.summary["already_committed_cents"],
+        **{key: time and time.isoformat(timespec="seconds") for key, time in times.items()},
+        "on_time": was_on_time(campaign, plan.deadline_at),
+        "on_time_probability": None,
+        "simulated": plan.settings["marketplace"]["endpoint"] == "local",
+        "work": works,
+        "attention": [alert.message for alert in records.alerts.values()],
+    }
+    if odds and campaign.state == State.RUNNING and plan.deadline_at:
+        setup = Setup.read(records)
+        ahead = prospects(records, setup)
+        if setup.timetable.is_late(campaign.observed_at or campaign.started_at):
+            status["on_time_probability"] = 0.0
+        elif ahead:
+            status["on_time_probability"] = combined(
+                [each.outlook(_ODDS_RUNS) for each in ahead]
+            ).on_time_probability
+        for prospect in ahead:
+            works[setup.batches.index(prospect.batch)]["market"] = prospect.market()
+    return status
+
+
+def describe_status(status: Mapping[str, Any]) -> str:
+    where = " (simulated, on the built-in sandbox)" * status["simulated"]
+    late = ", but late" * (status["state"] == State.FINISHED and status["on_time"] is False)
+    lines = [f"{status['name']}: {status['state']}{late}{where}", *labelled(_rows(status))]
+    return "\n".join([*lines, *(f"  ! {message}" for message in status["attention"])])
+
+
+def _rows(status: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+    answers = f" ({status['answers_done']:,} of {status['answers_wanted']:,} answers)"
+    yield (
+        "Done",
+        f"{status['items_done']:,} of {counted(status['items'], 'item')}"
+        + answers * (status["answers_wanted"] > status["items"]),
+    )
+    owed = f", and {dollars(status['owed_cents'])} is owed" * bool(status["owed_cents"])
+    yield (
+        "Spent",
+        f"{dollars(status['spent_cents'])} with fees{owed} (planned {dollars(status['planned_cost_cents'])}, "
+        f"cap {dollars(status['max_spend_cents'])})",
+    )
+    for work in status["work"]:
+        of = f" ({work['name']})" if len(status["work"]) > 1 else ""
+        if offer := work["offer"]:
+            yield (
+                f"Offer{of}",
+                offer_text(offer) + ("" if offer["reason"] == "policy" else f" ({offer['reason']})"),
+            )
+        if market := work["market"]:
+            yield (
+                f"Market{of}",
+                f"{market['scale']:.2f} times the forecast (90%: {market['scale_low']:.2f} to "
+                f"{market['scale_high']:.2f})",
+            )
+    if status["state"] in ACTIVE:
+        yield "HITs", f"{status['hits_on_offer']:,} on offer, {status['hits_in_progress']:,} being worked on"
+    if status["on_time_probability"] is not None:
+        odds = status["on_time_probability"]
+        yield (
+            "On time",
+            (f"all of {_ODDS_RUNS:,}" if odds == 1 else f"{percent(odds)} of {_ODDS_RUNS:,}")
+            + " simulated runs from here",
+        )
+    if status["finished_at"]:
+        took = datetime.fromisoformat(status["finished_at"]) - datetime.fromisoformat(status["started_at"])
+        yield "Finished", f"{moment(status['finished_at'])}, after {span(took)}"
+    if status["deadline_at"]:
+        yield "Deadline", moment(status["deadline_at"])
+    if status["state"] in ACTIVE:
+        yield "As of", moment(status["observed_at"]) if status["observed_at"] else "not yet run"

@@ -1,0 +1,37 @@
+"""Phrases and layout that the reports share."""
+
+from collections.abc import Iterable, Mapping
+from datetime import datetime
+from typing import Any
+
+from agent.units import counted, dollars
+
+
+def offer_text(offer: Mapping[str, Any]) -> str:
+    bonus = f" + {dollars(offer['bonus_cents'])} bonus" if offer["bonus_cents"] else ""
+    return f"{dollars(offer['reward_cents'])}{bonus} for {counted(offer['bundle'], 'item')}"
+
+
+def moment(time: str | datetime) -> str:
+    return f"{datetime.fromisoformat(time) if isinstance(time, str) else time:%Y-%m-%d %H:%M:%S} UTC"
+
+
+def labelled(rows: Iterable[tuple[str, str]]) -> list[str]:
+    rows = list(rows)
+    width = max(len(label) for label, _ in rows)
+    return [f"  {label:<{width}}  {text}" for label, text in rows]
+
+
+def grid(rows: list[list[str]]) -> list[str]:
+    """The first column to the left, and the rest to the right."""
+    widths = [max(len(row[n]) for row in rows) for n in range(len(rows[0]))]
+    return [
+        "  ".join(
+            [
+                "",
+                row[0].ljust(widths[0]),
+                *(cell.rjust(width) for cell, width in zip(row[1:], widths[1:], strict=True)),
+            ]
+        ).rstrip()
+        for row in rows
+    ]

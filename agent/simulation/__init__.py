@@ -1,0 +1,1 @@
+"""What-ifs: policies run many times against a modelled market, skipping the loop for speed."""

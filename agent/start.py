@@ -1,0 +1,67 @@
+"""Stores a planned campaign."""
+
+import secrets
+from datetime import datetime
+
+from agent.campaign.load import Campaign
+from agent.planning.lessons import market_key
+from agent.planning.plan import Plan
+from agent.policy_format import pack
+from storage import tables
+from storage.database import Database
+
+
+def enrol(database: Database, campaign: Campaign, plan: Plan, start: datetime, *, seed: int) -> int:
+    """Stores all that the loop needs, so that it never reads the files again. Returns the campaign's id."""
+    settings = campaign.settings
+    row = tables.Campaign(
+        name=settings.name,
+        key=f"ft-{secrets.token_hex(8)}",
+        state=tables.State.RUNNING,
+        seed=seed,
+        started_at=start,
+        cap_cents=settings.cap_cents,
+    )
+    batches = []
+    for position, batch in enumerate(campaign.batches):
+        assert batch.table and batch.template
+        stored = tables.Batch(
+            position=position,
+            columns=batch.table.columns,
+            template=batch.template.source,
+            digest=batch.digest,
+            items=batch.count,
+            answers_wanted=batch.count * batch.work.answers_per_item,
+        )
+        batches.append((stored, batch.table.rows))
+    first = plan_rows(campaign, plan, start, revision=1)
+    with database.catalogue(writing=True) as catalogue:
+        # Only a campaign that never posted anything can be here, and its file may since have been mended.
+        if earlier := catalogue.named(settings.name):
+            catalogue.remove(earlier.id)
+        catalogue.add(row, batches).follow(*first, settings.cap_cents)
+    return row.id
+
+
+def plan_rows(
+    campaign: Campaign, plan: Plan, start: datetime, *, revision: int
+) -> tuple[tables.Plan, list[tables.Policy]]:
+    settings = campaign.settings
+    deadline = None if plan.horizon is None else start + plan.horizon
+    row = tables.Plan(
+        revision=revision,
+        settings=settings.model_dump(mode="json", exclude_none=True),
+        summary=plan.summary(),
+        starts_at=start,
+        pricing_ends_at=deadline and deadline - plan.margin,
+        deadline_at=deadline,
+    )
+    policies = [
+        tables.Policy(
+            packed=pack(batch.policy),
+            steady_index=batch.fixed.index if batch.fixed else batch.first_index,
+            market_key=market_key(settings, batch.work),
+        )
+        for batch in plan.batches
+    ]
+    return row, policies

@@ -1,0 +1,19 @@
+"""How much work to keep on the market."""
+
+from scipy import stats
+
+_SHORTAGE_ODDS = 1e-4
+
+
+def hits_to_stock(mean_hits: float, hits_per_visit: float = 1.0) -> int:
+    """Enough HITs that demand with this mean passes them once in 10,000 times.
+
+    Geometric runs with mean m make the variance (2m − 1) times the mean. A negative binomial with those
+    two moments has the slightly heavier tail, so it errs towards more stock.
+    """
+    if mean_hits <= 0:
+        return 1
+    spread = 2 * hits_per_visit - 1
+    if spread < 1.001:
+        return max(1, int(stats.poisson.isf(_SHORTAGE_ODDS, mean_hits)))
+    return max(1, int(stats.nbinom.isf(_SHORTAGE_ODDS, mean_hits / (spread - 1), 1 / spread)))
