@@ -50,7 +50,7 @@ def parse_question(xml: str) -> Question:
         raise _malformed("FrameHeight must be a whole number")
     if root.tag.startswith(_HTML):
         return Question(content, "", int(height))
-    if not re.fullmatch(r"https://[^\s/?#]\S*", content.strip()):
+    if not re.fullmatch(r"https://[A-Za-z0-9.:-]+([/?#]\S*)?", content.strip()):
         raise bad_value("ExternalURL", content, "It must be an HTTPS address.")
     return Question("", content.strip(), int(height))
 

@@ -95,7 +95,6 @@ def test_arrivals_follow_the_hour_counted_from_when_the_crowd_is_made():
     box.post(**ENDLESS)
     box.wait(HOUR)
     Crowd(box.emulator, Market(Arrivals((30, 0, 10)), MeasuredTake({(10, 0, 1): 0.5})), seed=2, habits=PAPER)
-    box.wait(-HOUR)
     quiet, busy, closed = hourly(box, 150).reshape(-1, 3).sum(axis=0)
     assert closed == 0
     assert near(busy, 50 * 15)
