@@ -1,19 +1,20 @@
 """A table of times and counts, as arrivals for each hour."""
 
-import re
 from dataclasses import dataclass
 from datetime import datetime, timedelta
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 
 from agent.errors import BadInput
+from agent.files.numbers import read_numbers
 from agent.files.tables import Table, read_table
-from agent.files.times import read_times
+from agent.files.times import AS_WRITTEN, Calendar, read_times
 from policies.arrays import Floats
 
-_TIME_COLUMNS = ("time", "date", "datetime", "timestamp", "hour", "start")
-_COUNT_COLUMNS = ("count", "arrivals", "hitsCompleted", "completed", "items")
+TIME_COLUMNS = ("time", "date", "datetime", "timestamp", "hour", "start")
+COUNT_COLUMNS = ("count", "arrivals", "hitsCompleted", "completed", "items")
 _MOST_HOURS = 20 * 366 * 24
 
 
@@ -23,6 +24,8 @@ class Series:
 
     start: datetime
     per_hour: Floats
+    step_hours: float = 1.0
+    """How far apart the file's rows were."""
 
     def folded(self) -> list[float]:
         """Means by hour of the week (from Monday 00:00 UTC), else of the day, else of the whole."""
@@ -53,17 +56,18 @@ def read_series(path: Path, column: str | None = None) -> Series:
     return series_of(read_table(path), column)
 
 
-def series_of(table: Table, column: str | None = None) -> Series:
+def series_of(table: Table, column: str | None = None, calendar: Calendar = AS_WRITTEN) -> Series:
     """Each count covers the table's usual step from its time."""
     if len(table.columns) < 2 or len(table.rows) < 2:
         raise BadInput(f"{table.path}: arrivals need a time column, a count column and at least two rows.")
-    when = table.find(*_TIME_COLUMNS) or 0
-    times = read_times(table, when)
-    counts = _counts(table, _count_column(table, when, column))
+    when = table.find(*TIME_COLUMNS) or 0
+    times = read_times(table, when, calendar)
+    numbers = read_numbers(table, _count_column(table, when, column))
+    counts = [np.nan if number is None else float(number) for number in numbers]
     rows = sorted(
         (time, line, count) for time, line, count in zip(times, table.lines, counts, strict=True) if time
     )
-    for (earlier, first, _), (later, second, _) in zip(rows, rows[1:], strict=False):
+    for (earlier, first, _), (later, second, _) in pairwise(rows):
         if earlier == later:
             raise BadInput(f"{table.path}, line {second}: the time is the same as on line {first}. Keep one.")
     if len(rows) < 2 or not any(count > 0 for _, _, count in rows):
@@ -72,7 +76,8 @@ def series_of(table: Table, column: str | None = None) -> Series:
     begins = np.array([(time - start) / timedelta(hours=1) for time, _, _ in rows])
     if begins[-1] > _MOST_HOURS:
         raise BadInput(f"{table.path}, line {rows[-1][1]}: the times span over 20 years. Check the dates.")
-    ends = np.minimum(begins + np.median(np.diff(begins)), np.append(begins[1:], np.inf))
+    step = float(np.median(np.diff(begins)))
+    ends = np.minimum(begins + step, np.append(begins[1:], np.inf))
     amounts = np.array([count for _, _, count in rows])
     known = ~np.isnan(amounts)
     edges = np.arange(np.ceil(ends[-1] - 1e-9) + 1)
@@ -84,33 +89,20 @@ def series_of(table: Table, column: str | None = None) -> Series:
 
     covered = by_hour((ends - begins) * known)
     rates = by_hour(np.where(known, amounts, 0.0)) / np.where(covered > 1e-9, covered, np.nan)
-    return Series(start, np.maximum(rates, 0.0))
+    return Series(start, np.maximum(rates, 0.0), step)
 
 
 def _count_column(table: Table, when: int, wanted: str | None) -> int:
-    found = table.find(wanted) if wanted else table.find(*_COUNT_COLUMNS)
+    found = table.find(wanted) if wanted else table.find(*COUNT_COLUMNS)
     others = [n for n in range(len(table.columns)) if n != when]
     if found is None and not wanted and len(others) == 1:
         return others[0]
     if found is None:
         names = ", ".join(table.columns[n] for n in others)
-        mend = f"No column is named {wanted!r}" if wanted else "Rename it to 'count'"
+        mend = (
+            f"No column is named {wanted!r}"
+            if wanted
+            else "Rename it to 'count', or give `fit` its name with --column"
+        )
         raise BadInput(f"{table.path}: which of {names} holds the counts? {mend}.")
     return found
-
-
-def _counts(table: Table, column: int) -> list[float]:
-    cells = [re.sub(r"[\s']", "", row[column]) for row in table.rows]
-    grouped = re.compile(r"[1-9][0-9]{0,2}([.,][0-9]{3})+")
-    # A mark that is not followed by exactly three digits shows which one is the decimal point.
-    points = {re.sub(r"[^.,]", "", cell)[-1:] for cell in cells if not grouped.fullmatch(cell)} - {""}
-    counts = []
-    for line, cell in zip(table.lines, cells, strict=True):
-        place = f"{table.path}, line {line}: {cell!r} under {table.columns[column]!r}"
-        if not points and "." in cell:
-            raise BadInput(f"{place} could be thousands or a fraction. Write it with no thousands mark.")
-        plain = cell.replace(".", "").replace(",", ".") if points == {","} else cell.replace(",", "")
-        if cell and (len(points) > 1 or not re.fullmatch(r"\+?[0-9]*\.?[0-9]+([eE][+-]?[0-9]{1,2})?", plain)):
-            raise BadInput(f"{place} is not a count. Write numbers of 0 or more, all with a decimal point.")
-        counts.append(float(plain) if cell else np.nan)
-    return counts

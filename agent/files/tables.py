@@ -30,6 +30,16 @@ class Table:
         keys = [column_key(column) for column in self.columns]
         return next((keys.index(column_key(name)) for name in names if column_key(name) in keys), None)
 
+    def place(self, position: int, column: int) -> str:
+        """A cell and where it is, to begin a message with."""
+        cell = self.rows[position][column].strip()
+        return f"{self.path}, line {self.lines[position]}: {cell[:80]!r} under {self.columns[column]!r}"
+
+
+def is_blank(cell: str) -> bool:
+    """For a column of times or numbers, where these words can only mean that there is no value."""
+    return cell.strip().casefold() in ("", "na", "n/a", "#n/a", "nan", "nat", "null", "none", "-")
+
 
 def column_key(name: str) -> str:
     return re.sub(r"[\s_-]+", "", name).casefold()
@@ -82,13 +92,14 @@ def _records(
 
 
 def _fit(path: Path, text: str, delimiter: str) -> tuple[int, int]:
-    """How many of the first rows this delimiter cuts as wide as the header, then that width."""
+    """How many of the first rows this delimiter cuts to fit the header, then the header's width."""
     rows = [
         cells for _, cells in islice(_records(path, text[:1_000_000], delimiter, strict=False), _SAMPLE_ROWS)
     ]
     start = _header_position(rows)
     width = len(rows[start]) if rows else 0
-    return (sum(len(cells) == width for cells in rows[start:]), width) if width > 1 else (0, 0)
+    # Some exports leave the last cells off every row.
+    return (sum(width / 2 < len(cells) <= width for cells in rows[start:]), width) if width > 1 else (0, 0)
 
 
 def _header_position(rows: list[list[str]]) -> int:

@@ -17,6 +17,10 @@ _MARKS = [
 ]
 
 
+class UnknownEncoding(BadInput):
+    """The bytes are not text in the encoding that was tried."""
+
+
 def read_text(path: Path, encoding: str | None = None) -> str:
     """The file's text. A byte-order mark wins over `encoding`; a code page is never guessed."""
     try:
@@ -34,8 +38,9 @@ def read_text(path: Path, encoding: str | None = None) -> str:
         text = data.decode(encoding)
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
-        raise BadInput(
-            f"{path}, line {line}: byte 0x{data[error.start]:02X} is not {encoding.upper()} text, so the file "
+        raise UnknownEncoding(
+            f"{path}, line {line}: byte 0x{data[error.start]:02X} is not {encoding.upper()} text, so the "
+            "file "
             'is in another encoding, such as a Windows code page. Save it as UTF-8 ("CSV UTF-8" in Excel).'
         ) from None
     if "\0" in text:
