@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from random import Random
 
 from agent.pages.bundle import item_pages
@@ -62,19 +63,28 @@ class _WorkerSite:
     def finish(self, taken: Claim, random: Random) -> None:
         if not self._board.is_live(taken):
             return
-        values: dict[str, list[str]] = {}
-        for prefix, markup in item_pages(parse_question(taken.hit.question).html):
-            for name, value in fill_in(markup, random, skip=RESERVED_FIELDS):
-                values.setdefault(prefix + name, []).append(value)
-        # In a browser the task page's script joins values that share a name, and fills an empty form.
-        fields = [(name, "|".join(each)) for name, each in values.items()] or [("blank", "")]
-        try:
-            self._board.submit(taken, fields)
-        except Refusal:
-            self._board.release(taken)
+        fields = _answers(parse_question(taken.hit.question).html, random)
+        if fields:
+            with suppress(Refusal):
+                self._board.submit(taken, fields)
+        # Work that could not be handed in is returned.
+        self._board.release(taken)
 
     def give_back(self, taken: Claim) -> None:
         self._board.release(taken)
+
+
+def _answers(page: str, random: Random) -> list[tuple[str, str]] | None:
+    """None for a page too broken to read, which must not fail whichever call the crowd is running in."""
+    values: dict[str, list[str]] = {}
+    try:
+        for prefix, markup in item_pages(page):
+            for name, value in fill_in(markup, random, skip=RESERVED_FIELDS):
+                values.setdefault(prefix + name, []).append(value)
+    except (ValueError, KeyError, TypeError, AssertionError):  # html.parser raises the last of these.
+        return None
+    # In a browser the task page's script joins values that share a name, and fills an empty form.
+    return [(name, "|".join(each)) for name, each in values.items()] or [("blank", "")]
 
 
 def _last(pattern: re.Pattern[str], text: str) -> list[str]:

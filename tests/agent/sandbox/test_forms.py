@@ -84,3 +84,10 @@ def test_the_crowd_answers_each_item_of_a_bundle_under_its_prefix(box):
     bundle, external = (dict(work.fields) for work in box.emulator.submissions)
     assert bundle == {"item1.id": "x", "item1.t": "a|b", "item2.id": "y&z", "item2.t": "a|b"}
     assert external == {"blank": ""}
+
+
+def test_the_crowd_returns_a_page_that_it_cannot_read(box):
+    hit = box.post(Question=html_question('<script type="application/json" id="ft-bundle">{</script>'))
+    Crowd(box.emulator, Market(Arrivals((100,)), MeasuredTake({(10, 0, 1): 1})), seed=0, habits=PAPER)
+    box.wait(500)
+    assert (box.counters(hit), box.emulator.submissions) == ((1, 0, 0), [])
