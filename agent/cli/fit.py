@@ -77,15 +77,15 @@ def fit(
     """Learn a market from past batches, and say what they cannot tell."""
     from agent.history.campaigns import read_campaigns
     from agent.history.learning import learn
-    from agent.history.market_file import market_toml
+    from agent.history.market_file import check_replaceable, market_toml
     from agent.history.reading import read_source
     from agent.reports.fit import describe_fit, fit_lines, summary_of
     from storage.database import Database
 
     if not files and not campaign:
         raise BadInput("there is nothing to learn from. Name a file of history, or give --campaign NAME.")
-    if output and output.suffix.lower() != ".toml" and output.is_file():
-        raise BadInput(f"--output: {output} is not a market file, and would be lost. Write market.toml.")
+    if output:
+        check_replaceable(output)
     hints = hints_of(items_per_hit, reward, zone, day_first, column)
     sources = [read_source(file, hints) for file in files or ()]
     if column and not any(source.traffic for source in sources):

@@ -30,7 +30,7 @@ def read_numbers(table: Table, column: int, *, money: bool = False) -> list[Deci
         mark = thousands if point or "." not in cell else "."
         plain = cell.replace(mark, "").replace(",", ".")
         if cell and (own not in ("", point) or not _PLAIN.fullmatch(plain) or Decimal(plain) > _LARGEST):
-            kind = "an amount of money" if money else "a count"
+            kind = "an amount of money" if money else "a number"
             raise _complaint(
                 table, position, column, f"is not {kind}. Write numbers of 0 or more, like 1200 or 0.25"
             )

@@ -105,8 +105,10 @@ def _day_comes_first(table: Table, cells: Sequence[str]) -> bool:
         for line, cell in zip(table.lines, cells, strict=True)
         if (found := _DAY_AND_MONTH.match(cell.removeprefix("'")))
     ]
-    day_first = any(first > 12 for _, _, first, _ in pairs)
     month_first = any(second > 12 for _, _, _, second in pairs)
+    # Only those who put the day first write dates with dots.
+    dotted = not month_first and all("." in cell[:4] for _, cell, _, _ in pairs)
+    day_first = dotted or any(first > 12 for _, _, first, _ in pairs)
     unclear = [(line, cell) for line, cell, first, second in pairs if first != second]
     if unclear and day_first == month_first:
         line, cell = unclear[0]

@@ -36,8 +36,8 @@ def caveats(fit: MarketFit, batches: Sequence[PastBatch], sources: Sequence[Sour
         )
     if not any(source.traffic for source in sources):
         notes.append(
-            "Only arrivals × take can be measured without a marketplace-wide series. The market file splits "
-            "the two by convention, which changes no plan: do not replace one without the other."
+            "Only arrivals times take can be measured without a marketplace-wide series. The market file "
+            "splits the two by convention, which changes no plan: do not replace one without the other."
         )
     elif not fit.marketplace_wide:
         notes.append(

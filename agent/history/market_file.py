@@ -2,9 +2,14 @@
 
 import json
 import textwrap
+import tomllib
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
+from agent.campaign.settings import MarketSettings
+from agent.errors import BadInput
+from agent.files.text import read_text
 from agent.history.learning import Learnt
 
 _MOST_RUN_LENGTHS = 200
@@ -34,6 +39,18 @@ def market_keys(learnt: Learnt) -> dict[str, Any]:
     if not learnt.firm:
         keys["doubt"] = "wide"
     return keys
+
+
+def check_replaceable(path: Path) -> None:
+    """A slip of --output must not cost the requester their results or their campaign."""
+    try:
+        if not path.is_file():
+            return
+        keys = set(tomllib.loads(read_text(path)))
+    except (BadInput, OSError, tomllib.TOMLDecodeError):
+        keys = None
+    if keys is None or not keys <= {"market", "arrivals_column", *MarketSettings.model_fields}:
+        raise BadInput(f"--output: {path} is not a market file, and would be lost. Name another file.")
 
 
 def market_toml(keys: Mapping[str, Any], comments: Sequence[str]) -> str:

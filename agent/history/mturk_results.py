@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
@@ -23,7 +23,7 @@ from agent.history.sources import (
     workers_in,
 )
 from agent.units import counted, parse_cents
-from policies.fitting.records import Record, Spell, spells_of
+from policies.fitting.records import Record, spells_of
 from policies.offers import Offer
 
 _SIGNS = ("HITId", "AssignmentId", "AcceptTime", "SubmitTime")
@@ -75,6 +75,7 @@ def _rows(columns: Columns, hints: Hints) -> list[_Row]:
         columns.text,
         ["AssignmentId", "HITId", "WorkerId", "AssignmentStatus", "Title", "RequesterAnnotation"],
     )
+    hits = [hit or f"row {n}" for n, hit in enumerate(hits)]
     created, accepted, submitted, expires = map(
         columns.times, ["CreationTime", "AcceptTime", "SubmitTime", "Expiration"]
     )
@@ -83,6 +84,9 @@ def _rows(columns: Columns, hints: Hints) -> list[_Row]:
     worked, elapsed = columns.numbers("WorkTimeInSeconds"), columns.seconds_between(accepted, submitted)
     rows: dict[tuple[str, datetime], _Row] = {}
     answered = set()
+    # A HIT that does not say how many workers it wanted is taken to be full.
+    slots_of = {hit: wanted for hit, wanted in zip(hits, slots, strict=True) if wanted}
+    rows_of = Counter(hits)
     for n, start in enumerate(accepted):
         if start is None:
             if workers[n] or submitted[n]:
@@ -114,16 +118,16 @@ def _rows(columns: Columns, hints: Hints) -> list[_Row]:
                 seconds=elapsed[n] if worked[n] is None else worked[n],
                 items=1 if ours else bundle,
                 offer=offer,
-                slots=int(slots[n] or 1),
+                slots=int(slots_of.get(hits[n]) or rows_of[hits[n]]),
                 rejected=statuses[n].casefold() == "rejected",
             )
             batch = (
                 (notes["Campaign"], notes.get("Work", ""))
                 if ours
-                else (notes.get("BatchId", ""), titles[n], str(reward))
+                else (notes.get("BatchId", ""), str(reward))
             )
             title = batch[1] if ours else titles[n]
-            rows[key] = _Row(work, hits[n] or key[0], title, created[n], expires[n], batch, ours)
+            rows[key] = _Row(work, hits[n], title, created[n], expires[n], batch, ours)
         answered.add((key, notes.get("Item")))
     if not rows:
         raise BadInput(f"{columns.table.path}: there are no assignments. Download it once work has come in.")
@@ -163,7 +167,7 @@ def _repriced(name: str, rows: Sequence[_Row]) -> PastBatch:
     stretches = defaultdict(list)
     for (start, pay), (until, _) in pairwise([*starts, (end, 0.0)]):
         stretches[pay].append((start, until))
-    spells: list[Spell] = [spell for pay, own in stretches.items() for spell in spells_of(own, pay)]
+    spells = [spell for pay, own in stretches.items() for spell in spells_of(own, pay)]
     return PastBatch(name, Record(takes_of(submissions), tuple(spells)), submissions, title=rows[0].title)
 
 

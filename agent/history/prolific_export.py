@@ -45,7 +45,9 @@ def read_prolific_export(table: Table, hints: Hints) -> Source:
     for n in {id_ or n: n for n, id_ in enumerate(ids)}.values():
         if statuses[n] not in _SUBMITTED + _UNSUBMITTED:
             raise columns.complaint(
-                n, f"{columns.text('Status')[n]!r} is not a status, such as APPROVED. Remove the row."
+                n,
+                f"{columns.text('Status')[n]!r} is not a status, such as APPROVED. Correct it, or remove "
+                "the row.",
             )
         ends[statuses[n]] += 1
         if statuses[n] in _SUBMITTED and (start := started[n]):

@@ -68,7 +68,8 @@ def _time_column(table: Table) -> int:
         raise BadInput(
             f"{table.path}: this is not history that `fit` knows. Its columns are "
             f"{', '.join(table.columns[:12])}. Give MTurk batch results, a Prolific export, a table of time "
-            "and count, a log with a row and a time for each start, or a finishthem database."
+            "and count, a log with a row and a time for each start, or a finishthem database. Keep just one "
+            "row of column names."
         )
     return found
 

@@ -65,7 +65,8 @@ def fit_rates(cells: Cells, *, patterned: bool, own_luck: bool = True, slope: fl
         groups["unpriced"] = Group(_column(~anchors), _VAGUE, fixed=True)
     if own_luck or np.ptp(cells.batch):
         groups["batch"] = Group(_indicators(cells.batch), BATCH_SPREAD)
-    groups["day"] = Group(_indicators(_days(cells)), DAY_SPREAD)
+    days = _days(cells)
+    groups["day"] = Group(_indicators(days), DAY_SPREAD)
     groups |= _pattern(cells.hour % WEEK) if patterned else {}
     fit = regress(cells, exposure * crude, groups)
 
@@ -74,9 +75,11 @@ def fit_rates(cells: Cells, *, patterned: bool, own_luck: bool = True, slope: fl
     picks[:, fit.places["level"]] = 1
     for name, group in week.items():
         picks[:, fit.places[name]] = group.columns.toarray()
-    # Luck averages 0 in logs, which is less than 1 in items. Matching the total makes the rate a mean.
-    steady = np.sum([group.columns @ fit.of(name) for name, group in groups.items() if name != "day"], axis=0)
-    scale = cells.items[anchors].sum() / (exposure * np.exp(steady))[anchors].sum()
+    # Luck averages 0 in logs, which undercounts busy days. Matching the total makes the rate a mean.
+    luck = fit.of("day")[days]
+    usual_luck = np.bincount(cells.batch, luck)[cells.batch] / np.bincount(cells.batch)[cells.batch]
+    steady = fit.mean * np.exp(usual_luck - luck)
+    scale = crude * cells.items[anchors].sum() / steady[anchors].sum()
     rates = scale * np.exp(picks @ fit.effects)
     variances = np.sum(picks @ fit.covariance * picks, axis=1) + (0 if patterned else _PATTERN_SPREAD**2)
     overall = rates @ picks / rates.sum()

@@ -37,7 +37,8 @@ class Regression:
     effects: Floats
     covariance: Floats
     places: Mapping[str, slice]
-    spreads: Mapping[str, float]
+    mean: Floats
+    """μ for each cell."""
 
     def of(self, group: str) -> Floats:
         return self.effects[self.places[group]]
@@ -75,7 +76,7 @@ def regress(cells: Cells, exposure: Floats, groups: Mapping[str, Group]) -> Regr
         phi = _dispersion(cells, exposure * np.exp(x @ theta), fitted_away)
         if moved < 1e-3 and np.allclose([phi, *variance.values()], before, rtol=0.01, atol=0):
             break
-    return Regression(theta, covariance, places, {name: value**0.5 for name, value in variance.items()})
+    return Regression(theta, covariance, places, exposure * np.exp(x @ theta))
 
 
 def _dispersion(cells: Cells, mean: Floats, fitted_away: float) -> float:
