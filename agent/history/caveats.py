@@ -79,8 +79,8 @@ def _on_price(take: TakeFit, batches: Sequence[PastBatch]) -> list[str]:
         ]
     elif take.s_interval is None:
         notes = [
-            "Higher pay did not clearly bring work faster, so s is a guess from the paper's 2014 estimate. "
-            "Add batches of the same task at rewards that are further apart."
+            "Higher pay did not clearly bring work faster, so s is largely a guess from the paper's 2014 "
+            "estimate. Add batches of the same task at rewards that are further apart."
         ]
     else:
         rough = "" if take.slope_is_firm else " The slope is rough: more batches would narrow it."

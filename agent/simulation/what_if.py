@@ -30,6 +30,7 @@ from storage.records import Records
 _HOUR = timedelta(hours=1)
 _MARKETS = 200
 _RUN_LENGTHS = 1000
+_FAR = 2.0
 
 
 @dataclass(frozen=True)
@@ -149,15 +150,27 @@ def what_if(
     took = max(work.submitted for work in done) - past.start
     cost = sum(work.offer.cost_cents for work in done if work.offer and not work.rejected)
     results = summarise(outcomes, by_deadline=horizon is not None)
-    for result in results.values():
+    answers = sum(batch.count * batch.work.answers_per_item for batch in past.campaign.batches)
+    answers_done = sum(work.items for work in done)
+    for name, result in results.items():
         result["saving"] = 1 - result["mean_cost_cents"] / cost if cost and not past.unfinished else None
+        bought = answers - result["mean_unfinished"]
+        if (
+            cost
+            and bought
+            and not 1 / _FAR < result["mean_cost_cents"] / bought / (cost / answers_done) < _FAR
+        ):
+            notes.append(
+                f"{name} pays far from what was really paid for an answer, so its figures rest on the take "
+                "curve more than on the record."
+            )
     return {
         "source": past.name,
         "started_at": past.start.isoformat(timespec="seconds"),
         "deadline_hours": horizon / _HOUR if horizon else None,
-        "answers": sum(batch.count * batch.work.answers_per_item for batch in past.campaign.batches),
+        "answers": answers,
         "actual": {
-            "answers": sum(work.items for work in done),
+            "answers": answers_done,
             "cost_cents": cost,
             "hours": took / _HOUR,
             "unfinished": past.unfinished,

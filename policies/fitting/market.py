@@ -108,11 +108,12 @@ def _fit_pace(cells: Cells, seconds: float, *, patterned: bool) -> tuple[Rates, 
     if pace.slope and pace.slope.low > 0:
         return pace, pace.slope.value
     # Too steep a guess promises workers who never come, so 1% more pay may bring at most 2% more work.
-    guess = 1 / max(starting_curve("data_collection", seconds).s, np.nan_to_num(pace.pay) / 2)
+    guess = 1 / max(starting_curve("data_collection", seconds).s, 0 if math.isnan(pace.pay) else pace.pay / 2)
     if pace.slope is None:
         return pace, guess
-    if pace.slope.high > 0:
-        guess = min(guess, pace.slope.high)
+    # An unclear slope still pulls on the guess, whose own interval is taken to run from 0 to twice its value.
+    weight = guess**2 / (guess**2 + (pace.slope.high - pace.slope.value) ** 2)
+    guess = max(guess + weight * (pace.slope.value - guess), guess / 4)
     return replace(fit_rates(cells, patterned=patterned, slope=guess), slope=pace.slope), guess
 
 

@@ -27,7 +27,6 @@ DAY_SPREAD = 0.2
 _PATTERN_SPREAD = 0.3
 _VAGUE = 10.0
 _MOST_DAYS = 400
-_Z = float(special.ndtri((1 + LEVEL) / 2))
 
 
 @dataclass(frozen=True)
@@ -84,24 +83,26 @@ def fit_rates(cells: Cells, *, patterned: bool, own_luck: bool = True, slope: fl
     variances = np.sum(picks @ fit.covariance * picks, axis=1) + (0 if patterned else _PATTERN_SPREAD**2)
     overall = rates @ picks / rates.sum()
 
+    # The spread of luck is itself learnt, from the days seen and a prior that is worth about four more.
+    t = float(special.stdtrit(int(days.max()) + 4, (1 + LEVEL) / 2))
     measured = None
     if "slope" in groups:
         place = fit.places["slope"].start
         value, margin = (
             float(fit.effects[place]) / width,
-            _Z * math.sqrt(fit.covariance[place, place]) / width,
+            t * math.sqrt(fit.covariance[place, place]) / width,
         )
         measured = Estimate(value, value - margin, value + margin)
     return Rates(
-        _around(rates.mean(), overall @ fit.covariance @ overall),
-        tuple(map(_around, rates, variances)),
+        _around(rates.mean(), overall @ fit.covariance @ overall, t),
+        tuple(_around(rate, variance, t) for rate, variance in zip(rates, variances, strict=True)),
         pay,
         measured,
     )
 
 
-def _around(rate: float, log_variance: float) -> Estimate:
-    factor = math.exp(_Z * math.sqrt(log_variance))
+def _around(rate: float, log_variance: float, t: float) -> Estimate:
+    factor = math.exp(t * math.sqrt(log_variance))
     return Estimate(float(rate), float(rate / factor), float(rate * factor))
 
 

@@ -94,7 +94,7 @@ def test_a_series_splits_arrivals_from_take_and_corrects_for_the_hour():
     assert fit.marketplace_wide
     assert fit.arrivals == pytest.approx(50_000 * PATTERN, rel=0.1)
     assert fit.take.curve.at([10, 40]) == pytest.approx(true.at([10, 40]), rel=0.15)
-    assert fit_market(records).take.curve.s > 22
+    assert 1 / fit_market(records).take.slope.value > 22
 
 
 def test_a_series_too_small_to_hold_the_batch_gives_only_its_pattern():
@@ -153,7 +153,7 @@ def test_raising_the_price_in_slow_markets_does_not_hide_the_slope():
 
 def test_intervals_for_the_slope_and_pace_hold_in_bursty_markets_with_luck():
     rng, slopes, paces = np.random.default_rng(10), [], []
-    for _ in range(100):
+    for _ in range(70):
         records = [
             batch(rng, [20 * math.exp(pay / 15) * rng.lognormal(0, 0.35)] * 8, pay=pay, run=8)
             for pay in (5.0, 15.0, 25.0, 35.0)

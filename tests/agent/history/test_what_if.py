@@ -19,6 +19,7 @@ def test_what_was_paid_is_set_beside_each_policy(command, results, campaign):
     # There were ten hours for work that took two, so a lower price would have done.
     assert result["policies"]["paper"]["on_time_rate"] > 0.95
     assert result["policies"]["paper"]["saving"] > 0.3
+    assert any(note.startswith("paper pays far from") for note in result["notes"])
 
 
 def test_policies_meet_the_recorded_demand_and_not_the_forecast(command, results, campaign):
