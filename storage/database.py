@@ -6,7 +6,7 @@ from contextlib import AbstractContextManager, contextmanager, nullcontext, supp
 from pathlib import Path
 from typing import Any
 
-from sqlalchemy import URL, Connection, Engine, create_engine, event, exc, func, make_url, select
+from sqlalchemy import URL, Connection, Engine, create_engine, event, exc, func, insert, make_url, select
 from sqlalchemy.orm import Session
 from sqlalchemy.pool import StaticPool
 
@@ -15,6 +15,7 @@ from storage.catalogue import Catalogue
 from storage.errors import BadDatabase, NoDatabase, StorageError
 from storage.locks import AdvisoryLocks, FileLocks
 from storage.records import Records
+from storage.tables import SandboxCall
 from storage.upgrade import upgrade
 
 MEMORY = ":memory:"
@@ -42,6 +43,7 @@ class Database:
         self._reader = self._engine.execution_options(reading=True)
         if not self._sqlite:
             self._reader = self._engine.execution_options(isolation_level="REPEATABLE READ")
+        self._sandbox_calls: dict[int, list[dict[str, Any]]] = {}
         self._lease_ms = round(1000 * lease_seconds)
         self._locks = FileLocks(self._file) if self._sqlite else AdvisoryLocks(self._engine, lease_seconds)
         # SQLite has one writer, and threads that queue here need not poll for it.
@@ -82,11 +84,23 @@ class Database:
     @contextmanager
     def books(self, campaign_id: int, owner: str | None = None) -> Iterator[Books]:
         """A transaction on one campaign, which it locks. It commits unless the block raises."""
+        calls = self._sandbox_calls.get(campaign_id, []) if owner else []
         with self._session(writing=True) as session:
             books = Books(session, campaign_id)
             if owner is not None:
                 books.require_owner(owner)
+            if calls:
+                session.execute(insert(SandboxCall), calls)
             yield books
+        calls.clear()
+
+    def sandbox_journal(self, campaign_id: int) -> list[dict[str, Any]]:
+        """An empty list of `SandboxCall` values, which the loop's transactions store as they go.
+
+        Calls that a crash loses were never acted on, so for the sandbox they never happened.
+        """
+        self._sandbox_calls[campaign_id] = []
+        return self._sandbox_calls[campaign_id]
 
     @contextmanager
     def records(self, campaign_id: int) -> Iterator[Records]:

@@ -253,6 +253,11 @@ class Settings(Section):
             raise ValueError("work: give from 1 to 20 kinds of work")
         if len(names) > 1 and (None in names or len(set(names)) < len(names)):
             raise ValueError("work.name: give each kind of work a name of its own")
+        titles = [work.title for work in self.work if work.title]
+        if len(set(titles)) < len(titles):
+            raise ValueError(
+                "work.title: workers must be able to tell the kinds apart. Give each its own title"
+            )
         if len(names) > 1 and self.goal.deadline is None:
             raise ValueError("goal: several kinds of work share a deadline. Give one, or use a file for each")
         if self.pricing.reward is None and not all(work.pricing for work in self.work):
@@ -280,6 +285,12 @@ class Settings(Section):
     @property
     def cap_cents(self) -> int:
         return self.limits.max_spend if self.goal.budget is None else self.goal.budget
+
+    @property
+    def hurries_in_margin(self) -> bool:
+        """Other goals plan on leaving some work, and the baselines are run as published."""
+        by_confidence = self.goal.penalty is None and self.goal.max_unfinished is None
+        return by_confidence and self.pricing.policy in ("adaptive", "paper")
 
     @property
     def poll(self) -> timedelta:

@@ -63,6 +63,8 @@ def _options(
 
 
 def main(arguments: list[str] | None = None) -> None:
+    # The matrices are small, and threads that spin on a busy machine make planning many times slower.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
         app(arguments, prog_name="finishthem")
     except (FinishThemError, StorageError) as error:

@@ -22,9 +22,7 @@ def sandbox(
     ] = None,
     speed: Annotated[
         float,
-        typer.Option(
-            min=1, max=100_000, help="Seconds that pass for each real one. `run` follows this clock."
-        ),
+        typer.Option(min=1, max=3600, help="Seconds that pass for each real one. `run` follows this clock."),
     ] = 1.0,
     crowd: Annotated[
         bool, typer.Option(help="With --no-crowd, only people take HITs, on the worker page.")

@@ -11,7 +11,7 @@ from agent.loop.pricing import decide
 from agent.loop.recording import record
 from agent.loop.setup import Setup
 from agent.loop.tick import MOST_A_TICK, Tick
-from agent.marketplaces.interface import Marketplace, MarketplaceError, Report
+from agent.marketplaces.interface import Marketplace, MarketplaceError, Overdue, Report
 from agent.units import dollars
 from storage.books import Books
 from storage.database import Database
@@ -55,9 +55,7 @@ class Loop:
                 return TickResult(campaign.state, campaign.revision, None, quiet=True)
             if campaign.revision != self.setup.revision:
                 self.setup = Setup.read(records)
-            tick = Tick(
-                self.setup, self._marketplace, self._database, self._clock, self._owner, self._clock.now()
-            )
+            tick = Tick(self.setup, self._marketplace, self._database, self._owner, self._clock.now())
             watched = [tick.watched(hit) for hit in records.live_hits() if hit.state == HitState.POSTED]
             last = [
                 records.last_decision(batch.id) for batch in records.batches if batch.items_done < batch.items
@@ -97,6 +95,8 @@ class Loop:
             posting.post(tick, fresh)
             paying.pay(tick, due)
             self._marketplace.archive(closed)
+        except Overdue:
+            tick.again = True
         except MarketplaceError as error:
             tick.failure = error
         with tick.books() as books:

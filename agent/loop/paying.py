@@ -70,6 +70,7 @@ def _send_bonus(tick: Tick, payment: Payment) -> _Result:
         work.external_id,
         work.worker,
         payment.amount_cents,
+        tick.send_by,
     )
     in_doubt = payment.first_sent_at is not None
     try:
@@ -79,7 +80,6 @@ def _send_bonus(tick: Tick, payment: Payment) -> _Result:
             # The key is forgotten, so the listing is the only evidence, and it must have caught up.
             caught_up = tick.now - (payment.last_sent_at or tick.now) >= tick.setup.rules.longest_lag
             return _Outcome.NOT_PAID if caught_up else _Outcome.UNKNOWN, None
-        tick.require_ownership()
         marketplace.send_bonus(bonus)
     except Busy:
         raise

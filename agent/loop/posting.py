@@ -26,6 +26,7 @@ def order_for(tick: Tick, books: Books, hit: Hit) -> Order:
         slots=hit.slots,
         lifetime=hit.expires_at - hit.intended_at,
         barred_workers=tuple(hit.barred_workers),
+        send_by=tick.send_by,
     )
 
 
@@ -95,7 +96,6 @@ def _store(tick: Tick, books: Books, outcomes: _Outcomes) -> None:
 def resend(tick: Tick, resends: Sequence[tuple[Hit, Order]]) -> None:
     with _recording(tick) as outcomes:
         for hit, order in resends:
-            tick.require_ownership()
             try:
                 for posted in tick.marketplace.post([order]):
                     outcomes.posted(tick, hit, posted)
@@ -141,11 +141,9 @@ def post(tick: Tick, intents: Sequence[tuple[Hit, Order]]) -> None:
     waiting, refusals = {order.key: (hit, order) for hit, order in intents}, 0
     with _recording(tick) as outcomes:
         while waiting:
-            tick.require_ownership()
             try:
                 for posted in tick.marketplace.post([order for _, order in waiting.values()]):
                     outcomes.posted(tick, waiting.pop(posted.key)[0], posted)
-                    tick.require_ownership()
             except Refused as refusal:
                 if not isinstance(refusal, Busy | OutOfFunds):
                     hit, _ = waiting.pop(next(iter(waiting)))

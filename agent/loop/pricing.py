@@ -42,9 +42,7 @@ def decide(tick: Tick, books: Books, setup: BatchSetup, batch: Batch, hits: Sequ
     """The decision in force, which is a new one if an interval has begun or work has come back."""
     step, left = tick.setup.timetable.step_at(tick.now), answers_left(batch, hits)
     last = books.last_decision(batch.id)
-    # With no deadline the price depends on what is left alone, so it need not wait for an interval.
-    by_stock = tick.setup.timetable.deadline is None
-    if last and step <= last.step and (left == last.answers_left if by_stock else left <= last.answers_left):
+    if last and step <= last.step and _still_stands(tick, last, left):
         return last
 
     tally = _tally(batch, hits)
@@ -88,6 +86,14 @@ def decide(tick: Tick, books: Books, setup: BatchSetup, batch: Batch, hits: Sequ
             tally=tally,
         )
     )
+
+
+def _still_stands(tick: Tick, last: Decision, left: int) -> bool:
+    timetable = tick.setup.timetable
+    if timetable.deadline is None:
+        # The price depends on what is left alone, so it need not wait for an interval.
+        return left == last.answers_left
+    return left <= last.answers_left and timetable.is_late(last.at) == timetable.is_late(tick.now)
 
 
 def belief_of(decision: Decision) -> Floats:
@@ -146,6 +152,9 @@ def _needed_by_others(tick: Tick, books: Books, batch: Batch, hits: Sequence[Hit
 def _within_limits(tick: Tick, setup: BatchSetup, index: int, left: int, money: int) -> tuple[int, str]:
     settings, menu, rates = tick.setup.settings, setup.policy.menu, setup.take_rates
     reason = "policy"
+    # The margin is there so that work which comes back can be taken again at once.
+    if tick.setup.timetable.is_in_margin(tick.now) and settings.hurries_in_margin:
+        index, reason = int(rates.argmax()), "last call"
     # A policy with a penalty gives up when the deadline is hopeless, and then would never finish.
     if tick.setup.timetable.is_late(tick.now) and rates[index] < rates[setup.steady_index]:
         index, reason = setup.steady_index, "past the deadline"

@@ -38,5 +38,8 @@ class Timetable:
         edge = self.start_of(self.step_at(time) + 1)
         return min(edge, self.deadline) if self.deadline and time < self.deadline else edge
 
+    def is_in_margin(self, time: datetime) -> bool:
+        return self.pricing_ends is not None and time >= self.pricing_ends and not self.is_late(time)
+
     def is_late(self, time: datetime) -> bool:
         return self.deadline is not None and time >= self.deadline

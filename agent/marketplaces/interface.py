@@ -23,6 +23,10 @@ class Unavailable(MarketplaceError):
     """No usable reply came. The call may or may not have taken effect."""
 
 
+class Overdue(Unavailable):
+    """The call was not made, because its `send_by` had passed. Check that at the last moment."""
+
+
 class Refused(MarketplaceError):
     """The marketplace said no, and this call changed nothing."""
 
@@ -69,6 +73,7 @@ class Order:
     slots: int
     lifetime: timedelta
     barred_workers: tuple[str, ...]
+    send_by: datetime
 
 
 @dataclass(frozen=True)
@@ -126,6 +131,7 @@ class Bonus:
     submission_id: str
     worker: str
     cents: int
+    send_by: datetime
 
 
 class Rules(Protocol):

@@ -23,7 +23,6 @@ from agent.sandbox.crowd import Crowd, Habits
 from agent.sandbox.emulator import READS, Emulator, Refusal
 from agent.sandbox.in_process import attach
 from storage.database import Database
-from storage.tables import SandboxCall
 
 _NOWHERE = "http://127.0.0.1:9"
 # MTurk publishes no limit. A throttled call is tried again, so this need only be polite.
@@ -118,7 +117,7 @@ def built_in_link(database: Database, campaign_id: int, *, speed: float = math.i
                 abandon_rate=market.abandon_rate,
                 workers=max(500, 4 * batch.work.answers_per_item),
             )
-            Crowd(emulator, batch.market, seed=campaign.seed + n, habits=habits)
+            Crowd(emulator, batch.market, seed=campaign.seed + n, habits=habits, titled=batch.work.title)
         for call in records.sandbox_calls():
             clock.head_for(call.at)
             with suppress(Refusal):
@@ -131,15 +130,17 @@ class _Journal:
     def __init__(self, emulator: Emulator, database: Database, campaign_id: int) -> None:
         self.clock = emulator.clock
         self._emulator = emulator
-        self._database = database
+        self._calls = database.sandbox_journal(campaign_id)
         self._id = campaign_id
 
     def call(self, operation: str, params: dict[str, Any]) -> dict[str, Any]:
         if operation not in READS:
-            with self._database.books(self._id) as books:
-                books.add(
-                    SandboxCall(
-                        campaign_id=self._id, at=self.clock.now(), operation=operation, parameters=params
-                    )
-                )
+            self._calls.append(
+                {
+                    "campaign_id": self._id,
+                    "at": self.clock.now(),
+                    "operation": operation,
+                    "parameters": params,
+                }
+            )
         return self._emulator.call(operation, params)

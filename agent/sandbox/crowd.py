@@ -30,23 +30,27 @@ class Crowd:
     """Works on `emulator` from now on, which is time 0 of `market`.
 
     Its events run, each at its own time, whenever the emulator is next called or its books are read.
+    With `titled`, it sees only that task's listings, so that each kind of work can have its own market.
     """
 
     def __init__(
-        self, emulator: Emulator, market: Market, *, seed: int, habits: Habits = _DEFAULT_HABITS
-    ) -> None:
+        self, emulator: Emulator, market: Market, *, seed: int, habits: Habits = _DEFAULT_HABITS, titled: str | None = None) -> None:
         with emulator.board() as board:
-            visitors = Visitors(board.timeline, _WorkerSite(board), market, habits, seed)
+            visitors = Visitors(board.timeline, _WorkerSite(board, titled), market, habits, seed)
             board.watchers.append(visitors.reconsider)
             visitors.reconsider()
 
 
 class _WorkerSite:
-    def __init__(self, board: Board) -> None:
+    def __init__(self, board: Board, titled: str | None) -> None:
         self._board = board
+        # A listing's title may end with its offer, in brackets.
+        self._title = None if titled is None else re.compile(rf"{re.escape(titled)}( \([^()]*\))?")
 
     def open_listings(self) -> Iterable[str]:
-        return self._board.on_offer
+        if (title := self._title) is None:
+            return self._board.on_offer
+        return [each for each in self._board.on_offer if title.fullmatch(self._board.types[each].title)]
 
     def terms(self, listing: str) -> Terms:
         kind = self._board.types[listing]

@@ -58,6 +58,7 @@ class MTurk:
             try:
                 reply = self._api.call(
                     "create_hit_with_hit_type",
+                    order.send_by,
                     HITTypeId=group,
                     Question=question_xml(order.page),
                     MaxAssignments=order.slots,
@@ -181,6 +182,7 @@ class MTurk:
     def send_bonus(self, bonus: Bonus) -> None:
         self._api.call(
             "send_bonus",
+            bonus.send_by,
             WorkerId=bonus.worker,
             AssignmentId=bonus.submission_id,
             BonusAmount=decimal(bonus.cents),

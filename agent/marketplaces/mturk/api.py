@@ -5,7 +5,7 @@ import re
 import threading
 from collections.abc import Iterator
 from contextlib import suppress
-from datetime import timedelta
+from datetime import datetime, timedelta
 from email.utils import parsedate_to_datetime
 from functools import cache
 from typing import Any, cast
@@ -18,7 +18,15 @@ from botocore.exceptions import BotoCoreError, ClientError, NoCredentialsError, 
 from agent.addresses import is_loopback
 from agent.clock import Clock, CorrectedClock, sleep
 from agent.errors import BadInput
-from agent.marketplaces.interface import AlreadySent, Busy, MarketplaceError, OutOfFunds, Refused, Unavailable
+from agent.marketplaces.interface import (
+    AlreadySent,
+    Busy,
+    MarketplaceError,
+    OutOfFunds,
+    Overdue,
+    Refused,
+    Unavailable,
+)
 from agent.marketplaces.pacing import Pace
 
 HOSTS = {
@@ -86,12 +94,14 @@ class Api:
             with suppress(KeyError, ValueError):
                 self.clock.correct(parsedate_to_datetime(reply["ResponseMetadata"]["HTTPHeaders"]["date"]))
 
-    def call(self, operation: str, **parameters: Any) -> dict[str, Any]:
+    def call(self, operation: str, send_by: datetime | None = None, **parameters: Any) -> dict[str, Any]:
         """One call. Only a throttled one, which did nothing, is tried again."""
         pauses = iter(_PAUSES)
         while True:
             if self._pace:
                 self._pace.wait(self.clock)
+            if send_by and self.clock.now() > send_by:
+                raise Overdue("This process was held up, so the call was not made.")
             try:
                 reply: dict[str, Any] = getattr(self.client, operation)(**parameters)
                 self._read_time(reply)

@@ -112,6 +112,9 @@ class Watcher:
         if over:
             # Every slot is submitted, and the list has yet to show it.
             return Report(hit.key, hit.slots - len(submissions), submissions)
+        if status == "Assignable":
+            # Previews count as pending too, but a HIT that can be accepted has a free slot.
+            pending = min(pending, hit.slots - max(hit.submitted, len(submissions)) - 1)
         # On expiry the counters may read 0 with work still in progress.
         return Report(hit.key, max(pending, int(status == "Unassignable")), submissions)
 

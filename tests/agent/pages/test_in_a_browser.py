@@ -32,11 +32,15 @@ def show(browser):
 
     def show(source, texts, assignment="A1"):
         template = Template(source, ["text", "data"], {"data": "json"})
-        html = render_page(template, [[text, f'{{"n": {n}}}'] for n, text in enumerate(texts)], Offer(7, 15, len(texts)))
+        html = render_page(
+            template, [[text, f'{{"n": {n}}}'] for n, text in enumerate(texts)], Offer(7, 15, len(texts))
+        )
 
         def answer(route):
             if route.request.method == "POST":
-                page.sent.append((route.request.url, parse_qs(route.request.post_data, keep_blank_values=True)))
+                page.sent.append(
+                    (route.request.url, parse_qs(route.request.post_data, keep_blank_values=True))
+                )
             route.fulfill(body="<p id=thanks>Thanks" if page.sent else html, content_type="text/html")
 
         page.route(f"{HOST}/**", answer)
@@ -65,7 +69,9 @@ def test_a_plain_template_shows_its_text_and_needs_every_required_field(show, te
         frame.check("[name=label]")
     frames[-1].check("[value=a]")
     frames[-1].check("[value=b]")
-    assert submit(page, len(texts)) == [{"label": ["yes"]}] * (len(texts) - 1) + [{"label": ["yes"], "tags": ["a|b"]}]
+    assert submit(page, len(texts)) == [{"label": ["yes"]}] * (len(texts) - 1) + [
+        {"label": ["yes"], "tags": ["a|b"]}
+    ]
 
 
 @pytest.mark.parametrize("texts", [NASTY[1:], NASTY])
@@ -76,7 +82,9 @@ def test_a_template_with_its_own_form_and_script_checks_each_item(show, texts):
         frame.fill("#word", f"word {n}")
     answers = submit(page, len(texts))
     assert [answer["word"] for answer in answers] == [[f"word {n}"] for n in range(len(texts))]
-    assert [json.loads(answer["echo"][0]) for answer in answers] == [[text] * 3 + [n] for n, text in enumerate(texts)]
+    assert [json.loads(answer["echo"][0]) for answer in answers] == [
+        [text] * 3 + [n] for n, text in enumerate(texts)
+    ]
 
 
 @pytest.mark.parametrize("texts", [["a"], ["a", "b"]])

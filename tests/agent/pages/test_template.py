@@ -12,7 +12,9 @@ from policies.offers import Offer
 
 FIELD = '<input name="label">'
 # Browsers read references to most control characters as other characters.
-TEXT = st.text(st.characters(exclude_categories=["Cs", "Cc", "Cn"]) | st.sampled_from("<>&\"'`${}]/= "), min_size=1)
+TEXT = st.text(
+    st.characters(exclude_categories=["Cs", "Cc", "Cn"]) | st.sampled_from("<>&\"'`${}]/= "), min_size=1
+)
 
 
 class Reader(HTMLParser):
@@ -72,7 +74,9 @@ def test_a_link_keeps_its_query():
 
 
 def test_an_unknown_placeholder_names_its_line_and_the_likely_column():
-    with pytest.raises(TemplateError, match=r"no column for \$\{reveiw\}. Did you mean \$\{review\}") as raised:
+    with pytest.raises(
+        TemplateError, match=r"no column for \$\{reveiw\}. Did you mean \$\{review\}"
+    ) as raised:
         Template("<p>\n${reveiw}" + FIELD, ["review"], {})
     assert raised.value.line == 2
 

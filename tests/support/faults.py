@@ -1,0 +1,266 @@
+"""A seeded campaign through seeded trouble. `run_one` raises AssertionError if a promise is broken."""
+
+import tempfile
+from collections import Counter
+from contextlib import suppress
+from dataclasses import fields
+from datetime import timedelta
+from pathlib import Path
+from random import Random
+from typing import get_args
+
+from agent import control
+from agent.errors import BadInput
+from agent.loop.loop import NothingPosted
+from agent.replay import replay
+from agent.sandbox.crowd import Habits
+from agent.sandbox.refusals import Refusal
+from agent.sandbox.switches import Switches
+from policies.market import Arrivals, LogitTake, Market
+from storage.errors import LostOwnership, StorageError
+from tests.support import audit
+from tests.support.world import Crash, World, lost_reply
+
+SPENDING = ("CreateHITWithHITType", "SendBonus", "ApproveAssignment", "UpdateExpirationForHIT")
+NUMBERS = {"calls_per_second": [1, 3], "max_bonus_cents": [10_000], "max_reason_length": [200]}
+NUMBERS |= {"previews_pending": [1, 3], "event_copies": [2]}
+
+
+def random_switches(random):
+    def other(field):
+        if field.name.endswith("_seconds"):
+            return random.choice([15, 420, 1200])
+        return random.choice(NUMBERS.get(field.name) or get_args(field.type) or [not field.default])
+
+    return Switches(**{field.name: other(field) for field in fields(Switches) if random.random() < 0.25})
+
+
+def random_campaign(random):
+    items, answers, hours = random.randint(2, 9), random.choice([1, 1, 2, 3]), random.choice([3, 3, 30, 60])
+    cap = items * answers * random.choice([35, 60, 500])
+    goal = {"deadline": f"{hours}h", "confidence": None, "penalty": "1.50"}
+    goal["if_missed"] = random.choice(["stop", "continue"])
+    if random.random() < 0.15:
+        goal = {"deadline": None, "confidence": None, "budget": f"{min(cap, items * answers * 50) / 100:.2f}"}
+    return {
+        "items": items,
+        "work": {
+            "answers_per_item": answers,
+            "seconds_per_item": 8 * hours,
+            "time_allowed": f"{10 * hours}m",
+        },
+        "goal": goal | {"interval": f"{12 * hours}m"},
+        "pricing": {
+            "reward": ["0.07", "0.13", "0.22"],
+            "bonus": random.choice(["0.00", "0.06", ["0.00", "0.11"]]),
+            "bundle": random.choice([1, 1, 2, [1, 3]]),
+            "policy": "adaptive" if random.random() < 0.05 else "paper",
+        },
+        "limits": {
+            "max_spend": f"{cap / 100:.2f}",
+            "min_hourly_wage": f"{random.choice([0, 0, 36 / hours]):.2f}",
+        },
+        "market": {"arrivals": 700 * items * answers / hours, "doubt": "usual"},
+        "qualifications": {"masters": random.random() < 0.2},
+        "marketplace": {"poll": f"{6 * hours}m"},
+    }, hours
+
+
+class Trouble:
+    """Strikes at random around calls and commits, until it is called off."""
+
+    def __init__(self, world, random):
+        self.world, self.random = world, random
+        self.rate = random.choice([0.01, 0.03, 0.08])
+        self.seen = Counter()
+        self.until = dict.fromkeys(["outage", "throttled", "database away", "disk full"], world.clock.now())
+        self.late, self.taken_cents = [], 0
+        world.before.append(self.before)
+        world.after.append(self.after)
+
+    def strikes(self, operation, *kinds):
+        if self.random.random() >= self.rate * (4 if operation in SPENDING else 0.5):
+            return None
+        kind = self.random.choice(kinds)
+        self.seen[kind] += 1
+        return kind
+
+    def a_while(self):
+        return timedelta(seconds=self.random.choice([1, 60, 60, 900, 900, 3000, 4500, 25 * 3600, 80 * 3600]))
+
+    def lasts(self, kind):
+        return self.world.clock.now() < self.until[kind]
+
+    def before(self, operation, params):
+        self.deliver_late_calls()
+        if operation in ("commit", "read"):
+            kind = self.strikes(operation, "crash before a commit", "database away", "disk full")
+        else:
+            kind = self.strikes(
+                operation, "crash before a call", "lost call", "late call", "outage", "throttled"
+            )
+        if kind in self.until:
+            self.until[kind] = self.world.clock.now() + self.a_while() / self.random.choice([1, 30])
+        if kind and kind.startswith("crash"):
+            raise Crash
+        if operation in ("commit", "read"):
+            if self.lasts("database away") or (operation == "commit" and self.lasts("disk full")):
+                raise StorageError("The database failed.")
+        elif self.lasts("throttled"):
+            raise Refusal("ThrottlingException", "Rate exceeded")
+        elif kind in ("lost call", "late call") or self.lasts("outage"):
+            if kind == "late call":
+                self.late.append(
+                    (
+                        self.world.clock.now() + timedelta(seconds=self.random.uniform(1, 300)),
+                        operation,
+                        params,
+                    )
+                )
+            raise lost_reply()
+
+    def after(self, operation, params):
+        if operation == "commit":
+            kind = self.strikes(operation, "crash after a commit", "commit unacknowledged")
+        else:
+            kind = self.strikes(
+                operation, "crash after a call", "lost reply", "server error", "slow reply", "frozen"
+            )
+        if kind is None:
+            return
+        if kind.startswith("crash"):
+            raise Crash
+        if kind == "slow reply":
+            self.pass_time(timedelta(seconds=self.random.uniform(1, 55)))
+        elif kind == "frozen":
+            self.freeze()
+        elif kind == "commit unacknowledged":
+            raise StorageError("The connection dropped.")
+        else:
+            raise lost_reply() if kind == "lost reply" else Refusal("ServiceFault", "Try again.", status=500)
+
+    def freeze(self):
+        """Another daemon takes over for a while, and then the frozen one carries on where it was."""
+        world, rate, self.rate = self.world, self.rate, 0
+        self.pass_time(self.a_while())
+        with suppress(StorageError, LostOwnership):
+            world.restart()
+            for _ in range(self.random.randint(1, 4)):
+                self.pass_time(self.a_while() / 20)
+                world.loop.tick()
+        self.rate = rate
+
+    def deliver_late_calls(self, until=None):
+        self.late.sort(key=lambda call: call[0])
+        while self.late and self.late[0][0] <= (until or self.world.clock.now()):
+            when, operation, params = self.late.pop(0)
+            self.world.clock.head_for(when)
+            with suppress(Refusal):
+                self.world.emulator.call(operation, params)
+
+    def pass_time(self, duration):
+        until = self.world.clock.now() + duration
+        self.deliver_late_calls(until)
+        self.world.clock.head_for(until)
+
+    def between_ticks(self):
+        world = self.world
+        kind = self.strikes("SendBonus", "clock jump", "funds run out", "top-up", "pause", "resume", "edit")
+        state = world.status()["state"] if kind else None
+        if kind == "clock jump":
+            world.local_clock.error = self.a_while() * self.random.choice([-1, 0, 1])
+        elif kind == "funds run out":
+            cents = world.emulator.balance_cents - world.emulator.held_cents - self.random.randint(0, 40)
+            self.move_money(max(0, cents))
+        elif kind == "top-up":
+            self.move_money(-self.taken_cents)
+        elif kind in ("pause", "resume") and state in ("running", "paused"):
+            world.set_state("paused" if kind == "pause" else "running")
+        elif kind == "edit" and world.hits():
+            with suppress(BadInput):
+                world.edit(pricing={"reward": self.random.choice([["0.09", "0.25"], "0.19"])})
+
+    def move_money(self, cents):
+        self.taken_cents += cents
+        self.world.emulator.deposit(-cents)
+
+    def call_off(self):
+        self.rate = 0
+        self.move_money(-self.taken_cents)
+        self.pass_time(max(timedelta(minutes=5), max(self.until.values()) - self.world.clock.now()))
+        if self.world.status()["state"] == "paused":
+            self.world.set_state("running")
+
+
+def settle_by_hand(world):
+    """What an operator does about held payments: look each up in the marketplace's own records."""
+    paid = {(charge.kind, charge.assignment_id) for charge in world.emulator.charges}
+    with world.database.records(world.id) as records:
+        held = [
+            (each.id, (each.kind, each.assignment.external_id) in paid) for each in records.payments("held")
+        ]
+    for number, was_paid in held:
+        control.resolve(world.database, world.id, [number], "paid" if was_paid else "retry")
+    return len(held)
+
+
+def _weather(world, trouble, ticks):
+    for _ in range(ticks):
+        trouble.between_ticks()
+        try:
+            if world.dead:
+                world.restart()
+            loop = world.loop
+            result = loop.tick()
+        except Crash:
+            trouble.pass_time(trouble.a_while())
+        except LostOwnership:
+            world.dead = True
+        except (StorageError, NothingPosted):
+            trouble.pass_time(world.settings.poll)
+        else:
+            if result.next_at is None:
+                return
+            trouble.pass_time(max(timedelta(0), min(result.next_at - loop._clock.now(), world.settings.poll)))
+        audit.check_limits(world.emulator, world.settings)
+
+
+def run_one(seed, database, *, with_replay=False):
+    """Returns a count of what the campaign went through."""
+    random = Random(seed)
+    (sections, hours), switches = random_campaign(random), random_switches(random)
+    rate = sections["market"]["arrivals"] * random.choice([0.7, 1.5, 4])
+    truth = Market(Arrivals((rate,)), LogitTake(15, -0.39, 2000), random.choice([1, 3]))
+    # Slow workers keep accepted work in hand across price changes.
+    habits = Habits(
+        seconds_per_item=random.choice([8, 200, 400]) * hours, return_rate=0.1, abandon_rate=0.1, workers=40
+    )
+    with tempfile.TemporaryDirectory() as folder:
+        options = {"habits": habits, "truth": truth, "seed": seed, "switches": switches, "name": f"job{seed}"}
+        try:
+            world = World(Path(folder), database, **options, **sections)
+        except BadInput:
+            sections["limits"]["max_spend"] = "40.00"
+            sections["goal"] |= {"budget": "20.00"} if "budget" in sections["goal"] else {}
+            world = World(Path(folder), database, **options, **sections)
+        trouble = Trouble(world, random)
+        _weather(world, trouble, 22)
+        trouble.call_off()
+        world.restart()
+        world.run(hours=hours)
+        if world.status()["state"] == "running":
+            world.set_state("settling", "stopped")
+        world.run()
+        # A held reward is paid by auto-approval in the end, and its bonus may then be held too.
+        while held := settle_by_hand(world):
+            trouble.seen["payments held for a person"] += held
+            world.run()
+        status = world.audit(
+            repeats_possible=switches.grant_lag_seconds > 0,
+            fees_known=not (switches.fee_parts_rounded_apart and sections["qualifications"]["masters"]),
+        )
+        if with_replay:
+            assert replay(database, world.id).first_difference is None, "the replay differs"
+    with database.catalogue(writing=True) as catalogue:
+        catalogue.remove(world.id)
+    return trouble.seen + Counter({f"ended {status['state']}": 1, "answers": status["answers_done"]})

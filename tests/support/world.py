@@ -1,0 +1,263 @@
+"""A campaign, the real loop and real boto3, on the emulator and a fake clock, with faults to order."""
+
+import csv
+import io
+from contextlib import contextmanager
+from datetime import UTC, datetime, timedelta
+from functools import cache
+
+from botocore.exceptions import ReadTimeoutError
+
+from agent import intake
+from agent.campaign.forecast import market_of
+from agent.campaign.load import load_campaign
+from agent.clock import CorrectedClock, ManualClock
+from agent.loop.loop import Loop
+from agent.marketplaces.links import Link
+from agent.marketplaces.mturk.adapter import MTurk
+from agent.marketplaces.mturk.api import Api, make_client
+from agent.marketplaces.mturk.qualifications import requirements
+from agent.pages.bundle import item_pages
+from agent.reports.export import describe_gaps, write_answers
+from agent.reports.status import status_of
+from agent.sandbox.crowd import Crowd
+from agent.sandbox.emulator import READS, Emulator
+from agent.sandbox.in_process import attach
+from agent.sandbox.questions import parse_question
+from agent.sandbox.switches import Switches
+from tests.support import audit
+from tests.support.files import merged, write_campaign
+
+START = datetime(2027, 1, 4, tzinfo=UTC)
+
+
+class Crash(BaseException):
+    """The process dies here. Until it is restarted, nothing that it does has any effect."""
+
+
+def lost_reply():
+    return ReadTimeoutError(endpoint_url="http://127.0.0.1")
+
+
+class Skewed:
+    """The daemon's own clock, which can be wrong."""
+
+    def __init__(self, true):
+        self.true, self.error = true, timedelta(0)
+
+    def now(self):
+        return self.true.now() + self.error
+
+    def head_for(self, when):
+        return self.true.head_for(when - self.error)
+
+
+class _Switchboard:
+    """Making a client is slow, so one serves whichever world is calling."""
+
+    world = None
+
+    @property
+    def clock(self):
+        return self.world.clock
+
+    def call(self, operation, params):
+        return self.world.call(operation, params)
+
+
+@cache
+def _shared_client():
+    client, switchboard = make_client("http://127.0.0.1:9"), _Switchboard()
+    attach(client, switchboard)
+    return client, switchboard
+
+
+class World:
+    """`before` and `after` hooks see each call, and each commit as "commit". They may raise."""
+
+    def __init__(
+        self,
+        folder,
+        database,
+        *,
+        habits=None,
+        truth=None,
+        seed=0,
+        switches=None,
+        balance=10**9,
+        inbox=None,
+        **sections,
+    ):
+        self.folder, self.database, self.sections, self.inbox = folder, database, sections, inbox
+        self.clock = ManualClock(START)
+        self.local_clock = Skewed(self.clock)
+        self.campaign = load_campaign(write_campaign(folder, **sections))
+        settings = self.settings = self.campaign.settings
+        fees = settings.marketplace.fees != "none"
+        self.emulator = Emulator(
+            self.clock, balance_cents=balance, fees=fees, switches=switches or Switches()
+        )
+        if habits:
+            market = truth or market_of(settings.market, settings.work[0].seconds_per_item, START)
+            Crowd(self.emulator, market, seed=seed, habits=habits)
+        self.before, self.after, self.sent, self.auditing = [], [], [], True
+        self.id = self._take_in()
+        self.restart()
+
+    def _take_in(self):
+        return intake.check(self.database, self.campaign, Link(None, self.clock)).store(self.database, seed=0)
+
+    def edit(self, **changes):
+        sections = merged(self.sections, changes)
+        self.campaign = load_campaign(write_campaign(self.folder, **sections))
+        self.id = self._take_in()
+        self.sections, self.settings = sections, self.campaign.settings
+
+    def restart(self):
+        """A new process, which has only the database."""
+        self.dead = False
+        client, self._switchboard = _shared_client()
+        self._switchboard.world = self
+        api = Api(client, CorrectedClock(self.local_clock))
+        self.marketplace = MTurk(api, requirements(self.settings.qualifications, live=False), self.inbox)
+        self.loop = Loop(self.id, self.marketplace, self, api.clock)
+
+    # The loop's view of the marketplace and the database
+
+    def _hooks(self, hooks, operation, params):
+        if self.dead:
+            raise Crash
+        try:
+            for hook in list(hooks):
+                hook(operation, params)
+        except Crash:
+            self.dead = True
+            raise
+
+    def call(self, operation, params):
+        self._hooks(self.before, operation, params)
+        self.sent.append(operation)
+        reply = self.emulator.call(operation, params)
+        if self.auditing and operation.startswith("CreateHIT"):
+            audit.check_limits(self.emulator, self.settings)
+        self._hooks(self.after, operation, params)
+        return reply
+
+    @contextmanager
+    def books(self, *arguments):
+        with self.database.books(*arguments) as books:
+            yield books
+            self._hooks(self.before, "commit", {})
+        self._hooks(self.after, "commit", {})
+
+    def records(self, campaign_id):
+        self._hooks(self.before, "read", {})
+        return self.database.records(campaign_id)
+
+    def fail(self, operation, error, *, at=1, times=1, after=False):
+        """Raises `error` around the `at`-th such call from now, and the next `times` - 1."""
+        seen = 0
+
+        def hook(name, params):
+            nonlocal seen
+            seen += name == operation
+            if name == operation and at <= seen < at + times:
+                raise error
+
+        (self.after if after else self.before).append(hook)
+
+    @property
+    def writes(self):
+        return [operation for operation in self.sent if operation not in READS]
+
+    # Time
+
+    def tick(self):
+        """Ticks until the loop has nothing more to do at this instant."""
+        self._switchboard.world = self
+        for _ in range(200):
+            began, result = self.loop._clock.now(), self.loop.tick()
+            if result.next_at is None or result.next_at > began:
+                return result
+        raise AssertionError("the loop is spinning")
+
+    def wait(self, **duration):
+        self.clock.advance(timedelta(**duration))
+
+    def run(self, **duration):
+        """For so long, or to the end."""
+        until = self.clock.now() + timedelta(**duration or {"days": 30})
+        while (result := self.tick()).next_at and self.clock.now() < until:
+            self.loop._clock.head_for(
+                min(result.next_at, self.loop._clock.now() + (until - self.clock.now()))
+            )
+        assert duration or result.next_at is None, "the campaign never ended"
+        return result
+
+    def set_state(self, state, ending=None):
+        with self.database.books(self.id) as books:
+            books.campaign.state, books.campaign.ending = state, ending
+
+    # Workers
+
+    def hits(self):
+        with self.emulator.board() as board:
+            return [hit for hit in board.hits.values() if (hit.annotation or "").startswith("ft-")]
+
+    def on_offer(self):
+        return [hit for hit in self.hits() if hit.on_offer]
+
+    def pages(self, hit):
+        return item_pages(parse_question(hit.question).html)
+
+    def accept(self, hit=None, worker="A1"):
+        """Returns a function that submits the work."""
+        hit = hit or self.on_offer()[0]
+        assignment = self.emulator.accept(worker, hit.id)
+        ids = [
+            (f"{prefix}id", page.split('name="id" value="')[1].split('"')[0])
+            for prefix, page in self.pages(hit)
+        ]
+
+        def submit(*fields):
+            self.emulator.submit(assignment, [*ids, *fields])
+            return assignment
+
+        return submit
+
+    def work_all(self):
+        for hit in self.on_offer():
+            self.accept(hit)()
+
+    def finish(self):
+        """A keen worker does whatever is offered, until the campaign ends."""
+        for _ in range(500):
+            self.work_all()
+            if (result := self.tick()).next_at is None:
+                return self.audit()
+            self.loop._clock.head_for(result.next_at)
+        raise AssertionError("the campaign never ended")
+
+    # Results
+
+    def status(self, *, odds=False):
+        with self.database.records(self.id) as records:
+            return status_of(records, odds=odds)
+
+    def export(self):
+        out = io.StringIO(newline="")
+        with self.database.records(self.id) as records:
+            write_answers(records, self.loop.setup, out)
+            gaps = describe_gaps(records, self.loop.setup)
+        return list(csv.DictReader(io.StringIO(out.getvalue(), newline=""))), gaps
+
+    def audit(self, *, repeats_possible=False, fees_known=True):
+        """Checks the promises of a campaign that has ended, and returns its status."""
+        status = self.status()
+        audit.check_limits(self.emulator, self.settings)
+        audit.check_no_excess(
+            self.emulator, self.settings.work[0].answers_per_item, repeats_possible=repeats_possible
+        )
+        audit.check_settled(self.emulator, self.export()[0], status["spent_cents"] if fees_known else None)
+        assert status["owed_cents"] == 0
+        return status
