@@ -3,11 +3,11 @@
 The forecast gives each offer a take rate p. The real market is taken to differ from it in three ways. In
 an interval with Λ forecast arrivals, demand for an offer of b items a HIT is compound Poisson with mean
 
-    μ = θ × Λ × p₀ (p / p₀)^β / b,
+    μ = θ × Λ × p_β / b,    where    logit p_β = logit p₀ + β (logit p − logit p₀),
 
 in geometric runs of max(1, r / b) HITs on average. The scale θ says how busy the market is and drifts;
 the slope β says how strongly it answers to price; r is the items a visit. The pivot p₀ is the take rate
-that the job is expected to need.
+that the job is expected to need. For measured take rates, read log for logit.
 
 - `belief` follows (θ, β, r) from the sales.
 - `tables` solves the paper's recurrence for a grid of such markets, and keeps each offer's regret.

@@ -1,6 +1,6 @@
 """What the sales so far say about the market.
 
-A hypothesis fixes the slope β and the run length r. The belief holds a weight for each of a dozen, and
+A hypothesis fixes the slope β and the run length r. The belief holds a weight for each of sixteen, and
 under each a Gamma distribution for the scale θ, by its shape a and its mean m.
 
 An interval that was expected to bring ν visits, and brought v, takes the Gamma to
@@ -24,11 +24,13 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import optimize, special
 
 from policies.adaptive.doubt import Doubt, Learnt
 from policies.arrays import Floats, Ints
 from policies.goals import Job
+from policies.market import LogitTake
 from policies.offers import bundles
 from policies.policy import Sales
 
@@ -72,6 +74,7 @@ class Learner:
 
     doubt: Doubt
     pivot: float
+    is_logit: bool
     drift_variance: float
     slope: Floats
     run: Floats
@@ -85,15 +88,17 @@ class Learner:
     @classmethod
     def for_job(cls, job: Job, doubt: Doubt) -> Self:
         take, arrivals = job.market.take_rates(job.menu), np.diff(job.market.arrivals.until(job.edges))
+        is_logit = isinstance(job.market.take, LogitTake)
         slopes, slope_weights = _slopes(doubt)
         runs, run_weights = _run_lengths(max(1.0, job.market.items_per_visit * doubt.run), doubt.run_spread)
         return cls(
             doubt,
-            _pivot(job.items / max(float(arrivals.sum()), _TINY), take, doubt),
+            _pivot(job.items / max(float(arrivals.sum()), _TINY), take, doubt, is_logit),
+            is_logit,
             doubt.drift**2 * min(1.0, _DRIFT_HOURS / job.hours),
             np.tile(slopes, len(runs)),
             np.repeat(runs, len(slopes)),
-            np.outer(run_weights, slope_weights).ravel(),
+            np.maximum(np.outer(run_weights, slope_weights).ravel(), _TINY),
             take,
             bundles(job.menu),
             np.append(arrivals, job.market.arrivals.mean_per_hour * job.interval_hours),
@@ -102,8 +107,8 @@ class Learner:
         )
 
     def take_rates(self, forecast: Floats) -> Floats:
-        """p₀ (p / p₀)^β, [hypothesis, offer], for offers with these forecast take rates."""
-        return np.asarray(self.pivot * (forecast / self.pivot) ** self.slope[:, None])
+        """p_β, [hypothesis, offer], for offers with these forecast take rates."""
+        return _tilted(forecast, self.pivot, self.slope[:, None], self.is_logit)
 
     def hits_per_visit(self, bundle: Ints) -> Floats:
         """ρ, [hypothesis, offer]."""
@@ -113,13 +118,13 @@ class Learner:
     def centre(self) -> float:
         """Where the prior puts the scale, at the pivot."""
         measured_at = self.doubt.scale_take_rate or self.pivot
-        return self.doubt.scale * math.pow(self.pivot / measured_at, self.doubt.slope - 1)
+        take = float(_tilted(self.pivot, measured_at, self.doubt.slope, self.is_logit))
+        return self.doubt.scale * take / self.pivot
 
     def prior(self, runs: int) -> Floats:
-        # The log of a Gamma variable has a variance of about 1 / (a − ½), and a mean of ψ(a) − log(a / m).
+        # The log of a Gamma variable has a variance of about 1 / (a − ½).
         shape = 1 / max(self.doubt.scale_spread**2, 1 / _LARGEST_SHAPE) + 0.5
-        mean = self.centre * shape / math.exp(special.digamma(shape))
-        count = len(self.first_weight)
+        mean, count = self.centre * shape / special.gammaincinv(shape, 0.5), len(self.first_weight)
         return np.tile(np.concatenate([self.first_weight, [shape] * count, [mean] * count, [0.0]]), (runs, 1))
 
     def learn(self, belief: Floats, sales: Sales) -> Floats:
@@ -140,7 +145,7 @@ class Learner:
             shape[:, out] = old.shape[:, out]
             log_chance[:, out] = np.where(seen.saddle[:, out] > 1, seen.log_tail[:, out], 0.0)
 
-        # The floor keeps every weight above 0, so that no count can leave none standing.
+        # The floors keep every weight above 0, so that no count can leave none standing.
         weight = old.weight * np.exp(np.maximum(log_chance - log_chance.max(axis=0), -50.0))
         weight = np.maximum(weight / weight.sum(axis=0), _TINY)
         gain = (weight * expected / (old.shape + expected)).sum(axis=0)
@@ -171,7 +176,7 @@ class Learner:
     def carry_over(self, belief: Floats) -> Doubt:
         """The belief as a prior, widened by a day's drift. No spread falls below half of the default."""
         weight, shape, mean = self._at_usual_price(belief)
-        scale, spread = _log_moments(weight, mean * np.exp(special.digamma(shape)) / shape)
+        scale, spread = _log_moments(weight, mean * special.gammaincinv(shape, 0.5) / shape)
         variance = spread**2 + weight @ special.polygamma(1, shape) + 24 * self.doubt.drift**2
         (slope, slope_spread), (run, run_spread) = (_log_moments(weight, x) for x in (self.slope, self.run))
         usual, wide = Doubt(), Doubt.wide()
@@ -189,7 +194,8 @@ class Learner:
     def _at_usual_price(self, belief: Floats) -> tuple[Floats, Floats, Floats]:
         """One run's weights, shapes and means. At this price the slope hardly blurs the scale."""
         parts = Parts.of(belief)
-        mean = parts.mean[:, 0] * np.exp((self.slope - 1) * parts.usual[0])
+        take = self.pivot * np.exp(parts.usual[:1])
+        mean = parts.mean[:, 0] * self.take_rates(take)[:, 0] / take
         return parts.weight[:, 0] / parts.weight[:, 0].sum(), parts.shape[:, 0], mean
 
 
@@ -227,11 +233,14 @@ def _observe(hits: Floats, expected: Floats, a: Floats, run: Floats) -> _Seen:
 
 
 def _slopes(doubt: Doubt) -> tuple[Floats, Floats]:
-    """The three-point Gauss–Hermite rule for the log of the slope."""
+    """About the Gauss–Hermite rule for the log of the slope, with a fourth point on the flat side.
+
+    A market that hardly answers to price is the one in which a late rise fails.
+    """
     if not doubt.slope_spread:
         return np.array([doubt.slope]), np.ones(1)
-    logs = math.sqrt(3) * doubt.slope_spread * np.array([-1.0, 0.0, 1.0])
-    return doubt.slope * np.exp(logs), np.array([1, 4, 1]) / 6
+    logs = math.sqrt(3) * doubt.slope_spread * np.array([-2.0, -1.0, 0.0, 1.0])
+    return doubt.slope * np.exp(logs), np.array([0.02, 0.17, 0.64, 0.17])
 
 
 def _run_lengths(expected: float, spread: float) -> tuple[Floats, Floats]:
@@ -240,19 +249,29 @@ def _run_lengths(expected: float, spread: float) -> tuple[Floats, Floats]:
         return np.array([expected]), np.ones(1)
     runs = np.geomspace(1.0, max(_LONG_RUN, expected), _RUN_LENGTHS)
     runs[np.abs(np.log(runs / expected)).argmin()] = expected
-    weights = np.maximum(np.exp(-np.abs(np.log(runs / expected)) / spread), _TINY)
+    weights = np.exp(-np.abs(np.log(runs / expected)) / spread)
     return runs, weights / weights.sum()
 
 
-def _pivot(needed: float, take: Floats, doubt: Doubt) -> float:
+def _tilted(take: ArrayLike, pivot: float, slope: Floats | float, is_logit: bool) -> Floats:
+    """Take rates on a curve that is `slope` times as steep and agrees at `pivot`.
+
+    Equation 3 is straight in the log odds, so that is what tilts. Measured rates tilt in their logs.
+    """
+    if not is_logit:
+        return np.asarray(pivot * (np.asarray(take) / pivot) ** slope)
+    odds, at_pivot = (special.logit(np.minimum(p, 1 - _TINY)) for p in (take, pivot))
+    return np.asarray(special.expit(at_pivot + slope * (odds - at_pivot)))
+
+
+def _pivot(needed: float, take: Floats, doubt: Doubt, is_logit: bool) -> float:
     """The forecast take rate at which the prior's central market is just fast enough, within the menu."""
     if not take.any():
         return 1.0
-    wanted = math.log(needed / doubt.scale)
+    wanted = needed / doubt.scale
     if doubt.scale_take_rate:
-        measured_at = math.log(doubt.scale_take_rate)
-        wanted = measured_at + (wanted - measured_at) / doubt.slope
-    return math.exp(min(max(wanted, math.log(take[take > 0].min())), math.log(take.max())))
+        wanted = float(_tilted(wanted, doubt.scale_take_rate, 1 / doubt.slope, is_logit))
+    return float(np.clip(wanted, max(take[take > 0].min(), _TINY * take.max()), take.max()))
 
 
 def _log_moments(weight: Floats, values: Floats) -> tuple[float, float]:

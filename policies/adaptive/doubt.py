@@ -25,7 +25,7 @@ class Doubt:
     slope: float = 1.0
     slope_spread: float = 0.3
     run: float = 1.0
-    run_spread: float = 1.0
+    run_spread: float = 0.8
     drift: float = 0.06
     change_per_hour: float = 0.002
     scale_take_rate: float = 0.0
@@ -43,7 +43,7 @@ class Doubt:
     @classmethod
     def wide(cls) -> Self:
         """For a forecast that is only a guess: it may well be ten times out."""
-        return cls(scale_spread=1.5, slope_spread=0.5, run_spread=2.0)
+        return cls(scale_spread=1.5, slope_spread=0.4, run_spread=1.0)
 
     @classmethod
     def none(cls) -> Self:

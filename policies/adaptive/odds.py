@@ -27,7 +27,7 @@ def forecast(
     left: int,
     belief: Floats,
     cap_cents: int | None = None,
-    runs: int = 400,
+    runs: int = 200,
     seed: int = 0,
 ) -> Outlook:
     """The outlook from the start of `step`, over markets drawn from the belief, which go on drifting.
@@ -66,7 +66,10 @@ def best_odds(job: Job, policy: AdaptivePolicy, *, step: int, left: int, belief:
 
 
 def flat_out(job: Job) -> dict[int, Outlook]:
-    """By menu index, the exact outlook of holding each bundle's fastest offer, if the forecast is right."""
+    """The exact outlook of holding each bundle's fastest offer, if the forecast is right.
+
+    The keys are menu indexes, from the smallest bundle to the largest.
+    """
     means, runs = job.market.expected_hits(job.menu, [0, job.hours])[0], job.market.hits_per_visit(job.menu)
     outlooks = {}
     for index in _fastest_of_each_bundle(job).tolist():

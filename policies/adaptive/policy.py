@@ -15,7 +15,7 @@ from policies.offers import Menu, costs
 from policies.policy import Arrays, Sales
 
 # This many runs at a time stay within the processor's cache.
-_CHUNK = 2048
+_CHUNK = 512
 
 
 @dataclass(frozen=True, eq=False)

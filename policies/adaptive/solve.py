@@ -13,6 +13,7 @@ risk). So the search need not go below the P for which P × allowed is a small s
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -35,15 +36,21 @@ from policies.goals import (
     Unreachable,
 )
 from policies.limits import MAX_STEPS, check_batch
-from policies.offers import bundles, costs
+from policies.offers import costs
+from policies.policy import Policy
 from policies.table import TablePolicy
 
 # The share of the cost that is not worth saving by running more risk.
-_TOLERANCE = 0.0025
-# Where the fastest offer itself falls short, the policy may fall this many times as short.
-_NEAR_ENOUGH = 1.1
-_MOST_TRIALS = 7
-_SIMULATED_INTERVALS = 150_000
+_TOLERANCE = 0.004
+# Where the fastest offer itself falls short, the policy may fall this many times as short, and half
+# the goal's allowance more.
+_NEAR_ENOUGH = 1.5
+_MOST_TRIALS = 5
+# The search stops when another trial could save no more than this share of the cost.
+_WORTH_A_TRIAL = 0.02
+# A price of lateness this many times the largest bill leaves cost no say.
+_INSISTENT = 1e5
+_SIMULATED_INTERVALS = 120_000
 _FEWEST_RUNS, _MOST_RUNS = 300, 2_000
 
 
@@ -73,20 +80,30 @@ def solve_adaptive(
     if job.steps > MAX_STEPS:
         raise TooLarge(f"{job.steps:,} intervals is past the limit of {MAX_STEPS:,}: use a longer interval")
     if isinstance(goal, Penalty):
-        plan = _Planner(job, doubt, seed).plan(Lateness(goal.cents * goal.alpha, goal.cents), math.inf)
+        planner = _Planner(job, doubt, seed)
+        policy = planner.policy(Lateness(lump=goal.cents * goal.alpha, each=goal.cents))
+        plan = AdaptivePlan(policy, planner.with_doubt(policy), planner.as_forecast(policy))
     else:
-        fastest = _check_reach(job, goal)
+        fastest = _check_reach(job, goal, seed)
         plan = _meet(_Planner(job, doubt, seed), goal, fastest, progress)
     if progress:
         progress(1.0)
     return plan
 
 
-def _check_reach(job: Job, goal: Confidence | MaxUnfinished) -> int:
-    """The offer that comes nearest to the goal when held throughout."""
-    index, best = min(flat_out(job).items(), key=lambda pair: shortfall(pair[1], goal))
+def _check_reach(job: Job, goal: Confidence | MaxUnfinished, seed: int) -> int:
+    """The offer that comes nearest to the goal when held throughout, if some policy can meet the goal."""
+    outlooks = flat_out(job)
+    index, best = min(outlooks.items(), key=lambda pair: shortfall(pair[1], goal))
     if shortfall(best, goal) <= 1:
         return index
+    if max(outlooks, key=lambda each: job.market.take.rate(job.menu[each])) != next(iter(outlooks)):
+        # Large bundles are faster but small ones steadier, so a switch between them may beat either.
+        planner = _Planner(job, Doubt.none(), seed)
+        price = _INSISTENT * planner.dearest_cents * job.items
+        lateness = Lateness(lump=price) if isinstance(goal, Confidence) else Lateness(each=price)
+        if shortfall(planner.as_forecast(planner.policy(lateness)), goal) <= 1:
+            return index
     if isinstance(goal, MaxUnfinished):
         gap = f"leave {best.expected_unfinished:,.6g} items on average, and the goal allows {goal.items:,g}"
     else:
@@ -95,7 +112,7 @@ def _check_reach(job: Job, goal: Confidence | MaxUnfinished) -> int:
 
 
 class _Planner:
-    """Plans one job at one price of lateness after another, and simulates each on the same runs."""
+    """Solves one job at one price of lateness after another, and simulates each policy on the same runs."""
 
     def __init__(self, job: Job, doubt: Doubt, seed: int) -> None:
         self.job, self._seed = job, seed
@@ -103,58 +120,75 @@ class _Planner:
         self._shortlist = Shortlist.of(job.menu, learner.take, learner.pivot)
         self._induction = Induction(job.items, learner, self._shortlist.columns, costs(job.menu))
         runs = min(max(_SIMULATED_INTERVALS // job.steps, _FEWEST_RUNS), _MOST_RUNS)
-        self._doubted = Markets.believed(job, learner, learner.prior(1), runs, seed)
+        self._believed = Markets.believed(job, learner, learner.prior(1), runs, seed)
         self._forecast = Markets.as_forecast(job, runs // 2)
 
         offers = self._shortlist.offers
-        each = costs(job.menu)[offers] / bundles(job.menu)[offers]
-        self.dearest_cents = max(1.0, float(each.max()))
-        self.usual_cents = max(1.0, float(each[learner.take[offers] >= learner.pivot * 0.999].min()))
+        each = np.maximum(costs(job.menu)[offers] / learner.bundle[offers], 1.0)
+        self.dearest_cents = float(each.max())
+        self.usual_cents = float(each[learner.take[offers] >= learner.pivot].min(initial=self.dearest_cents))
 
-    def plan(self, lateness: Lateness, tolerated: float) -> AdaptivePlan:
+    def policy(self, lateness: Lateness, tolerated: float = math.inf) -> AdaptivePolicy:
         tables = self._induction.solve(lateness)
-        policy = AdaptivePolicy(self.job.menu, self._learner, self._shortlist, tables, tolerated)
-        return AdaptivePlan(policy, *self.outlooks(policy))
+        return AdaptivePolicy(self.job.menu, self._learner, self._shortlist, tables, tolerated)
 
-    def outlooks(self, policy: AdaptivePolicy | TablePolicy) -> tuple[Outlook, Outlook]:
-        """With doubt, and as forecast."""
-        doubted = outlook_in(self._doubted, self.job, policy, self._seed)
-        return doubted, outlook_in(self._forecast, self.job, policy, self._seed)
+    def with_doubt(self, policy: Policy) -> Outlook:
+        return outlook_in(self._believed, self.job, policy, self._seed)
+
+    def as_forecast(self, policy: Policy) -> Outlook:
+        return outlook_in(self._forecast, self.job, policy, self._seed)
+
+
+class _Trial:
+    """One price of lateness. `excess` is the risk as a multiple of what will do."""
+
+    def __init__(
+        self, planner: _Planner, goal: Confidence | MaxUnfinished, price: float, bound: float
+    ) -> None:
+        self._planner, self.price = planner, price
+        # Whatever the price, an item that is far past the allowance is worth the dearest offer.
+        if isinstance(goal, Confidence):
+            lateness = Lateness(lump=price, each=planner.dearest_cents)
+        else:
+            lateness = Lateness(each=price, each_excess=planner.dearest_cents, allowed=2 * goal.items)
+        self.policy = planner.policy(lateness, lateness.allowed)
+        self.outlook = planner.with_doubt(self.policy)
+        self.excess = shortfall(self.outlook, goal) / bound
+        if self.excess <= 1:
+            self.excess = max(self.excess, shortfall(self.as_forecast, goal))
+
+    @cached_property
+    def as_forecast(self) -> Outlook:
+        return self._planner.as_forecast(self.policy)
 
 
 def _meet(
     planner: _Planner, goal: Confidence | MaxUnfinished, fastest: int, progress: Progress | None
 ) -> AdaptivePlan:
     job = planner.job
-    at_best = planner.outlooks(TablePolicy.constant(job.menu, fastest))
-    bounds = [max(1.0, _NEAR_ENOUGH * shortfall(outlook, goal) + 0.5) for outlook in at_best]
+    unavoidable = shortfall(planner.with_doubt(TablePolicy.constant(job.menu, fastest)), goal)
+    bound = max(1.0, _NEAR_ENOUGH * unavoidable + 0.5)
     allowed = goal.items if isinstance(goal, MaxUnfinished) else 1 - goal.level
-    spare = _TOLERANCE * planner.usual_cents * job.items
+    lowest = _TOLERANCE * planner.usual_cents * job.items / allowed
 
-    def attempt(price: float) -> tuple[AdaptivePlan, float]:
-        # Whatever the price, an item that is far past the allowance is worth the dearest offer.
-        if isinstance(goal, Confidence):
-            plan = planner.plan(Lateness(lump=price, each=planner.dearest_cents), 0.0)
-        else:
-            plan = planner.plan(Lateness(0.0, price, planner.dearest_cents, 2 * allowed), 2 * allowed)
-        outlooks = plan.outlook, plan.as_forecast
-        return plan, max(shortfall(each, goal) / bound for each, bound in zip(outlooks, bounds, strict=True))
-
-    lowest = spare / allowed
     price = lowest if isinstance(goal, Confidence) else max(lowest, 2 * planner.usual_cents)
-    too_low, enough, best = 0.0, math.inf, None
-    for trial in range(_MOST_TRIALS):
-        plan, ratio = attempt(price)
+    failed: _Trial | None = None
+    passed: _Trial | None = None
+    for count in range(_MOST_TRIALS):
+        trial = _Trial(planner, goal, price, bound)
         if progress:
-            progress(1 - 0.5 ** (trial + 1))
-        if ratio > 1:
-            too_low = price
-        else:
-            enough, best = price, plan
-            if price * allowed * (1 - ratio) <= 4 * spare:
-                break
-        if best is None:
-            price *= float(np.clip(1.5 * ratio, 2, 30))
-        else:
-            price = math.sqrt(too_low * enough) if too_low else max(lowest, price / 3)
-    return best or plan
+            progress(1 - 0.5 ** (count + 1))
+        failed, passed = (trial, passed) if trial.excess > 1 else (failed, trial)
+        if passed is None:
+            # Risk falls about as fast as the price rises, but more slowly as it nears the unavoidable.
+            price *= min(2 ** (count + 1) * trial.excess, 100)
+            continue
+        cents = passed.outlook.expected_cost_cents
+        to_save = passed.price * allowed * (1 - passed.excess)
+        if failed:
+            to_save = min(to_save, cents - failed.outlook.expected_cost_cents)
+        if passed.price <= lowest or to_save <= _WORTH_A_TRIAL * cents:
+            break
+        price = math.sqrt(failed.price * passed.price) if failed else max(lowest, price / 3)
+    best = passed or trial
+    return AdaptivePlan(best.policy, best.outlook, best.as_forecast)

@@ -3,10 +3,16 @@
 For a market that is known but for its drift, the paper's recurrence (section 3.1) becomes
 
     Q_t(θ, n, offer) = cost × E min(X, ⌈n/b⌉) + E V_{t+1}(θ', (n − bX)⁺),
-    V_t(θ, n) = min Q_t(θ, n, ·),
+    V_t(θ, n) = Q_t(θ, n, the offer chosen),
 
 where X is compound Poisson, θ' is the scale after drifting, and V at the deadline is the price of being
-late. The regret is Q − V. Three things keep the work and the tables small at any size:
+late. The regret is Q − min Q.
+
+The scale is soon learnt, but a run that holds one price never learns the slope. So the offer chosen is not
+the one of least Q, but of least Q averaged over the slopes. Otherwise V would count on a well-judged rise
+in price at the very end, and the policy would leave too much until then.
+
+Three things keep the work and the tables small at any size:
 
 - V is held at a ladder of n, and is linear between rungs.
 - Far from the deadline, intervals are joined into stages that hold one offer.
@@ -34,6 +40,8 @@ _MEAN_RATIO = 1.15
 _STAGE_SHARE = 0.125
 _WIDEST_SPACING = 0.35
 _LEAST_REGRET_CENTS = 0.01
+# This many runs at a time stay within the processor's cache.
+_CHUNK = 256
 _TINY = 1e-300
 
 
@@ -66,36 +74,39 @@ class Tables:
     cents: NDArray[np.float32]
 
     def regret(self, step: int, left: Ints, belief: Parts, to_come: Floats) -> Floats:
-        """Each offer's regret, [run, offer], averaged over the belief. `to_come` is arrivals by step."""
+        """Each offer's regret, [run, offer], weighted by the belief. `to_come` is arrivals by step."""
         stage = int(np.searchsorted(self.starts, step, side="right")) - 1
         # Part-way through a stage, having fewer arrivals to come is the same as a slower market.
         share = to_come[step] / max(to_come[self.starts[stage]], _TINY)
-        terms = self._log_density_terms(belief.mean * share, belief.shape)
-        basis = np.stack([self.log_scales, -np.exp(self.log_scales), np.ones_like(self.log_scales)])
-        basis = basis.astype(np.float32)
+        terms = self._log_weight_terms(belief, share)
+        grid = self.log_scales
+        basis = np.array([grid, -np.exp(grid), np.ones_like(grid)], dtype=np.float32)
 
         lower, upper_share = _between(self.levels, left)
         regret = np.empty((len(left), self.codes.shape[-1]))
         for level in np.unique(lower):
-            rows = np.flatnonzero(lower == level)
-            weights = terms[rows].reshape(-1, 3) @ basis
-            # The floor keeps clear of subnormal numbers, which are many times slower.
-            np.exp(np.maximum(weights, -40, out=weights), out=weights)
-            weights *= belief.weight.T[rows].reshape(-1, 1).astype(np.float32) / (weights @ basis[2:].T)
-            below, above = weights.reshape(len(rows), -1) @ self.cents.take(
-                self.codes[stage, level : level + 2]
+            table, here = (
+                self.cents.take(self.codes[stage, level : level + 2]),
+                np.flatnonzero(lower == level),
             )
-            regret[rows] = below + upper_share[rows, None] * (above - below)
+            for start in range(0, len(here), _CHUNK):
+                rows = here[start : start + _CHUNK]
+                weights = (terms[rows].reshape(-1, 3) @ basis).reshape(len(rows), -1)
+                # The floor keeps clear of subnormal numbers, which are many times slower.
+                below, above = np.exp(np.maximum(weights, -40, out=weights), out=weights) @ table
+                regret[rows] = below + upper_share[rows, None] * (above - below)
         return regret
 
-    def _log_density_terms(self, mean: Floats, shape: Floats) -> NDArray[np.float32]:
-        """[run, hypothesis, 3] multiples of x, −eˣ and 1, which sum to the log density of x = log θ."""
+    def _log_weight_terms(self, belief: Parts, share: float) -> NDArray[np.float32]:
+        """[run, hypothesis, 3] multiples of x, −eˣ and 1, which sum to the log weight of x = log θ."""
         grid = self.log_scales
-        peak = np.clip(np.log(np.maximum(mean, _TINY)), grid[0], grid[-1])
+        peak = np.clip(np.log(np.maximum(belief.mean * share, _TINY)), grid[0], grid[-1])
         # Any narrower, and the weights would jump from one grid point to the next.
-        shape = np.minimum(shape, (0.45 * (grid[1] - grid[0])) ** -2)
-        terms = np.empty((*mean.shape[::-1], 3), dtype=np.float32)
-        terms.T[0], terms.T[1], terms.T[2] = shape, shape * np.exp(-peak), shape * (1 - peak)
+        a = np.minimum(belief.shape, (0.45 * (grid[1] - grid[0])) ** -2)
+        # The Gamma's density at its peak, by Stirling's formula.
+        height = np.log(belief.weight * a / np.sqrt(a + 1 / 6))
+        terms = np.empty((*a.shape[::-1], 3), dtype=np.float32)
+        terms.T[0], terms.T[1], terms.T[2] = a, a * np.exp(-peak), a * (1 - peak) + height
         return terms
 
 
@@ -131,11 +142,13 @@ class _Moves:
     def outcomes(self, value: Floats, mean_hits: Floats, cost: Ints) -> Floats:
         """Q, [market, offer, level], from the next V [market, level] and mean demands [market, offer]."""
         count, levels = self.sold.shape
-        ahead = (np.diff(value, axis=1) @ self.above.reshape(count * levels, -1).T).reshape(-1, count, levels)
+        ahead = (np.diff(value, axis=1) @ self.above.reshape(count * levels, -1).T).reshape(-1, levels)
         lower, share = _between(self.means, mean_hits)
         markets, share, cents = np.arange(len(value))[:, None], share[..., None], cost[:, None]
-        slower = ahead[markets, lower] + cents * self.sold[lower]
-        faster = ahead[markets, lower + 1] + cents * self.sold[lower + 1]
+        rows = markets * count + lower
+        slower, faster = (
+            ahead.take(rows + i, axis=0) + cents * self.sold.take(lower + i, axis=0) for i in (0, 1)
+        )
         return np.asarray(slower + share * (faster - slower))
 
 
@@ -156,6 +169,7 @@ class Induction:
 
         hit_rates = learner.take_rates(learner.take[offers]) / bundle
         self._hit_rates = hit_rates[:, None, :] * np.exp(self._log_scales)[:, None]
+        self._lookalikes = _lookalikes(learner, self._log_scales)
         self._blocks = []
         for size in np.unique(bundle).tolist():
             runs = np.maximum(1.0, learner.run / size)
@@ -184,8 +198,11 @@ class Induction:
                     self._cost[columns],
                 )
                 q[rows, :, columns] = block.reshape(*mean_hits.shape, count)
-            value = q.min(axis=2)
-            regret = (q[..., kept] - value[:, :, None, kept]).astype(np.float32)
+            alike = self._lookalikes @ q.reshape(-1, len(self._lookalikes), offers * count)
+            chosen = alike.reshape(q.shape).argmin(axis=2, keepdims=True)
+            value = np.take_along_axis(q, chosen, axis=2)[:, :, 0]
+            stored = q.take(kept, axis=3)
+            regret = (stored - stored.min(axis=2, keepdims=True)).astype(np.float32)
             code = np.rint(np.log1p(regret / _LEAST_REGRET_CENTS) / stride).clip(0, 255).astype(np.uint8)
             codes[stage] = np.moveaxis(code.reshape(-1, offers, len(kept)), 2, 0)
         cents = (_LEAST_REGRET_CENTS * np.expm1(stride * np.arange(256))).astype(np.float32)
@@ -220,6 +237,21 @@ def _log_scales(learner: Learner, drift_variance: float) -> Floats:
     reach = min(max(spread / spacing, 4.0), 7.0)
     steps = np.arange(-round(3 * reach), round(2 * reach) + 1)
     return np.asarray(math.log(learner.centre) + spacing * steps)
+
+
+def _lookalikes(learner: Learner, log_scales: Floats) -> Floats:
+    """[market, market] within one run length: the prior's weights on those that need the same price.
+
+    Markets of different slopes that need the same price sell alike at it, so a run cannot tell them apart.
+    """
+    count = np.count_nonzero(learner.run == learner.run[0])
+    slope, weight = learner.slope[:count], learner.first_weight[:count]
+    offset = log_scales - math.log(learner.centre)
+    alike = (offset / slope[:, None]).reshape(-1, 1) * slope
+    lower, share = _between(offset, alike)
+    on_grid = np.eye(len(offset))
+    shares = on_grid[lower] * (1 - share[..., None]) + on_grid[lower + 1] * share[..., None]
+    return np.asarray((weight[:, None] * shares).reshape(len(alike), -1))
 
 
 def _drift(log_scales: Floats, variance: float) -> Floats:
