@@ -1,4 +1,4 @@
-"""In the paper's own model, the loop does what `plan` and `simulate` say. benchmarks/ runs the paper's case."""
+"""In the paper's own model, the loop does what `plan` and `simulate` say."""
 
 import numpy as np
 import pytest

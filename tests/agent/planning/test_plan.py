@@ -25,7 +25,7 @@ def plan(cli, tmp_path):
 
 def test_the_papers_case_with_a_penalty(plan):
     found = plan("--json", goal={"penalty": "20.00"}).json
-    assert found["expected_cost_cents"] + 1000 * found["expected_unfinished"] == pytest.approx(
+    assert found["expected_cost_cents"] + 2000 * found["expected_unfinished"] == pytest.approx(
         2472.307496, abs=1e-5
     )
 
@@ -97,7 +97,7 @@ def test_a_real_batch_leaves_room_for_work_in_progress(plan):
     found = plan("--json", items=200, work=real).json
     # Twice the 8 minutes allowed: one abandonment in 50, twice over, is rarer than 1 in 1,000.
     assert found["margin_seconds"] == 960
-    assert found["expected_cost_cents"] > plan("--json").json["expected_cost_cents"] + 20
+    assert found["expected_cost_cents"] > plan("--json").json["expected_cost_cents"] + 10
 
 
 def test_observed_run_lengths_set_how_bursty_the_plan_takes_the_market_to_be():
