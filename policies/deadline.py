@@ -3,11 +3,12 @@
 A `Penalty` is solved as it stands. For a `Confidence` or `MaxUnfinished`, the penalty on each unfinished
 item is raised until the goal is met. A lump sum for being late would meet a confidence for slightly less,
 but only by giving up when far behind; a penalty on each item keeps every item worth buying. For the same
-reason a goal that means to finish gets at least `_pressing_penalty`, even if it would be met with none.
+reason a goal that means to finish keeps a penalty at which late states pay more, even if it could be met
+with none, unless that adds over 5% to the cost.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -35,6 +36,8 @@ from policies.transitions import Transitions
 _PENALTY_RANGE = (1e-4, 1e9)
 _INSISTENT_PENALTY = 1e3
 _PRESSING_CAP = 3
+_PRESSING_PREMIUM = 1.05
+_ALPHA_RANGE = (1e-2, 1e6)
 
 
 @dataclass(frozen=True)
@@ -89,6 +92,7 @@ class _Solver:
 
     def __init__(self, jobs: Sequence[Job]) -> None:
         self.jobs = jobs
+        self.dearest = max(1, *(offer.cost_cents for job in jobs for offer in job.menu))
         self._transitions = [Transitions(job) for job in jobs]
         self._steps = [fastest_step(transitions) for transitions in self._transitions]
 
@@ -110,41 +114,60 @@ def _overall(plans: Plans) -> Outlook:
 
 
 def _meet(solver: _Solver, goal: MaxUnfinished | Confidence, progress: Progress | None) -> Plans:
-    def search(
-        penalty_at: Callable[[float], Penalty],
-        start: float,
-        limits: tuple[float, float],
-        part: Progress | None,
-    ) -> Trial[Plans]:
-        def attempt(level: float, told: Progress | None) -> Trial[Plans]:
-            plans = solver.solve(penalty_at(level), told)
-            outlook = _overall(plans)
-            charge = penalty_cents(outlook, penalty_at(level))
-            return Trial(plans, outlook.expected_cost_cents, charge, shortfall(outlook, goal))
-
-        return least_penalty(attempt, start, limits, part)
-
-    dearest = max(1, *(offer.cost_cents for job in solver.jobs for offer in job.menu))
-    lowest, highest = (dearest * multiple for multiple in _PENALTY_RANGE)
-    flat_out = tuple(_flat_out(job, Penalty(highest)) for job in solver.jobs)
-    if shortfall(_overall(flat_out), goal) > 1 and _surely_out_of_reach(solver.jobs, goal):
+    flat_out = tuple(_flat_out(job, Penalty(solver.dearest * _PENALTY_RANGE[1])) for job in solver.jobs)
+    fixed_will_do = shortfall(_overall(flat_out), goal) <= 1
+    if not fixed_will_do and _surely_out_of_reach(solver.jobs, goal):
         raise _unreachable(goal, _overall(flat_out))
-
-    allowed = goal.items if isinstance(goal, MaxUnfinished) else 1 - goal.level
-    if allowed < 1:
-        lowest = max(lowest, min(max(map(_pressing_penalty, solver.jobs)), dearest * _PRESSING_CAP))
-    trial = search(Penalty, dearest * max(2.0, 0.1 / allowed), (lowest, highest), _part(progress, 0, 0.98))
+    trial = _search_penalty(solver, goal, _part(progress, 0, 0.98))
     if trial.shortfall > 1 and isinstance(goal, Confidence):
         # With mixed bundles, leaving the fewest items is not quite the same as being on time most often.
-        cents = dearest * _INSISTENT_PENALTY
-        trial = search(lambda alpha: Penalty(cents, alpha), 1e3, (1.0, 1e7), _part(progress, 0.98, 1))
+        trial = _search_alpha(solver, goal, _part(progress, 0.98, 1))
     if trial.shortfall <= 1:
         return trial.plan
-    if shortfall(_overall(flat_out), goal) <= 1:
+    if fixed_will_do:
         return flat_out
-    raise _unreachable(
-        goal, min(map(_overall, (trial.plan, flat_out)), key=lambda best: shortfall(best, goal))
-    )
+    best = min(_overall(trial.plan), _overall(flat_out), key=lambda outlook: shortfall(outlook, goal))
+    raise _unreachable(goal, best)
+
+
+def _search_penalty(
+    solver: _Solver, goal: MaxUnfinished | Confidence, progress: Progress | None
+) -> Trial[Plans]:
+    enough = []
+
+    def attempt(cents: float, told: Progress | None) -> Trial[Plans]:
+        plans = solver.solve(Penalty(cents), told)
+        outlook = _overall(plans)
+        used = shortfall(outlook, goal)
+        if used <= 1:
+            enough.append(cents)
+        return Trial(plans, cents, outlook.expected_cost_cents, outlook.expected_unfinished, used)
+
+    lowest, highest = (solver.dearest * multiple for multiple in _PENALTY_RANGE)
+    allowed = goal.items if isinstance(goal, MaxUnfinished) else 1 - goal.level
+    pressing = max(map(_pressing_penalty, solver.jobs)) if allowed < 1 else 0.0
+    floor = max(lowest, min(pressing, solver.dearest * _PRESSING_CAP))
+    start = solver.dearest * max(2.0, 0.1 / allowed)
+    trial = least_penalty(attempt, start, (floor, highest), _part(progress, 0, 0.9))
+    cheapest = sum(job.items * float((costs(job.menu) / bundles(job.menu)).min()) for job in solver.jobs)
+    if floor > lowest and floor in enough and trial.cost_cents > cheapest * _PRESSING_PREMIUM:
+        relaxed = least_penalty(attempt, lowest, (lowest, floor), _part(progress, 0.9, 1))
+        if relaxed.shortfall <= 1 and relaxed.cost_cents * _PRESSING_PREMIUM < trial.cost_cents:
+            return relaxed
+    return trial
+
+
+def _search_alpha(solver: _Solver, goal: Confidence, progress: Progress | None) -> Trial[Plans]:
+    cents = solver.dearest * _INSISTENT_PENALTY
+
+    def attempt(alpha: float, told: Progress | None) -> Trial[Plans]:
+        plans = solver.solve(Penalty(cents, alpha), told)
+        outlook = _overall(plans)
+        cost = outlook.expected_cost_cents + cents * outlook.expected_unfinished
+        late = sum(1 - plan.outlook.on_time_probability for plan in plans)
+        return Trial(plans, alpha, cost, cents * late, shortfall(outlook, goal))
+
+    return least_penalty(attempt, _ALPHA_RANGE[1], _ALPHA_RANGE, progress)
 
 
 def _pressing_penalty(job: Job) -> float:

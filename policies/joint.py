@@ -77,7 +77,7 @@ def solve_joint(
             floors.append(value - cents * allowed)
             outlook = model.follow(actions)
             used = shortfall(outlook, goal)
-            return Trial((actions, outlook), outlook.expected_cost_cents, cents * allowed * used, used)
+            return Trial((actions, outlook), cents, outlook.expected_cost_cents, allowed * used, used)
 
         dearest = max(1, *(offer.cost_cents for job in jobs for offer in job.menu))
         trial = least_penalty(attempt, dearest / allowed, (dearest * 1e-4, dearest * 1e9), progress)

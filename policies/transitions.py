@@ -10,9 +10,10 @@ from policies.goals import Job
 from policies.offers import bundles, costs
 from policies.poisson import TAIL, likely_counts, pmf_between, pmf_from_zero
 
-# Whole matrices beat one offer at a time up to about this many multiplications an interval.
-DENSE_WORK = 1.6e9
+# Whole matrices beat screening up to about this many items. Mixed bundles make V jagged, which slows it.
 DENSE_ITEMS = 4_000
+DENSE_ITEMS_MIXED = 8_000
+DENSE_ENTRIES = 5_000_000
 CACHE_BYTES = 200_000_000
 
 
@@ -78,7 +79,8 @@ class Transitions:
         self.cost, self.bundle = costs(job.menu), bundles(job.menu)
         self.hit_rate = job.market.take_rates(job.menu) / self.bundle
         self.arrivals = np.maximum(0.0, np.diff(job.market.arrivals.until(job.edges)))
-        self.dense = job.items <= DENSE_ITEMS and job.items**2 * (1 / self.bundle).sum() <= DENSE_WORK
+        most = DENSE_ITEMS_MIXED if np.ptp(self.bundle) else DENSE_ITEMS
+        self.dense = job.items <= most and job.items * len(job.menu) <= DENSE_ENTRIES
         # Equal intervals differ in their last digits, being differences of a running total.
         self._keys = [float(f"{arrivals:.11e}") for arrivals in self.arrivals.tolist()]
         self._kept: dict[float, Interval] = {}

@@ -145,11 +145,25 @@ def test_a_hopeless_state_pays_more_and_does_not_give_up(items, goal):
     assert PAPER_MENU[table[-1, -1]].reward_cents >= PAPER_MENU[table[0, -1]].reward_cents + 8
 
 
+def test_insisting_is_dropped_when_it_would_multiply_the_cost():
+    market = flat_market(1, MeasuredTake({(1, 0, 1): 25.0, (90, 0, 1): 100.0}))
+    job = Job(20, (Offer(1), Offer(90)), market, hours=1, interval_hours=0.5)
+    assert solve_deadline(job, Confidence(0.8)).outlook.expected_cost_cents <= 20
+    assert solve_deadline(job, Confidence(0.99)).outlook.expected_cost_cents > 50
+
+
 def test_switching_bundles_meets_a_goal_that_no_fixed_offer_does():
     market = flat_market(1, MeasuredTake({(10, 0, 1): 3.0, (10, 0, 10): 15.0}))
     job = Job(11, (Offer(10), Offer(10, bundle=10)), market, hours=2, interval_hours=0.25)
     assert fastest_outlook(job).on_time_probability < 0.85
     assert solve_deadline(job, Confidence(0.85)).outlook.on_time_probability >= 0.85
+
+
+def test_a_confidence_that_no_penalty_on_items_meets_is_met_with_an_alpha():
+    market = flat_market(1, MeasuredTake({(10, 0, 1): 2.0, (10, 0, 3): 2.0}))
+    job = Job(4, (Offer(10), Offer(10, bundle=3)), market, hours=2, interval_hours=0.5)
+    assert solve_deadline(job, Penalty(1e9)).outlook.on_time_probability < 0.6
+    assert solve_deadline(job, Confidence(0.6)).outlook.on_time_probability >= 0.6
 
 
 def test_an_hour_with_no_arrivals_keeps_the_next_hours_offers():
