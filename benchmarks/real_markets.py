@@ -1,6 +1,6 @@
 """How the adaptive policy fares when the market is not as forecast. Every figure is simulated.
 
-    python -m benchmarks.real_markets [--runs N] [--seed S] [reach] [days] [others]
+    python -m benchmarks.real_markets [--runs N] [--seed S] [reach] [days] [others] [speed]
 
 It prints Markdown tables, and exits with 1 if a target is missed. A target on being on time is met only if
 the whole 95% interval is at or above it, and likewise for cost.
@@ -9,15 +9,16 @@ the whole 95% interval is at or above it, and likewise for cost.
 import argparse
 import math
 import sys
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
 from benchmarks import real_data
 from benchmarks.oracle import demand_pmf, oracle_cents
-from policies.adaptive import AdaptivePolicy, Doubt, solve_adaptive
+from policies.adaptive import AdaptivePolicy, Doubt, forecast, solve_adaptive
 from policies.arrays import Ints
 from policies.baselines import lower_bound_cents
 from policies.deadline import solve_deadline
@@ -256,8 +257,28 @@ def days(count: int, seed: int) -> bool:
     return all_met
 
 
+def speed(count: int, seed: int) -> bool:
+    def seconds(work: Callable[[], object]) -> str:
+        start = time.process_time()
+        work()
+        return f"{time.process_time() - start:.2f} s"
+
+    header("Job", "Plan", "Tables", "One `forecast`", "10,000 runs")
+    for name, job in (
+        ("20 items, 6 intervals", replace(PAPER, items=20, hours=2)),
+        ("200 items, 72 intervals", PAPER),
+        ("100,000 items, 72 intervals", replace(PAPER, items=100_000, market=market(500))),
+    ):
+        planning = seconds(partial(solve_adaptive, job, GOAL))
+        policy = adaptive(job, Doubt())
+        odds = seconds(partial(forecast, job, policy, step=0, left=job.items, belief=policy.prior(1)))
+        runs = seconds(partial(simulate, job, policy, Truth((job.market,)), runs=10_000, seed=seed))
+        row(name, planning, f"{policy.tables.codes.nbytes / 1e6:.1f} MB", odds, runs)
+    return True
+
+
 def main() -> int:
-    tables = {"reach": reach, "days": days, "others": others}
+    tables = {"reach": reach, "days": days, "others": others, "speed": speed}
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )

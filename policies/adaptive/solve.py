@@ -3,12 +3,14 @@
 A `Penalty` is its own price. For the other goals a price is tried, the policy is simulated, and the price
 is moved until the goal holds both over the prior's markets and in the forecast one.
 
-Some of the prior's markets may be too slow for any offer. The goal cannot hold there, and chasing it would
-mean paying the top price everywhere. So over the prior, the policy has only to come close to what the
-fastest offer achieves in the same runs, and the plan's odds say what that is.
+Call P × allowed the stake, for a price P and the risk that the goal allows. If a policy minimises
+cost + P × risk, none that meets the goal is cheaper by more than the stake. So the search starts at a stake
+that is a small share of the cost, and usually ends there.
 
-If a policy minimises cost + P × risk, none with the allowed risk is cheaper by more than P × (allowed −
-risk). So the search need not go below the P for which P × allowed is a small share of the cost.
+The prior always holds some markets that are too slow for any offer, or nearly so, and to insist on the goal
+in those would mean paying the top price in all. So over the prior the policy has only to come near what the
+fastest offer achieves in the same runs, and the stake raised for that purpose is limited. The plan's odds
+say what was achieved. The forecast market has no such limit.
 """
 
 import math
@@ -40,8 +42,8 @@ from policies.offers import costs
 from policies.policy import Policy
 from policies.table import TablePolicy
 
-# The share of the cost that is not worth saving by running more risk.
-_TOLERANCE = 0.004
+# The least stake, and the most that doubt alone can call for, as shares of the batch's cost.
+_LEAST_STAKE, _MOST_STAKE = 0.004, 0.05
 # Where the fastest offer itself falls short, the policy may fall this many times as short, and half
 # the goal's allowance more.
 _NEAR_ENOUGH = 1.5
@@ -140,12 +142,10 @@ class _Planner:
 
 
 class _Trial:
-    """One price of lateness. `excess` is the risk as a multiple of what will do."""
+    """How the policy for one price of lateness fares."""
 
-    def __init__(
-        self, planner: _Planner, goal: Confidence | MaxUnfinished, price: float, bound: float
-    ) -> None:
-        self._planner, self.price = planner, price
+    def __init__(self, planner: _Planner, goal: Confidence | MaxUnfinished, price: float) -> None:
+        self._planner, self._goal, self.price = planner, goal, price
         # Whatever the price, an item that is far past the allowance is worth the dearest offer.
         if isinstance(goal, Confidence):
             lateness = Lateness(lump=price, each=planner.dearest_cents)
@@ -153,13 +153,15 @@ class _Trial:
             lateness = Lateness(each=price, each_excess=planner.dearest_cents, allowed=2 * goal.items)
         self.policy = planner.policy(lateness, lateness.allowed)
         self.outlook = planner.with_doubt(self.policy)
-        self.excess = shortfall(self.outlook, goal) / bound
-        if self.excess <= 1:
-            self.excess = max(self.excess, shortfall(self.as_forecast, goal))
 
     @cached_property
     def as_forecast(self) -> Outlook:
         return self._planner.as_forecast(self.policy)
+
+    def excess(self, bound: float) -> float:
+        """The risk as a multiple of what will do. With doubt, `bound` times the goal's allowance will."""
+        doubted = shortfall(self.outlook, self._goal) / bound
+        return doubted if doubted > 1 else max(doubted, shortfall(self.as_forecast, self._goal))
 
 
 def _meet(
@@ -169,25 +171,32 @@ def _meet(
     unavoidable = shortfall(planner.with_doubt(TablePolicy.constant(job.menu, fastest)), goal)
     bound = max(1.0, _NEAR_ENOUGH * unavoidable + 0.5)
     allowed = goal.items if isinstance(goal, MaxUnfinished) else 1 - goal.level
-    lowest = _TOLERANCE * planner.usual_cents * job.items / allowed
+    bill, dearest = planner.usual_cents * job.items, planner.dearest_cents
+    lowest = _LEAST_STAKE * bill / allowed
+    most_for_doubt = max(_MOST_STAKE * bill, dearest) / allowed + 2 * dearest
 
     price = lowest if isinstance(goal, Confidence) else max(lowest, 2 * planner.usual_cents)
     failed: _Trial | None = None
     passed: _Trial | None = None
+    to_save = math.inf
     for count in range(_MOST_TRIALS):
-        trial = _Trial(planner, goal, price, bound)
+        trial = _Trial(planner, goal, price)
+        excess = trial.excess(bound if price < most_for_doubt else math.inf)
         if progress:
             progress(1 - 0.5 ** (count + 1))
-        failed, passed = (trial, passed) if trial.excess > 1 else (failed, trial)
+        if excess > 1:
+            failed = trial
+        else:
+            passed, to_save = trial, price * allowed * (1 - excess)
         if passed is None:
             # Risk falls about as fast as the price rises, but more slowly as it nears the unavoidable.
-            price *= min(2 ** (count + 1) * trial.excess, 100)
+            higher = price * min(2 ** (count + 1) * excess, 100)
+            price = most_for_doubt if price < most_for_doubt < 2 * higher else higher
             continue
         cents = passed.outlook.expected_cost_cents
-        to_save = passed.price * allowed * (1 - passed.excess)
         if failed:
             to_save = min(to_save, cents - failed.outlook.expected_cost_cents)
-        if passed.price <= lowest or to_save <= _WORTH_A_TRIAL * cents:
+        if passed.price in (lowest, most_for_doubt) or to_save <= _WORTH_A_TRIAL * cents:
             break
         price = math.sqrt(failed.price * passed.price) if failed else max(lowest, price / 3)
     best = passed or trial
