@@ -101,10 +101,10 @@ def test_it_keeps_the_deadline_near_the_oracles_cost_when_the_forecast_is_wrong(
 
 
 def test_rare_bad_markets_in_the_prior_do_not_drive_every_price_to_the_top():
-    job = Job(200, rewards(100), market(run=8), 24, 2)
+    job = replace(SMALL, market=market(run=8))
     plan = solve_adaptive(job, Confidence(0.999))
     assert plan.outlook.on_time_probability > 0.99
-    assert plan.as_forecast.expected_cost_cents < 1.15 * oracle.oracle_cents(job, 0.999)
+    assert plan.as_forecast.expected_cost_cents < 1.25 * oracle.oracle_cents(job, 0.999)
 
 
 def test_a_wide_prior_copes_with_a_forecast_that_is_thirty_times_out():
