@@ -1,0 +1,125 @@
+"""Each item's true class and each worker's reliability, from the votes alone (Dawid and Skene's model).
+
+A worker answers a about an item of class k with probability θ[worker, k, a]. Plain EM fits θ to the same
+votes that it then weighs, so with few votes it finds every worker perfect and every item certain. Two
+things keep this fit honest enough to stop on:
+
+- Each row of θ has a Dirichlet prior centred on the typical worker, who is learnt too. A newcomer is taken
+  to be typical.
+- A vote is weighed by its worker's record on the other items only.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from policies.arrays import Floats, Ints
+from policies.quality.votes import UNKNOWN, Votes
+
+SKILL = 0.5
+"""Before any vote, a worker is taken to know this share of the answers and to guess the rest."""
+
+# The weight of each prior, in votes or items.
+_WORKER_PRIOR = 4.0
+_TYPICAL_PRIOR = 8.0
+_CLASS_PRIOR = 5.0
+
+_MOST_PASSES = 40
+_SETTLED = 2e-3
+
+
+@dataclass(frozen=True, eq=False)
+class Judgement:
+    """What some votes show.
+
+    `log_odds` is [item, class], up to a constant for each item. `typical` is the confusion of a worker with
+    no record, [true class, answer]. `record` holds soft counts, [worker, true class, answer].
+    """
+
+    log_odds: Floats
+    prevalence: Floats
+    typical: Floats
+    record: Floats
+
+    @cached_property
+    def posterior(self) -> Floats:
+        """[item, class]."""
+        return _normalised(self.log_odds.T.copy()).T
+
+    @cached_property
+    def answer(self) -> Ints:
+        return np.asarray(self.log_odds.argmax(axis=1))
+
+    @cached_property
+    def certainty(self) -> Floats:
+        return np.asarray(self.posterior.max(axis=1))
+
+    @property
+    def confusion(self) -> Floats:
+        """[worker, true class, answer]."""
+        return self.confusion_of(np.arange(len(self.record)))
+
+    @property
+    def accuracy(self) -> Floats:
+        """Each worker's chance of being right about an item drawn from the batch."""
+        return np.asarray(np.einsum("wkk,k->w", self.confusion, self.prevalence))
+
+    def confusion_of(self, workers: Ints) -> Floats:
+        """The same for these workers, who need have no record."""
+        known = workers < len(self.record)
+        counts = np.tile(_WORKER_PRIOR * self.typical, (len(workers), 1, 1))
+        counts[known] += self.record[workers[known]]
+        return np.asarray(counts / counts.sum(axis=2, keepdims=True))
+
+    def after(self, later: Votes) -> "Judgement":
+        """With more votes weighed, and nothing learnt from them about the workers."""
+        workers, which = np.unique(later.worker, return_inverse=True)
+        log_odds = self.log_odds.copy()
+        np.add.at(log_odds, later.item, np.log(self.confusion_of(workers)[which, :, later.answer]))
+        return Judgement(log_odds, self.prevalence, self.typical, self.record)
+
+
+def judge(votes: Votes, classes: int, gold: Ints | None = None) -> Judgement:
+    """`gold` has each item's known class, or `UNKNOWN`. Gold items tell of workers, not of prevalence."""
+    gold = np.full(votes.items, UNKNOWN) if gold is None else gold
+    if classes < 2 or len(gold) != votes.items or gold.max(initial=0) >= classes:
+        raise ValueError("there must be two classes or more, and gold needs a class or UNKNOWN for each item")
+    tally = votes.tally(classes)
+    known = np.where((gold[:, None] == UNKNOWN) | (gold[:, None] == np.arange(classes)), 0.0, -np.inf)
+    guess = SKILL * np.eye(classes) + (1 - SKILL) / classes
+
+    # From here on classes are the first axis, as numpy is slow along a short last one.
+    seen, item = np.unique(votes.item, return_inverse=True)
+    workers, ordinary, clamp = votes.workers, gold[seen] == UNKNOWN, known[seen].T.copy()
+    cell = votes.worker * classes + votes.answer
+    belief = _normalised(np.log(guess) @ tally[seen].T.astype(np.float64) + clamp)
+    for _ in range(_MOST_PASSES):
+        own = belief.take(item, axis=1)
+        record = _sums(cell, own, workers * classes).reshape(classes, workers, classes)
+        done = record.sum(axis=2)
+        # However much one worker does, they are one example of a worker.
+        examples = np.einsum("kwa,kw->ka", record, _WORKER_PRIOR / (_WORKER_PRIOR + done))
+        typical = examples + _TYPICAL_PRIOR * guess
+        typical /= typical.sum(axis=1, keepdims=True)
+        shares = belief @ ordinary + _CLASS_PRIOR
+        prevalence = shares / shares.sum()
+
+        alike = (record + _WORKER_PRIOR * typical[:, None, :]).reshape(classes, -1).take(cell, axis=1)
+        weight = np.log((alike - own) / ((done + _WORKER_PRIOR).take(votes.worker, axis=1) - own))
+        evidence = _sums(item, weight, len(seen))
+        before, belief = belief, _normalised(evidence + np.log(prevalence)[:, None] + clamp)
+        if np.abs(belief - before).max(initial=0) < _SETTLED:
+            break
+    log_odds = known + np.log(prevalence)
+    log_odds[seen] += evidence.T
+    return Judgement(log_odds, prevalence, typical, record.transpose(1, 0, 2))
+
+
+def _sums(group: Ints, values: Floats, groups: int) -> Floats:
+    return np.array([np.bincount(group, row, groups) for row in values], dtype=np.float64)
+
+
+def _normalised(logs: Floats) -> Floats:
+    weights = np.exp(logs - logs.max(axis=0))
+    return np.asarray(weights / weights.sum(axis=0))

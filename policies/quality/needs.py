@@ -1,0 +1,101 @@
+"""How many more answers an item will take.
+
+An item's certainty is followed as a Markov chain on a grid of log-odds. A step is one answer from a worker
+drawn from those seen so far, each as often as they have answered. Running the chain gives P(more than j
+further answers are needed) from every point, and so the mean and variance under any limit.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import expit, logit, ndtri
+
+from policies.arrays import Floats, Ints
+from policies.quality.judging import Judgement
+
+_POINTS = 24
+_DRAWS = 256
+_ALL_BUT_SURE = 0.9
+
+
+@dataclass(frozen=True)
+class Rule:
+    """Ask about an item until its answer is this certain or it has this many answers, and at least once."""
+
+    certainty: float = 0.95
+    max_answers: int = 10
+
+    def __post_init__(self) -> None:
+        if not 0 < self.certainty < 1 or self.max_answers < 1:
+            raise ValueError(f"certainty must lie between 0 and 1 and max_answers be 1 or more, not {self}")
+
+
+@dataclass(frozen=True)
+class Need:
+    """The answers that a batch still needs: their mean and variance, and the most that it could take."""
+
+    mean: float
+    variance: float
+    most: int
+
+    def answers_left(self, confidence: float) -> int:
+        """The count to price for: enough, with this probability. It is 0 only when nothing is needed."""
+        enough = self.mean + max(0.0, float(ndtri(confidence))) * math.sqrt(self.variance)
+        return min(self.most, math.ceil(enough - 1e-9))
+
+
+@dataclass(frozen=True, eq=False)
+class Chain:
+    """`beyond[point, j]` is P(an open item needs more than j answers). The last row is for one with none."""
+
+    grid: Floats
+    beyond: Floats
+
+    def needs(self, certainty: Floats, answers: Ints, room: Ints) -> tuple[Floats, Floats, Ints]:
+        """For open items with `room` for more: the mean, the variance, and the count all but sure."""
+        nearest = np.rint(np.interp(logit(certainty), self.grid, np.arange(_POINTS))).astype(np.int64)
+        at = np.where(answers > 0, nearest, _POINTS), room - 1
+        mean = self.beyond.cumsum(axis=1)[at]
+        square = (self.beyond * (2 * np.arange(self.beyond.shape[1]) + 1)).cumsum(axis=1)[at]
+        return mean, np.maximum(square - mean**2, 0), (self.beyond >= _ALL_BUT_SURE).cumsum(axis=1)[at]
+
+
+def chain_for(judgement: Judgement, rule: Rule) -> Chain:
+    classes, rng = len(judgement.prevalence), np.random.default_rng(0)
+    lowest, target = float(logit(1 / classes)), float(logit(rule.certainty))
+    grid = np.linspace(lowest, max(target, lowest + 1e-6), _POINTS)
+
+    # The certainty alone does not say which class leads, nor how the rest is split: open items lend theirs.
+    doubtful = judgement.posterior[judgement.certainty < rule.certainty]
+    shapes = doubtful[rng.integers(len(doubtful), size=_DRAWS)] if len(doubtful) else judgement.typical
+    shapes = np.resize(shapes, (_DRAWS, classes))
+    leads = np.arange(classes) == shapes.argmax(axis=1)[:, None]
+    rest = np.where(leads, 0, shapes + 1e-12)
+    top = expit(grid)[:, None, None]
+    starts = top * leads + (1 - top) * rest / rest.sum(axis=1, keepdims=True)
+    starts = np.concatenate([starts, np.broadcast_to(judgement.prevalence, (1, _DRAWS, classes))])
+
+    effort = np.append(judgement.record.sum(axis=(1, 2)), 1.0).cumsum()
+    workers = np.searchsorted(effort, (np.arange(_DRAWS) + 0.5) / _DRAWS * effort[-1])
+    confusion = judgement.confusion_of(workers)
+    chance, best = np.zeros(starts.shape), np.zeros(starts.shape)
+    for true in range(classes):
+        joint = starts[:, :, true, None] * confusion[:, true]
+        chance += joint
+        np.maximum(best, joint, out=best)
+
+    reached = logit(np.minimum(best / chance, 1 - 1e-12))
+    place = np.interp(reached, grid, np.arange(_POINTS))
+    below = np.minimum(place.astype(np.int64), _POINTS - 2)
+    still_open = chance * (reached < target) / _DRAWS
+    cells = (np.arange(_POINTS + 1)[:, None, None] * _POINTS + below).ravel()
+    step = sum(
+        np.bincount(cells + up, (still_open * share).ravel(), (_POINTS + 1) * _POINTS)
+        for up, share in ((0, below + 1 - place), (1, place - below))
+    )
+    moves = np.reshape(step, (_POINTS + 1, _POINTS))
+    beyond = np.ones((_POINTS + 1, rule.max_answers))
+    for count in range(1, rule.max_answers):
+        beyond[:, count] = moves @ beyond[:-1, count - 1]
+    return Chain(grid, beyond)
