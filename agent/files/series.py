@@ -53,7 +53,7 @@ def hour_of_week(time: datetime) -> float:
 
 
 def read_series(path: Path, column: str | None = None) -> Series:
-    return series_of(read_table(path), column)
+    return series_of(read_table(path, exact=True), column)
 
 
 def series_of(table: Table, column: str | None = None, calendar: Calendar = AS_WRITTEN) -> Series:

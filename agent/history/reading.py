@@ -31,10 +31,10 @@ def read_source(path: Path, hints: Hints) -> Source:
         with closing(Database(str(path), create=False)) as database:
             return read_campaigns(database, path=str(path))
     try:
-        table = read_table(path)
+        table = read_table(path, exact=True)
     except UnknownEncoding:
         # History needs only ids, times and numbers, which are the same in every code page.
-        table = read_table(path, "latin-1")
+        table = read_table(path, "latin-1", exact=True)
     if is_mturk_results(table):
         return read_mturk_results(table, hints)
     if is_prolific_export(table):

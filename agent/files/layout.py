@@ -1,0 +1,53 @@
+"""Finds the header among a file's first rows."""
+
+import re
+from collections.abc import Iterable, Sequence
+from itertools import pairwise
+from pathlib import Path
+
+from agent.errors import BadInput
+
+Record = tuple[int, list[str]]
+"""The line on which a row starts, and its cells."""
+
+SAMPLE_ROWS = 50
+
+_NAME = re.compile(r"[\w-]+")
+
+
+def filled(records: Iterable[Record]) -> Iterable[Record]:
+    return (record for record in records if "".join(record[1]).strip())
+
+
+def has_spaces_after_marks(cells: list[str]) -> bool:
+    return len(cells) > 1 and all(cell.startswith(" ") for cell in cells[1:])
+
+
+def header_position(rows: Sequence[list[str]]) -> int:
+    """Past any title: rows with one filled cell, above a table that is wider throughout."""
+    counts = [sum(bool(cell.strip()) for cell in cells) for cells in rows]
+    start = next((n for n, count in enumerate(counts[:6]) if count > 1), 0)
+    below = rows[start + 1 :]
+    wide = sum(len(cells) > 1 for cells in below)
+    # A lone word, or a line above sentences with commas, is the header of one column and not a title.
+    is_name = (
+        start == 1
+        and len(rows[0]) == 1
+        and (_NAME.fullmatch(rows[0][0].strip()) or has_spaces_after_marks(rows[1]))
+    )
+    return start if below and wide == len(below) and not is_name else 0
+
+
+def check_untitled(path: Path, records: Sequence[Record]) -> None:
+    """In one column only a blank line sets a title apart, and missing one would buy the header."""
+    gaps = [
+        position
+        for position, ((line, cells), (below, _)) in enumerate(pairwise(records))
+        if below > line + len(re.split(r"\r\n?|\n", "".join(cells)))
+    ]
+    first = "".join(records[0][1]).strip()
+    if len(gaps) == 1 and gaps[0] < 3 and len(records) > gaps[0] + 2 and not _NAME.fullmatch(first):
+        raise BadInput(
+            f"{path}, line {records[0][0]}: {first[:80]!r} may be a title or the column's name, as a blank "
+            f"line follows on line {records[gaps[0] + 1][0] - 1}. Remove the title, or else the blank line."
+        )
