@@ -8,7 +8,6 @@ from typing import Literal
 from agent.campaign.settings import Settings
 from agent.errors import BadInput, FinishThemError
 from agent.loop.loop import TickResult
-from agent.marketplaces.links import spends_real_money
 from agent.running import Options, Session
 from agent.units import counted, dollars
 from storage.database import Database
@@ -40,7 +39,7 @@ def carry_out(
     while not done():
         try:
             with database.own(settings.name):
-                if spends_real_money(settings) and not live:
+                if settings.marketplace.spends_real_money and not live:
                     raise BadInput(
                         f"No daemon is running {settings.name}, so its work is still on the market. "
                         "Withdrawing it "
@@ -87,7 +86,8 @@ def resolve(
         campaign, troubled = books.campaign, books.troubled_payments()
         if action is None:
             lines = [
-                f"{each.id}: {dollars(each.amount_cents)} {each.kind} to {each.assignment.worker} for "
+                f"{each.id}: {dollars(each.amount_cents, books.plan().summary['currency'])} {each.kind} to "
+                f"{each.assignment.worker} for "
                 "assignment "
                 f"{each.assignment.external_id}, "
                 f"{'held' if each.state == PaymentState.HELD else 'still being tried'}. {each.problem}"

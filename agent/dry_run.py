@@ -2,21 +2,23 @@
 
 from collections.abc import Callable, Iterator, Sequence
 
-from agent.marketplaces.interface import Bonus, Order, Posted, Report, Verdict, Watched
+from agent.marketplaces.interface import Bonus, Listing, Order, Posted, Report, Verdict, Watched
 from agent.marketplaces.links import Link
-from agent.units import counted, dollars
+from agent.units import counted
 
 
 class Narrator:
     """Stands between the loop and a simulated marketplace."""
 
-    def __init__(self, link: Link, say: Callable[[str], None]) -> None:
+    def __init__(self, link: Link, say: Callable[[str], None], money: Callable[[int], str]) -> None:
         self._inner, self._clock, self._say = link.marketplace, link.clock, say
+        self._money = money
         self._start = link.clock.now()
         self._rewards: dict[str, int] = {}
         self._work: dict[str, tuple[str, str]] = {}
         self.balance_cents, self.find = self._inner.balance_cents, self._inner.find
         self.archive, self.has_paid = self._inner.archive, self._inner.has_paid
+        self.bar, self.wind_up, self.reject = self._inner.bar, self._inner.wind_up, self._inner.reject
 
     def _tell(self, action: str, key: str, details: str = "") -> None:
         minutes, seconds = divmod(round((self._clock.now() - self._start).total_seconds()), 60)
@@ -32,7 +34,7 @@ class Narrator:
     def post(self, orders: Sequence[Order]) -> Iterator[Posted]:
         for order, posted in zip(orders, self._inner.post(orders), strict=True):
             self._rewards[order.key] = order.listing.reward_cents
-            terms = f"{dollars(order.listing.reward_cents)} for {counted(order.slots, 'worker')}"
+            terms = f"{self._money(order.listing.reward_cents)} for {counted(order.slots, 'worker')}"
             self._tell("post", order.key, f"{terms}: {order.listing.title}")
             yield posted
 
@@ -41,13 +43,19 @@ class Narrator:
             self._tell("withdraw", key)
             yield key
 
+    def reprice(self, hits: Sequence[Watched], listing: Listing) -> None:
+        self._inner.reprice(hits, listing)
+        for hit in hits:
+            self._rewards[hit.key] = listing.reward_cents
+            self._tell("re-price", hit.key, f"{self._money(listing.reward_cents)}: {listing.title}")
+
     def approve(self, submission_id: str) -> Verdict:
         key, worker = self._work[submission_id]
-        self._tell("pay", key, f"{dollars(self._rewards[key])} reward to {worker}")
+        self._tell("pay", key, f"{self._money(self._rewards[key])} reward to {worker}")
         return self._inner.approve(submission_id)
 
     def send_bonus(self, bonus: Bonus) -> None:
         self._tell(
-            "pay", self._work[bonus.submission_id][0], f"{dollars(bonus.cents)} bonus to {bonus.worker}"
+            "pay", self._work[bonus.submission_id][0], f"{self._money(bonus.cents)} bonus to {bonus.worker}"
         )
         self._inner.send_bonus(bonus)

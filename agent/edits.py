@@ -14,7 +14,7 @@ from agent.loop.pricing import answers_left, cents_left
 from agent.planning.plan import Plan
 from agent.planning.planner import SoFar
 from agent.start import plan_rows
-from agent.units import decimal, dollars
+from agent.units import decimal
 from storage.database import Database
 from storage.records import Records
 from storage.tables import State
@@ -48,7 +48,11 @@ def find_begun(database: Database, campaign: Campaign) -> Begun | None:
             return None
         changed, hits = _changes(records, campaign), records.live_hits()
         left = tuple(answers_left(batch, hits) for batch in records.batches)
-        so_far = SoFar(stored.started_at, left, records.campaign.cap_cents - cents_left(records, hits))
+        sizes = {hit.batch_id: hit.bundle for hit in hits}
+        bundles = tuple(sizes.get(batch.id) for batch in records.batches)
+        so_far = SoFar(
+            stored.started_at, left, records.campaign.cap_cents - cents_left(records, hits), bundles
+        )
         if changed:
             _require_editable(records, campaign, database.label)
     if fixed := [key for key in changed if not key.startswith(_MAY_CHANGE + _TUNING)]:
@@ -75,7 +79,7 @@ def _require_editable(records: Records, campaign: Campaign, where: str) -> None:
     if campaign.settings.cap_cents < stored.committed_cents:
         raise campaign.complaint(
             "limits.max_spend" if campaign.settings.goal.budget is None else "goal.budget",
-            f"work done and on offer can already cost {dollars(stored.committed_cents)}. "
+            f"work done and on offer can already cost {campaign.settings.money(stored.committed_cents)}. "
             f'Give "{decimal(stored.committed_cents)}" or more, '
             "or pause the campaign first to free what is on offer.",
         )

@@ -12,7 +12,6 @@ from agent.marketplaces.links import Link
 from agent.planning.plan import Plan
 from agent.planning.planner import make_plan
 from agent.start import enrol
-from agent.units import dollars
 from policies.goals import Progress
 from storage.database import Database
 
@@ -46,7 +45,7 @@ class Checked:
             campaign=plan.name,
             **({"changed": begun.changed} if begun else {}),
             policy=plan.policy_name,
-            expected_cost=dollars(plan.expected_cost_cents),
+            expected_cost=campaign.settings.money(plan.expected_cost_cents),
             on_time_probability=plan.summary()["on_time_probability"],
         )
         for note in plan.notes:

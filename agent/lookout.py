@@ -14,7 +14,7 @@ from agent.marketplaces.interface import Marketplace, MarketplaceError
 from agent.planning.odds import meets, outlook_from
 from agent.planning.plan import combined
 from agent.planning.remedies import hours_needed, offer_needed, rounded_up
-from agent.units import decimal, dollars, span
+from agent.units import decimal, span
 from policies.adaptive import AdaptivePolicy, best_odds
 from policies.goals import Confidence, Job, Outlook
 from policies.market import Arrivals
@@ -112,7 +112,8 @@ class Lookout:
         needed = min(needed, campaign.cap_cents - campaign.committed_cents)
         if needed > balance_cents:
             message = (
-                f"The account has {dollars(balance_cents)}, and the rest needs about {dollars(needed)} at "
+                f"The account has {setup.settings.money(balance_cents)}, "
+                f"and the rest needs about {setup.settings.money(needed)} at "
                 "the present offer. Add funds."
             )
             self._alert("funds_low", message)

@@ -11,6 +11,7 @@ from agent.loop.loop import Loop
 from agent.marketplaces.interface import (
     Bonus,
     Busy,
+    Listing,
     Order,
     OutOfFunds,
     Posted,
@@ -96,6 +97,19 @@ class Recording:
 
     def withdraw(self, hits: Sequence[Watched]) -> Iterator[str]:
         return (hit.key for hit in hits if "withdrawn" in self._happened(hit.key))
+
+    def reprice(self, hits: Sequence[Watched], listing: Listing) -> None:
+        if "repriced" not in self._happened(hits[0].key):
+            raise Unavailable("No reply came then.")
+
+    def bar(self, campaign_key: str, workers: Sequence[str]) -> None:
+        return None
+
+    def wind_up(self, campaign_key: str) -> None:
+        return None
+
+    def reject(self, submission_id: str, reason: str) -> Verdict:
+        return "rejected"
 
     # Payments have no bearing on any decision, so they all succeed.
     def approve(self, submission_id: str) -> Verdict:

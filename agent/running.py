@@ -19,7 +19,7 @@ from agent.edits import find_begun, notice_edit
 from agent.errors import BadInput, FinishThemError
 from agent.lookout import Lookout
 from agent.loop.loop import Loop
-from agent.marketplaces.links import Link, built_in_link, is_built_in, remote_link
+from agent.marketplaces.links import Link, connector_of, remote_link
 from policies.goals import Progress
 from storage.database import Database
 from storage.errors import AlreadyOwned
@@ -90,7 +90,7 @@ class Session:
         runs = []
         for each in checked:
             campaign_id = each.store(self._database, seed=self._options.seed)
-            runs.append(self._open(campaign_id, each.campaign.settings.name, each.link))
+            runs.append(self._open(campaign_id, each.campaign.settings, each.link))
             self._files[campaign_id] = each.campaign.path, _modified(each.campaign.path)
         return runs
 
@@ -117,7 +117,7 @@ class Session:
             settings = Settings.model_validate(records.plan().settings)
         self._own(settings.name)
         try:
-            return self._open(campaign_id, settings.name, self._link(settings))
+            return self._open(campaign_id, settings, self._link(settings))
         except BaseException:
             self._locks[settings.name].close()
             raise
@@ -178,17 +178,19 @@ class Session:
         self._locks[name] = lock
 
     def _link(self, settings: Settings) -> Link | None:
-        if self._options.narrate or is_built_in(settings):
+        if self._options.narrate or settings.marketplace.is_built_in:
             return None
-        return remote_link(settings, live=self._options.live)
+        return remote_link(settings, self._database, live=self._options.live)
 
-    def _open(self, campaign_id: int, name: str, link: Link | None) -> Run:
-        account = link.marketplace if link else None
-        link = link or built_in_link(self._database, campaign_id, speed=self._options.speed)
+    def _open(self, campaign_id: int, settings: Settings, link: Link | None) -> Run:
+        account = link.marketplace if link and link.has_funds else None
+        link = link or connector_of(settings).built_in(self._database, campaign_id, self._options.speed)
+        owned = self._locks[settings.name]
+        owned.enter_context(link.serving(campaign_id))
         if self._options.narrate:
-            link = replace(link, marketplace=Narrator(link, self._options.narrate))
+            link = replace(link, marketplace=Narrator(link, self._options.narrate, settings.money))
         loop = Loop(campaign_id, link.marketplace, self._database, link.clock)
-        run = Run(loop, link.clock, self._locks[name], Lookout(self._database, loop, account).after_tick)
+        run = Run(loop, link.clock, owned, Lookout(self._database, loop, account).after_tick)
         if campaign_id not in self.campaign_ids:
             self.campaign_ids.append(campaign_id)
         self.daemon.add(run)

@@ -59,7 +59,7 @@ def plan_rows(
     policies = [
         tables.Policy(
             packed=pack(batch.policy),
-            steady_index=batch.fixed.index if batch.fixed else batch.first_index,
+            steady_index=batch.steady_index,
             market_key=market_key(settings, batch.work),
         )
         for batch in plan.batches

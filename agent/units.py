@@ -7,6 +7,7 @@ from datetime import timedelta
 from decimal import Decimal
 
 _MOST_CENTS = 10**11
+_SIGNS = {"USD": "$", "GBP": "£"}
 _LONGEST = timedelta(days=365)
 _SECONDS = {
     **dict.fromkeys(["s", "sec", "secs", "second", "seconds"], 1),
@@ -20,7 +21,7 @@ _PART = re.compile(r"([0-9]{1,12}(?:\.[0-9]+)?)\s*([a-z]+)\s*")
 
 def parse_cents(value: object) -> int:
     """Whole cents from dollars such as "0.12" or "$1,200"."""
-    text = str(value).strip().removeprefix("$").strip()
+    text = str(value).strip().removeprefix("$").removeprefix("£").strip()
     if re.fullmatch(r"[1-9][0-9]{0,2}(,[0-9]{3})+(\.[0-9]*)?", text):
         text = text.replace(",", "")
     if not re.fullmatch(r"[0-9]+\.?[0-9]*|\.[0-9]+", text):
@@ -41,10 +42,10 @@ def decimal(cents: int) -> str:
     return f"{cents // 100}.{cents % 100:02d}"
 
 
-def dollars(cents: float) -> str:
-    """1250 as "$12.50". An expectation is rounded to the cent."""
+def dollars(cents: float, currency: str = "USD") -> str:
+    """1250 as "$12.50" or "£12.50". An expectation is rounded to the cent."""
     whole = abs(round(cents))
-    return f"{'-' * (cents <= -0.5)}${whole // 100:,}.{whole % 100:02d}"
+    return f"{'-' * (cents <= -0.5)}{_SIGNS[currency]}{whole // 100:,}.{whole % 100:02d}"
 
 
 def parse_duration(value: object) -> timedelta:

@@ -33,27 +33,27 @@ class Books(Records):
         self.campaign = session.get_one(Campaign, campaign_id, with_for_update=True)
 
     def add(self, row: Row) -> Row:
-        self._session.add(row)
-        self._session.flush()
+        self.session.add(row)
+        self.session.flush()
         return row
 
     def again(self, row: Row) -> Row:
         """This transaction's copy of a row that an earlier one read."""
-        return self._session.get_one(type(row), self._session.identity_key(instance=row)[1])
+        return self.session.get_one(type(row), self.session.identity_key(instance=row)[1])
 
     def follow(self, plan: Plan, policies: Sequence[Policy], cap_cents: int) -> None:
         """Puts a revision of the plan in force. There is a policy for each batch, in order."""
         plan.campaign_id, self.campaign.revision, self.campaign.cap_cents = self._id, plan.revision, cap_cents
         for batch, policy in zip(self.batches, policies, strict=True):
             policy.batch_id, policy.revision = batch.id, plan.revision
-        self._session.add_all([plan, *policies])
+        self.session.add_all([plan, *policies])
 
     def free_items(self, batch_id: int, limit: int) -> list[Item]:
         """Items to offer next: part-answered ones first, and any that the marketplace refused last."""
         # The condition is spelt as in the index, or SQLite would not use it.
         query = select(Item).where(Item.batch_id == batch_id, text("needed > 0 AND NOT reserved"))
         return list(
-            self._session.scalars(query.order_by(Item.refusals, Item.needed, Item.number).limit(limit))
+            self.session.scalars(query.order_by(Item.refusals, Item.needed, Item.number).limit(limit))
         )
 
     def intend(self, hit: Hit, items: Sequence[Item]) -> None:
@@ -66,15 +66,11 @@ class Books(Records):
         campaign.committed_cents += hit.slots * hit.most_cents
         campaign.hits_made += 1
         hit.campaign_id, hit.serial, hit.state = campaign.id, campaign.hits_made, HitState.INTENDED
-        hit.item_numbers, hit.submitted, hit.in_progress, hit.history = (
-            [item.number for item in items],
-            0,
-            0,
-            [],
-        )
+        hit.item_numbers, hit.submitted, hit.in_progress = [item.number for item in items], 0, 0
+        hit.history, hit.earlier_terms = [], []
         for item in items:
             item.reserved = True
-        self._session.add(hit)
+        self.session.add(hit)
 
     def end(self, hit: Hit, state: HitState, at: datetime, *, refused: bool = False) -> None:
         """Frees the items and the money of a HIT through which no more work can arrive."""
@@ -87,13 +83,18 @@ class Books(Records):
     def known_assignments(self, hit: Hit) -> set[str]:
         if not hit.submitted:
             return set()
-        return set(self._session.scalars(select(Assignment.external_id).where(Assignment.hit_id == hit.id)))
+        return set(self.session.scalars(select(Assignment.external_id).where(Assignment.hit_id == hit.id)))
 
     def record_work(
-        self, hit: Hit, assignment: Assignment, answers: Sequence[Mapping[str, list[str]]], at: datetime
+        self,
+        hit: Hit,
+        assignment: Assignment,
+        answers: Sequence[Mapping[str, list[str]]],
+        fee_cents: tuple[int, int],
+        at: datetime,
     ) -> None:
-        """Stores a submission and its answer for each item, and owes what its HIT promised."""
-        batch, campaign = self._session.get_one(Batch, hit.batch_id), self.campaign
+        """Stores a submission and its answer for each item, and owes its reward and bonus with their fees."""
+        batch, campaign = self.session.get_one(Batch, hit.batch_id), self.campaign
         items = self.items(hit.batch_id, hit.item_numbers)
         several = batch.answers_wanted > batch.items
         answered = self.workers_who_answered(batch.id, hit.item_numbers) if several else set()
@@ -104,7 +105,7 @@ class Books(Records):
         for number, fields in zip(hit.item_numbers, answers, strict=True):
             item = items[number]
             counted = item.needed > 0 and (number, assignment.worker) not in answered
-            self._session.add(
+            self.session.add(
                 Answer(
                     assignment_id=assignment.id,
                     item_number=number,
@@ -121,11 +122,11 @@ class Books(Records):
                     campaign.last_answer_at or assignment.submitted_at, assignment.submitted_at
                 )
         debts = [
-            ("reward", hit.reward_cents, hit.reward_fee_cents),
-            ("bonus", hit.bonus_cents, hit.bonus_fee_cents),
+            ("reward", assignment.reward_cents, fee_cents[0]),
+            ("bonus", assignment.bonus_cents, fee_cents[1]),
         ]
-        for kind, amount, fee in debts[: 2 if hit.bonus_cents else 1]:
-            self._session.add(
+        for kind, amount, fee in debts[: 2 if assignment.bonus_cents else 1]:
+            self.session.add(
                 Payment(
                     campaign_id=campaign.id,
                     assignment=assignment,

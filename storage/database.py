@@ -64,7 +64,8 @@ class Database:
         self._engine.dispose()
 
     @contextmanager
-    def _session(self, *, writing: bool) -> Iterator[Session]:
+    def session(self, *, writing: bool) -> Iterator[Session]:
+        """A transaction, for this package's own queries."""
         engine = self._engine if writing else self._reader
         try:
             with (
@@ -85,7 +86,7 @@ class Database:
     def books(self, campaign_id: int, owner: str | None = None) -> Iterator[Books]:
         """A transaction on one campaign, which it locks. It commits unless the block raises."""
         calls = self._sandbox_calls.get(campaign_id, []) if owner else []
-        with self._session(writing=True) as session:
+        with self.session(writing=True) as session:
             books = Books(session, campaign_id)
             if owner is not None:
                 books.require_owner(owner)
@@ -105,12 +106,12 @@ class Database:
     @contextmanager
     def records(self, campaign_id: int) -> Iterator[Records]:
         """A consistent view of one campaign that holds up no writer."""
-        with self._session(writing=False) as session:
+        with self.session(writing=False) as session:
             yield Records(session, campaign_id)
 
     @contextmanager
     def catalogue(self, *, writing: bool = False) -> Iterator[Catalogue]:
-        with self._session(writing=writing) as session:
+        with self.session(writing=writing) as session:
             yield Catalogue(session)
 
     def own(self, name: str) -> AbstractContextManager[None]:

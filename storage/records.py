@@ -33,17 +33,17 @@ _KEYS_A_STATEMENT = 5000
 
 class Records:
     def __init__(self, session: Session, campaign_id: int) -> None:
-        self._session = session
+        self.session = session
         self._id = campaign_id
 
     @cached_property
     def campaign(self) -> Campaign:
-        return self._session.get_one(Campaign, self._id)
+        return self.session.get_one(Campaign, self._id)
 
     @cached_property
     def batches(self) -> list[Batch]:
         query = select(Batch).where(Batch.campaign_id == self._id).order_by(Batch.position)
-        return list(self._session.scalars(query))
+        return list(self.session.scalars(query))
 
     def require_owner(self, owner: str) -> None:
         if self.campaign.owner != owner:
@@ -51,45 +51,45 @@ class Records:
 
     def plan(self, revision: int | None = None) -> Plan:
         """The one in force, unless another is asked for."""
-        return self._session.get_one(Plan, (self._id, revision or self.campaign.revision))
+        return self.session.get_one(Plan, (self._id, revision or self.campaign.revision))
 
     def policy(self, batch_id: int, revision: int | None = None) -> Policy:
-        return self._session.get_one(Policy, (batch_id, revision or self.campaign.revision))
+        return self.session.get_one(Policy, (batch_id, revision or self.campaign.revision))
 
     def live_hits(self) -> list[Hit]:
         """Those through which work may yet arrive, oldest first."""
         # Sorting here leaves the database free to use its index on state.
         query = select(Hit).where(Hit.campaign_id == self._id, Hit.state.in_(_LIVE))
-        return sorted(self._session.scalars(query), key=lambda hit: hit.serial)
+        return sorted(self.session.scalars(query), key=lambda hit: hit.serial)
 
     def has_live_hits(self) -> bool:
         query = select(Hit.id).where(Hit.campaign_id == self._id, Hit.state.in_(_LIVE)).limit(1)
-        return self._session.scalar(query) is not None
+        return self.session.scalar(query) is not None
 
     def hits(self) -> Iterable[Hit]:
         query = select(Hit).where(Hit.campaign_id == self._id).order_by(Hit.serial)
-        return self._session.scalars(query, execution_options=_STREAMED)
+        return self.session.scalars(query, execution_options=_STREAMED)
 
     def has_reached_marketplace(self) -> bool:
         query = select(Hit.id).where(Hit.campaign_id == self._id, Hit.state != HitState.VOID).limit(1)
-        return self._session.scalar(query) is not None
+        return self.session.scalar(query) is not None
 
     def items(self, batch_id: int, numbers: Sequence[int]) -> dict[int, Item]:
         found: dict[int, Item] = {}
         for start in range(0, len(numbers), _KEYS_A_STATEMENT):
             some = numbers[start : start + _KEYS_A_STATEMENT]
             query = select(Item).where(Item.batch_id == batch_id, Item.number.in_(some))
-            found.update((item.number, item) for item in self._session.scalars(query))
+            found.update((item.number, item) for item in self.session.scalars(query))
         return found
 
     def rows(self, batch_id: int) -> Iterable[list[str]]:
         query = select(Item.cells).where(Item.batch_id == batch_id).order_by(Item.number)
-        return self._session.scalars(query, execution_options=_STREAMED)
+        return self.session.scalars(query, execution_options=_STREAMED)
 
     def gaps(self, batch_id: int) -> list[int]:
         """The numbers of the items that still need an answer."""
         query = select(Item.number).where(Item.batch_id == batch_id, Item.needed > 0).order_by(Item.number)
-        return list(self._session.scalars(query))
+        return list(self.session.scalars(query))
 
     def workers_who_answered(self, batch_id: int, numbers: Sequence[int]) -> set[tuple[int, str]]:
         """(item number, worker) for each answer to these items."""
@@ -98,12 +98,12 @@ class Records:
             .join(Assignment, Assignment.id == Answer.assignment_id)
             .where(Answer.batch_id == batch_id, Answer.item_number.in_(numbers))
         )
-        return {(number, worker) for number, worker in self._session.execute(query)}
+        return {(number, worker) for number, worker in self.session.execute(query)}
 
     def answer_fields(self, batch_id: int) -> set[str]:
         query = select(Answer.fields).where(Answer.batch_id == batch_id)
         return {
-            name for fields in self._session.scalars(query, execution_options=_STREAMED) for name in fields
+            name for fields in self.session.scalars(query, execution_options=_STREAMED) for name in fields
         }
 
     def answers(self, batch_id: int) -> Iterable[tuple[Answer, Item, Assignment, Hit]]:
@@ -115,27 +115,38 @@ class Records:
             .where(Answer.batch_id == batch_id)
             .order_by(Answer.item_number, Answer.assignment_id)
         )
-        return self._session.execute(query, execution_options=_STREAMED)
+        return self.session.execute(query, execution_options=_STREAMED)
 
     def assignments(self) -> list[Assignment]:
         query = select(Assignment).join(Assignment.hit).where(Hit.campaign_id == self._id)
         return list(
-            self._session.scalars(query.options(contains_eager(Assignment.hit)).order_by(Assignment.id))
+            self.session.scalars(query.options(contains_eager(Assignment.hit)).order_by(Assignment.id))
         )
+
+    def seconds_per_item(self, batch_id: int, latest: int) -> list[float]:
+        """From accepting to submitting, over the bundle that was on offer."""
+        query = (
+            select(Assignment.accepted_at, Assignment.submitted_at, Hit.bundle)
+            .join(Assignment.hit)
+            .where(Hit.batch_id == batch_id)
+            .order_by(Assignment.id.desc())
+            .limit(latest)
+        )
+        return [(end - start).total_seconds() / bundle for start, end, bundle in self.session.execute(query)]
 
     def observations(self) -> list[Observation]:
         query = select(Observation).where(Observation.campaign_id == self._id).order_by(Observation.id)
-        return list(self._session.scalars(query))
+        return list(self.session.scalars(query))
 
     def last_decision(self, batch_id: int) -> Decision | None:
         """Under the plan in force."""
         query = select(Decision).where(Decision.batch_id == batch_id).order_by(Decision.id.desc()).limit(1)
-        last = self._session.scalar(query)
+        last = self.session.scalar(query)
         return last if last and last.revision == self.campaign.revision else None
 
     def decisions(self, batch_id: int) -> list[Decision]:
         return list(
-            self._session.scalars(select(Decision).where(Decision.batch_id == batch_id).order_by(Decision.id))
+            self.session.scalars(select(Decision).where(Decision.batch_id == batch_id).order_by(Decision.id))
         )
 
     def payments(
@@ -151,27 +162,27 @@ class Records:
             .order_by(Payment.due_at, Payment.id)
             .limit(limit)
         )
-        return list(self._session.scalars(query if due_by is None else query.where(Payment.due_at <= due_by)))
+        return list(self.session.scalars(query if due_by is None else query.where(Payment.due_at <= due_by)))
 
     def troubled_payments(self) -> list[Payment]:
         """Those still unpaid after a refusal."""
         unpaid = Payment.state.in_((PaymentState.OWED, PaymentState.HELD))
         query = select(Payment).where(Payment.campaign_id == self._id, unpaid, Payment.problem.is_not(None))
-        return sorted(self._session.scalars(query), key=lambda payment: payment.id)
+        return sorted(self.session.scalars(query), key=lambda payment: payment.id)
 
     def reward_is_held(self, assignment_id: int) -> bool:
         query = select(Payment.state).where(Payment.assignment_id == assignment_id, Payment.kind == "reward")
-        return self._session.scalar(query) == PaymentState.HELD
+        return self.session.scalar(query) == PaymentState.HELD
 
     def total_cents(self, state: PaymentState) -> int:
         """Of the payments in this state, fees included."""
         total = func.coalesce(func.sum(Payment.amount_cents + Payment.fee_cents), 0)
         query = select(total).where(Payment.campaign_id == self._id, Payment.state == state)
-        return int(self._session.scalar(query) or 0)
+        return int(self.session.scalar(query) or 0)
 
     def owes_anything(self) -> bool:
         query = select(Payment.id).where(Payment.campaign_id == self._id, Payment.state == PaymentState.OWED)
-        return self._session.scalar(query.limit(1)) is not None
+        return self.session.scalar(query.limit(1)) is not None
 
     @cached_property
     def alerts(self) -> dict[str, Alert]:
@@ -179,8 +190,8 @@ class Records:
         query = (
             select(Alert).where(Alert.campaign_id == self._id, Alert.cleared_at.is_(None)).order_by(Alert.id)
         )
-        return {alert.topic: alert for alert in self._session.scalars(query)}
+        return {alert.topic: alert for alert in self.session.scalars(query)}
 
     def sandbox_calls(self) -> Iterable[SandboxCall]:
         query = select(SandboxCall).where(SandboxCall.campaign_id == self._id).order_by(SandboxCall.id)
-        return self._session.scalars(query, execution_options=_STREAMED)
+        return self.session.scalars(query, execution_options=_STREAMED)

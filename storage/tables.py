@@ -275,6 +275,8 @@ class Hit(Base):
     closed_at: Mapped[datetime | None]
     history: Mapped[list[Any]]
     """[observation id, what came of a call in that tick], so that a replay can answer the same."""
+    earlier_terms: Mapped[list[Any]]
+    """Where HITs are re-priced in place: each former offer, when it was changed and when it was gone."""
 
     @property
     def unclaimed(self) -> int:
@@ -294,6 +296,8 @@ class Assignment(Base):
     worker: Mapped[str]
     accepted_at: Mapped[datetime]
     submitted_at: Mapped[datetime]
+    reward_cents: Mapped[int]
+    bonus_cents: Mapped[int]
     raw: Mapped[str]
     """The answer exactly as the marketplace gave it."""
     verdict: Mapped[str | None]

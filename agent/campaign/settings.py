@@ -21,6 +21,10 @@ from agent.campaign.fields import (
     Words,
     listed,
 )
+from agent.marketplaces.mturk.settings import MTurkSettings
+from agent.marketplaces.prolific.settings import ProlificSettings
+from agent.marketplaces.turkle.settings import TurkleSettings
+from agent.units import dollars
 
 PolicyName = Literal["adaptive", "paper", "fixed", "resolve"]
 TaskType = Literal["categorization", "data_collection"]
@@ -204,36 +208,32 @@ class Qualifications(Section):
         return tuple(code.upper() for code in codes)
 
 
-def _is_url(value: str) -> bool:
-    url = re.fullmatch(r"https?://([A-Za-z0-9][A-Za-z0-9.-]*|\[::1\])(?::([0-9]{1,5}))?(/[\w./-]*)?", value)
-    return url is not None and int(url[2] or 0) < 65536
+class Quality(Section):
+    field: str = Field(min_length=1)
+    certainty: Number = Field(default=0.95, gt=0.5, lt=1)
+    max_answers: Whole = Field(default=10, ge=1, le=100)
+    classes: tuple[str, ...] | None = Field(default=None, min_length=2, max_length=100)
+    gold: str | None = None
+    gold_share: Number = Field(default=0.1, gt=0, le=0.5)
+    min_gold_accuracy: Number = Field(default=0.7, ge=0, le=1)
+    max_per_worker: Whole | None = Field(default=None, ge=1)
 
 
-class MarketplaceSettings(Section):
-    kind: Literal["mturk"] = "mturk"
-    endpoint: str = "local"
-    fees: Literal["none"] | None = None
-    poll: Period | None = None
-    calls_per_second: Number | None = Field(default=None, ge=0.1)
-    notifications: str | None = None
+def _kind_of_place(value: Any) -> str:
+    kind = value.get("kind", "mturk") if isinstance(value, dict) else getattr(value, "kind", "mturk")
+    return f"<{kind}>"
 
-    @field_validator("notifications")
-    @classmethod
-    def _queue(cls, value: str | None) -> str | None:
-        if value is not None and not _is_url(value):
-            raise ValueError(
-                'write a queue\'s URL, like "https://sqs.us-east-1.amazonaws.com/123456789012/mturk"'
-            )
-        return value
 
-    @field_validator("endpoint")
-    @classmethod
-    def _address(cls, value: str) -> str:
-        if "@" in value:
-            raise ValueError("a URL must not hold a password. Credentials come from the environment")
-        if value not in ("local", "sandbox", "live") and not _is_url(value):
-            raise ValueError(f'{value!r} will not do. Write "local", "sandbox", "live" or an http(s) URL')
-        return value
+Place = Annotated[
+    Annotated[MTurkSettings, Tag("<mturk>")]
+    | Annotated[ProlificSettings, Tag("<prolific>")]
+    | Annotated[TurkleSettings, Tag("<turkle>")],
+    Discriminator(
+        _kind_of_place,
+        custom_error_type="unknown_kind",
+        custom_error_message='The kind should be "mturk", "prolific" or "turkle"',
+    ),
+]
 
 
 class Settings(Section):
@@ -244,7 +244,8 @@ class Settings(Section):
     limits: Limits
     market: MarketSettings = MarketSettings()
     qualifications: Qualifications = Qualifications()
-    marketplace: MarketplaceSettings = MarketplaceSettings()
+    quality: Quality | None = None
+    marketplace: Place = MTurkSettings()
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -281,6 +282,14 @@ class Settings(Section):
         if section in ("pricing", "market") and getattr(work, section) is None:
             return key
         return f"work.{key}" if len(self.work) == 1 else f"work[{work.name}].{key}"
+
+    def money(self, cents: float) -> str:
+        return dollars(cents, self.marketplace.currency)
+
+    @property
+    def bars_workers(self) -> bool:
+        """Whether `Marketplace.bar` may be called."""
+        return bool(self.quality and (self.quality.gold or self.quality.max_per_worker))
 
     @property
     def cap_cents(self) -> int:

@@ -6,7 +6,7 @@ from fractions import Fraction
 
 from agent.campaign.settings import Work
 from agent.marketplaces.interface import Listing, Rules
-from agent.units import decimal
+from agent.units import dollars
 from policies.offers import Offer
 
 
@@ -29,7 +29,7 @@ def time_allowed(work: Work, bundle: int, rules: Rules, horizon: timedelta | Non
     return timedelta(seconds=math.ceil(min(allowed, rules.longest_lifetime).total_seconds()))
 
 
-def listing_of(work: Work, offer: Offer, allowed: timedelta) -> Listing:
+def listing_of(work: Work, offer: Offer, allowed: timedelta, currency: str = "USD") -> Listing:
     """Says all that the reward does not, since a marketplace has no field for a bonus or a bundle."""
     seconds = work_time(work, offer.bundle).total_seconds()
     amount = f"{round(seconds, 2):g} seconds" if seconds < 120 else f"{round(seconds / 60, 1):g} minutes"
@@ -38,12 +38,15 @@ def listing_of(work: Work, offer: Offer, allowed: timedelta) -> Listing:
         tags.append(f"{offer.bundle} items")
         notes.insert(0, f"Up to {offer.bundle} items.")
     if offer.bonus_cents:
-        tags.append(f"${decimal(offer.bonus_cents)} bonus")
-        notes.append(f"Bonus: ${decimal(offer.bonus_cents)}, paid with the reward.")
+        tags.append(f"{dollars(offer.bonus_cents, currency)} bonus")
+        notes.append(f"Bonus: {dollars(offer.bonus_cents, currency)}, paid with the reward.")
     return Listing(
         title=f"{work.title} ({', '.join(tags)})" if tags else work.title or "",
         description=" ".join([work.description or "", *notes]),
         keywords=work.keywords,
         reward_cents=offer.reward_cents,
         time_allowed=allowed,
+        work_time=work_time(work, offer.bundle),
+        bonus_cents=offer.bonus_cents,
+        work_title=work.title or "",
     )

@@ -2,12 +2,11 @@
 
 import os
 import sys
-from collections.abc import Callable
 from typing import Annotated
 
 import typer
 
-from agent.cli import campaigns, fit, planning, running, sandbox
+from agent.cli import campaigns, fit, planning, running, sandbox, simulate, web
 from agent.errors import FinishThemError
 from storage.errors import BadDatabase, StorageError
 
@@ -21,26 +20,9 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 
-_EXAMPLES: list[tuple[Callable[..., None], str]] = [
-    (running.demo, ""),
-    (planning.init, "reviews"),
-    (planning.plan, "reviews/campaign.toml"),
-    (planning.preview, "reviews/campaign.toml --output first.html"),
-    (planning.simulate, "reviews/campaign.toml --policy adaptive,fixed --runs 10000"),
-    (fit.fit, "Batch_1_results.csv Batch_2_results.csv --output market.toml"),
-    (running.run, "reviews/campaign.toml"),
-    (running.apply, "reviews/campaign.toml"),
-    (campaigns.status, "reviews --json"),
-    (running.pause, "reviews"),
-    (running.resume, "reviews"),
-    (running.stop, "reviews"),
-    (running.resolve, "reviews --retry"),
-    (campaigns.export, "reviews > answers.csv"),
-    (campaigns.replay, "reviews"),
-    (sandbox.sandbox, "--market reviews/campaign.toml --speed 600"),
-]
-for command, example in _EXAMPLES:
-    app.command(epilog=f"Example: finishthem {command.__name__} {example}".strip())(command)
+for group in (planning, running, campaigns, web, simulate, fit, sandbox):
+    for command, example in group.COMMANDS:
+        app.command(epilog=f"Example: finishthem {command.__name__} {example}".strip())(command)
 
 
 def _show_version(wanted: bool) -> None:

@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 from agent.cli import fit
-from agent.cli.common import DEFAULT_DB, Db, Json, Name, Seed, print_json, say, stored_campaign
+from agent.cli.common import DEFAULT_DB, Commands, Db, Json, Name, Seed, print_json, say, stored_campaign
 
 
 def status(
@@ -117,3 +117,6 @@ def replay(
                 + (", ".join(f"{key} {value}" for key, value in terms.items()) if terms else "no decision")
             )
     raise typer.Exit(int(difference is not None))
+
+
+COMMANDS: Commands = [(status, "reviews --json"), (export, "reviews > answers.csv"), (replay, "reviews")]

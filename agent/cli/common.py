@@ -16,6 +16,9 @@ if TYPE_CHECKING:
 
 DEFAULT_DB = "finishthem.db"
 
+Commands = list[tuple[Callable[..., None], str]]
+"""Each with the arguments of its example."""
+
 Db = Annotated[
     str,
     typer.Option(

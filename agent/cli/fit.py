@@ -7,7 +7,17 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from agent.cli.common import DEFAULT_DB, Db, Json, print_json, progress_bar, say, stored_campaign, write_file
+from agent.cli.common import (
+    DEFAULT_DB,
+    Commands,
+    Db,
+    Json,
+    print_json,
+    progress_bar,
+    say,
+    stored_campaign,
+    write_file,
+)
 from agent.errors import BadInput
 
 if TYPE_CHECKING:
@@ -145,3 +155,6 @@ def show_what_if(
         print_json(result)
     else:
         print(describe_what_if(result))
+
+
+COMMANDS: Commands = [(fit, "Batch_1_results.csv Batch_2_results.csv --output market.toml")]

@@ -10,6 +10,7 @@ import typer
 
 from agent.cli.common import (
     DEFAULT_DB,
+    Commands,
     Db,
     Json,
     Live,
@@ -221,3 +222,14 @@ def _report(database: "Database", ids: list[int], *, as_json: bool) -> bool:
         each["state"] == "finished" and each["on_time"] is not False and not each["owed_cents"]
         for each in statuses
     )
+
+
+COMMANDS: Commands = [
+    (demo, ""),
+    (run, "reviews/campaign.toml"),
+    (apply, "reviews/campaign.toml"),
+    (pause, "reviews"),
+    (resume, "reviews"),
+    (stop, "reviews"),
+    (resolve, "reviews --retry"),
+]

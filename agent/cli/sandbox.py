@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from agent.cli.common import Seed
+from agent.cli.common import Commands, Seed
 
 
 def sandbox(
@@ -107,3 +107,6 @@ def sandbox(
         )
 
     serve(emulator, port, announce)
+
+
+COMMANDS: Commands = [(sandbox, "--market reviews/campaign.toml --speed 600")]

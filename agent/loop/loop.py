@@ -7,12 +7,11 @@ from datetime import datetime
 from agent.clock import Clock
 from agent.errors import BadInput
 from agent.loop import paying, posting, stocking
-from agent.loop.pricing import decide
+from agent.loop.pricing import UNDER_THE_FLOOR, decide
 from agent.loop.recording import record
 from agent.loop.setup import Setup
 from agent.loop.tick import MOST_A_TICK, Tick
 from agent.marketplaces.interface import Marketplace, MarketplaceError, Overdue, Report
-from agent.units import dollars
 from storage.books import Books
 from storage.database import Database
 from storage.tables import ACTIVE, Hit, HitState, PaymentState, State
@@ -55,7 +54,9 @@ class Loop:
                 return TickResult(campaign.state, campaign.revision, None, quiet=True)
             if campaign.revision != self.setup.revision:
                 self.setup = Setup.read(records)
-            tick = Tick(self.setup, self._marketplace, self._database, self._owner, self._clock.now())
+            tick = Tick(
+                self.setup, self._marketplace, self._database, self._owner, self._clock, self._clock.now()
+            )
             watched = [tick.watched(hit) for hit in records.live_hits() if hit.state == HitState.POSTED]
             last = [
                 records.last_decision(batch.id) for batch in records.batches if batch.items_done < batch.items
@@ -85,16 +86,21 @@ class Loop:
             resends = posting.prepare_resends(tick, books, hits)
             fresh = [(hit, posting.order_for(tick, books, hit)) for hit in _resolve(tick, books, hits)]
             due = books.payments(PaymentState.OWED, due_by=tick.now, limit=MOST_A_TICK)
-            if not (fresh or due or closed or any(map(posting.awaits_a_call, hits))):
+            ending = books.campaign.state == State.SETTLING and not hits
+            if not (fresh or due or closed or ending or any(map(posting.awaits_a_call, hits))):
                 return _conclude(tick, books, new_interval=thorough)
 
         try:
             posting.resend(tick, resends)
             posting.search(tick, hits, thorough=thorough)
             posting.withdraw(tick, hits)
+            posting.reprice(tick, hits)
             posting.post(tick, fresh)
             paying.pay(tick, due)
             self._marketplace.archive(closed)
+            if ending:
+                self._marketplace.wind_up(self.setup.key)
+                tick.wound_up = True
         except Overdue:
             tick.again = True
         except MarketplaceError as error:
@@ -115,7 +121,7 @@ def _conclude(tick: Tick, books: Books, *, new_interval: bool) -> TickResult:
     else:
         tick.all_clear(books, "marketplace")
     quiet = not (books.has_live_hits() or books.owes_anything())
-    if quiet and campaign.state == State.SETTLING:
+    if quiet and campaign.state == State.SETTLING and tick.wound_up:
         _end(tick, books)
         return TickResult(campaign.state, setup.revision, None, quiet)
     next_at = min(tick.now + setup.poll, setup.timetable.next_edge(tick.now))
@@ -139,10 +145,14 @@ def _resolve(tick: Tick, books: Books, hits: list[Hit]) -> list[Hit]:
         stocking.retire(tick, hits)
         return []
     intents: list[Hit] = []
+    waiting = False
     for batch_setup, batch in unfinished:
         decision = decide(tick, books, batch_setup, batch, hits + intents)
         intents += stocking.restock(tick, books, batch_setup, batch, hits + intents, decision)
-    if not hits and not intents:
+        waiting |= decision.reason == UNDER_THE_FLOOR
+    if not waiting:
+        tick.all_clear(books, "pay_floor")
+    if not (hits or intents or waiting):
         campaign.state, campaign.ending = State.SETTLING, State.CAPPED
     return intents
 
@@ -155,5 +165,7 @@ def _end(tick: Tick, books: Books) -> None:
     )
     campaign.state = State.FINISHED if done == items else campaign.ending or State.STOPPED
     campaign.ended_at = tick.now
-    tick.all_clear(books, "funds", "funds_low", "deadline", "edited", "posting")
-    tick.log(campaign.state, items_done=done, items=items, spent=dollars(campaign.spent_cents))
+    tick.all_clear(books, "funds", "funds_low", "deadline", "edited", "posting", "pay_floor")
+    tick.log(
+        campaign.state, items_done=done, items=items, spent=tick.setup.settings.money(campaign.spent_cents)
+    )

@@ -6,7 +6,7 @@ from enum import Enum, auto
 
 from agent.loop.tick import MOST_A_TICK, Tick
 from agent.marketplaces.interface import AlreadySent, Bonus, Busy, OutOfFunds, Refused
-from agent.units import counted, dollars
+from agent.units import counted
 from storage.books import Books
 from storage.tables import Payment, PaymentState
 
@@ -109,7 +109,13 @@ def _record(tick: Tick, books: Books, payment: Payment, outcome: _Outcome, refus
         work.verdict, work.decided_at = "approved" if outcome is _Outcome.PAID else "rejected", tick.now
     if outcome is _Outcome.PAID:
         books.record_paid(payment, tick.now)
-        tick.log("paid", "debug", kind=payment.kind, amount=dollars(payment.amount_cents), payment=payment.id)
+        tick.log(
+            "paid",
+            "debug",
+            kind=payment.kind,
+            amount=tick.setup.settings.money(payment.amount_cents),
+            payment=payment.id,
+        )
     elif outcome is _Outcome.REJECTED:
         payment.state, payment.problem = PaymentState.VOID, None
     else:

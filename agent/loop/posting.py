@@ -1,9 +1,11 @@
 """Carries out the intents to post and to withdraw. Each is already in the database."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
+from agent.loop.in_place import awaits_repricing, confirm_terms
 from agent.loop.tick import MOST_A_TICK, Tick
 from agent.marketplaces.interface import Busy, Order, OutOfFunds, Posted, Refused
 from agent.pages.page import render_page
@@ -22,7 +24,13 @@ def order_for(tick: Tick, books: Books, hit: Hit) -> Order:
     return Order(
         key=tick.setup.key_of(hit),
         listing=tick.setup.listing_of(hit),
-        page=render_page(setup.template, [items[number].cells for number in hit.item_numbers], offer),
+        page=render_page(
+            setup.template,
+            [items[number].cells for number in hit.item_numbers],
+            offer,
+            currency=tick.setup.settings.marketplace.currency,
+            embedded=tick.setup.rules.embeds_page,
+        ),
         slots=hit.slots,
         lifetime=hit.expires_at - hit.intended_at,
         barred_workers=tuple(hit.barred_workers),
@@ -31,7 +39,11 @@ def order_for(tick: Tick, books: Books, hit: Hit) -> Order:
 
 
 def awaits_a_call(hit: Hit) -> bool:
-    return hit.state != HitState.POSTED or bool(hit.retired_at and not hit.withdrawn_at)
+    return hit.state != HitState.POSTED or _is_leaving(hit) or awaits_repricing(hit)
+
+
+def _is_leaving(hit: Hit) -> bool:
+    return bool(hit.retired_at and not hit.withdrawn_at)
 
 
 def prepare_resends(tick: Tick, books: Books, hits: Sequence[Hit]) -> list[tuple[Hit, Order]]:
@@ -81,6 +93,8 @@ def _store(tick: Tick, books: Books, outcomes: _Outcomes) -> None:
             hit.external_id, hit.external_group = seen.external_id, seen.external_group
         elif event == "withdrawn":
             hit.withdrawn_at = tick.now
+        elif event == "repriced":
+            confirm_terms(hit, tick.clock.now())
         elif event == "doubtful":
             hit.state = HitState.DOUBTFUL
         elif event in ("refused", "unsent", "absent"):
@@ -124,7 +138,7 @@ def search(tick: Tick, hits: Sequence[Hit], *, thorough: bool) -> None:
 
 def withdraw(tick: Tick, hits: Sequence[Hit]) -> None:
     leaving = {
-        tick.setup.key_of(hit): hit for hit in hits if hit.state == HitState.POSTED and awaits_a_call(hit)
+        tick.setup.key_of(hit): hit for hit in hits if hit.state == HitState.POSTED and _is_leaving(hit)
     }
     if not leaving:
         return
@@ -134,6 +148,16 @@ def withdraw(tick: Tick, hits: Sequence[Hit]) -> None:
             tick.log("withdrew", "debug", hit=leaving[key].external_id)
             # Their items can be offered again as soon as a look shows that nobody holds them.
             tick.again = True
+
+
+def reprice(tick: Tick, hits: Sequence[Hit]) -> None:
+    by_listing = defaultdict(list)
+    for hit in filter(awaits_repricing, hits):
+        by_listing[tick.setup.listing_of(hit)].append(hit)
+    with _recording(tick) as outcomes:
+        for listing, changed in by_listing.items():
+            tick.marketplace.reprice([tick.watched(hit) for hit in changed], listing)
+            outcomes.events += [(hit, "repriced") for hit in changed]
 
 
 def post(tick: Tick, intents: Sequence[tuple[Hit, Order]]) -> None:

@@ -1,6 +1,8 @@
 """Looks up each batch's offer, and holds it to the limits whatever the policy says."""
 
 from collections.abc import Sequence
+from datetime import timedelta
+from statistics import median
 from typing import Any
 
 import numpy as np
@@ -8,12 +10,17 @@ import numpy as np
 from agent.campaign.terms import hourly_wage_cents
 from agent.loop.setup import BatchSetup
 from agent.loop.tick import Tick
-from agent.units import dollars
+from agent.units import decimal
 from policies.arrays import Floats
+from policies.offers import Menu
 from policies.policy import Sales, within_cap
 from storage.books import Books
 from storage.records import Records
 from storage.tables import Batch, Decision, Hit
+
+UNDER_THE_FLOOR = "under the pay floor"
+"""The reason for a decision to offer nothing."""
+_TIMES_FOR_A_MEDIAN, _LATEST_TIMES = 5, 500
 
 
 def answers_left(batch: Batch, hits: Sequence[Hit]) -> int:
@@ -56,14 +63,20 @@ def decide(tick: Tick, books: Books, setup: BatchSetup, batch: Batch, hits: Sequ
     stock = max(1, left)
     money = cents_left(books, hits) - _needed_by_others(tick, books, batch, hits)
     wanted = int(setup.policy.choose(step, np.array([stock]), belief)[0])
-    index, reason = _within_limits(tick, setup, wanted, stock, money)
+    # Work that comes back is no cause to change the price sooner than the marketplace allows.
+    held = bool(
+        last and step == last.step and tick.setup.rules.shortest_interval and tick.setup.timetable.deadline
+    )
+    index, reason = _within_limits(
+        tick, books, setup, last.menu_index if last and held else wanted, stock, money
+    )
     offer = setup.policy.menu[index]
     if last is None or last.menu_index != index:
         tick.log(
             "offer",
             **({"work": setup.work.name} if setup.work.name else {}),
-            reward=dollars(offer.reward_cents),
-            bonus=dollars(offer.bonus_cents),
+            reward=tick.setup.settings.money(offer.reward_cents),
+            bonus=tick.setup.settings.money(offer.bonus_cents),
             bundle=offer.bundle,
             left=left,
             reason=reason,
@@ -149,7 +162,17 @@ def _needed_by_others(tick: Tick, books: Books, batch: Batch, hits: Sequence[Hit
     return total
 
 
-def _within_limits(tick: Tick, setup: BatchSetup, index: int, left: int, money: int) -> tuple[int, str]:
+def _median_seconds(tick: Tick, books: Books, setup: BatchSetup) -> float:
+    """What an item takes, as a marketplace with a pay floor will judge it."""
+    if not tick.setup.rules.least_reward_cents(timedelta(hours=1)):
+        return 0.0
+    seen = books.seconds_per_item(setup.id, _LATEST_TIMES)
+    return median(seen) if len(seen) >= _TIMES_FOR_A_MEDIAN else 0.0
+
+
+def _within_limits(
+    tick: Tick, books: Books, setup: BatchSetup, index: int, left: int, money: int
+) -> tuple[int, str]:
     settings, menu, rates = tick.setup.settings, setup.policy.menu, setup.take_rates
     reason = "policy"
     # The margin is there so that work which comes back can be taken again at once.
@@ -164,7 +187,25 @@ def _within_limits(tick: Tick, setup: BatchSetup, index: int, left: int, money: 
         if hourly_wage_cents(setup.work, offer) >= settings.limits.min_hourly_wage
     ]
     if index not in fair:
-        index, reason = min(fair, key=lambda n: menu[n].cost_cents / menu[n].bundle), "min_hourly_wage"
+        index, reason = _cheapest(menu, fair), "min_hourly_wage"
+    if seconds := _median_seconds(tick, books, setup):
+        least = {
+            size: tick.setup.rules.least_reward_cents(timedelta(seconds=seconds * size))
+            for size in {offer.bundle for offer in menu}
+        }
+        fair = [n for n in fair if menu[n].reward_cents >= least[menu[n].bundle]]
+        if not fair:
+            message = (
+                f"Workers take {seconds:.0f} seconds an item, so every offer is under the marketplace's pay "
+                "floor and the "
+                f'work is withdrawn. Allow a reward of "{decimal(least[min(least)])}" or more, '
+                "then use `finishthem apply`. "
+                "The marketplace may ask you to top up those already paid."
+            )
+            tick.alert(books, "pay_floor", message)
+            return index, UNDER_THE_FLOOR
+        if index not in fair:
+            index, reason = _cheapest(menu, fair), "pay floor"
     # A budget's dearer tier is meant to be more than the whole batch could be bought at.
     if settings.goal.budget is None:
         one = np.ones(1, dtype=np.int64)
@@ -174,3 +215,7 @@ def _within_limits(tick: Tick, setup: BatchSetup, index: int, left: int, money: 
         if fair[within[0]] != index:
             index, reason = fair[within[0]], "max_spend"
     return index, reason
+
+
+def _cheapest(menu: Menu, indexes: Sequence[int]) -> int:
+    return min(indexes, key=lambda n: menu[n].cost_cents / menu[n].bundle)

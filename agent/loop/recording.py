@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from agent.loop.in_place import is_given_up, terms_accepted
 from agent.loop.tick import Tick
 from agent.marketplaces.interface import Report
 from agent.pages.bundle import split_answers
@@ -31,6 +32,9 @@ def record(
         for report in reports
         if _apply(tick, books, hit := by_key[report.key], report)
     ]
+    for hit in hits:
+        if complete and hit.state == HitState.POSTED and is_given_up(tick, books, hit):
+            books.end(hit, HitState.CLOSED, tick.now)
     # Demand shows only while there is work to take, so the policy is told for how long there was.
     elapsed = max(0.0, (tick.now - (campaign.observed_at or tick.now)).total_seconds())
     still_on_offer = _batches_on_offer(hits)
@@ -71,7 +75,11 @@ def _apply(tick: Tick, books: Books, hit: Hit, report: Report) -> bool:
     for work in report.submissions:
         if work.id not in known:
             known.add(work.id)
+            reward, bonus = terms_accepted(tick, hit, work.accepted_at)
+            fees = tick.setup.rules.fees(reward, bonus, hit.slots)
             assignment = Assignment(
+                reward_cents=reward,
+                bonus_cents=bonus,
                 observation_id=tick.observation_id,
                 external_id=work.id,
                 worker=work.worker,
@@ -80,7 +88,14 @@ def _apply(tick: Tick, books: Books, hit: Hit, report: Report) -> bool:
                 raw=work.raw,
                 verdict=work.verdict,
             )
-            books.record_work(hit, assignment, split_answers(work.fields, len(hit.item_numbers)), tick.now)
+            answers = split_answers(work.fields, len(hit.item_numbers))
+            if hit.earlier_terms:
+                # Its price is known at last, which frees the rest of what was set aside.
+                books.campaign.committed_cents -= hit.most_cents - (reward + bonus + fees.most_cents)
+                fee_cents = fees.reward_cents, fees.bonus_cents
+            else:
+                fee_cents = hit.reward_fee_cents, hit.bonus_fee_cents
+            books.record_work(hit, assignment, answers, fee_cents, tick.now)
     hit.in_progress = max(0, min(report.in_progress, hit.slots - hit.submitted))
     if report.closed:
         books.end(hit, HitState.CLOSED, tick.now)

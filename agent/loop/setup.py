@@ -57,7 +57,12 @@ class Setup:
             batches.append(
                 BatchSetup(batch.id, work, template, market, unpack(stored.packed), stored.steady_index)
             )
-        timetable = Timetable(plan.starts_at, settings.goal.interval, plan.pricing_ends_at, plan.deadline_at)
+        timetable = Timetable(
+            plan.starts_at,
+            timedelta(seconds=plan.summary["interval_seconds"]),
+            plan.pricing_ends_at,
+            plan.deadline_at,
+        )
         return cls(
             campaign.id, campaign.key, plan.revision, settings, rules_of(settings), timetable, tuple(batches)
         )
@@ -71,7 +76,12 @@ class Setup:
 
     def listing_of(self, hit: Hit) -> Listing:
         offer = Offer(hit.reward_cents, hit.bonus_cents, hit.bundle)
-        return listing_of(self.batch_of(hit).work, offer, timedelta(seconds=hit.seconds_allowed))
+        return listing_of(
+            self.batch_of(hit).work,
+            offer,
+            timedelta(seconds=hit.seconds_allowed),
+            self.settings.marketplace.currency,
+        )
 
     def batch_of(self, hit: Hit) -> BatchSetup:
         return next(batch for batch in self.batches if batch.id == hit.batch_id)

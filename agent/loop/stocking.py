@@ -6,13 +6,14 @@ from datetime import timedelta
 import numpy as np
 
 from agent.campaign.terms import time_allowed, work_time
-from agent.loop.pricing import answers_left, belief_of, hits_taken
+from agent.loop.in_place import offer_anew
+from agent.loop.pricing import UNDER_THE_FLOOR, answers_left, belief_of, hits_taken
 from agent.loop.setup import BatchSetup
 from agent.loop.tick import MOST_A_TICK, Tick
 from policies.offers import Offer
 from policies.supply import hits_to_stock
 from storage.books import Books
-from storage.tables import Batch, Decision, Hit, Item
+from storage.tables import Batch, Decision, Hit, HitState, Item
 
 _LIFETIME_PAST_DEADLINE = timedelta(days=7)
 
@@ -29,8 +30,18 @@ def restock(
     offer = setup.policy.menu[decision.menu_index]
     own = [hit for hit in hits if hit.batch_id == batch.id]
     terms = offer.reward_cents, offer.bonus_cents, offer.bundle
-    retire(tick, [hit for hit in own if (hit.reward_cents, hit.bonus_cents, hit.bundle) != terms])
-    retire(tick, [hit for hit in own if hit.expires_at <= tick.now])
+    if decision.reason == UNDER_THE_FLOOR:
+        retire(tick, own)
+        return []
+    if not tick.setup.rules.reprices_in_place:
+        retire(tick, [hit for hit in own if (hit.reward_cents, hit.bonus_cents, hit.bundle) != terms])
+        retire(tick, [hit for hit in own if hit.expires_at <= tick.now])
+    elif any(hit.state != HitState.POSTED for hit in own):
+        # An order that is in doubt must be sent again as it was, so its fate is settled first.
+        return []
+    elif not offer_anew(tick, books, own, offer):
+        offer_anew(tick, books, own, Offer(own[-1].reward_cents, own[-1].bonus_cents, own[-1].bundle))
+        return []
 
     on_offer = sum(hit.unclaimed for hit in own if not hit.retired_at)
     short = _stock_wanted(tick, setup, batch, hits, decision) - on_offer

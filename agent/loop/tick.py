@@ -6,6 +6,7 @@ from datetime import datetime
 
 import structlog
 
+from agent.clock import Clock
 from agent.loop.setup import Setup
 from agent.marketplaces.interface import Marketplace, MarketplaceError, Watched
 from storage.books import Books
@@ -24,9 +25,11 @@ class Tick:
     marketplace: Marketplace
     database: Database
     owner: str
+    clock: Clock
     now: datetime
     observation_id: int = 0
     failure: MarketplaceError | None = None
+    wound_up: bool = False
     again: bool = False
     """Set when this tick has left work that another could do straight away."""
 

@@ -1,9 +1,20 @@
-"""Finds a campaign's marketplace by its settings. Nothing else in the agent names one."""
+"""Finds a campaign's marketplace by its settings. Nothing else in the agent names one.
+
+Each is a package here, named for its `kind`, with a `rules` module that has `rules_of(settings)` and a
+`link` module that is a `links.Connector`. They are loaded when needed, since each brings its own client.
+"""
+
+from importlib import import_module
+from types import ModuleType
 
 from agent.campaign.settings import Settings
 from agent.marketplaces.interface import Rules
-from agent.marketplaces.mturk.rules import MTurkRules
+
+
+def module_of(settings: Settings, name: str) -> ModuleType:
+    return import_module(f"agent.marketplaces.{settings.marketplace.kind}.{name}")
 
 
 def rules_of(settings: Settings) -> Rules:
-    return MTurkRules(settings.qualifications, charged=settings.marketplace.fees != "none")
+    rules: Rules = module_of(settings, "rules").rules_of(settings)
+    return rules

@@ -13,6 +13,7 @@ from agent.errors import FinishThemError
 from agent.pages.bundle import Fields
 
 Verdict = Literal["approved", "rejected"]
+Lever = Literal["reward", "bonus", "bundle"]
 
 
 class MarketplaceError(FinishThemError):
@@ -54,18 +55,25 @@ class Fees:
 
 @dataclass(frozen=True)
 class Listing:
-    """What a worker sees before accepting."""
+    """What a worker sees before accepting. The title and description already state the bonus and bundle."""
 
     title: str
     description: str
     keywords: tuple[str, ...]
     reward_cents: int
     time_allowed: timedelta
+    work_time: timedelta = timedelta(0)
+    bonus_cents: int = 0
+    work_title: str = ""
+    """The same for every offer on one kind of work, and for no other kind in its campaign."""
 
 
 @dataclass(frozen=True)
 class Order:
-    """A HIT to post. Sending the same order again must not post it twice within `Rules.key_memory`."""
+    """A HIT to post. Sending the same order again must not post it twice within `Rules.key_memory`.
+
+    The key is the campaign's key, a dash and a serial number.
+    """
 
     key: str
     listing: Listing
@@ -74,6 +82,10 @@ class Order:
     lifetime: timedelta
     barred_workers: tuple[str, ...]
     send_by: datetime
+
+    @property
+    def campaign_key(self) -> str:
+        return self.key.rpartition("-")[0]
 
 
 @dataclass(frozen=True)
@@ -145,8 +157,26 @@ class Rules(Protocol):
     longest_lag: timedelta
     """How long a HIT or a payment can exist without being listed."""
     auto_approval: timedelta
+    levers: frozenset[Lever]
+    """What may change during a run. For each of the others, the planner picks one value."""
+    most_offers: int | None
+    """How many different offers a plan may use."""
+    shortest_interval: timedelta
+    """The least time between planned price changes."""
+    reprices_in_place: bool
+    """For a marketplace that hides accepted work. A HIT is never reposted there: it is given new terms."""
+    embeds_page: bool
+    """The marketplace puts the page inside a form of its own."""
+    notes: tuple[str, ...]
+    """What `plan` should say about this campaign on this marketplace."""
 
     def fees(self, reward_cents: int, bonus_cents: int, slots: int) -> Fees: ...
+
+    def least_reward_cents(self, work_time: timedelta) -> int:
+        """The marketplace's own pay floor, for a HIT that takes so long. A bonus does not count."""
+
+    def held_for(self, work_time: timedelta, time_allowed: timedelta) -> timedelta:
+        """For how long work can still arrive on a HIT that has been taken or withdrawn."""
 
     def listing_problem(self, listing: Listing) -> tuple[str, str] | None:
         """The campaign key at fault and what is wrong, if the listing would be refused."""
@@ -172,11 +202,23 @@ class Marketplace(Protocol):
     def withdraw(self, hits: Sequence[Watched]) -> Iterator[str]:
         """Stops new workers from accepting, and yields keys. Safe to repeat. Accepted work goes on."""
 
+    def reprice(self, hits: Sequence[Watched], listing: Listing) -> None:
+        """Puts HITs on offer on these terms, withdrawn or not. Safe to repeat. See `reprices_in_place`."""
+
+    def bar(self, campaign_key: str, workers: Sequence[str]) -> None:
+        """Stops offering the campaign's work to these workers. Safe to repeat. Accepted work goes on."""
+
+    def wind_up(self, campaign_key: str) -> None:
+        """Releases whatever a campaign with no live HIT still holds. Safe to repeat."""
+
     def archive(self, hits: Sequence[Watched]) -> None:
         """Says that these closed HITs are recorded, so that polls need not pass them again."""
 
     def approve(self, submission_id: str) -> Verdict:
         """Pays the reward, unless it is paid or a person has rejected the work. Safe to repeat."""
+
+    def reject(self, submission_id: str, reason: str) -> Verdict:
+        """On a person's word. Returns "approved" if the work had been paid already. Safe to repeat."""
 
     def send_bonus(self, bonus: Bonus) -> None: ...
 

@@ -1,146 +1,56 @@
 """Connects a campaign to its marketplace, and to the clock that marketplace keeps."""
 
-import math
-import re
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
-from functools import cache
-from typing import Any
-from urllib.parse import urlsplit
+from typing import Protocol, cast
 
-from agent.addresses import is_loopback
 from agent.campaign.settings import Settings
-from agent.clock import Clock, CorrectedClock, FastClock, ManualClock, SystemClock
+from agent.clock import Clock
 from agent.errors import BadInput
-from agent.loop.setup import Setup
+from agent.marketplaces.catalogue import module_of
 from agent.marketplaces.interface import Marketplace
-from agent.marketplaces.mturk.adapter import MTurk
-from agent.marketplaces.mturk.api import HOSTS, Api, make_client
-from agent.marketplaces.mturk.inbox import Inbox
-from agent.marketplaces.mturk.qualifications import requirements
-from agent.marketplaces.pacing import shared_pace
-from agent.sandbox.crowd import Crowd, Habits
-from agent.sandbox.emulator import READS, Emulator, Refusal
-from agent.sandbox.in_process import attach
 from storage.database import Database
-
-_NOWHERE = "http://127.0.0.1:9"
-# MTurk publishes no limit. A throttled call is tried again, so this need only be polite.
-_CALLS_PER_SECOND = 10.0
-_LANES = 4
-_BOTTOMLESS_CENTS = 10**12
 
 
 @dataclass(frozen=True)
 class Link:
     marketplace: Marketplace
     clock: Clock
+    serving: Callable[[int], AbstractContextManager[object]] = nullcontext
+    """Given the campaign's id, and held for as long as this process runs it."""
+    has_funds: bool = True
+    """Whether there is an account whose balance can run out."""
 
 
-def is_built_in(settings: Settings) -> bool:
-    return settings.marketplace.endpoint == "local"
+@dataclass(frozen=True)
+class Finding:
+    """One line of `finishthem check`. Where it is not `ok`, the detail gives the mend."""
+
+    topic: str
+    ok: bool
+    detail: str
 
 
-def spends_real_money(settings: Settings) -> bool:
-    """Any address off this machine might, apart from AWS's own sandbox."""
-    url = HOSTS.get(settings.marketplace.endpoint, settings.marketplace.endpoint)
-    return not (is_built_in(settings) or is_loopback(url) or url.rstrip("/") == HOSTS["sandbox"])
+class Connector(Protocol):
+    def connect(self, settings: Settings, database: Database) -> Link:
+        """Checks that the marketplace answers, and spends nothing. The campaign may not be stored yet."""
+
+    def built_in(self, database: Database, campaign_id: int, speed: float) -> Link:
+        """A stand-in in this process, with a crowd that behaves as the campaign forecasts."""
+
+    def check(self, settings: Settings) -> Iterator[Finding]:
+        """Tests all that a run will need, and spends nothing."""
 
 
-def require_consent(settings: Settings, *, live: bool) -> None:
-    if spends_real_money(settings) and not live:
+def connector_of(settings: Settings) -> Connector:
+    return cast(Connector, module_of(settings, "link"))
+
+
+def remote_link(settings: Settings, database: Database, *, live: bool) -> Link:
+    if settings.marketplace.spends_real_money and not live:
         raise BadInput(
-            f'{settings.name}: marketplace.endpoint is "{settings.marketplace.endpoint}", '
-            "where work costs real "
-            "money. Add --live to go ahead, or rehearse with `finishthem run --dry-run`."
+            f'{settings.name}: marketplace.endpoint is "{settings.marketplace.endpoint}", where work costs '
+            "real money. Add --live to go ahead, or rehearse with `finishthem run --dry-run`."
         )
-
-
-def remote_link(settings: Settings, *, live: bool) -> Link:
-    """Checks that the marketplace answers. A sandbox that runs in fast time shares its clock."""
-    require_consent(settings, live=live)
-    url = HOSTS.get(settings.marketplace.endpoint, settings.marketplace.endpoint)
-    rate = settings.marketplace.calls_per_second or (None if is_loopback(url) else _CALLS_PER_SECOND)
-    pace = shared_pace(url, rate) if rate else None
-    # Overlapping hides the network's delay, of which loopback has none.
-    api = Api(_client(url), CorrectedClock(SystemClock()), pace, lanes=1 if is_loopback(url) else _LANES)
-    if is_loopback(url):
-        headers = api.call("get_account_balance")["ResponseMetadata"]["HTTPHeaders"]
-        with suppress(KeyError, ValueError):
-            api.clock = FastClock.from_header(headers[FastClock.HEADER])
-    queue = settings.marketplace.notifications
-    wanted = requirements(settings.qualifications, live=spends_real_money(settings))
-    marketplace = MTurk(api, wanted, _inbox(queue) if queue else None)
-    marketplace.balance_cents()
-    return Link(marketplace, api.clock)
-
-
-# A client is safe to share between threads, and takes megabytes.
-_client = cache(make_client)
-
-
-@cache
-def _inbox(queue_url: str) -> Inbox:
-    parts = urlsplit(queue_url)
-    region = re.search(r"sqs\.([a-z0-9-]+)\.amazonaws", parts.netloc)
-    return Inbox(
-        make_client(f"{parts.scheme}://{parts.netloc}", "sqs", region[1] if region else "us-east-1"),
-        queue_url,
-    )
-
-
-def emulated(emulator: Any, settings: Settings) -> MTurk:
-    """The real adapter and real boto3, answered in this process."""
-    client = make_client(_NOWHERE)
-    attach(client, emulator)
-    # The requester's own qualification types do not exist here.
-    standard = settings.qualifications.model_copy(update={"custom": ()})
-    return MTurk(Api(client, emulator.clock), requirements(standard, live=False))
-
-
-def built_in_link(database: Database, campaign_id: int, *, speed: float = math.inf) -> Link:
-    """The built-in sandbox, with a crowd that behaves as the campaign forecasts.
-
-    It lives in this process, so it is rebuilt from the calls that it was sent. Its time stands still
-    while nothing is running it.
-    """
-    with database.records(campaign_id) as records:
-        # An edit to the forecast must not change the crowd that has already been met.
-        setup, campaign = Setup.read(records, revision=1), records.campaign
-        settings, clock = setup.settings, ManualClock(campaign.started_at, speed)
-        emulator = Emulator(clock, balance_cents=_BOTTOMLESS_CENTS, fees=settings.marketplace.fees != "none")
-        for n, batch in enumerate(setup.batches):
-            market = settings.market_of(batch.work)
-            habits = Habits(
-                seconds_per_item=batch.work.seconds_per_item,
-                return_rate=market.return_rate,
-                abandon_rate=market.abandon_rate,
-                workers=max(500, 4 * batch.work.answers_per_item),
-            )
-            Crowd(emulator, batch.market, seed=campaign.seed + n, habits=habits, titled=batch.work.title)
-        for call in records.sandbox_calls():
-            clock.head_for(call.at)
-            with suppress(Refusal):
-                emulator.call(call.operation, call.parameters)
-        clock.head_for(campaign.observed_at or campaign.started_at)
-    return Link(emulated(_Journal(emulator, database, campaign_id), settings), clock)
-
-
-class _Journal:
-    def __init__(self, emulator: Emulator, database: Database, campaign_id: int) -> None:
-        self.clock = emulator.clock
-        self._emulator = emulator
-        self._calls = database.sandbox_journal(campaign_id)
-        self._id = campaign_id
-
-    def call(self, operation: str, params: dict[str, Any]) -> dict[str, Any]:
-        if operation not in READS:
-            self._calls.append(
-                {
-                    "campaign_id": self._id,
-                    "at": self.clock.now(),
-                    "operation": operation,
-                    "parameters": params,
-                }
-            )
-        return self._emulator.call(operation, params)
+    return connector_of(settings).connect(settings, database)

@@ -52,6 +52,7 @@ class Webhook:
                 sum(each.items_done for each in records.batches),
                 sum(each.items for each in records.batches),
             )
+            currency = records.plan().summary["currency"]
         facts = {
             "campaign": campaign.name,
             "state": campaign.state,
@@ -71,7 +72,7 @@ class Webhook:
         if campaign.state not in ACTIVE and not campaign.announced:
             message = (
                 f"It has ended as {campaign.state}, with {done:,} of {items:,} items done for "
-                f"{dollars(campaign.spent_cents)}."
+                f"{dollars(campaign.spent_cents, currency)}."
             )
             self._post(f"{campaign.key}-end{campaign.revision}", "finished", message, facts)
             with self._database.books(campaign_id) as books:

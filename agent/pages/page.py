@@ -29,19 +29,33 @@ def _script() -> str:
     return re.sub(r"^\s*(//.*\n\s*)?", "", source, flags=re.MULTILINE)
 
 
-def render_page(template: Template, items: Sequence[Sequence[str]], offer: Offer) -> str:
-    """One item keeps the template's own field names; several get a frame and a prefix each."""
+def render_page(
+    template: Template,
+    items: Sequence[Sequence[str]],
+    offer: Offer,
+    *,
+    currency: str = "USD",
+    embedded: bool = False,
+) -> str:
+    """One item keeps the template's own field names; several get a frame and a prefix each.
+
+    An `embedded` page is a fragment for a marketplace's own form. It states no price, which may change.
+    """
     values = [template.values(cells) for cells in items]
     opening, closing = ("", "") if template.has_form else (_FORM, "</form>")
     if len(items) == 1:
-        body = opening + join(template.parts, values[0]) + closing
+        body = join(template.parts, values[0])
+        body = body if embedded else opening + body + closing
     else:
         head = f'{_HEAD}<base target="_blank"></head><body>{opening}'
         data = script_json({"parts": template.parts, "items": values, "head": head, "tail": closing})
-        body = f'<script type="application/json" id="ft-bundle">{data}</script>{_FORM}</form>'
-    bonus = f" and a bonus of {dollars(offer.bonus_cents)}" if offer.bonus_cents else ""
+        body = f'<script type="application/json" id="ft-bundle">{data}</script>'
+        body += "" if embedded else f"{_FORM}</form>"
+    if embedded:
+        return f"{_STYLE}{body}<script>{_script()}</script>"
+    bonus = f" and a bonus of {dollars(offer.bonus_cents, currency)}" if offer.bonus_cents else ""
     pay = (
-        f'<p id="ft-pay">This HIT pays {dollars(offer.reward_cents)}{bonus} for '
+        f'<p id="ft-pay">This HIT pays {dollars(offer.reward_cents, currency)}{bonus} for '
         f"{counted(len(items), 'item')}."
         '<b id="ft-preview" hidden> This is a preview: accept the HIT to submit it.</b></p>'
     )

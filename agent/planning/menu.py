@@ -2,6 +2,7 @@
 
 import heapq
 import math
+from collections.abc import Callable
 from datetime import timedelta
 from fractions import Fraction
 from itertools import product
@@ -9,15 +10,20 @@ from itertools import product
 from agent.campaign.load import Batch, Campaign
 from agent.campaign.terms import hourly_wage_cents, listing_of, time_allowed, work_time
 from agent.errors import BadInput
-from agent.marketplaces.interface import Rules
+from agent.marketplaces.interface import Lever, Rules
 from agent.pages.bundle import script_json
 from agent.pages.page import render_page
 from agent.pages.template import TemplateError
-from agent.units import counted, decimal, dollars, span
+from agent.units import counted, decimal, span
 from policies.market import Market
 from policies.offers import Menu, Offer
 
 MOST_COMBINATIONS = 100_000
+_VALUE: dict[Lever, Callable[[Offer], int]] = {
+    "reward": lambda offer: offer.reward_cents,
+    "bonus": lambda offer: offer.bonus_cents,
+    "bundle": lambda offer: offer.bundle,
+}
 
 
 def priced(rules: Rules, batch: Batch, reward: int, bonus: int, bundle: int) -> Offer:
@@ -42,9 +48,18 @@ def menu_of(campaign: Campaign, batch: Batch, rules: Rules, market: Market) -> M
         best = max(hourly_wage_cents(work, offer) for offer in offers)
         raise campaign.complaint(
             settings.key_of(work, "pricing.reward"),
-            f"the best offer pays {dollars(float(best))} an hour, "
-            f"under limits.min_hourly_wage of {dollars(floor)}. "
+            f"the best offer pays {settings.money(float(best))} an hour, "
+            f"under limits.min_hourly_wage of {settings.money(floor)}. "
             f'Allow a reward of "{decimal(pay - max(levers.bonus))}" or more.',
+        )
+    least = {size: rules.least_reward_cents(work_time(work, size)) for size in levers.bundle}
+    fair = [offer for offer in fair if offer.reward_cents >= least[offer.bundle]]
+    if not fair:
+        size = min(levers.bundle)
+        raise campaign.complaint(
+            settings.key_of(work, "pricing.reward"),
+            f"every offer is under the marketplace's pay floor, which is {settings.money(least[size])} for "
+            f'{counted(size, "item")} here. Allow a reward of "{decimal(least[size])}" or more.',
         )
     taken = [offer for offer in fair if market.take.rate(offer) > 0]
     if not taken:
@@ -55,6 +70,24 @@ def menu_of(campaign: Campaign, batch: Batch, rules: Rules, market: Market) -> M
     return tuple(
         sorted(taken, key=lambda offer: (market.take.rate(offer), offer.cost_cents / offer.bundle, offer))
     )
+
+
+def held_levers(menu: Menu, rules: Rules) -> list[Lever]:
+    """Those that the menu varies and the marketplace cannot."""
+    return [
+        lever
+        for lever, value in _VALUE.items()
+        if lever not in rules.levers and len(set(map(value, menu))) > 1
+    ]
+
+
+def menus_within(menu: Menu, rules: Rules) -> list[Menu]:
+    """The menu, split so that no part varies a lever that the marketplace cannot."""
+    parts: dict[tuple[int, ...], list[Offer]] = {}
+    held = held_levers(menu, rules)
+    for offer in menu:
+        parts.setdefault(tuple(_VALUE[lever](offer) for lever in held), []).append(offer)
+    return [tuple(part) for part in parts.values()]
 
 
 def check_postable(
@@ -72,7 +105,9 @@ def check_postable(
     if batch.table is None:
         return
     for offer in menu:
-        listing = listing_of(work, offer, time_allowed(work, offer.bundle, rules, horizon))
+        listing = listing_of(
+            work, offer, time_allowed(work, offer.bundle, rules, horizon), settings.marketplace.currency
+        )
         if problem := rules.listing_problem(listing):
             key, message = problem
             raise campaign.complaint(
@@ -98,7 +133,9 @@ def _check_pages(campaign: Campaign, batch: Batch, offer: Offer, bundle: int, ru
         bundled.append(len(script_json(values)) + extra if bundle > 1 else 0)
 
     def excess(positions: list[int]) -> int:
-        return rules.excess_bytes(render_page(template, [table.rows[n] for n in positions], offer))
+        return rules.excess_bytes(
+            render_page(template, [table.rows[n] for n in positions], offer, embedded=rules.embeds_page)
+        )
 
     worst = max(range(len(alone)), key=alone.__getitem__)
     if over := excess([worst]):

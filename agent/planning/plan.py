@@ -40,6 +40,15 @@ class BatchPlan:
         return int(self.policy.choose(0, np.array([self.answers]), self.policy.prior(1))[0])
 
     @property
+    def steady_index(self) -> int:
+        """The policy's nearest offer to the best fixed price that is no slower, or else its first."""
+        if self.fixed is None:
+            return self.first_index
+        menu, rate = self.policy.menu, self.market.take.rate
+        enough = [n for n, offer in enumerate(menu) if rate(offer) >= rate(self.fixed.offer)]
+        return min(enough, key=lambda n: menu[n].cost_cents / menu[n].bundle, default=self.first_index)
+
+    @property
     def first_offer(self) -> Offer:
         return self.policy.menu[self.first_index]
 
@@ -80,6 +89,8 @@ class Plan:
     start: datetime
     horizon: timedelta | None
     margin: timedelta
+    interval: timedelta
+    currency: str
     cap_cents: int
     batches: tuple[BatchPlan, ...]
     already_committed_cents: int = 0
@@ -106,6 +117,8 @@ class Plan:
         summary |= {
             "name": self.name,
             "policy": self.policy_name,
+            "currency": self.currency,
+            "interval_seconds": self.interval.total_seconds(),
             "items": sum(batch.items for batch in self.batches),
             "max_spend_cents": self.cap_cents,
             "already_committed_cents": self.already_committed_cents,

@@ -8,17 +8,18 @@ from datetime import datetime, timedelta
 from agent.campaign.forecast import market_of
 from agent.campaign.load import Batch, Campaign
 from agent.campaign.settings import Goal
+from agent.campaign.terms import work_time
 from agent.errors import BadInput
 from agent.marketplaces.catalogue import rules_of
 from agent.planning.lessons import lesson_for
-from agent.planning.menu import check_postable, menu_of
+from agent.planning.menu import check_postable, held_levers, menu_of, menus_within
 from agent.planning.odds import meets, outlook_from
 from agent.planning.plan import BatchPlan, Plan
 from agent.planning.remedies import hours_needed, offer_needed, rounded_up
-from agent.planning.timing import horizon_of, margin_needed, margin_of
-from agent.units import decimal, dollars, percent, span
+from agent.planning.timing import horizon_of, interval_of, margin_needed, margin_of
+from agent.units import decimal, percent, span
 from policies.adaptive import Doubt, solve_adaptive
-from policies.baselines import fixed_price, lower_bound_cents, resolving_policy
+from policies.baselines import FixedPrice, fixed_price, lower_bound_cents, resolving_policy
 from policies.budget import plan_budget
 from policies.deadline import solve_deadline
 from policies.evaluation import evaluate
@@ -34,6 +35,7 @@ from policies.goals import (
     Unreachable,
 )
 from policies.hour_value import plan_hour_value
+from policies.ladder import ladder
 from policies.market import Market
 from policies.offers import Menu
 from policies.policy import Policy
@@ -52,6 +54,8 @@ class SoFar:
     started_at: datetime
     answers_left: tuple[int, ...]
     committed_cents: int
+    bundles: tuple[int | None, ...]
+    """Of each kind of work's live HITs."""
 
 
 def deadline_goal(goal: Goal) -> DeadlineGoal:
@@ -94,7 +98,9 @@ class _Planner:
         self.cap = self.settings.cap_cents - self.committed
         self.horizon = horizon_of(campaign, start, so_far.started_at if so_far else None)
         self.margin = margin_of(campaign, self.rules, self.horizon) if self.horizon else timedelta(0)
-        self.notes: list[str] = []
+        self.interval = interval_of(campaign, self.rules, self.horizon and self.horizon - self.margin)
+        self.fixed: dict[str | None, FixedPrice | None] = {}
+        self.notes = list(self.rules.notes)
 
     def plan(self) -> Plan:
         if self.horizon is None:
@@ -107,8 +113,8 @@ class _Planner:
             mend = "allow more time" if self.horizon else "lower goal.hour_value"
             raise self.campaign.complaint(
                 "limits.max_spend",
-                f"the plan expects to cost {dollars(cost + self.committed)}, fees included, "
-                f"and the cap is {dollars(self.settings.cap_cents)}. "
+                f"the plan expects to cost {self.settings.money(cost + self.committed)}, fees included, "
+                f"and the cap is {self.settings.money(self.settings.cap_cents)}. "
                 f'Raise it to about "{decimal(math.ceil((self.committed + 1.5 * cost) / 100) * 100)}", '
                 f"or {mend}.",
             )
@@ -118,6 +124,8 @@ class _Planner:
             self.start,
             self.horizon,
             self.margin,
+            self.interval,
+            self.settings.marketplace.currency,
             cap,
             tuple(batches),
             self.committed,
@@ -130,6 +138,12 @@ class _Planner:
         work, forecast = batch.work, self.settings.market_of(batch.work)
         market = market_of(forecast, work.seconds_per_item, self.start)
         menu = menu_of(self.campaign, batch, self.rules, market)
+        if held := held_levers(menu, self.rules):
+            menu = self._best_part(batch, menu, market)
+            self.notes.append(
+                f"This marketplace cannot change the {' or '.join(held)} during a run, "
+                "so the plan keeps the one that costs least."
+            )
         check_postable(self.campaign, batch, menu, self.rules, self.horizon)
         if forecast.is_guess:
             self.notes.append(
@@ -149,6 +163,51 @@ class _Planner:
             items += -items % menu[0].bundle
         return items * work.answers_per_item, menu, market
 
+    def _best_part(self, batch: Batch, menu: Menu, market: Market) -> Menu:
+        """Judged by its best fixed price, or else by its top speed."""
+        answers = batch.count * batch.work.answers_per_item
+        if self.so_far and (size := self.so_far.bundles[self.settings.work.index(batch.work)]):
+            menu = tuple(offer for offer in menu if offer.bundle == size)
+            if not menu:
+                raise self.campaign.complaint(
+                    self.settings.key_of(batch.work, "pricing.bundle"),
+                    f"the HITs on offer hold {size} each, which this marketplace cannot change. Keep {size}.",
+                )
+
+        def cost(part: Menu) -> tuple[float, float]:
+            speed, goal = max(map(market.take.rate, part)), self.settings.goal
+            if self.horizon:
+                hours = (self.horizon - self.margin) / _HOUR
+                fixed = fixed_price(Job(answers, part, market, hours, hours), deadline_goal(goal))
+                return fixed.outlook.expected_cost_cents if fixed else math.inf, -speed
+            try:
+                if goal.budget is not None:
+                    return plan_budget(answers, part, market, self.cap).expected_hours, -speed
+            except Unreachable:
+                return math.inf, min(offer.cost_cents / offer.bundle for offer in part)
+            standing = plan_hour_value(answers, part, market, goal.hour_value or 0)
+            return standing.cost_cents + (goal.hour_value or 0) * standing.expected_hours, -speed
+
+        return min(menus_within(menu, self.rules), key=cost)
+
+    def _on_ladder(self, batch: Batch, job: Job, goal: DeadlineGoal) -> Job:
+        """The job as the marketplace allows it."""
+        if self.interval > self.settings.goal.interval:
+            self.notes.append(f"On this marketplace the price changes at most every {span(self.interval)}.")
+        least = min(job.menu, key=lambda offer: offer.cost_cents / offer.bundle)
+        floor = self.rules.least_reward_cents(work_time(batch.work, least.bundle))
+        lowest = min(self.settings.levers_of(batch.work).reward)
+        if floor >= lowest and floor and meets(replace(job, menu=(least,)), goal, bursts=True):
+            self.notes.append(
+                "The marketplace's pay floor already meets the deadline, if the market is as forecast. "
+                "Re-pricing then saves nothing, and only guards against a slower one."
+            )
+        if self.rules.most_offers is None or self.policy == "fixed":
+            return job
+        if self.rules.most_offers == 1 and (fixed := fixed_price(job, goal)):
+            return replace(job, menu=(fixed.offer,))
+        return replace(job, menu=ladder(job, self.rules.most_offers))
+
     def _standing(self, batch: Batch) -> BatchPlan:
         goal, (answers, menu, market) = self.settings.goal, self._problem(batch)
         if self.policy == "fixed" and goal.budget is not None:
@@ -164,16 +223,22 @@ class _Planner:
                 least = min(-(-answers // offer.bundle) * offer.cost_cents for offer in menu)
                 raise self.campaign.complaint(
                     "goal.budget",
-                    f"{dollars(goal.budget)} cannot buy the batch even at the cheapest offer. "
+                    f"{self.settings.money(goal.budget)} cannot buy the batch even at the cheapest offer. "
                     f'Raise it to "{decimal(self.committed + least)}" or more.',
                 ) from None
         return BatchPlan(batch.work, batch.count, answers, market, standing.policy, standing=standing)
 
     def _by_deadline(self, horizon: timedelta) -> list[BatchPlan]:
         batches, goal = self.campaign.batches, deadline_goal(self.settings.goal)
-        hours, interval = (horizon - self.margin) / _HOUR, self.settings.goal.interval / _HOUR
+        hours, interval = (horizon - self.margin) / _HOUR, self.interval / _HOUR
         jobs = [Job(*self._problem(batch), hours, interval) for batch in batches]
         shares = [_share_of(goal, job, jobs) for job in jobs]
+        # A fixed price needs no ladder, so it is chosen from the whole menu.
+        self.fixed = {
+            batch.work.name: fixed_price(job, share)
+            for batch, job, share in zip(batches, jobs, shares, strict=True)
+        }
+        jobs = [self._on_ladder(*each) for each in zip(batches, jobs, shares, strict=True)]
         for batch in batches:
             if (
                 batch.table
@@ -246,7 +311,7 @@ class _Planner:
             outlook=outlook,
             as_forecast=as_forecast,
             lower_bound_cents=lower_bound_cents(job),
-            fixed=fixed_price(job, goal),
+            fixed=self.fixed[batch.work.name],
         )
 
     def _doubt(self, batch: Batch) -> Doubt:
@@ -275,7 +340,9 @@ class _Planner:
             mends.append(f'a deadline of "{span(rounded_up(deadline))}"')
         if offer := offer_needed(job, batch.work, self.rules, enough):
             bill = self.committed + -(-job.items // offer.bundle) * offer.cost_cents
-            cap = f" (with max_spend at {dollars(bill)})" if bill > self.settings.cap_cents else ""
+            cap = (
+                f" (with max_spend at {self.settings.money(bill)})" if bill > self.settings.cap_cents else ""
+            )
             mends.append(f'a top reward of "{decimal(offer.reward_cents)}"{cap}')
         fastest = max(job.menu, key=job.market.take.rate)
         pace = float(job.market.expected_hits((fastest,), [0, job.hours])[0, 0]) * fastest.bundle
@@ -294,7 +361,8 @@ class _Planner:
             "goal.deadline",
             f"{job.items:,} answers{kind} cannot be had in {span(self.horizon or _HOUR)} {wanted}. "
             "Even the best offer, "
-            f"{dollars(fastest.pay_cents)} a HIT, is expected to bring {pace:,.0f} in that time. {mend}",
+            f"{self.settings.money(fastest.pay_cents)} a HIT, is expected to bring {pace:,.0f} in that time. "
+            f"{mend}",
         )
 
     def _lost_to_cap(self, plan: Plan) -> float:

@@ -25,6 +25,14 @@ def horizon_of(campaign: Campaign, start: datetime, began: datetime | None = Non
     return deadline - start
 
 
+def interval_of(campaign: Campaign, rules: Rules, pricing_time: timedelta | None) -> timedelta:
+    """Where the marketplace sets the pace, intervals are stretched so that the last is no shorter."""
+    wanted = max(campaign.settings.goal.interval, rules.shortest_interval)
+    if pricing_time is None or not timedelta(0) < pricing_time % wanted < rules.shortest_interval:
+        return wanted
+    return max(wanted, pricing_time / max(1, pricing_time // wanted) + timedelta(microseconds=1))
+
+
 def margin_needed(campaign: Campaign, batch: Batch, rules: Rules, horizon: timedelta) -> timedelta:
     """Time for the last HIT to be abandoned and taken again, as often as the goal's odds require."""
     settings = campaign.settings
@@ -32,7 +40,9 @@ def margin_needed(campaign: Campaign, batch: Batch, rules: Rules, horizon: timed
     abandoned = settings.market_of(batch.work).abandon_rate
     risk = 1 - (settings.goal.confidence or 0.999)
     tries = max(1, math.ceil(math.log(risk) / math.log(abandoned))) if abandoned else 1
-    return tries * time_allowed(batch.work, bundle, rules, horizon)
+    allowed = time_allowed(batch.work, bundle, rules, horizon)
+    # Where accepted work is hidden, the marketplace frees it, perhaps hours later. One wait is allowed for.
+    return (1 if rules.reprices_in_place else tries) * rules.held_for(work_time(batch.work, bundle), allowed)
 
 
 def margin_of(campaign: Campaign, rules: Rules, horizon: timedelta) -> timedelta:

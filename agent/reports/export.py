@@ -71,7 +71,7 @@ def _about(setup: Setup, batch: BatchSetup, answer: Answer, work: Assignment, hi
         "Work": batch.work.name,
         "Item": answer.item_number,
         "Bundle": hit.bundle,
-        "Bonus": decimal(hit.bonus_cents),
+        "Bonus": decimal(work.bonus_cents),
         "Repeat": None if answer.counted else "yes",
     }
     decided = work.decided_at.strftime("%Y-%m-%d %H:%M:%S UTC") if work.decided_at else ""
@@ -81,7 +81,7 @@ def _about(setup: Setup, batch: BatchSetup, answer: Answer, work: Assignment, hi
         "Title": listing.title,
         "Description": listing.description,
         "Keywords": ", ".join(listing.keywords),
-        "Reward": f"${decimal(hit.reward_cents)}",
+        "Reward": setup.settings.money(work.reward_cents),
         "CreationTime": _pacific(hit.posted_at),
         "MaxAssignments": hit.slots,
         "RequesterAnnotation": "".join(

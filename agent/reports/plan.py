@@ -17,8 +17,9 @@ def describe_plan(plan: Summary) -> str:
     rows = [
         (
             "Expected cost",
-            f"{dollars(cost)} with fees, {cost / plan['items']:.2f}¢ an item (never over "
-            f"{dollars(plan['max_spend_cents'])})",
+            f"{_money(plan, cost)} with fees, "
+            f"{cost / plan['items']:.2f}{'p' if plan['currency'] == 'GBP' else '¢'} an item (never over "
+            f"{_money(plan, plan['max_spend_cents'])})",
         ),
         *(_deadline_rows(plan) if by_deadline else _standing_rows(plan)),
     ]
@@ -34,8 +35,12 @@ def _hours(hours: float) -> str:
     return span(timedelta(hours=hours)) if hours < 24 * 3650 else "over ten years"
 
 
-def _with_wage(offer: Summary) -> str:
-    return f"{offer_text(offer)}, or {dollars(offer['hourly_wage_cents'])} an hour"
+def _money(plan: Summary, cents: float) -> str:
+    return dollars(cents, plan["currency"])
+
+
+def _with_wage(plan: Summary, offer: Summary) -> str:
+    return f"{offer_text(offer, plan['currency'])}, or {_money(plan, offer['hourly_wage_cents'])} an hour"
 
 
 def _deadline_rows(plan: Summary) -> Iterator[tuple[str, str]]:
@@ -48,21 +53,22 @@ def _deadline_rows(plan: Summary) -> Iterator[tuple[str, str]]:
         forecast = plan["as_forecast"]
         yield (
             "If as forecast",
-            f"{dollars(forecast['expected_cost_cents'])}, on time {percent(forecast['on_time_probability'])}",
+            f"{_money(plan, forecast['expected_cost_cents'])}, "
+            f"on time {percent(forecast['on_time_probability'])}",
         )
     for work in plan["work"]:
         of = f" ({work['name']})" if len(plan["work"]) > 1 else ""
-        yield f"First offer{of}", _with_wage(work["first_offer"])
+        yield f"First offer{of}", _with_wage(plan, work["first_offer"])
         fixed = work["fixed_price"]
         text = (
-            f"{offer_text(fixed)}: {dollars(fixed['expected_cost_cents'])}"
+            f"{offer_text(fixed, plan['currency'])}: {_money(plan, fixed['expected_cost_cents'])}"
             if fixed
             else "none meets the goal"
         )
         yield f"Best fixed price{of}", text + ", if as forecast and with no bursts" * bool(doubts and fixed)
     if plan["saving"] is not None and plan["policy"] != "fixed" and plan["saving"] >= 0.005:
         yield "Saving", f"{plan['saving']:.0%} of the fixed price's cost" + ", if as forecast" * doubts
-    yield "Lower bound", f"{dollars(plan['lower_bound_cents'])}, to finish only on average"
+    yield "Lower bound", f"{_money(plan, plan['lower_bound_cents'])}, to finish only on average"
     if plan["margin_seconds"]:
         yield (
             "Margin",
@@ -78,4 +84,4 @@ def _standing_rows(plan: Summary) -> Iterator[tuple[str, str]]:
         f"{_hours(quantiles['0.95'])}",
     )
     for n, tier in enumerate(plan["tiers"]):
-        yield "Then" if n else "First", f"{counted(tier['count'], 'answer')} at {_with_wage(tier)}"
+        yield "Then" if n else "First", f"{counted(tier['count'], 'answer')} at {_with_wage(plan, tier)}"

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from datetime import datetime
+from functools import partial
 from typing import Any
 
 from agent.lookout import prospects
@@ -57,6 +58,7 @@ def status_of(records: Records, *, odds: bool = True) -> dict[str, Any]:
         "name": campaign.name,
         "state": campaign.state,
         **{key: sum(work[key] for work in works) for key in totals},
+        "currency": plan.summary["currency"],
         "spent_cents": campaign.spent_cents,
         "owed_cents": records.total_cents(PaymentState.OWED) + records.total_cents(PaymentState.HELD),
         "committed_cents": campaign.committed_cents,
@@ -91,24 +93,26 @@ def describe_status(status: Mapping[str, Any]) -> str:
 
 
 def _rows(status: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+    money = partial(dollars, currency=status["currency"])
     answers = f" ({status['answers_done']:,} of {status['answers_wanted']:,} answers)"
     yield (
         "Done",
         f"{status['items_done']:,} of {counted(status['items'], 'item')}"
         + answers * (status["answers_wanted"] > status["items"]),
     )
-    owed = f", and {dollars(status['owed_cents'])} is owed" * bool(status["owed_cents"])
+    owed = f", and {money(status['owed_cents'])} is owed" * bool(status["owed_cents"])
     yield (
         "Spent",
-        f"{dollars(status['spent_cents'])} with fees{owed} (planned {dollars(status['planned_cost_cents'])}, "
-        f"cap {dollars(status['max_spend_cents'])})",
+        f"{money(status['spent_cents'])} with fees{owed} (planned {money(status['planned_cost_cents'])}, "
+        f"cap {money(status['max_spend_cents'])})",
     )
     for work in status["work"]:
         of = f" ({work['name']})" if len(status["work"]) > 1 else ""
         if offer := work["offer"]:
             yield (
                 f"Offer{of}",
-                offer_text(offer) + ("" if offer["reason"] == "policy" else f" ({offer['reason']})"),
+                offer_text(offer, status["currency"])
+                + ("" if offer["reason"] == "policy" else f" ({offer['reason']})"),
             )
         if market := work["market"]:
             yield (

@@ -7,9 +7,9 @@ from typing import Any
 from agent.units import counted, dollars
 
 
-def offer_text(offer: Mapping[str, Any]) -> str:
-    bonus = f" + {dollars(offer['bonus_cents'])} bonus" if offer["bonus_cents"] else ""
-    return f"{dollars(offer['reward_cents'])}{bonus} for {counted(offer['bundle'], 'item')}"
+def offer_text(offer: Mapping[str, Any], currency: str = "USD") -> str:
+    bonus = f" + {dollars(offer['bonus_cents'], currency)} bonus" if offer["bonus_cents"] else ""
+    return f"{dollars(offer['reward_cents'], currency)}{bonus} for {counted(offer['bundle'], 'item')}"
 
 
 def moment(time: str | datetime) -> str:

@@ -34,7 +34,14 @@ class Crowd:
     """
 
     def __init__(
-        self, emulator: Emulator, market: Market, *, seed: int, habits: Habits = _DEFAULT_HABITS, titled: str | None = None) -> None:
+        self,
+        emulator: Emulator,
+        market: Market,
+        *,
+        seed: int,
+        habits: Habits = _DEFAULT_HABITS,
+        titled: str | None = None,
+    ) -> None:
         with emulator.board() as board:
             visitors = Visitors(board.timeline, _WorkerSite(board, titled), market, habits, seed)
             board.watchers.append(visitors.reconsider)

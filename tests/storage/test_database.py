@@ -89,7 +89,7 @@ def test_everything_is_recorded_and_the_running_totals_equal_the_sums(make_world
     world.accept()(("note", "é'; DROP TABLE answers; --"))
     world.finish()
     with world.database.records(world.id) as records:
-        count = lambda table: records._session.scalar(select(func.count()).select_from(table))  # noqa: E731
+        count = lambda table: records.session.scalar(select(func.count()).select_from(table))  # noqa: E731
         assert [count(each) for each in (tables.Hit, tables.Assignment, tables.Answer, tables.Payment)] == [
             5,
             5,

@@ -119,7 +119,12 @@ class World:
         client, self._switchboard = _shared_client()
         self._switchboard.world = self
         api = Api(client, CorrectedClock(self.local_clock))
-        self.marketplace = MTurk(api, requirements(self.settings.qualifications, live=False), self.inbox)
+        self.marketplace = MTurk(
+            api,
+            requirements(self.settings.qualifications, live=False),
+            self.inbox,
+            bars=self.settings.bars_workers,
+        )
         self.loop = Loop(self.id, self.marketplace, self, api.clock)
 
     # The loop's view of the marketplace and the database

@@ -19,6 +19,7 @@ from agent.marketplaces.interface import (
     Listing,
     Order,
     Posted,
+    Refused,
     Report,
     Verdict,
     Watched,
@@ -39,12 +40,19 @@ _AT_ONCE = datetime.fromtimestamp(0, UTC)
 
 class MTurk:
     def __init__(
-        self, api: Api, requirements: Sequence[Requirement] = (), inbox: Inbox | None = None
+        self,
+        api: Api,
+        requirements: Sequence[Requirement] = (),
+        inbox: Inbox | None = None,
+        *,
+        bars: bool = False,
     ) -> None:
+        """With `bars`, each HIT carries from the start the qualification that `bar` grants."""
         self._api, self._inbox, self._watcher = api, inbox, Watcher(api, inbox)
-        self._requirements = list(requirements)
+        self._requirements, self._bars = list(requirements), bars
         # Equal values give the same id again, so this only saves calls.
         self._hit_type = lru_cache(maxsize=256)(self._create_hit_type)
+        self._qualification = lru_cache(maxsize=256)(self._find_or_create_qualification)
 
     def balance_cents(self) -> int:
         try:
@@ -54,7 +62,7 @@ class MTurk:
 
     def post(self, orders: Sequence[Order]) -> Iterator[Posted]:
         for order in orders:
-            group = self._hit_type(order.listing, order.barred_workers)
+            group = self._hit_type(order.campaign_key, order.listing, order.barred_workers)
             try:
                 reply = self._api.call(
                     "create_hit_with_hit_type",
@@ -76,16 +84,19 @@ class MTurk:
                 raise self._api.silent("it gave no HIT id")
             yield Posted(order.key, hit_id, group)
 
-    def _create_hit_type(self, listing: Listing, barred_workers: tuple[str, ...]) -> str:
-        bar = [requirement(self._bar(barred_workers), "DoesNotExist")] if barred_workers else []
+    def _create_hit_type(self, campaign_key: str, listing: Listing, barred_workers: tuple[str, ...]) -> str:
+        marks = [self._has_answered(barred_workers)] if barred_workers else []
+        marks += [self._is_barred(campaign_key)] if self._bars else []
         reply = self._api.call(
             "create_hit_type",
+            None,
             Title=listing.title,
             Description=listing.description,
             Reward=decimal(listing.reward_cents),
             AssignmentDurationInSeconds=round(listing.time_allowed.total_seconds()),
             AutoApprovalDelayInSeconds=round(MTurkRules.auto_approval.total_seconds()),
-            QualificationRequirements=self._requirements + bar,
+            QualificationRequirements=self._requirements
+            + [requirement(mark, "DoesNotExist") for mark in marks],
             **({"Keywords": ",".join(listing.keywords)} if listing.keywords else {}),
         )
         if "HITTypeId" not in reply:
@@ -106,14 +117,22 @@ class MTurk:
         except Said as error:
             log.warning("notifications_unavailable", problem=str(error), instead="polling")
 
-    def _bar(self, workers: tuple[str, ...]) -> str:
+    def _has_answered(self, workers: tuple[str, ...]) -> str:
         """A qualification that exactly these workers hold. Its name follows from them, so it can be found."""
         name = f"Has answered ({hashlib.sha256(' '.join(workers).encode()).hexdigest()[:20]})"
+        mark = self._qualification(name, "Hides reposted items that you have answered.")
+        self._grant(mark, workers)
+        return mark
+
+    def _is_barred(self, campaign_key: str) -> str:
+        return self._qualification(f"Has finished with ({campaign_key})", "Hides the rest of one batch.")
+
+    def _find_or_create_qualification(self, name: str, purpose: str) -> str:
         try:
             made = self._api.call(
                 "create_qualification_type",
                 Name=name,
-                Description="Hides reposted items that you have answered. It says nothing about your work.",
+                Description=f"{purpose} It has no effect on any other work.",
                 QualificationTypeStatus="Active",
             )["QualificationType"]
         except (Said, AlreadySent):
@@ -126,15 +145,26 @@ class MTurk:
             )
             if (made := next((each for each in ours if each.get("Name") == name), None)) is None:
                 raise
+        return str(made["QualificationTypeId"])
+
+    def _grant(self, mark: str, workers: Sequence[str]) -> None:
         for worker in workers:
             self._api.call(
                 "associate_qualification_with_worker",
-                QualificationTypeId=made["QualificationTypeId"],
+                QualificationTypeId=mark,
                 WorkerId=worker,
                 IntegerValue=1,
                 SendNotification=False,
             )
-        return str(made["QualificationTypeId"])
+
+    def bar(self, campaign_key: str, workers: Sequence[str]) -> None:
+        self._grant(self._is_barred(campaign_key), workers)
+
+    def reprice(self, hits: Sequence[Watched], listing: Listing) -> None:
+        raise Refused("A HIT on MTurk keeps its terms.")
+
+    def wind_up(self, campaign_key: str) -> None:
+        """Closed HITs hold no money."""
 
     def find(self, keys: Sequence[str]) -> Iterator[Posted]:
         missing = set(keys)
@@ -170,14 +200,20 @@ class MTurk:
             self._api.call("update_hit_review_status", HITId=hit.id)
 
     def approve(self, submission_id: str) -> Verdict:
+        return self._decide(submission_id, "approved", "approve_assignment")
+
+    def reject(self, submission_id: str, reason: str) -> Verdict:
+        return self._decide(submission_id, "rejected", "reject_assignment", RequesterFeedback=reason)
+
+    def _decide(self, submission_id: str, wanted: Verdict, operation: str, **more: str) -> Verdict:
         try:
-            self._api.call("approve_assignment", AssignmentId=submission_id)
+            self._api.call(operation, None, AssignmentId=submission_id, **more)
         except Said:
             assignment = self._api.call("get_assignment", AssignmentId=submission_id).get("Assignment", {})
             if (verdict := VERDICTS.get(assignment.get("AssignmentStatus", ""))) is None:
                 raise
             return verdict
-        return "approved"
+        return wanted
 
     def send_bonus(self, bonus: Bonus) -> None:
         self._api.call(

@@ -29,10 +29,6 @@ from agent.marketplaces.interface import (
 )
 from agent.marketplaces.pacing import Pace
 
-HOSTS = {
-    "live": "https://mturk-requester.us-east-1.amazonaws.com",
-    "sandbox": "https://mturk-requester-sandbox.us-east-1.amazonaws.com",
-}
 CLOSED = (
     "AWS gives 2026-09-30 as the day MTurk closed, so its hosts may never answer. To rehearse, set "
     'marketplace.endpoint to "local" or to the address of `finishthem sandbox`. For real work, set it to an '

@@ -2,15 +2,15 @@
 
 from datetime import timedelta
 
-from agent.campaign.settings import Qualifications
-from agent.marketplaces.interface import Fees, Listing
+from agent.campaign.settings import Qualifications, Settings
+from agent.marketplaces.interface import Fees, Lever, Listing, Rules
 from agent.marketplaces.mturk.documents import question_xml
 from agent.marketplaces.mturk.qualifications import requirements
 from agent.pages.contexts import UNSENDABLE
 
 _QUESTION_BYTES = 65_535
-# Of MTurk's ten, one is kept for barring workers who have already answered an item.
-_MOST_REQUIREMENTS = 9
+# Of MTurk's ten, one is kept for workers who have answered an item, and one for those who are barred.
+_MOST_REQUIREMENTS = 8
 
 
 def _share(cents: int, percent: int) -> int:
@@ -28,6 +28,12 @@ class MTurkRules:
     longest_lag = timedelta(hours=1)
     # Workers get their reward by then even if the daemon never comes back.
     auto_approval = timedelta(days=3)
+    levers: frozenset[Lever] = frozenset(["reward", "bonus", "bundle"])
+    most_offers: int | None = None
+    shortest_interval = timedelta(0)
+    reprices_in_place = False
+    embeds_page = False
+    notes: tuple[str, ...] = ()
 
     def __init__(self, qualifications: Qualifications, *, charged: bool = True) -> None:
         self._qualifications = qualifications
@@ -44,6 +50,12 @@ class MTurkRules:
         base, *extras = (_share(reward_cents, percent) for percent in percents)
         one_by_one = max(1, base) + sum(extras) + flat
         return Fees(on_reward, on_bonus, max(on_reward, one_by_one) + on_bonus)
+
+    def least_reward_cents(self, work_time: timedelta) -> int:
+        return 0
+
+    def held_for(self, work_time: timedelta, time_allowed: timedelta) -> timedelta:
+        return time_allowed
 
     def listing_problem(self, listing: Listing) -> tuple[str, str] | None:
         for key, text, limit in [
@@ -73,3 +85,7 @@ class MTurkRules:
 
     def excess_bytes(self, page: str) -> int:
         return max(0, len(question_xml(page).encode()) - _QUESTION_BYTES)
+
+
+def rules_of(settings: Settings) -> Rules:
+    return MTurkRules(settings.qualifications, charged=settings.marketplace.fees != "none")

@@ -173,6 +173,7 @@ def upgrade() -> None:
         sa.Column("withdrawn_at", sa.DateTime(), nullable=True),
         sa.Column("closed_at", sa.DateTime(), nullable=True),
         sa.Column("history", sa.JSON(), nullable=False),
+        sa.Column("earlier_terms", sa.JSON(), nullable=False),
         sa.ForeignKeyConstraint(
             ["batch_id"], ["batches.id"], name=op.f("fk_hits_batch_id"), ondelete="CASCADE"
         ),
@@ -226,6 +227,8 @@ def upgrade() -> None:
         sa.Column("worker", sa.Text(), nullable=False),
         sa.Column("accepted_at", sa.DateTime(), nullable=False),
         sa.Column("submitted_at", sa.DateTime(), nullable=False),
+        sa.Column("reward_cents", WHOLE, nullable=False),
+        sa.Column("bonus_cents", WHOLE, nullable=False),
         sa.Column("raw", sa.Text(), nullable=False),
         sa.Column("verdict", sa.Text(), nullable=True),
         sa.Column("decided_at", sa.DateTime(), nullable=True),

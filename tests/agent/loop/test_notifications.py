@@ -9,8 +9,9 @@ from moto import mock_aws
 
 from agent.loop.loop import Loop
 from agent.marketplaces.mturk.adapter import MTurk
-from agent.marketplaces.mturk.api import HOSTS, Api
+from agent.marketplaces.mturk.api import Api
 from agent.marketplaces.mturk.inbox import Inbox
+from agent.marketplaces.mturk.settings import HOSTS
 from agent.sandbox.crowd import Habits
 from agent.sandbox.switches import Switches
 from storage.database import MEMORY, Database

@@ -6,10 +6,11 @@ from botocore.exceptions import EndpointConnectionError
 
 from agent.campaign.settings import Qualifications
 from agent.clock import ManualClock
-from agent.marketplaces import links
-from agent.marketplaces.mturk.api import HOSTS, make_client
+from agent.marketplaces.mturk import link
+from agent.marketplaces.mturk.api import make_client
 from agent.marketplaces.mturk.documents import answer_fields
 from agent.marketplaces.mturk.rules import MTurkRules
+from agent.marketplaces.mturk.settings import HOSTS
 from agent.marketplaces.pacing import Pace, overlapped
 from tests.support.files import write_campaign
 from tests.support.world import START
@@ -62,7 +63,7 @@ def aws_is_gone(monkeypatch):
         made.meta.events.register("before-send.mturk", fail)
         return made
 
-    monkeypatch.setattr(links, "_client", client)
+    monkeypatch.setattr(link, "_client", client)
     return asked
 
 

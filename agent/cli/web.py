@@ -1,0 +1,5 @@
+"""The dashboard."""
+
+from agent.cli.common import Commands
+
+COMMANDS: Commands = []
