@@ -30,19 +30,43 @@ def init(folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to wr
     print(f"  finishthem run {file}    # a rehearsal with simulated workers")
 
 
-def plan(file: File, db: Db = DEFAULT_DB, as_json: Json = False) -> None:
+def plan(
+    file: File,
+    plot: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Draw cost against deadline and confidence, as .html or .svg."),
+    ] = None,
+    plot_seconds: Annotated[
+        int, typer.Option(min=1, max=86_400, help="How long to spend on the plot's other plans.")
+    ] = 60,
+    db: Db = DEFAULT_DB,
+    as_json: Json = False,
+) -> None:
     """Show the cost and the odds before anything is spent."""
     from agent.campaign.load import load_campaign
     from agent.planning.planner import make_plan
     from agent.reports.plan import describe_plan
+    from agent.web.saving import check_output
 
-    campaign = load_campaign(file)
+    if plot:
+        check_output(plot, "--plot", (".html", ".htm", ".svg"))
+    campaign, start = load_campaign(file), datetime.now(UTC)
     with history(db) as database, progress_bar("Planning") as progress:
-        summary = make_plan(campaign, datetime.now(UTC), history=database, progress=progress).summary()
+        summary = make_plan(campaign, start, history=database, progress=progress).summary()
     if as_json:
         print_json(summary)
     else:
         print(describe_plan(summary))
+    if plot:
+        from agent.web.trade_offs import explore, plot_page
+
+        with history(db) as database, progress_bar("Plotting") as progress:
+            found = explore(
+                campaign, summary, start, seconds=plot_seconds, history=database, progress=progress
+            )
+        write_file(plot, plot_page(found, svg=plot.suffix.lower() == ".svg"))
+        more = " Time ran out for some points: raise --plot-seconds." * (not found.complete)
+        say(f"Wrote {plot}.{more}")
 
 
 def preview(
