@@ -22,6 +22,7 @@ from agent.marketplaces.interface import (
     Verdict,
     Watched,
 )
+from agent.pages.bundle import Fields
 from storage.books import Row
 from storage.database import MEMORY, Database
 from storage.records import Records
@@ -57,9 +58,15 @@ class Recording:
         for hit in records.hits():
             for observation_id, event in hit.history:
                 self._calls[observation_id, hit.serial].append(event)
+        fields: dict[int, Fields] = defaultdict(dict)
+        for batch in records.batches:
+            for answer, _, _, hit in records.answers(batch.id):
+                place = hit.item_numbers.index(answer.item_number) + 1
+                prefix = f"item{place}." if len(hit.item_numbers) > 1 else ""
+                fields[answer.assignment_id] |= {prefix + name: each for name, each in answer.fields.items()}
         for work in records.assignments():
             submission = Submission(
-                work.external_id, work.worker, work.accepted_at, work.submitted_at, "", {}, None
+                work.external_id, work.worker, work.accepted_at, work.submitted_at, "", fields[work.id], None
             )
             self._work[work.observation_id, work.hit.serial].append(submission)
 

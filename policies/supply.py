@@ -1,6 +1,8 @@
 """How much work to keep on the market."""
 
-from scipy import stats
+import math
+
+from scipy import special
 
 _SHORTAGE_ODDS = 1e-4
 
@@ -15,5 +17,5 @@ def hits_to_stock(mean_hits: float, hits_per_visit: float = 1.0) -> int:
         return 1
     spread = 2 * hits_per_visit - 1
     if spread < 1.001:
-        return max(1, int(stats.poisson.isf(_SHORTAGE_ODDS, mean_hits)))
-    return max(1, int(stats.nbinom.isf(_SHORTAGE_ODDS, mean_hits / (spread - 1), 1 / spread)))
+        return max(1, math.ceil(special.pdtrik(1 - _SHORTAGE_ODDS, mean_hits)))
+    return max(1, math.ceil(special.nbdtrik(1 - _SHORTAGE_ODDS, mean_hits / (spread - 1), 1 / spread)))

@@ -4,17 +4,15 @@ from collections.abc import Mapping, Sequence
 from datetime import datetime
 from typing import TypeVar
 
-from sqlalchemy import select, text
 from sqlalchemy.orm import Session
 
+from storage import statements
 from storage.records import Records
 from storage.tables import (
     Alert,
     Answer,
     Assignment,
     Base,
-    Batch,
-    Campaign,
     Hit,
     HitState,
     Item,
@@ -30,7 +28,7 @@ Row = TypeVar("Row", bound=Base)
 class Books(Records):
     def __init__(self, session: Session, campaign_id: int) -> None:
         super().__init__(session, campaign_id)
-        self.campaign = session.get_one(Campaign, campaign_id, with_for_update=True)
+        self.campaign = session.scalars(statements.LOCKED_CAMPAIGN, self._own).one()
 
     def add(self, row: Row) -> Row:
         self.session.add(row)
@@ -41,6 +39,11 @@ class Books(Records):
         """This transaction's copy of a row that an earlier one read."""
         return self.session.get_one(type(row), self.session.identity_key(instance=row)[1])
 
+    def payments_again(self, payments: Sequence[Payment]) -> dict[int, Payment]:
+        """This transaction's copies, by id."""
+        found = self.session.scalars(statements.THESE_PAYMENTS, {"ids": [payment.id for payment in payments]})
+        return {payment.id: payment for payment in found}
+
     def follow(self, plan: Plan, policies: Sequence[Policy], cap_cents: int) -> None:
         """Puts a revision of the plan in force. There is a policy for each batch, in order."""
         plan.campaign_id, self.campaign.revision, self.campaign.cap_cents = self._id, plan.revision, cap_cents
@@ -50,11 +53,7 @@ class Books(Records):
 
     def free_items(self, batch_id: int, limit: int) -> list[Item]:
         """Items to offer next: part-answered ones first, and any that the marketplace refused last."""
-        # The condition is spelt as in the index, or SQLite would not use it.
-        query = select(Item).where(Item.batch_id == batch_id, text("needed > 0 AND NOT reserved"))
-        return list(
-            self.session.scalars(query.order_by(Item.refusals, Item.needed, Item.number).limit(limit))
-        )
+        return self._keep(self.session.scalars(statements.FREE_ITEMS, {"batch": batch_id, "limit": limit}))
 
     def intend(self, hit: Hit, items: Sequence[Item]) -> None:
         """Reserves the items and the money for a HIT that is about to be posted."""
@@ -83,7 +82,7 @@ class Books(Records):
     def known_assignments(self, hit: Hit) -> set[str]:
         if not hit.submitted:
             return set()
-        return set(self.session.scalars(select(Assignment.external_id).where(Assignment.hit_id == hit.id)))
+        return set(self.session.scalars(statements.ASSIGNMENT_IDS, {"hit": hit.id}))
 
     def record_work(
         self,
@@ -94,20 +93,21 @@ class Books(Records):
         at: datetime,
     ) -> None:
         """Stores a submission and its answer for each item, and owes its reward and bonus with their fees."""
-        batch, campaign = self.session.get_one(Batch, hit.batch_id), self.campaign
+        batch, campaign = next(batch for batch in self.batches if batch.id == hit.batch_id), self.campaign
         items = self.items(hit.batch_id, hit.item_numbers)
         several = batch.answers_wanted > batch.items
         answered = self.workers_who_answered(batch.id, hit.item_numbers) if several else set()
-        assignment.hit = hit
-        self.add(assignment)
+        assignment.hit, sent_something = hit, any(answers)
+        self.session.add(assignment)
         hit.submitted += 1
         batch.hits_done += 1
         for number, fields in zip(hit.item_numbers, answers, strict=True):
             item = items[number]
-            counted = item.needed > 0 and (number, assignment.worker) not in answered
+            # A marketplace may have to be paid for a submission that holds nothing.
+            counted = sent_something and item.needed > 0 and (number, assignment.worker) not in answered
             self.session.add(
                 Answer(
-                    assignment_id=assignment.id,
+                    assignment=assignment,
                     item_number=number,
                     batch_id=batch.id,
                     fields=fields,

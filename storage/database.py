@@ -44,12 +44,17 @@ class Database:
         if not self._sqlite:
             self._reader = self._engine.execution_options(isolation_level="REPEATABLE READ")
         self._sandbox_calls: dict[int, list[dict[str, Any]]] = {}
-        self._lease_ms = round(1000 * lease_seconds)
+        # A frozen process must not keep a campaign's row locked against the one that takes over.
+        self._lease = select(
+            func.set_config("idle_in_transaction_session_timeout", str(round(1000 * lease_seconds)), True)
+        )
         self._locks = FileLocks(self._file) if self._sqlite else AdvisoryLocks(self._engine, lease_seconds)
         # SQLite has one writer, and threads that queue here need not poll for it.
         self._turn: AbstractContextManager[object] = threading.RLock() if self._sqlite else nullcontext()
         try:
-            upgrade(self._engine, self._reader)
+            upgrade(self._engine, self._reader, create=create)
+        except NoDatabase as error:
+            raise NoDatabase(f"{self.label}: {error}") from None
         except BadDatabase as error:
             raise BadDatabase(f"{self.label}: {error}") from None
         except exc.DBAPIError as error:
@@ -73,9 +78,7 @@ class Database:
                 Session(engine, expire_on_commit=False) as session,
             ):
                 if writing and not self._sqlite:
-                    # A frozen process must not keep a campaign's row locked against the one that takes over.
-                    limit = func.set_config("idle_in_transaction_session_timeout", str(self._lease_ms), True)
-                    session.execute(select(limit))
+                    session.execute(self._lease)
                 yield session
                 if writing:
                     session.commit()

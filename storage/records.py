@@ -7,6 +7,7 @@ from functools import cached_property
 from sqlalchemy import func, select
 from sqlalchemy.orm import Session, contains_eager
 
+from storage import statements
 from storage.errors import LostOwnership
 from storage.tables import (
     Alert,
@@ -16,7 +17,6 @@ from storage.tables import (
     Campaign,
     Decision,
     Hit,
-    HitState,
     Item,
     Observation,
     Payment,
@@ -26,7 +26,6 @@ from storage.tables import (
     SandboxCall,
 )
 
-_LIVE = (HitState.INTENDED, HitState.DOUBTFUL, HitState.POSTED)
 _STREAMED = {"yield_per": 1000}
 _KEYS_A_STATEMENT = 5000
 
@@ -35,15 +34,16 @@ class Records:
     def __init__(self, session: Session, campaign_id: int) -> None:
         self.session = session
         self._id = campaign_id
+        self._own = {"campaign": campaign_id}
+        self._items: dict[tuple[int, int], Item] = {}
 
     @cached_property
     def campaign(self) -> Campaign:
-        return self.session.get_one(Campaign, self._id)
+        return self.session.scalars(statements.CAMPAIGN, self._own).one()
 
     @cached_property
     def batches(self) -> list[Batch]:
-        query = select(Batch).where(Batch.campaign_id == self._id).order_by(Batch.position)
-        return list(self.session.scalars(query))
+        return list(self.session.scalars(statements.BATCHES, self._own))
 
     def require_owner(self, owner: str) -> None:
         if self.campaign.owner != owner:
@@ -59,28 +59,30 @@ class Records:
     def live_hits(self) -> list[Hit]:
         """Those through which work may yet arrive, oldest first."""
         # Sorting here leaves the database free to use its index on state.
-        query = select(Hit).where(Hit.campaign_id == self._id, Hit.state.in_(_LIVE))
-        return sorted(self.session.scalars(query), key=lambda hit: hit.serial)
+        return sorted(self.session.scalars(statements.LIVE_HITS, self._own), key=lambda hit: hit.serial)
 
     def has_live_hits(self) -> bool:
-        query = select(Hit.id).where(Hit.campaign_id == self._id, Hit.state.in_(_LIVE)).limit(1)
-        return self.session.scalar(query) is not None
+        return self.session.scalar(statements.A_LIVE_HIT, self._own) is not None
 
     def hits(self) -> Iterable[Hit]:
         query = select(Hit).where(Hit.campaign_id == self._id).order_by(Hit.serial)
         return self.session.scalars(query, execution_options=_STREAMED)
 
     def has_reached_marketplace(self) -> bool:
-        query = select(Hit.id).where(Hit.campaign_id == self._id, Hit.state != HitState.VOID).limit(1)
-        return self.session.scalar(query) is not None
+        return self.session.scalar(statements.A_SENT_HIT, self._own) is not None
 
     def items(self, batch_id: int, numbers: Sequence[int]) -> dict[int, Item]:
-        found: dict[int, Item] = {}
-        for start in range(0, len(numbers), _KEYS_A_STATEMENT):
-            some = numbers[start : start + _KEYS_A_STATEMENT]
-            query = select(Item).where(Item.batch_id == batch_id, Item.number.in_(some))
-            found.update((item.number, item) for item in self.session.scalars(query))
-        return found
+        """Each is read once a transaction, so asking for many at first spares later queries."""
+        unread = [number for number in numbers if (batch_id, number) not in self._items]
+        for start in range(0, len(unread), _KEYS_A_STATEMENT):
+            some = {"batch": batch_id, "numbers": unread[start : start + _KEYS_A_STATEMENT]}
+            self._keep(self.session.scalars(statements.ITEMS, some))
+        return {number: self._items[batch_id, number] for number in numbers}
+
+    def _keep(self, items: Iterable[Item]) -> list[Item]:
+        items = list(items)
+        self._items.update(((item.batch_id, item.number), item) for item in items)
+        return items
 
     def rows(self, batch_id: int) -> Iterable[list[str]]:
         query = select(Item.cells).where(Item.batch_id == batch_id).order_by(Item.number)
@@ -93,12 +95,8 @@ class Records:
 
     def workers_who_answered(self, batch_id: int, numbers: Sequence[int]) -> set[tuple[int, str]]:
         """(item number, worker) for each answer to these items."""
-        query = (
-            select(Answer.item_number, Assignment.worker)
-            .join(Assignment, Assignment.id == Answer.assignment_id)
-            .where(Answer.batch_id == batch_id, Answer.item_number.in_(numbers))
-        )
-        return {(number, worker) for number, worker in self.session.execute(query)}
+        found = self.session.execute(statements.ANSWERED_BY, {"batch": batch_id, "numbers": numbers})
+        return {(number, worker) for number, worker in found}
 
     def answer_fields(self, batch_id: int) -> set[str]:
         query = select(Answer.fields).where(Answer.batch_id == batch_id)
@@ -140,8 +138,7 @@ class Records:
 
     def last_decision(self, batch_id: int) -> Decision | None:
         """Under the plan in force."""
-        query = select(Decision).where(Decision.batch_id == batch_id).order_by(Decision.id.desc()).limit(1)
-        last = self.session.scalar(query)
+        last = self.session.scalar(statements.LAST_DECISION, {"batch": batch_id})
         return last if last and last.revision == self.campaign.revision else None
 
     def decisions(self, batch_id: int) -> list[Decision]:
@@ -149,26 +146,18 @@ class Records:
             self.session.scalars(select(Decision).where(Decision.batch_id == batch_id).order_by(Decision.id))
         )
 
-    def payments(
-        self, state: PaymentState, *, due_by: datetime | None = None, limit: int | None = None
-    ) -> list[Payment]:
+    def payments(self, state: PaymentState) -> list[Payment]:
         """Each with its assignment and HIT."""
-        query = (
-            select(Payment)
-            .join(Payment.assignment)
-            .join(Assignment.hit)
-            .options(contains_eager(Payment.assignment).contains_eager(Assignment.hit))
-            .where(Payment.campaign_id == self._id, Payment.state == state)
-            .order_by(Payment.due_at, Payment.id)
-            .limit(limit)
-        )
-        return list(self.session.scalars(query if due_by is None else query.where(Payment.due_at <= due_by)))
+        return list(self.session.scalars(statements.PAYMENTS, self._own | {"state": state}))
+
+    def due_payments(self, now: datetime, limit: int) -> list[Payment]:
+        wanted = {"state": PaymentState.OWED, "now": now, "limit": limit}
+        return list(self.session.scalars(statements.DUE_PAYMENTS, self._own | wanted))
 
     def troubled_payments(self) -> list[Payment]:
         """Those still unpaid after a refusal."""
-        unpaid = Payment.state.in_((PaymentState.OWED, PaymentState.HELD))
-        query = select(Payment).where(Payment.campaign_id == self._id, unpaid, Payment.problem.is_not(None))
-        return sorted(self.session.scalars(query), key=lambda payment: payment.id)
+        found = self.session.scalars(statements.TROUBLED_PAYMENTS, self._own)
+        return sorted(found, key=lambda payment: payment.id)
 
     def reward_is_held(self, assignment_id: int) -> bool:
         query = select(Payment.state).where(Payment.assignment_id == assignment_id, Payment.kind == "reward")
@@ -181,16 +170,12 @@ class Records:
         return int(self.session.scalar(query) or 0)
 
     def owes_anything(self) -> bool:
-        query = select(Payment.id).where(Payment.campaign_id == self._id, Payment.state == PaymentState.OWED)
-        return self.session.scalar(query.limit(1)) is not None
+        return self.session.scalar(statements.A_DEBT, self._own) is not None
 
     @cached_property
     def alerts(self) -> dict[str, Alert]:
         """Those that stand, by topic."""
-        query = (
-            select(Alert).where(Alert.campaign_id == self._id, Alert.cleared_at.is_(None)).order_by(Alert.id)
-        )
-        return {alert.topic: alert for alert in self.session.scalars(query)}
+        return {alert.topic: alert for alert in self.session.scalars(statements.ALERTS, self._own)}
 
     def sandbox_calls(self) -> Iterable[SandboxCall]:
         query = select(SandboxCall).where(SandboxCall.campaign_id == self._id).order_by(SandboxCall.id)

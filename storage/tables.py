@@ -321,6 +321,8 @@ class Answer(Base):
     counted: Mapped[bool]
     """False for a worker's second answer to an item. It is kept and paid all the same."""
 
+    assignment: Mapped[Assignment] = relationship()
+
 
 class Payment(Base):
     __tablename__ = "payments"

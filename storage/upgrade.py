@@ -4,7 +4,7 @@ from pathlib import Path
 
 from sqlalchemy import Connection, Engine, column, func, inspect, select, table
 
-from storage.errors import BadDatabase
+from storage.errors import BadDatabase, NoDatabase
 
 VERSION_TABLE = "finishthem_version"
 MIGRATIONS = Path(__file__).with_name("migrations")
@@ -12,10 +12,13 @@ REVISIONS = sorted(path.name.partition("_")[0] for path in (MIGRATIONS / "versio
 _UPGRADE_LOCK = 0x66696E697368
 
 
-def upgrade(engine: Engine, reader: Engine) -> None:
+def upgrade(engine: Engine, reader: Engine, *, create: bool = True) -> None:
     with reader.connect() as connection:
-        if _revision(connection) == REVISIONS[-1]:
-            return
+        revision = _revision(connection)
+    if revision == REVISIONS[-1]:
+        return
+    if revision is None and not create:
+        raise NoDatabase("it holds no campaigns. Run one first, or name its database with --db.")
     # Alembic takes a while to load, and is rarely needed.
     from alembic import command
     from alembic.config import Config

@@ -1,3 +1,4 @@
+import gc
 import logging
 import os
 import shutil
@@ -21,6 +22,8 @@ for name in ("FINISHTHEM_DB", "AWS_PROFILE", "AWS_SESSION_TOKEN", "FINISHTHEM_WE
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
 
+# As the command line does.
+gc.set_threshold(20_000)
 
 pytest.register_assert_rewrite("tests.support")
 

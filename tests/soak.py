@@ -1,5 +1,6 @@
 """The fault simulation at length: python -m tests.soak [CAMPAIGNS [FIRST_SEED]]"""
 
+import gc
 import logging
 import os
 import sys
@@ -28,6 +29,7 @@ def attempt(seed):
 
 
 def main(campaigns=10_000, first=0):
+    gc.set_threshold(20_000)
     total = Counter()
     with ProcessPoolExecutor(int(os.environ.get("SOAK_PROCESSES", 0)) or None) as pool:
         for done, seen in enumerate(pool.map(attempt, range(first, first + campaigns), chunksize=10), 1):

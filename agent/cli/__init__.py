@@ -1,5 +1,6 @@
 """The command line. Commands import what they need when they run, so that `--help` is quick."""
 
+import gc
 import os
 import sys
 from typing import Annotated
@@ -47,6 +48,8 @@ def _options(
 def main(arguments: list[str] | None = None) -> None:
     # The matrices are small, and threads that spin on a busy machine make planning many times slower.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # The default has the collector walk every loaded module again and again.
+    gc.set_threshold(20_000)
     try:
         app(arguments, prog_name="finishthem")
     except (FinishThemError, StorageError) as error:

@@ -14,7 +14,7 @@ from agent.loop.tick import MOST_A_TICK, Tick
 from agent.marketplaces.interface import Marketplace, MarketplaceError, Overdue, Report
 from storage.books import Books
 from storage.database import Database
-from storage.tables import ACTIVE, Hit, HitState, PaymentState, State
+from storage.tables import ACTIVE, Hit, HitState, State
 
 
 class NothingPosted(BadInput):
@@ -85,7 +85,7 @@ class Loop:
                 return _conclude(tick, books, new_interval=False)
             resends = posting.prepare_resends(tick, books, hits)
             fresh = [(hit, posting.order_for(tick, books, hit)) for hit in _resolve(tick, books, hits)]
-            due = books.payments(PaymentState.OWED, due_by=tick.now, limit=MOST_A_TICK)
+            due = books.due_payments(tick.now, MOST_A_TICK)
             ending = books.campaign.state == State.SETTLING and not hits
             if not (fresh or due or closed or ending or any(map(posting.awaits_a_call, hits))):
                 return _conclude(tick, books, new_interval=thorough)

@@ -34,8 +34,9 @@ def pay(tick: Tick, due: Sequence[Payment]) -> None:
     if bonuses:
         # From here on a crash must look like a payment that may have been made.
         with tick.books() as books:
+            copies = books.payments_again(bonuses)
             for payment in bonuses:
-                stored = books.again(payment)
+                stored = copies[payment.id]
                 if payment.assignment.verdict == "approved" and _may_send(tick, payment):
                     stored.first_sent_at, stored.last_sent_at = stored.first_sent_at or tick.now, tick.now
         _settle(tick, bonuses, _send_bonus)
@@ -98,8 +99,9 @@ def _settle(tick: Tick, payments: Sequence[Payment], attempt: Callable[[Tick, Pa
     finally:
         if results:
             with tick.books() as books:
+                copies = books.payments_again(payments)
                 for payment, (outcome, refusal) in results:
-                    payment.state = _record(tick, books, books.again(payment), outcome, refusal)
+                    payment.state = _record(tick, books, copies[payment.id], outcome, refusal)
                 review_debts(tick, books)
 
 

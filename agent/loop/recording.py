@@ -27,6 +27,10 @@ def record(
     tick.observation_id = observation.id
     were_on_offer = _batches_on_offer(hits)
     by_key = {tick.setup.key_of(hit): hit for hit in hits}
+    changing = [by_key[report.key] for report in reports if report.closed or report.submissions]
+    for batch in books.batches:
+        # One query now, in place of one a HIT.
+        books.items(batch.id, [n for hit in changing if hit.batch_id == batch.id for n in hit.item_numbers])
     observation.reports = [
         [hit.serial, report.in_progress, report.closed, report.lost]
         for report in reports

@@ -2,6 +2,7 @@
 
 import heapq
 import math
+from array import array
 from collections.abc import Callable
 from datetime import timedelta
 from fractions import Fraction
@@ -121,7 +122,7 @@ def _check_pages(campaign: Campaign, batch: Batch, offer: Offer, bundle: int, ru
     """Reposting can put any items together, so the largest must fit on one page."""
     table, template = batch.table, batch.template
     assert table and template
-    alone, bundled = [], []
+    alone, bundled = array("q"), array("q")
     for line, cells in zip(table.lines, table.rows, strict=True):
         try:
             values = template.values(cells)

@@ -5,11 +5,10 @@ from collections.abc import Iterable
 from contextlib import suppress
 from random import Random
 
-from agent.pages.bundle import item_pages
 from agent.sandbox.board import Board
 from agent.sandbox.emulator import Emulator
-from agent.sandbox.forms import fill_in
-from agent.sandbox.questions import RESERVED_FIELDS, parse_question
+from agent.sandbox.opinions import Known, answer_page
+from agent.sandbox.questions import parse_question
 from agent.sandbox.records import Claim, Hit
 from agent.sandbox.refusals import Refusal
 from agent.sandbox.visitors import PAPER, Habits, Terms, Visitors
@@ -21,7 +20,7 @@ __all__ = ["PAPER", "Crowd", "Habits"]
 
 _BUNDLE = re.compile(r"Up to ([1-9][0-9,]{0,9}) items\.")
 _WORK = re.compile(r"About ([0-9][0-9,]{0,9}(?:\.[0-9]+)?) (second|minute|hour)s? of work\.")
-_BONUS = re.compile(r"Bonus: \$([0-9][0-9,]{0,12})\.([0-9]{2}), paid with the reward\.")
+_BONUS = re.compile(r"Bonus: [$£]([0-9][0-9,]{0,12})\.([0-9]{2}), paid with the reward\.")
 _SECONDS = {"second": 1, "minute": 60, "hour": 3600}
 _DEFAULT_HABITS = Habits()
 
@@ -41,16 +40,17 @@ class Crowd:
         seed: int,
         habits: Habits = _DEFAULT_HABITS,
         titled: str | None = None,
+        known: Known | None = None,
     ) -> None:
         with emulator.board() as board:
-            visitors = Visitors(board.timeline, _WorkerSite(board, titled), market, habits, seed)
+            visitors = Visitors(board.timeline, _WorkerSite(board, titled, known), market, habits, seed)
             board.watchers.append(visitors.reconsider)
             visitors.reconsider()
 
 
 class _WorkerSite:
-    def __init__(self, board: Board, titled: str | None) -> None:
-        self._board = board
+    def __init__(self, board: Board, titled: str | None, known: Known | None) -> None:
+        self._board, self._known = board, known
         # A listing's title may end with its offer, in brackets.
         self._title = None if titled is None else re.compile(rf"{re.escape(titled)}( \([^()]*\))?")
 
@@ -61,9 +61,7 @@ class _WorkerSite:
 
     def terms(self, listing: str) -> Terms:
         kind = self._board.types[listing]
-        bundle, work, bonus = (_last(pattern, kind.description) for pattern in (_BUNDLE, _WORK, _BONUS))
-        offer = Offer(kind.reward_cents, int("".join(bonus)) if bonus else 0, int(bundle[0]) if bundle else 1)
-        return Terms(offer, float(work[0]) * _SECONDS[work[1]] if work else None, kind.duration)
+        return terms_of(kind.description, kind.reward_cents, kind.duration)
 
     def first_open(self, listing: str, worker: Worker) -> Hit | None:
         return self._board.first_open(listing, worker)
@@ -74,7 +72,7 @@ class _WorkerSite:
     def finish(self, taken: Claim, random: Random) -> None:
         if not self._board.is_live(taken):
             return
-        fields = _answers(parse_question(taken.hit.question).html, random)
+        fields = answer_page(parse_question(taken.hit.question).html, random, taken.worker.id, self._known)
         if fields:
             with suppress(Refusal):
                 self._board.submit(taken, fields)
@@ -85,17 +83,13 @@ class _WorkerSite:
         self._board.release(taken)
 
 
-def _answers(page: str, random: Random) -> list[tuple[str, str]] | None:
-    """None for a page too broken to read, which must not fail whichever call the crowd is running in."""
-    values: dict[str, list[str]] = {}
-    try:
-        for prefix, markup in item_pages(page):
-            for name, value in fill_in(markup, random, skip=RESERVED_FIELDS):
-                values.setdefault(prefix + name, []).append(value)
-    except (ValueError, KeyError, TypeError, AssertionError):  # html.parser raises the last of these.
-        return None
-    # In a browser the task page's script joins values that share a name, and fills an empty form.
-    return [(name, "|".join(each)) for name, each in values.items()] or [("blank", "")]
+def terms_of(description: str, reward_cents: int, allowed_seconds: float) -> Terms:
+    """What a worker reads from a listing."""
+    bundle, work, bonus = (_last(pattern, description) for pattern in (_BUNDLE, _WORK, _BONUS))
+    offer = Offer(
+        reward_cents, int("".join(bonus).replace(",", "")) if bonus else 0, int(bundle[0]) if bundle else 1
+    )
+    return Terms(offer, float(work[0]) * _SECONDS[work[1]] if work else None, allowed_seconds)
 
 
 def _last(pattern: re.Pattern[str], text: str) -> list[str]:

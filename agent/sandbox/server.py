@@ -1,7 +1,5 @@
 """The emulator over HTTP on loopback: the requester API, its books, and pages to do HITs by hand."""
 
-import signal
-import socket
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -13,7 +11,7 @@ from fastapi.responses import JSONResponse
 from starlette.middleware.trustedhost import TrustedHostMiddleware
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from agent.errors import BadInput
+from agent.listening import listen, stop_on_signals
 from agent.sandbox.emulator import Emulator
 from agent.sandbox.wire import clock_headers, respond
 from agent.sandbox.worker_pages import add_worker_pages
@@ -24,7 +22,7 @@ _HOST = "127.0.0.1"
 def serve(emulator: Emulator, port: int, on_ready: Callable[[str], None]) -> None:
     """Until SIGINT or SIGTERM. Port 0 picks a free one, and `on_ready` is given the base URL."""
     server = _Server(emulator)
-    with _listen(port) as listener, _stop_on_signals(server):
+    with listen(port) as listener, stop_on_signals(server):
         on_ready(_url(listener))
         server.run([listener])
 
@@ -33,7 +31,7 @@ def serve(emulator: Emulator, port: int, on_ready: Callable[[str], None]) -> Non
 def serving(emulator: Emulator, port: int = 0) -> Iterator[str]:
     """Serves from a thread for the length of the block, and gives the base URL."""
     server = _Server(emulator)
-    with _listen(port) as listener:
+    with listen(port) as listener:
         url = _url(listener)
         thread = threading.Thread(target=server.run, args=([listener],), daemon=True)
         thread.start()
@@ -109,37 +107,5 @@ class _Server(uvicorn.Server):
         return await super().on_tick(counter)
 
 
-@contextmanager
-def _listen(port: int) -> Iterator[socket.socket]:
-    # asyncio turns Nagle's algorithm off only if the protocol is named. Left on, it adds 40 ms to each call.
-    with socket.socket(socket.AF_INET, socket.SOCK_STREAM, socket.IPPROTO_TCP) as listener:
-        listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
-        try:
-            listener.bind((_HOST, port))
-            listener.listen()
-        except (OSError, OverflowError) as error:
-            why = error.strerror if isinstance(error, OSError) else "ports go from 0 to 65535"
-            raise BadInput(
-                f"Cannot listen on {_HOST}:{port}: {why}. Choose another port, or 0 for any."
-            ) from None
-        yield listener
-
-
 def _url(listener: socket.socket) -> str:
     return f"http://{_HOST}:{listener.getsockname()[1]}"
-
-
-@contextmanager
-def _stop_on_signals(server: uvicorn.Server) -> Iterator[None]:
-    """uvicorn raises a signal again once it has stopped, which by default would kill the process."""
-
-    def stop(*_: object) -> None:
-        server.should_exit = True
-
-    stops = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
-    before = {number: signal.signal(number, stop) for number in stops}
-    try:
-        yield
-    finally:
-        for number, handler in before.items():
-            signal.signal(number, handler)

@@ -1,0 +1,68 @@
+"""The queries that every tick makes. Building one costs more than running it, so each is built once."""
+
+from sqlalchemy import BigInteger, bindparam, select, text
+from sqlalchemy.orm import contains_eager
+
+from storage.tables import (
+    Alert,
+    Answer,
+    Assignment,
+    Batch,
+    Campaign,
+    Decision,
+    Hit,
+    HitState,
+    Item,
+    Payment,
+    PaymentState,
+)
+
+_CAMPAIGN = bindparam("campaign", type_=BigInteger)
+_BATCH = bindparam("batch", type_=BigInteger)
+_IS_LIVE = Hit.state.in_((HitState.INTENDED, HitState.DOUBTFUL, HitState.POSTED))
+
+CAMPAIGN = select(Campaign).where(Campaign.id == _CAMPAIGN)
+LOCKED_CAMPAIGN = CAMPAIGN.with_for_update()
+BATCHES = select(Batch).where(Batch.campaign_id == _CAMPAIGN).order_by(Batch.position)
+ALERTS = select(Alert).where(Alert.campaign_id == _CAMPAIGN, Alert.cleared_at.is_(None)).order_by(Alert.id)
+LAST_DECISION = select(Decision).where(Decision.batch_id == _BATCH).order_by(Decision.id.desc()).limit(1)
+
+LIVE_HITS = select(Hit).where(Hit.campaign_id == _CAMPAIGN, _IS_LIVE)
+A_LIVE_HIT = select(Hit.id).where(Hit.campaign_id == _CAMPAIGN, _IS_LIVE).limit(1)
+A_SENT_HIT = select(Hit.id).where(Hit.campaign_id == _CAMPAIGN, Hit.state != HitState.VOID).limit(1)
+
+ITEMS = select(Item).where(Item.batch_id == _BATCH, Item.number.in_(bindparam("numbers")))
+# The condition is spelt as in the index, or SQLite would not use it.
+FREE_ITEMS = (
+    select(Item)
+    .where(Item.batch_id == _BATCH, text("needed > 0 AND NOT reserved"))
+    .order_by(Item.refusals, Item.needed, Item.number)
+    .limit(bindparam("limit"))
+)
+ANSWERED_BY = (
+    select(Answer.item_number, Assignment.worker)
+    .join(Assignment, Assignment.id == Answer.assignment_id)
+    .where(Answer.batch_id == _BATCH, Answer.item_number.in_(bindparam("numbers")))
+)
+ASSIGNMENT_IDS = select(Assignment.external_id).where(Assignment.hit_id == bindparam("hit"))
+
+
+_WITH_WORK = (
+    select(Payment)
+    .join(Payment.assignment)
+    .join(Assignment.hit)
+    .options(contains_eager(Payment.assignment).contains_eager(Assignment.hit))
+)
+PAYMENTS = _WITH_WORK.where(Payment.campaign_id == _CAMPAIGN, Payment.state == bindparam("state")).order_by(
+    Payment.due_at, Payment.id
+)
+DUE_PAYMENTS = PAYMENTS.where(Payment.due_at <= bindparam("now")).limit(bindparam("limit"))
+THESE_PAYMENTS = _WITH_WORK.where(Payment.id.in_(bindparam("ids")))
+A_DEBT = (
+    select(Payment.id).where(Payment.campaign_id == _CAMPAIGN, Payment.state == PaymentState.OWED).limit(1)
+)
+TROUBLED_PAYMENTS = select(Payment).where(
+    Payment.campaign_id == _CAMPAIGN,
+    Payment.state.in_((PaymentState.OWED, PaymentState.HELD)),
+    Payment.problem.is_not(None),
+)
