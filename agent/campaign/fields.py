@@ -90,7 +90,7 @@ def _name(value: str) -> str:
     return value
 
 
-def _encoding(value: str) -> str:
+def parse_encoding(value: str) -> str:
     try:
         b"a".decode(value, "ignore")
     except LookupError:
@@ -118,6 +118,6 @@ CentsLever = Annotated[
 BundleLever = Annotated[tuple[int, ...], PlainValidator(_lever(_bundle)), PlainSerializer(list)]
 Words = Annotated[tuple[str, ...], BeforeValidator(_words)]
 Name = Annotated[str, AfterValidator(_name)]
-Encoding = Annotated[str, AfterValidator(_encoding)]
+Encoding = Annotated[str, AfterValidator(parse_encoding)]
 Whole = Annotated[int, Field(strict=True)]
 Number = Annotated[float, Field(strict=True)]

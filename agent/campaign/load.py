@@ -4,17 +4,23 @@ import hashlib
 import json
 import re
 import tomllib
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from agent.campaign.complaints import checked
+from agent.campaign.fields import parse_encoding
 from agent.campaign.settings import MarketSettings, Settings, Work
 from agent.errors import BadInput
+from agent.files.limits import MOST_TEXT_BYTES
 from agent.files.series import read_series
-from agent.files.tables import Table, read_table
-from agent.files.text import read_text
+from agent.files.tables import Table, file_and_sheet, read_table
+from agent.files.text import UnknownEncoding, first_bytes, read_text
+from agent.pages.hints import hints_for
 from agent.pages.template import Template, TemplateError
+from agent.units import dollars
 
 
 @dataclass(frozen=True)
@@ -25,12 +31,21 @@ class Batch:
     count: int
     table: Table | None = None
     template: Template | None = None
+    hints: tuple[str, ...] = ()
+    """Sentences on what looks like a slip in the items or the template, but may be meant."""
 
-    @property
+    @cached_property
     def digest(self) -> str:
         """Tells whether the items have changed since a campaign began."""
-        content = [self.table.columns, self.table.rows] if self.table else self.count
-        return hashlib.sha256(json.dumps(content).encode()).hexdigest()
+        if self.table is None:
+            return hashlib.sha256(json.dumps(self.count).encode()).hexdigest()
+        # Of the JSON for [columns, rows], which is never held whole.
+        digest, comma = hashlib.sha256(f"[{json.dumps(self.table.columns)}, [".encode()), ""
+        for row in self.table.rows:
+            digest.update(f"{comma}{json.dumps(row)}".encode())
+            comma = ", "
+        digest.update(b"]]")
+        return digest.hexdigest()
 
 
 @dataclass(frozen=True)
@@ -62,6 +77,7 @@ def load_campaign(path: Path) -> Campaign:
         elif isinstance(section, dict) and isinstance(section.get("market"), dict):
             _read_arrivals(section["market"], path)
     settings = checked(Settings, data, path)
+    _check_currency(path, data, settings.marketplace.currency)
     return Campaign(path, settings, tuple(_load_batch(path, settings, work) for work in settings.work))
 
 
@@ -75,6 +91,24 @@ def load_market(path: Path) -> MarketSettings:
         raise BadInput(f"{path}: market: write the market's keys here, such as arrivals and take.")
     _read_arrivals(market, path)
     return checked(MarketSettings, market, path)
+
+
+def _check_currency(path: Path, value: object, currency: str, key: str = "") -> None:
+    """Amounts are not converted, so one with another currency's sign would be paid wrongly."""
+    if isinstance(value, dict):
+        for name, each in value.items():
+            if name not in ("title", "description", "keywords", "classes"):
+                _check_currency(path, each, currency, f"{key}.{name}")
+    elif isinstance(value, list):
+        for each in value:
+            _check_currency(path, each, currency, key)
+    elif isinstance(value, str) and re.fullmatch(r"\s*[$£][0-9.,\s]+", value):
+        sign = dollars(0, currency)[0]
+        if sign not in value:
+            raise BadInput(
+                f"{path}: {key[1:]}: {value!r} is not in {currency}, the marketplace's currency, and amounts "
+                f"are not converted. Write it in {sign}, or check [marketplace]."
+            )
 
 
 def _read_toml(path: Path) -> dict[str, Any]:
@@ -97,7 +131,7 @@ def _beside(path: Path, key: str, name: str) -> Path:
     # Windows users write backslashes, which no portable file name holds.
     file = path.parent / name.replace("\\", "/")
     try:
-        found = file.is_file()
+        found = file_and_sheet(file)[0].is_file()
     except (OSError, ValueError):
         found = False
     if not found:
@@ -118,20 +152,41 @@ def _read_arrivals(market: dict[str, Any], path: Path) -> None:
 def _load_batch(path: Path, settings: Settings, work: Work) -> Batch:
     if work.items is None or work.template is None:
         return Batch(work, work.count or 0)
-    table = read_table(_beside(path, settings.key_of(work, "items"), work.items), work.encoding)
+    source = _beside(path, settings.key_of(work, "template"), work.template)
+    try:
+        table = read_table(_beside(path, settings.key_of(work, "items"), work.items), work.encoding)
+        markup = _read_markup(source, work.encoding)
+    except UnknownEncoding as error:
+        raise BadInput(
+            f"{error} Or name its encoding in {path.name}, as {settings.key_of(work, 'encoding')}: "
+            '"cp1252" is Western European, "cp1251" Cyrillic, "cp932" Japanese and "gbk" Chinese.'
+        ) from None
     if not table.rows:
         raise BadInput(f"{table.path}: there is a header but no items. Add a row for each item.")
     for name in work.columns:
-        if name not in table.columns:
+        if table.find(name) is None:
             raise BadInput(
                 f"{path}: {settings.key_of(work, 'columns')}: {table.path.name} has no column {name!r}. "
                 f"Its columns are {', '.join(table.columns)}."
             )
-    source = _beside(path, settings.key_of(work, "template"), work.template)
     try:
-        template = Template(read_text(source), table.columns, work.columns)
-        if max(settings.levers_of(work).bundle) > 1:
-            template.check_bundles()
+        template = Template(markup, table.columns, work.columns)
     except TemplateError as error:
         raise BadInput(f"{source}{f', line {error.line}' if error.line else ''}: {error}") from None
-    return Batch(work, len(table.rows), table, template)
+    hints = hints_for(template, table, source.name, settings.key_of(work, "columns"))
+    return Batch(work, len(table.rows), table, template, tuple(hints))
+
+
+def _read_markup(path: Path, encoding: str | None) -> str:
+    """A page that is not UTF-8 may name its own encoding."""
+    try:
+        return read_text(path)
+    except UnknownEncoding:
+        if named := re.search(
+            rb"(?i)(?:charset|encoding)\s*=\s*[\"']?([\w-]+)", first_bytes(path, MOST_TEXT_BYTES)
+        ):
+            # Browsers read Latin-1 as the Windows code page, which has curly quotes.
+            with suppress(ValueError, BadInput):
+                declared = parse_encoding(named[1].decode())
+                return read_text(path, "cp1252" if declared == "iso8859-1" else declared)
+        return read_text(path, encoding)

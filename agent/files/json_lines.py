@@ -40,10 +40,11 @@ def read_json_lines(file: TextFile, names: list[str], *, exact: bool) -> Iterato
         if not text.strip():
             continue
         place = f"{file.path}, line {line}"
+        if not (text := text.strip()).startswith("{"):
+            kind = "a JSON array" if text.startswith("[") else repr(text[:40])
+            raise BadInput(f"{place}: {kind} is not an object. {_MEND}.")
         try:
-            pairs = _DECODER.decode(text.strip().removesuffix(","))
-            if not isinstance(pairs, _Object):
-                raise BadInput(f"{place}: this is JSON, but not an object. {_MEND}.")
+            pairs = _DECODER.decode(text.removesuffix(","))
             cells = {key.strip(): _cell(value, exact) for key, value in pairs}
         except json.JSONDecodeError as error:
             raise BadInput(

@@ -13,6 +13,7 @@ Record = tuple[int, list[str]]
 SAMPLE_ROWS = 50
 
 _NAME = re.compile(r"[\w-]+")
+_HEADING = re.compile(r"[^\W\d][\w .()-]{0,40}")
 
 
 def filled(records: Iterable[Record]) -> Iterable[Record]:
@@ -36,6 +37,20 @@ def header_position(rows: Sequence[list[str]]) -> int:
         and (_NAME.fullmatch(rows[0][0].strip()) or has_spaces_after_marks(rows[1]))
     )
     return start if below and wide == len(below) and not is_name else 0
+
+
+def check_one_header(path: Path, records: Sequence[Record]) -> None:
+    """Headings that were merged over groups of columns leave gaps above the columns' own names."""
+    if len(records) < 3:
+        return
+    above, below = ([cell.strip() for cell in cells] for _, cells in records[:2])
+    gaps = [n for n, cell in enumerate(below) if cell and any(above[:n]) and not any(above[n : n + 1])]
+    names = list(filter(None, below))
+    if len(gaps) > 1 and len(set(names)) == len(names) and all(map(_HEADING.fullmatch, names)):
+        raise BadInput(
+            f"{path}, lines {records[0][0]} and {records[1][0]}: the header seems to take two rows. "
+            "Keep one row, with a name for every column."
+        )
 
 
 def check_untitled(path: Path, records: Sequence[Record]) -> None:

@@ -12,7 +12,7 @@ from agent.errors import BadInput
 from agent.files import limits
 from agent.files.delimited import read_delimited
 from agent.files.json_lines import is_json_lines, read_json_lines
-from agent.files.layout import SAMPLE_ROWS, Record, check_untitled, filled, header_position
+from agent.files.layout import SAMPLE_ROWS, Record, check_one_header, check_untitled, filled, header_position
 from agent.files.spool import kept
 from agent.files.text import first_bytes, text_file
 
@@ -84,6 +84,8 @@ def _headed(path: Path, records: Iterator[Record], delimiter: str | None) -> Tab
     width = 0 if delimiter else max(len(cells) for _, cells in first)
     start = header_position([cells + [""] * (width - len(cells)) for _, cells in first])
     names = [name.strip() for name in first[start][1]]
+    if width or all(len(cells) <= len(names) for _, cells in first[start:]):
+        check_one_header(path, first[start:])
     for name, times in Counter(filter(None, names)).items():
         if times > 1:
             raise BadInput(f"{path}, line {first[start][0]}: {times} columns are named {name!r}. Rename one.")

@@ -18,6 +18,7 @@ from agent.files.display import held, shown, unmistakable
 from agent.files.layout import Record
 
 _LAST_ROW = 1_048_576
+_MOST_NOTES = 5
 _CONTROL = re.compile(r"_x(000[1-9A-F]|001[0-9A-F])_")
 _FORMULA = re.compile(rb"<(\w+:)?f[ >]")
 
@@ -113,17 +114,23 @@ def _choose(path: Path, sheets: list[Any], wanted: str | None) -> Any:
             raise BadInput(f"{path}: no sheet is named {wanted!r}. Its sheets are {names}.")
         return found[0]
     visible = [sheet for sheet in sheets if sheet.sheet_state == "visible"]
-    used = [
-        sheet
-        for sheet in visible
-        if any(cell.value is not None for cells in islice(_rows(sheet), 1000) for cell in cells)
-    ]
+    shapes = [(_shape(sheet), sheet) for sheet in visible]
+    best = max(shape for shape, _ in shapes)
+    used = [sheet for shape, sheet in shapes if shape == best] if best else visible[:1]
     if len(used) > 1:
         raise BadInput(
             f"{path}: {len(used)} sheets have data: {', '.join(sheet.title for sheet in used)}. "
             f'Name one after the file, like "{path.name}#{used[0].title}".'
         )
-    return (used or visible)[0]
+    return used[0]
+
+
+def _shape(sheet: Any) -> int:
+    """0 if it is empty, 1 if it has only a few lone cells as a page of notes does, and 2 for a table."""
+    counts = [sum(cell.value is not None for cell in cells) for cells in islice(_rows(sheet), 1000)]
+    if sum(count > 1 for count in counts) > 1 or sum(map(bool, counts)) > _MOST_NOTES:
+        return 2
+    return int(any(counts))
 
 
 def _text(cell: Any, exact: bool) -> str:

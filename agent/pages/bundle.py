@@ -7,13 +7,15 @@ against the marketplace's size limit. Fields come back as `item1.label`, `item2.
 
 import json
 import re
-from collections.abc import Mapping, Sequence
-from itertools import chain, zip_longest
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import chain, islice, zip_longest
 
 Fields = dict[str, list[str]]
 
 _DATA = re.compile(r'<script type="application/json" id="ft-bundle">(.*?)</script>', re.DOTALL)
 _NUMBERED = re.compile(r"item([1-9][0-9]{0,5})\.(.*)", re.DOTALL)
+_UNSTORABLE = re.compile("[\0\ud800-\udfff]")
+_MOST_CROWD_FIELDS = 500
 
 
 def join(parts: Sequence[str], values: Sequence[str]) -> str:
@@ -22,9 +24,11 @@ def join(parts: Sequence[str], values: Sequence[str]) -> str:
 
 
 def script_json(value: object) -> str:
-    """JSON that is inert inside a script element."""
+    """JSON that is inert inside a script element, and shows no form to a marketplace that looks for one."""
     text = json.dumps(value, separators=(",", ":"))
-    return re.sub(r"<(?=/?script|!--)|&", lambda found: f"\\u{ord(found[0]):04x}", text, flags=re.IGNORECASE)
+    return re.sub(
+        r"<(?=/?script|/?form|!--)|&", lambda found: f"\\u{ord(found[0]):04x}", text, flags=re.IGNORECASE
+    )
 
 
 def item_pages(page: str) -> list[tuple[str, str]]:
@@ -39,7 +43,7 @@ def item_pages(page: str) -> list[tuple[str, str]]:
 def split_answers(fields: Mapping[str, list[str]], items: int) -> list[Fields]:
     """Each item's fields under the template's own names. A field of the whole page goes to every item."""
     if items == 1:
-        return [dict(fields)]
+        return [_with_crowd_fields(dict(fields))]
     answers: list[Fields] = [{} for _ in range(items)]
     for name, values in fields.items():
         numbered = _NUMBERED.fullmatch(name)
@@ -48,4 +52,28 @@ def split_answers(fields: Mapping[str, list[str]], items: int) -> list[Fields]:
         else:
             for answer in answers:
                 answer.setdefault(name, values)
-    return answers
+    return [_with_crowd_fields(answer) for answer in answers]
+
+
+def _with_crowd_fields(fields: Fields) -> Fields:
+    """Adds a <crowd-form>'s answers under dotted names, like `sentiment.label`, as MTurk's results have."""
+    try:
+        [answers] = json.loads(fields["taskAnswers"][0])
+    except (LookupError, ValueError, TypeError, RecursionError):
+        return fields
+    found = islice(_leaves(answers, ()), _MOST_CROWD_FIELDS) if isinstance(answers, dict) else ()
+    # A \u escape can spell half a character or NUL, which no database would store.
+    return {
+        _UNSTORABLE.sub("\ufffd", name): [_UNSTORABLE.sub("\ufffd", text)] for name, text in found
+    } | fields
+
+
+def _leaves(value: object, path: tuple[str, ...]) -> Iterator[tuple[str, str]]:
+    if isinstance(value, dict) and len(path) < 3:
+        if path and value and all(isinstance(each, bool) for each in value.values()):
+            # What was ticked, as a plain form would send it, so that one field holds the whole answer.
+            yield ".".join(path), "|".join(key for key, ticked in value.items() if ticked)
+        for key, each in value.items():
+            yield from _leaves(each, (*path, key[:100]))
+    else:
+        yield ".".join(path), value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)

@@ -17,12 +17,16 @@ class Context(Enum):
     BARE_ATTRIBUTE = auto()
     CODE = auto()
     STRING = auto()
+    WRITTEN = auto()
+    """A string that the script hands straight to the HTML parser, as in `document.write("...")`."""
     HANDLER_CODE = auto()
+    CLIENT_TEMPLATE = auto()
+    """Markup kept in a script element for a library to fill in, perhaps with the same marks as ours."""
     STYLE = auto()
     COMMENT = auto()
 
 
-SCRIPTED = {Context.CODE, Context.STRING, Context.HANDLER_CODE}
+SCRIPTED = {Context.CODE, Context.STRING, Context.WRITTEN, Context.HANDLER_CODE}
 
 _MARKUP = re.compile(
     r"""<!--.*?(?:-->|\Z)|<([a-zA-Z][^\s/>]*)((?:=\s*"[^"]*"|=\s*'[^']*'|[^>])*+)>""", re.DOTALL
@@ -32,6 +36,9 @@ _SCRIPT_TOKEN = re.compile(
     r"""//[^\n]*|/\*.*?\*/|(?<=[(,=:!&|?])\s*/(?![/*])(?:\\.|\[(?:\\.|[^\]\n])*\]|[^/\\\n\[])+/"""
     r"""|"(?:\\.|[^"\\\n])*"|'(?:\\.|[^'\\\n])*'|`(?:\\.|[^`\\])*`""",
     re.DOTALL,
+)
+_WRITES = re.compile(
+    r"document\.write(ln)?\s*\(|\.(inner|outer)HTML\s*\+?=(?!=)|\.html\(|insertAdjacentHTML\("
 )
 _LINKS = {"href", "src", "action", "formaction", "data", "xlink:href"}
 _UNSAFE_LINK = re.compile(r"javascript:|vbscript:|data:(?!image/(?!svg)|audio/|video/)", re.IGNORECASE)
@@ -55,8 +62,8 @@ def stretches(source: str) -> Iterator[tuple[int, int, Context]]:
             end = close.start() if close else len(source)
             if name == "style":
                 yield at, end, Context.STYLE
-            elif re.search(r"""type\s*=\s*["']?text/(html|[\w-]*template)""", tag[2], re.IGNORECASE):
-                yield at, end, Context.BARE_ATTRIBUTE
+            elif re.search(r"""type\s*=\s*["']?text/(html|[\w-]*(template|tmpl))""", tag[2], re.I):
+                yield at, end, Context.CLIENT_TEMPLATE
             else:
                 yield from _script(source, at, end, Context.CODE)
             at = end
@@ -82,11 +89,35 @@ def _tag(source: str, tag: re.Match[str]) -> Iterator[tuple[int, int, Context]]:
 
 
 def _script(source: str, at: int, end: int, code: Context) -> Iterator[tuple[int, int, Context]]:
+    # The code since the last call that writes markup, while it only adds pieces together.
+    since: str | None = None
     for token in _SCRIPT_TOKEN.finditer(source, at, end):
+        before = source[at : token.start()]
+        if calls := list(_WRITES.finditer(before)):
+            since, before = "", before[calls[-1].end() :]
+        if since is not None:
+            since = re.sub(r"\([^()]*\)", "", since + before)
+            ended = ";" in since or ")" in since or re.search(r"(?<![+,\s])\s*\n\s*[^+,\s]", f"+{since}")
+            since = None if ended else since
+        written = since is not None and "(" not in since
         yield at, token.start(), code
-        yield token.start(), token.end(), Context.STRING
-        at = token.end()
+        yield token.start(), token.end(), Context.WRITTEN if written else Context.STRING
+        at, since = token.end(), since if since is None else f"{since}_"
     yield at, end, code
+
+
+def without_forms(markup: str) -> str:
+    """For a place inside another form. The page's script hands that one the first form's names."""
+    pieces, opened = [], False
+    for start, end, context in stretches(markup):
+        piece = markup[start:end]
+        if context is Context.TEXT:
+            piece = "</ft-form><script>ftForm()</script>" * opened + re.sub(r"(?i)</form\s*>", "", piece)
+            opened = False
+        elif context is Context.TAG and re.match(r"(?i)<form[\s/>]", piece):
+            piece, opened = f"<ft-form{piece[len('<form') :]}", True
+        pieces.append(piece)
+    return "".join(pieces)
 
 
 def _references(pattern: str | re.Pattern[str], text: str) -> str:
@@ -111,6 +142,8 @@ def sendable(text: str, context: Context) -> str:
 
 def as_text(value: str, context: Context) -> str:
     """The value, escaped so that the browser shows it, or a script gets it, exactly and as text."""
+    if context is Context.WRITTEN:
+        value = html.escape(value)
     if context in SCRIPTED:
         # Nothing that could end a string, a comment, a pattern, an attribute or the element is left as it is.
         escaped = UNSENDABLE.sub(_script_escapes, re.sub(r"[^\w .,:!?@%~-]", _script_escapes, value))
@@ -120,7 +153,7 @@ def as_text(value: str, context: Context) -> str:
         return sendable(re.sub(r"[^\w#.%-]", lambda found: f"\\{ord(found[0]):06x}", value), context)
     if context is Context.LINK and _UNSAFE_LINK.match(re.sub(r"[\x00-\x20]", "", value)):
         raise ValueError("would run as code when used as a link. Give an http(s) address")
-    if context in (Context.TAG, Context.BARE_ATTRIBUTE, Context.LINK):
+    if context in (Context.TAG, Context.BARE_ATTRIBUTE, Context.CLIENT_TEMPLATE, Context.LINK):
         # A link may be unquoted too, where a space or an equals sign would start another attribute.
         return _references(UNSENDABLE, _references(r"[^\w./:?#%~,+@-]", value))
     escaped = html.escape(html.escape(value) if context is Context.DOCUMENT else value)

@@ -22,7 +22,7 @@ class TemplateError(ValueError):
 
 
 @dataclass(frozen=True)
-class _Slot:
+class Slot:
     column: int
     kind: str
     context: Context
@@ -32,24 +32,30 @@ class Template:
     """`parts` are the stretches between placeholders, and `values` fills the gaps for one item."""
 
     def __init__(self, source: str, columns: Sequence[str], kinds: Mapping[str, str]) -> None:
-        self.source = source = re.sub(r"\r\n?", "\n", source)
+        self.source = source = _unwrapped(re.sub(r"\r\n?", "\n", source))
         self.columns = list(columns)
         self.parts = [""]
-        self._slots: list[_Slot] = []
+        self.slots: list[Slot] = []
         markup = ""
+        # A declaration finds its column as a placeholder does, whatever its case and spaces.
+        alike = {column_key(name): kind for name, kind in kinds.items() if name not in columns}
+        self.kinds = [kinds.get(column) or alike.get(column_key(column)) for column in columns]
         for start, end, context in stretches(source):
             if context not in (*SCRIPTED, Context.COMMENT, Context.STYLE):
                 markup += source[start:end]
-            # JavaScript's backtick strings use the same marks, and comments may hold anything.
-            lenient = context is Context.COMMENT or (context is Context.STRING and source[start] not in "\"'")
+            # Backtick strings and some libraries use the same marks, and comments may hold anything.
+            lenient = context in (Context.COMMENT, Context.CLIENT_TEMPLATE) or (
+                context in (Context.STRING, Context.WRITTEN) and source[start] not in "\"'"
+            )
             for found in _PLACEHOLDER.finditer(source, start, end):
                 column = self._column(found, lenient)
                 if column is not None:
                     self.parts[-1] += sendable(source[start : found.start()], context)
                     self.parts.append("")
-                    self._slots.append(_Slot(column, kinds.get(columns[column], "text"), context))
+                    self.slots.append(Slot(column, self.kinds[column] or "text", context))
                     start = found.end()
             self.parts[-1] += sendable(source[start:end], context)
+        self.markup = markup
         self.is_crowd_form = "<crowd-form" in markup.lower()
         self.has_form = self.is_crowd_form or bool(re.search(r"<form\b", markup, re.IGNORECASE))
         if not (_FIELD.search(markup) or "<script" in markup.lower() or "html" in kinds.values()):
@@ -64,7 +70,7 @@ class Template:
         alike = [n for n, column in enumerate(self.columns) if column_key(column) == column_key(name)]
         if len(alike) == 1:
             return alike[0]
-        if not re.fullmatch(r"[\w][\w .-]*", name):
+        if not re.fullmatch(r"\w[\w .-]*", found[1]):
             return None
         guess = closest(name, self.columns)
         mend = f"Did you mean ${{{guess}}}?" if guess else f"Their columns are {', '.join(self.columns)}."
@@ -73,19 +79,12 @@ class Template:
 
     @property
     def has_placeholders(self) -> bool:
-        return bool(self._slots)
-
-    def check_bundles(self) -> None:
-        if self.is_crowd_form:
-            raise TemplateError(
-                "a <crowd-form> submits by itself, so it cannot share a page. "
-                "Set pricing.bundle = 1, or use plain <input> fields."
-            )
+        return bool(self.slots)
 
     def values(self, cells: Sequence[str]) -> list[str]:
         """One item's cells, each escaped for the place where it goes."""
         filled = []
-        for slot in self._slots:
+        for slot in self.slots:
             try:
                 filled.append(_written(cells[slot.column], slot))
             except ValueError as error:
@@ -93,12 +92,24 @@ class Template:
         return filled
 
 
-def _written(cell: str, slot: _Slot) -> str:
+def _unwrapped(source: str) -> str:
+    """The page inside an HTMLQuestion, as scripts for the API keep it. Its lines keep their numbers."""
+    found = re.fullmatch(
+        r"(\s*(?:<\?xml[^>]*>\s*)?<HTMLQuestion\b.*?<!\[CDATA\[)(.*)\]\]>\s*</HTMLContent>.*",
+        source,
+        re.DOTALL,
+    )
+    return "\n" * found[1].count("\n") + found[2].replace("]]]]><![CDATA[>", "]]>") if found else source
+
+
+def _written(cell: str, slot: Slot) -> str:
     if slot.kind == "html" and slot.context is Context.TEXT:
         return "".join(sendable(cell[start:end], context) for start, end, context in stretches(cell))
+    if slot.kind == "html" and slot.context is Context.WRITTEN:
+        return as_text(cell, Context.STRING)
     if slot.kind == "json":
         try:
-            value = json.loads(cell)
+            value = json.loads(cell.strip() or "null")
         except (ValueError, RecursionError):
             raise ValueError(
                 "is declared as JSON, but is not. Mend the cell, or remove the declaration"
@@ -107,5 +118,6 @@ def _written(cell: str, slot: _Slot) -> str:
             return script_json(value)
         if slot.context is Context.HANDLER_CODE:
             return html.escape(script_json(value))
-        cell = value if isinstance(value, str) else cell
+        # A script that puts JSON in quotes means to parse it.
+        cell = value if isinstance(value, str) and slot.context is not Context.STRING else cell
     return as_text(cell, slot.context)

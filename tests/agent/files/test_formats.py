@@ -99,8 +99,12 @@ def test_a_sheet_is_read_past_its_title_margins_and_blank_rows(tmp_path):
         [],
         [None, "008"],
     ]
-    file = workbook(tmp_path, Reviews=rows, Empty=[])
-    edit(file, SHEET, lambda xml: re.sub(rb'<dimension ref="[^"]*"', b'<dimension ref="A1"', xml))
+    file = workbook(tmp_path, Notes=[["Ask Kim."]], Reviews=rows, Empty=[])
+    edit(
+        file,
+        SHEET.replace("1", "2"),
+        lambda xml: re.sub(rb'<dimension ref="[^"]*"', b'<dimension ref="A1"', xml),
+    )
     table = read_table(file.rename(tmp_path / "misnamed.csv"))
     assert table.columns == ["id", "text", "seen"]
     assert table.rows == [["007", "Café\r\nau lait", "2024-05-03"], ["008", "", ""]]
@@ -160,7 +164,7 @@ def test_json_lines_keep_each_value_as_it_was_written(tmp_path):
     ("content", "message"),
     [
         ('{"a": 1}\n{"a": 2', "line 2: this is not a whole JSON object"),
-        ('[{"a": 1}, {"a": 2}]', "line 1: this is JSON, but not an object. Write one object on each line"),
+        ('[{"a": 1}, {"a": 2}]', "line 1: a JSON array is not an object. Write one object on each line"),
         ('{"a": 1, "b": 2, "a": 3}', "the key 'a' is there twice"),
         ('{"a": "\\ud83d"}', "half a character"),
         ('{"a": ' + "[" * 5000, "nested too deeply"),

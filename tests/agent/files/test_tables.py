@@ -80,6 +80,7 @@ def test_lines_are_numbered_as_in_the_file(read):
         ("id,text\n1,Roomy, but\n2,Fast\n", "line 2: the row has 3 cells"),
         ('id,text\n1,"Fast\n2,Roomy\n', "line 2: a quoted cell is not closed"),
         ("id,id\n1,2\n", "2 columns are named 'id'"),
+        ("Item,,Review,\nid,kind,text,stars\n1,a,Fast,5\n", "lines 1 and 2: the header seems to take two"),
         ("\n\n", "the file is empty"),
     ],
 )

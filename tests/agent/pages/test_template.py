@@ -1,3 +1,4 @@
+import re
 from html.parser import HTMLParser
 
 import pytest
@@ -97,7 +98,56 @@ def test_a_template_with_nothing_to_answer_is_refused():
 
 def test_a_bundle_pays_for_its_template_once():
     template = Template("x" * 20_000 + "${a}" + FIELD, ["a"], {})
-    assert len(render_page(template, [["cell"]] * 50, Offer(5, 0, 50))) < 26_000
+    assert len(render_page(template, [["cell"]] * 50, Offer(5, 0, 50))) < 31_000
+
+
+@pytest.mark.parametrize(("count", "most"), [(1, 5_000), (2, 9_500)])
+def test_the_pages_own_script_leaves_most_of_the_size_limit_to_the_template(count, most):
+    assert len(render_page(Template(FIELD, ["a"], {}), [["cell"]] * count, Offer(5, 0, count))) < most
+
+
+@pytest.mark.parametrize(
+    ("script", "is_markup"),
+    [
+        ('document.write("<p>" + f(1) +\n "${a}")', True),
+        ("box.innerHTML += '${a}'", True),
+        ("$('#box').html(`${a}`)", True),
+        ('document.write(escapeHtml("${a}"))', False),
+        ('document.write("<p>"); x = "${a}"', False),
+        ('box.innerHTML = ""\nx = "${a}"', False),
+        ('box.innerHTML = y\nx = "${a}"', False),
+        ('box.innerHTML == "${a}"', False),
+    ],
+)
+def test_a_string_that_a_script_writes_as_markup_is_escaped_for_both(script, is_markup):
+    source = f"<script>{script}</script>"
+    assert ("\\u0026lt" in filled(source, a="<")) == is_markup
+    assert "\\u0026lt" not in filled(source, {"a": "html"}, a="<")
+
+
+@pytest.mark.parametrize("count", [1, 2])
+def test_an_embedded_page_has_no_form_no_price_and_no_marks_of_its_own(count):
+    template = Template('<FORM id="${a}" action="/x">${b}' + FIELD + "</FORM >", ["a", "b"], {"b": "html"})
+    page = render_page(template, [["x", "<form></form>"]] * count, Offer(7, 15, count), embedded=True)
+    assert not re.search(r"(?i)</?form|0\.07|0\.15|\$\{", page)
+
+
+def test_a_crowd_forms_answers_are_also_given_by_name():
+    sent = '[{"mood": {"label": "Sad"}, "size": {"s": false, "m": true}, "n": 4, "odd": "\\ud83d\\u0000"}]'
+    assert split_answers({"item2.taskAnswers": [sent]}, 2)[1] == {
+        "taskAnswers": [sent],
+        "mood.label": ["Sad"],
+        "size": ["m"],
+        "size.s": ["false"],
+        "size.m": ["true"],
+        "n": ["4"],
+        "odd": ["\ufffd\ufffd"],
+    }
+
+
+@pytest.mark.parametrize("sent", [[], [""], ["7"], ["[7]"], ["[{}, {}]"], ["[" * 5000]], ids=range(6))
+def test_a_damaged_crowd_answer_is_kept_as_it_came(sent):
+    assert split_answers({"taskAnswers": sent}, 1) == [{"taskAnswers": sent}]
 
 
 def test_bundled_answers_are_told_apart_and_a_single_item_keeps_its_names():
