@@ -1,5 +1,6 @@
 """The emulator over HTTP on loopback: the requester API, its books, and pages to do HITs by hand."""
 
+import socket
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
