@@ -7,7 +7,7 @@ from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 from sqlalchemy import event, func, select, text
 
-from storage import tables
+from storage import desk_tables, tables  # noqa: F401 (the first adds its tables to the metadata)
 from storage.database import Database
 from storage.errors import AlreadyOwned, BadDatabase, NoDatabase, StorageError
 from storage.upgrade import VERSION_TABLE

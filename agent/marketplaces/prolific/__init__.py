@@ -1,0 +1,1 @@
+"""Prolific, with the work shown by our own task server."""

@@ -1,0 +1,153 @@
+"""Makes calls to Prolific, and turns whatever goes wrong into the interface's errors."""
+
+import os
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from email.utils import parsedate_to_datetime
+from itertools import count
+from typing import Any, TypeVar
+
+import httpx
+from pydantic import BaseModel, ValidationError
+
+from agent.addresses import is_loopback
+from agent.clock import Clock, CorrectedClock, sleep
+from agent.errors import BadInput
+from agent.marketplaces.interface import Busy, MarketplaceError, OutOfFunds, Overdue, Refused, Unavailable
+from agent.marketplaces.pacing import Pace
+from agent.marketplaces.prolific.replies import Page, Row
+
+TOKEN = "PROLIFIC_API_TOKEN"
+_MEND = f"Make a token in Prolific's web app, under API tokens, and set {TOKEN} to it."
+_PAUSES = [timedelta(seconds=0.5 * 2**n) for n in range(4)]
+_PAGE_SIZE = 100
+
+Reply = TypeVar("Reply", bound=BaseModel)
+
+
+class NotFound(Refused):
+    pass
+
+
+class Throttled(Busy):
+    pass
+
+
+class Unreached(Unavailable):
+    """No connection was made, so nothing was sent."""
+
+
+def make_client(url: str, transport: httpx.BaseTransport | None = None) -> httpx.Client:
+    """httpx repeats no request by itself, which a bonus relies on."""
+    # A sandbox takes any token, so it is never shown the real one.
+    token = "sandbox" if is_loopback(url) else os.environ.get(TOKEN, "").strip()
+    if not re.fullmatch(r"[!-~]+", token):
+        raise BadInput(f"{TOKEN} {'holds characters that no token has' if token else 'is not set'}. {_MEND}")
+    return httpx.Client(
+        base_url=f"{url.rstrip('/')}/api/v1/",
+        headers={"Authorization": f"Token {token}"},
+        timeout=httpx.Timeout(30, connect=10),
+        transport=transport,
+        trust_env=not is_loopback(url),
+    )
+
+
+@dataclass
+class Api:
+    client: httpx.Client
+    clock: Clock
+    pace: Pace | None = None
+    patient: bool = True
+    """Whether to wait and try again when throttled."""
+
+    def check_time(self) -> None:
+        """Makes sure that a recent reply vouches for the clock, since doubts are reckoned by it."""
+        if isinstance(self.clock, CorrectedClock) and self.clock.is_in_doubt():
+            self.send("GET", "users/me/")
+
+    def send(
+        self, method: str, path: str, body: dict[str, Any] | None = None, send_by: datetime | None = None
+    ) -> httpx.Response:
+        """One call, with `body` as the query of a GET. Only a throttled one is tried again."""
+        pauses = iter(_PAUSES if self.patient else ())
+        given: dict[str, Any] = {"params" if method == "GET" else "json": body}
+        while True:
+            if self.pace:
+                self.pace.wait(self.clock)
+            if send_by and self.clock.now() > send_by:
+                raise Overdue("This process was held up, so the call was not made.")
+            try:
+                response = self.client.request(method, path, **given)
+            except (httpx.ConnectError, httpx.ConnectTimeout, httpx.PoolTimeout) as error:
+                raise Unreached(self._silence(type(error).__name__)) from None
+            except httpx.HTTPError as error:
+                raise Unavailable(self._silence(type(error).__name__)) from None
+            if isinstance(self.clock, CorrectedClock):
+                with suppress(KeyError, ValueError):
+                    self.clock.correct(parsedate_to_datetime(response.headers["date"]))
+            if response.is_success:
+                return response
+            if response.status_code != 429 or (pause := next(pauses, None)) is None:
+                raise self._translated(response)
+            sleep(self.clock, pause)
+
+    def call(
+        self,
+        shape: type[Reply],
+        method: str,
+        path: str,
+        body: dict[str, Any] | None = None,
+        send_by: datetime | None = None,
+    ) -> Reply:
+        try:
+            return shape.model_validate_json(self.send(method, path, body, send_by).content)
+        except ValidationError:
+            raise Unavailable(self._silence("its reply was not understood")) from None
+
+    def pages(self, shape: type[Page[Row]], path: str, **query: str) -> Iterator[list[Row]]:
+        """The link to the next page says only that there is one: the token goes to no address in a reply."""
+        for number in count(1):
+            page = self.call(shape, "GET", path, query | {"page": number, "page_size": _PAGE_SIZE})
+            yield page.results
+            if not (page.results and page.next):
+                return
+
+    def _silence(self, cause: str) -> str:
+        url = str(self.client.base_url).removesuffix("/api/v1/")
+        hint = " Is `finishthem sandbox --marketplace prolific` running there?" if is_loopback(url) else ""
+        return f"{url} did not answer as Prolific does ({cause}).{hint}"
+
+    def _translated(self, response: httpx.Response) -> MarketplaceError:
+        status = response.status_code
+        if status == 429:
+            return Throttled("Prolific is throttling calls. They will be tried again.")
+        if status == 401:
+            return Busy(f"Prolific refused the token. {_MEND}")
+        if status == 408 or not response.is_client_error:
+            return Unavailable(self._silence(f"HTTP {status}"))
+        detail = _detail(response).replace(self.client.headers["authorization"].partition(" ")[2], "[token]")
+        # The wording and the code of this refusal are not published.
+        if status == 402 or re.search(r"\bfunds\b|insufficient|enough (money|balance)|top.up", detail, re.I):
+            return OutOfFunds(
+                "The Prolific workspace has too little money. Top it up, and the work will go on."
+            )
+        return (NotFound if status == 404 else Refused)(f"Prolific refused: {detail[:500]}")
+
+
+def _detail(response: httpx.Response) -> str:
+    """Errors come wrapped, bare or as a message, and their detail as text, a list or a map of fields."""
+
+    def words(detail: Any) -> str:
+        if isinstance(detail, dict):
+            return " ".join(f"{name}: {words(each)}" for name, each in detail.items())
+        return " ".join(map(words, detail)) if isinstance(detail, list) else str(detail)
+
+    with suppress(ValueError, AttributeError):
+        body = response.json()
+        error = body["error"] if isinstance(body.get("error"), dict) else body
+        if said := error.get("detail") or error.get("message") or error.get("title"):
+            return "".join(filter(str.isprintable, " ".join(words(said).split())))
+    return f"HTTP {response.status_code}."

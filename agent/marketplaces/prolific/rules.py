@@ -1,0 +1,87 @@
+"""Prolific's fees, pay floor and limits."""
+
+import math
+from datetime import timedelta
+from fractions import Fraction
+
+from agent.campaign.settings import Qualifications, Settings
+from agent.marketplaces.interface import Fees, Lever, Listing
+from agent.marketplaces.prolific.settings import ProlificSettings
+
+FEES = {"corporate": Fraction(428, 1000), "academic": Fraction(333, 1000), "none": Fraction(0)}
+HOURLY_FLOOR_CENTS = {"USD": 800, "GBP": 600}
+
+_MINUTE = timedelta(minutes=1)
+_RESERVATION = timedelta(minutes=10)
+_MOST_MINUTES = 24 * 60 - 1
+
+
+def place_of(settings: Settings) -> ProlificSettings:
+    assert isinstance(settings.marketplace, ProlificSettings)
+    return settings.marketplace
+
+
+def rules_of(settings: Settings) -> "ProlificRules":
+    return ProlificRules(settings)
+
+
+def minutes_allowed(work_time: timedelta, time_allowed: timedelta) -> int:
+    """Prolific will not set less than 2 + 2t + 2√t minutes for an estimate of t."""
+    minutes = max(1, round(work_time / _MINUTE))
+    return math.ceil(max(time_allowed / _MINUTE, 2 + 2 * minutes + 2 * math.sqrt(minutes)))
+
+
+class ProlificRules:
+    shortest_time_allowed = timedelta(minutes=6)
+    shortest_lifetime = timedelta(seconds=30)
+    longest_lifetime = timedelta(days=365)
+    # Keys are kept in our own tables. A bonus with no reply must never come to count as unsent.
+    key_memory = timedelta(days=36_500)
+    longest_lag = timedelta(minutes=15)
+    auto_approval = timedelta(days=21)
+    levers: frozenset[Lever] = frozenset(["reward", "bonus", "bundle"])
+    reprices_in_place = False
+    embeds_page = False
+
+    def __init__(self, settings: Settings) -> None:
+        place = place_of(settings)
+        self.most_offers: int | None = place.ladder
+        self.shortest_interval = place.shortest_interval
+        self.fee, self.vat = FEES[place.fees], Fraction(place.vat_percent, 100)
+        self._floor = HOURLY_FLOOR_CENTS[place.currency]
+        self.notes: tuple[str, ...] = ()
+        if settings.qualifications != Qualifications():
+            self.notes = ("[qualifications] has no effect on Prolific. Use marketplace.filters.",)
+
+    def fees(self, reward_cents: int, bonus_cents: int, slots: int) -> Fees:
+        """With VAT. Prolific does not say how it rounds, so the cap allows for each part rounded up."""
+
+        def charged(cents: int) -> int:
+            fee = int(cents * self.fee + Fraction(1, 2))
+            return fee + int(fee * self.vat + Fraction(1, 2))
+
+        def most(cents: int) -> int:
+            return math.ceil(math.ceil(cents * self.fee) * (1 + self.vat))
+
+        return Fees(charged(reward_cents), charged(bonus_cents), most(reward_cents) + most(bonus_cents))
+
+    def least_reward_cents(self, work_time: timedelta) -> int:
+        """No study can be estimated at under a minute."""
+        return -(-self._floor * max(work_time, _MINUTE) // timedelta(hours=1))
+
+    def estimated_minutes(self, listing: Listing) -> int:
+        """The nearest whole minute, or the one below where rounding up would read as under the floor."""
+        return max(1, min(round(listing.work_time / _MINUTE), listing.reward_cents * 60 // self._floor))
+
+    def held_for(self, work_time: timedelta, time_allowed: timedelta) -> timedelta:
+        return _RESERVATION + minutes_allowed(work_time, time_allowed) * _MINUTE
+
+    def listing_problem(self, listing: Listing) -> tuple[str, str] | None:
+        if minutes_allowed(listing.work_time, timedelta(0)) > _MOST_MINUTES:
+            return "seconds_per_item", "this is too long for one study on Prolific. Use a smaller bundle."
+        if minutes_allowed(listing.work_time, listing.time_allowed) > _MOST_MINUTES:
+            return "time_allowed", 'Prolific allows less than 24 hours. Write "23h" or less.'
+        return None
+
+    def excess_bytes(self, page: str) -> int:
+        return 0

@@ -1,0 +1,97 @@
+"""How a simulated participant reaches the task server: in this process, or over HTTP on loopback."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Protocol
+from urllib.parse import parse_qsl, urlencode, urlsplit
+
+import httpx
+
+from agent.addresses import is_loopback
+from agent.marketplaces.interface import MarketplaceError
+from agent.task_server.reception import Finished, Reception, TurnedAway
+from storage.errors import StorageError
+
+
+class Down(Exception):
+    """The task server may answer later."""
+
+
+@dataclass(frozen=True)
+class Form:
+    page: str
+    action: str
+
+
+class Browser(Protocol):
+    """Either call may raise `Down` or `TurnedAway`."""
+
+    def open(self, url: str) -> Form: ...
+
+    def send(self, form: Form, fields: Sequence[tuple[str, str]]) -> str:
+        """Returns the completion URL."""
+
+
+def query_of(url: str) -> dict[str, str]:
+    return dict(parse_qsl(urlsplit(url).query))
+
+
+class DirectBrowser:
+    """Calls the task server's logic, and leaves out only HTTP."""
+
+    def __init__(self, reception: Callable[[], Reception]) -> None:
+        self._reception = reception
+
+    @contextmanager
+    def _server(self) -> Iterator[Reception]:
+        try:
+            yield self._reception()
+        except (MarketplaceError, StorageError):
+            raise Down from None
+
+    def open(self, url: str) -> Form:
+        with self._server() as reception:
+            admitted = reception.arrive(query_of(url))
+            if isinstance(admitted, Finished) or isinstance(
+                page := reception.page(admitted.ticket), Finished
+            ):
+                raise TurnedAway("The work is done already.")
+            return Form(page, admitted.ticket)
+
+    def send(self, form: Form, fields: Sequence[tuple[str, str]]) -> str:
+        with self._server() as reception:
+            return reception.hand_in(form.action, fields).url
+
+
+class HttpBrowser:
+    """A study can name any address, and this goes only to loopback."""
+
+    def __init__(self, client: httpx.Client) -> None:
+        self._client = client
+
+    def _fetch(
+        self, url: str, expected: int, fields: Sequence[tuple[str, str]] | None = None
+    ) -> httpx.Response:
+        if not is_loopback(url):
+            raise TurnedAway("The simulated crowd stays on this machine.")
+        try:
+            if fields is None:
+                response = self._client.get(url)
+            else:
+                kind = {"content-type": "application/x-www-form-urlencoded"}
+                response = self._client.post(url, content=urlencode(fields), headers=kind)
+        except (httpx.HTTPError, httpx.InvalidURL):
+            raise Down from None
+        if response.status_code == 429 or response.is_server_error:
+            raise Down
+        if response.status_code != expected:
+            raise TurnedAway(response.text)
+        return response
+
+    def open(self, url: str) -> Form:
+        page = self._fetch(url, 303).headers.get("location", "")
+        return Form(self._fetch(page, 200).text, f"{query_of(page).get('turkSubmitTo')}/mturk/externalSubmit")
+
+    def send(self, form: Form, fields: Sequence[tuple[str, str]]) -> str:
+        return str(self._fetch(form.action, 303, fields).headers.get("location", ""))

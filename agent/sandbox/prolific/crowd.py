@@ -1,0 +1,155 @@
+"""A simulated crowd on the Prolific emulator. It knows only the listing, and the page that it is sent to."""
+
+import re
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import partial
+from html import unescape
+from random import Random
+
+from agent.sandbox.crowd import terms_of
+from agent.sandbox.opinions import Known, answer_page
+from agent.sandbox.prolific.browsers import Browser, Down, Form, query_of
+from agent.sandbox.prolific.emulator import Emulator
+from agent.sandbox.prolific.records import LIVE, Study, Submission
+from agent.sandbox.prolific.workspace import Workspace
+from agent.sandbox.visitors import Habits, Terms, Visitors
+from agent.sandbox.workers import Worker
+from agent.task_server.reception import TurnedAway
+from policies.market import Market
+
+Job = Callable[[], None]
+
+_RETRY_SECONDS, _TRIES = 60, 5
+
+
+@dataclass(frozen=True)
+class Slips:
+    """What only Prolific's participants can do, as shares of those who get that far."""
+
+    dawdle: float = 0
+    """Sit on the reservation, for up to a little longer than it lasts."""
+    send_twice: float = 0
+    never_finish: float = 0
+    """Send answers, and then time out without going back to Prolific."""
+    return_afterwards: float = 0
+    skip_the_work: float = 0
+    """Finish on Prolific without sending answers."""
+
+
+_USUAL, _CAREFUL = Habits(), Slips()
+
+
+@dataclass
+class _Visit:
+    submission: Submission
+    form: Form | None = None
+    tries: int = 0
+
+
+class Crowd:
+    """Works on `emulator` from now on, which is time 0 of `market`. With `titled`, on that task only.
+
+    `dispatch` runs whatever waits on the task server, in order. Over HTTP that must be another thread, since
+    the server calls the emulator back.
+    """
+
+    def __init__(
+        self,
+        emulator: Emulator,
+        browser: Browser,
+        market: Market,
+        *,
+        seed: int,
+        habits: Habits = _USUAL,
+        slips: Slips = _CAREFUL,
+        titled: str | None = None,
+        known: Known | None = None,
+        dispatch: Callable[[Job], object] = lambda job: job(),
+    ) -> None:
+        self._emulator, self._browser, self._slips, self._dispatch = emulator, browser, slips, dispatch
+        self._luck, self._known = Random(f"{seed} slips"), known
+        self._title = re.compile("(?s:.*)" if titled is None else rf"{re.escape(titled)}( \([^()]*\))?")
+        with emulator.workspace() as workspace:
+            self._workspace: Workspace = workspace
+            visitors = Visitors(workspace.timeline, self, market, habits, seed)
+            workspace.watchers.append(visitors.reconsider)
+            visitors.reconsider()
+
+    # The venue, as `Visitors` sees it
+
+    def open_listings(self) -> Iterable[str]:
+        studies = self._workspace.studies.values()
+        return [
+            each.id for each in studies if each.open_places and self._title.fullmatch(each.fields["name"])
+        ]
+
+    def terms(self, listing: str) -> Terms:
+        study = self._workspace.studies[listing]
+        return terms_of(unescape(study.fields["description"]), study.reward_cents, study.allowed_seconds)
+
+    def first_open(self, listing: str, worker: Worker) -> Study | None:
+        study = self._workspace.studies[listing]
+        return study if self._workspace.may_take(worker.id, study) else None
+
+    def accept(self, worker: Worker, task: Study) -> _Visit:
+        visit = _Visit(self._workspace.reserve(worker.id, task))
+        self._later(self._luck.uniform(0, 660) if self._chance(self._slips.dawdle) else 0, visit)
+        return visit
+
+    def finish(self, taken: _Visit, random: Random) -> None:
+        self._dispatch(partial(self._go_on, taken, Random(random.random())))
+
+    def give_back(self, taken: _Visit) -> None:
+        self._workspace.give_back(taken.submission)
+
+    # One participant
+
+    def _chance(self, share: float) -> bool:
+        return self._luck.random() < share
+
+    def _later(self, seconds: float, visit: _Visit, answering: Random | None = None) -> None:
+        def go_on() -> None:
+            self._dispatch(partial(self._go_on, visit, answering))
+
+        self._workspace.timeline.after(seconds, go_on)
+
+    def _go_on(self, visit: _Visit, answering: Random | None) -> None:
+        """Opens the page and, once the work is done, hands it in."""
+        with self._emulator.workspace() as workspace:
+            # Someone whose answers may have arrived keeps trying, to learn whether they did.
+            if visit.submission.status not in LIVE and visit.submission.answers is None:
+                return
+            url = workspace.start(visit.submission)
+        try:
+            visit.form = visit.form or self._browser.open(url)
+            if answering:
+                self._hand_in(visit, visit.form, answering)
+        except (Down, TurnedAway) as error:
+            visit.tries += 1
+            with self._emulator.workspace() as workspace:
+                if isinstance(error, Down) and visit.tries < _TRIES:
+                    self._later(_RETRY_SECONDS, visit, answering)
+                else:
+                    workspace.give_back(visit.submission)
+
+    def _hand_in(self, visit: _Visit, form: Form, random: Random) -> None:
+        submission, slips = visit.submission, self._slips
+        if submission.answers is None and self._chance(slips.skip_the_work):
+            with self._emulator.workspace() as workspace:
+                workspace.complete(submission, "NOCODE")
+            return
+        fields = submission.answers or answer_page(form.page, random, submission.participant, self._known)
+        if not fields:
+            raise TurnedAway("The page cannot be read.")
+        submission.answers = fields
+        url = self._browser.send(form, fields)
+        submission.acknowledged = True
+        if self._chance(slips.send_twice):
+            self._browser.send(form, fields)
+        with self._emulator.workspace() as workspace:
+            if self._chance(slips.never_finish):
+                return
+            workspace.complete(submission, query_of(url).get("cc", "NOCODE"))
+            if self._chance(slips.return_afterwards):
+                workspace.timeline.after(self._luck.uniform(0, 600), partial(workspace.give_back, submission))

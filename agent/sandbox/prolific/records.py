@@ -1,0 +1,88 @@
+"""What the Prolific emulator keeps. Times are epoch seconds."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+LIVE = ("RESERVED", "ACTIVE")
+HOLDS_A_PLACE = (*LIVE, "AWAITING REVIEW", "APPROVED")
+
+
+class Refusal(Exception):
+    def __init__(self, detail: str | dict[str, list[str]], status: int = 400) -> None:
+        super().__init__(detail)
+        self.detail, self.status = detail, status
+
+
+@dataclass(frozen=True)
+class Switches:
+    """Behaviour that Prolific does not document, or documents both ways."""
+
+    publishing_seconds: float = 0
+    bonus_lag_seconds: float = 0
+    repeated_transition_fails: bool = True
+    places_revive_stopped: bool = True
+    places_restart_paused: bool = False
+    freed_place_shows_paused: bool = False
+    reservations_listed: bool = True
+    publishes_per_hour: int | None = None
+    error_shape: Literal["wrapped", "bare", "message"] = "wrapped"
+
+
+@dataclass(eq=False)
+class Study:
+    id: str
+    serial: int
+    fields: dict[str, Any]
+    """As the requester sent them."""
+    created_at: float
+    status: str = "UNPUBLISHED"
+    stopped: bool = False
+    submissions: list["Submission"] = field(default_factory=list)
+    counts: Counter[str] = field(default_factory=Counter)
+
+    @property
+    def places(self) -> int:
+        return int(self.fields["total_available_places"])
+
+    @property
+    def reward_cents(self) -> int:
+        return int(self.fields["reward"])
+
+    @property
+    def allowed_seconds(self) -> float:
+        return 60 * float(self.fields.get("maximum_allowed_time", 1439))
+
+    @property
+    def taken(self) -> int:
+        return sum(self.counts[status] for status in HOLDS_A_PLACE)
+
+    @property
+    def open_places(self) -> int:
+        return max(0, self.places - self.taken) if self.status == "ACTIVE" else 0
+
+
+@dataclass(eq=False)
+class Submission:
+    id: str
+    study: Study
+    participant: str
+    started_at: float
+    status: str = "RESERVED"
+    completed_at: float | None = None
+    code: str | None = None
+    return_requested: float | None = None
+    bonuses: list[int] = field(default_factory=list)
+    """Those that have reached the participant."""
+    answers: list[tuple[str, str]] | None = None
+    acknowledged: bool = False
+    """What the participant sent to the task server, and whether they saw it taken. Prolific never knows."""
+
+
+@dataclass(frozen=True)
+class Charge:
+    kind: Literal["reward", "bonus"]
+    submission_id: str
+    amount_cents: int
+    fee_cents: int
+    """With VAT."""

@@ -1,0 +1,137 @@
+"""The Prolific emulator over HTTP on loopback: its API, and a page to take part in studies by hand."""
+
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from html import escape
+from typing import Annotated
+
+import httpx
+import uvicorn
+from fastapi import Cookie, FastAPI, Request, Response
+from fastapi.responses import HTMLResponse, RedirectResponse
+from starlette.middleware.trustedhost import TrustedHostMiddleware
+
+from agent.addresses import is_loopback
+from agent.listening import listen, stop_on_signals
+from agent.sandbox.prolific.browsers import HttpBrowser
+from agent.sandbox.prolific.crowd import Crowd
+from agent.sandbox.prolific.emulator import Emulator, respond
+from agent.sandbox.prolific.records import Refusal
+from agent.sandbox.visitors import Habits
+from agent.units import dollars
+from policies.market import Market
+
+_BY_HAND = "byhand"
+
+
+def serve(emulator: Emulator, port: int, on_ready: Callable[[str], None]) -> None:
+    """Until SIGINT or SIGTERM. Port 0 picks a free one, and `on_ready` is given the base URL."""
+    server = _Server(emulator)
+    with listen(port) as listener, stop_on_signals(server):
+        on_ready("http://{}:{}".format(*listener.getsockname()))
+        server.run([listener])
+
+
+@contextmanager
+def serving(emulator: Emulator, port: int = 0) -> Iterator[str]:
+    """Serves from a thread for the length of the block, and gives the base URL."""
+    with listen(port) as listener, ThreadPoolExecutor(1) as thread:
+        url, server = "http://{}:{}".format(*listener.getsockname()), _Server(emulator)
+        thread.submit(server.run, [listener])
+        try:
+            yield url
+        finally:
+            server.should_exit = True
+
+
+@contextmanager
+def crowd_over_http(emulator: Emulator, market: Market, *, seed: int, habits: Habits) -> Iterator[None]:
+    """For the length of the block, a crowd visits whichever task server on loopback a study names."""
+    gone, errands = threading.Event(), ThreadPoolExecutor(1)
+    with httpx.Client(trust_env=False, timeout=30) as client:
+        Crowd(
+            emulator,
+            HttpBrowser(client),
+            market,
+            seed=seed,
+            habits=habits,
+            dispatch=lambda job: gone.is_set() or errands.submit(job),
+        )
+        try:
+            yield
+        finally:
+            with emulator.workspace():
+                gone.set()
+            errands.shutdown(cancel_futures=True)
+
+
+def _page(body: str, status: int = 200) -> Response:
+    head = '<!DOCTYPE html><meta charset="utf-8"><title>Prolific emulator</title><h1>Prolific emulator</h1>'
+    return HTMLResponse(head + body, status)
+
+
+def make_app(emulator: Emulator) -> FastAPI:
+    app = FastAPI(openapi_url=None)
+    app.add_middleware(TrustedHostMiddleware, allowed_hosts=["127.0.0.1", "localhost"])
+
+    @app.api_route("/api/v1/{rest:path}", methods=["GET", "POST", "PATCH", "DELETE"])
+    async def call(request: Request) -> Response:
+        sent = httpx.Request(
+            request.method, str(request.url), headers=request.headers.raw, content=await request.body()
+        )
+        reply = respond(emulator, sent)
+        return Response(reply.content, reply.status_code, reply.headers)
+
+    @app.get("/")
+    async def studies() -> Response:
+        with emulator.workspace() as workspace:
+            rows = [
+                f'<form method="post" action="/studies/{study.id}/start"><p>{escape(study.fields["name"])}: '
+                f"{dollars(study.reward_cents, workspace.currency)}, {study.open_places} open "
+                "<button>Take part</button></p></form>"
+                for study in workspace.studies.values()
+                if study.open_places
+            ]
+        return _page("".join(rows) or "<p>No study has an open place.</p>")
+
+    @app.post("/studies/{study_id}/start")
+    async def start(study_id: str) -> Response:
+        with emulator.workspace() as workspace:
+            try:
+                study = workspace.studies[study_id]
+                if not is_loopback(study.fields["external_study_url"]):
+                    return _page("<p>This study's page is not on this machine.</p>", 409)
+                submission = workspace.reserve(_BY_HAND, study)
+            except (KeyError, Refusal):
+                return _page('<p>This study has no place for you. <a href="/">Back</a></p>', 409)
+            response = RedirectResponse(workspace.start(submission), 303)
+        response.set_cookie("submission", submission.id, httponly=True, path="/submissions")
+        return response
+
+    @app.get("/submissions/complete")
+    async def complete(cc: str = "NOCODE", submission: Annotated[str, Cookie()] = "") -> Response:
+        with emulator.workspace() as workspace:
+            if (found := workspace.submissions.get(submission)) is None:
+                return _page('<p>You have no study under way. <a href="/">Back</a></p>', 404)
+            workspace.complete(found, cc)
+            return _page(f'<p>Your submission is {found.status.lower()}. <a href="/">More studies</a></p>')
+
+    return app
+
+
+class _Server(uvicorn.Server):
+    def __init__(self, emulator: Emulator) -> None:
+        config = uvicorn.Config(
+            make_app(emulator), lifespan="off", ws="none", log_config=None, access_log=False
+        )
+        # Replies carry the emulator's date. An idle connection that closed would look like a lost reply.
+        config.date_header, config.timeout_keep_alive, config.timeout_graceful_shutdown = False, 86_400, 2
+        super().__init__(config)
+        self._emulator = emulator
+
+    async def on_tick(self, counter: int) -> bool:
+        # The crowd must go on even while nobody calls.
+        self._emulator.now()
+        return await super().on_tick(counter)

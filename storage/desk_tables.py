@@ -1,0 +1,121 @@
+"""Tables for a marketplace that only recruits and pays, so that the work is handed out from here."""
+
+from datetime import datetime
+from typing import Any
+
+from sqlalchemy import ForeignKey, Index
+from sqlalchemy.orm import Mapped, mapped_column
+
+from storage.tables import Base
+
+
+def _campaign(*, primary_key: bool = False) -> Mapped[int]:
+    return mapped_column(ForeignKey("campaigns.id", ondelete="CASCADE"), primary_key=primary_key)
+
+
+class Unit(Base):
+    """One HIT: a page, and how many people may answer it."""
+
+    __tablename__ = "desk_units"
+    __table_args__ = (Index(None, "campaign_id", "closed"),)
+
+    id: Mapped[int] = mapped_column(primary_key=True)
+    campaign_id: Mapped[int] = _campaign()
+    key: Mapped[str] = mapped_column(unique=True)
+    offer: Mapped[str]
+    """Equal for units with the same listing, which one study can fill."""
+    listing: Mapped[dict[str, Any]]
+    page: Mapped[bytes] = mapped_column(deferred=True)
+    slots: Mapped[int]
+    barred_workers: Mapped[list[Any]]
+    expires_at: Mapped[datetime]
+    acknowledged: Mapped[bool] = mapped_column(default=False)
+    """Whether anyone but its first sender may know of it. Until then a refusal can undo it."""
+    withdrawn: Mapped[bool] = mapped_column(default=False)
+    closed: Mapped[bool] = mapped_column(default=False)
+
+
+class Study(Base):
+    """Recruits for one offer."""
+
+    __tablename__ = "desk_studies"
+    __table_args__ = (Index(None, "campaign_id", "ended"),)
+
+    id: Mapped[int] = mapped_column(primary_key=True)
+    campaign_id: Mapped[int] = _campaign()
+    name: Mapped[str] = mapped_column(unique=True)
+    offer: Mapped[str]
+    listing: Mapped[dict[str, Any]]
+    completion_code: Mapped[str]
+    external_id: Mapped[str | None]
+    status: Mapped[str]
+    places: Mapped[int]
+    """The marketplace's total when last heard."""
+    most_places: Mapped[int]
+    """The total if every call that is in doubt took effect."""
+    submissions: Mapped[int] = mapped_column(default=0)
+    """How many the marketplace counts, listed or not."""
+    may_recruit: Mapped[bool] = mapped_column(default=False)
+    """Set before any call that could open it. Only a later look at it and its submissions clears this."""
+    in_doubt_until: Mapped[datetime | None]
+    """Until when a call to open it that has had no reply could still arrive."""
+    version: Mapped[int] = mapped_column(default=0)
+    """Rises with each such call, so that a look from before it is not believed."""
+    retired: Mapped[bool] = mapped_column(default=False)
+    """Never to be opened again."""
+    ended: Mapped[bool] = mapped_column(default=False)
+    """Retired, and nothing more is expected of it."""
+
+
+class Seat(Base):
+    """One participant's place in a study, and the work that they were given."""
+
+    __tablename__ = "desk_seats"
+    __table_args__ = (Index(None, "study_id", "status"),)
+
+    campaign_id: Mapped[int] = _campaign(primary_key=True)
+    submission_id: Mapped[str] = mapped_column(primary_key=True)
+    study_id: Mapped[int] = mapped_column(ForeignKey("desk_studies.id", ondelete="CASCADE"))
+    worker: Mapped[str]
+    status: Mapped[str]
+    started_at: Mapped[datetime]
+    unit_id: Mapped[int | None] = mapped_column(ForeignKey("desk_units.id", ondelete="CASCADE"), index=True)
+    """Set for as long as it holds one of the unit's slots."""
+    ticket: Mapped[str | None] = mapped_column(unique=True)
+    """The secret in the address of its page."""
+    answers: Mapped[str | None]
+    """The form's names and values, as JSON."""
+    submitted_at: Mapped[datetime | None]
+    final: Mapped[bool] = mapped_column(default=False)
+    """It has been reported, so it keeps its slot and its answers for good."""
+
+
+class Transfer(Base):
+    """A payment that would be made again if it were sent again. The row is written before it is sent."""
+
+    __tablename__ = "desk_transfers"
+
+    campaign_id: Mapped[int] = _campaign(primary_key=True)
+    key: Mapped[str] = mapped_column(primary_key=True)
+    attempt: Mapped[int] = mapped_column(primary_key=True)
+    submission_id: Mapped[str] = mapped_column(index=True)
+    external_id: Mapped[str]
+    cents: Mapped[int]
+    alike_before: Mapped[int]
+    """How many payments of this amount the submission already had."""
+    paid: Mapped[bool] = mapped_column(default=False)
+
+
+class Blocklist(Base):
+    """The group that every study of a campaign excludes."""
+
+    __tablename__ = "desk_blocklists"
+
+    campaign_id: Mapped[int] = _campaign(primary_key=True)
+    external_id: Mapped[str | None]
+    barred: Mapped[list[Any]]
+    """Workers who are to get no more of the campaign's work."""
+    members: Mapped[list[Any]]
+    """Who is known to be in the group."""
+    perhaps_members: Mapped[list[Any]]
+    """Who is named in a change that has had no reply."""
