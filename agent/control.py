@@ -10,6 +10,7 @@ from agent.errors import BadInput, FinishThemError
 from agent.loop.loop import TickResult
 from agent.running import Options, Session
 from agent.units import counted, dollars
+from storage import reviews
 from storage.database import Database
 from storage.errors import AlreadyOwned
 from storage.records import Records
@@ -64,7 +65,9 @@ def _write_wish(database: Database, campaign_id: int, command: str) -> Settings:
 def _has_taken_effect(records: Records, command: str) -> bool:
     state = records.campaign.state
     if command == "stop":
-        return state not in ACTIVE
+        seen = records.campaign.observed_at or records.campaign.started_at
+        waiting = reviews.count_unreviewed(records, seen) and reviews.owes_only_after_review(records, seen)
+        return state not in ACTIVE or bool(waiting and not records.has_live_hits())
     return state != State.PAUSED or all(hit.withdrawn_at for hit in records.live_hits())
 
 

@@ -26,6 +26,7 @@ log = structlog.get_logger()
 
 _WATCH_SECONDS = 0.25
 _STORAGE_RETRY_SECONDS = 2.0
+_REVIEW_SECONDS = 1.0
 _STUCK_SECONDS = 1800.0
 # Threads are made only as they are needed. With this many, campaigns that hang leave room for the rest.
 _MOST_THREADS = 256
@@ -156,8 +157,11 @@ class Daemon:
             self._drop(run)
         else:
             run.wish, run.job_id = (result.state, result.revision), None
+            if result.awaits_review and isinstance(run.clock, ManualClock):
+                # Jumping on would approve everything before a person could look.
+                self._schedule(run, _REVIEW_SECONDS)
             # A clock that jumps would race a paused campaign to its deadline, so it waits for the resume.
-            if not (result.state == State.PAUSED and result.quiet and isinstance(run.clock, ManualClock)):
+            elif not (result.state == State.PAUSED and result.quiet and isinstance(run.clock, ManualClock)):
                 # A clock that is being corrected must not put the next look off for long.
                 poll = run.clock.now() + run.loop.setup.poll
                 self._schedule(run, run.clock.head_for(min(result.next_at, poll)))

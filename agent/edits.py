@@ -13,8 +13,10 @@ from agent.errors import BadInput
 from agent.loop.pricing import answers_left, cents_left
 from agent.planning.plan import Plan
 from agent.planning.planner import SoFar
+from agent.quality.gold import load_gold
 from agent.start import plan_rows
 from agent.units import decimal
+from storage import votes
 from storage.database import Database
 from storage.records import Records
 from storage.tables import State
@@ -24,7 +26,7 @@ log = structlog.get_logger()
 _MAY_CHANGE = ("goal.", "limits.", "pricing.", "market.", "work.pricing", "work.market")
 _TUNING = ("marketplace.poll", "marketplace.calls_per_second", "marketplace.notifications")
 # A file may be renamed; its content is compared apart.
-_RENAMED = ("work.items", "work.template", "work.encoding")
+_RENAMED = ("work.items", "work.template", "work.encoding", "quality.gold")
 
 
 @dataclass(frozen=True)
@@ -51,7 +53,11 @@ def find_begun(database: Database, campaign: Campaign) -> Begun | None:
         sizes = {hit.batch_id: hit.bundle for hit in hits}
         bundles = tuple(sizes.get(batch.id) for batch in records.batches)
         so_far = SoFar(
-            stored.started_at, left, records.campaign.cap_cents - cents_left(records, hits), bundles
+            stored.started_at,
+            left,
+            records.campaign.cap_cents - cents_left(records, hits),
+            bundles,
+            records.batches[0].answers_spare,
         )
         if changed:
             _require_editable(records, campaign, database.label)
@@ -104,6 +110,8 @@ def _changes(records: Records, campaign: Campaign) -> list[str]:
             changed.append("work.items")
         if batch.template and batch.template.source != stored.template:
             changed.append("work.template")
+    gold = [(item.cells, item.gold) for item in votes.gold_items(records, records.batches[0])]
+    changed += ["quality.gold"] * (gold != load_gold(campaign))
     return list(dict.fromkeys(changed))
 
 

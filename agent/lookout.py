@@ -104,7 +104,9 @@ class Lookout:
             needed = -sum(hit.unclaimed * hit.most_cents for hit in hits)
             for batch in records.batches:
                 if decision := records.last_decision(batch.id):
-                    needed += -(-answers_left(batch, hits) // decision.bundle) * (
+                    needed += -(
+                        -max(0, answers_left(batch, hits) - batch.answers_spare) // decision.bundle
+                    ) * (
                         decision.reward_cents
                         + decision.bonus_cents
                         + setup.rules.fees(decision.reward_cents, decision.bonus_cents, 1).most_cents

@@ -23,6 +23,7 @@ from agent.marketplaces.interface import (
     Watched,
 )
 from agent.pages.bundle import Fields
+from storage import votes
 from storage.books import Row
 from storage.database import MEMORY, Database
 from storage.records import Records
@@ -149,22 +150,36 @@ def replay(database: Database, campaign_id: int) -> Replay:
         campaign.state, clock = State.RUNNING, ManualClock(campaign.started_at)
         batches = [
             (
-                _copy(batch, "position", "columns", "template", "digest", "items", "answers_wanted"),
+                _copy(
+                    batch, "position", "columns", "template", "digest", "items", "judged", "answers_wanted"
+                ),
                 list(records.rows(batch.id)),
             )
             for batch in records.batches
         ]
+        gold = [(item.cells, item.gold or "") for item in votes.gold_items(records, records.batches[0])]
+        quality = Settings.model_validate(records.plan().settings).quality
+        struck = {work.external_id: work for work in records.assignments() if work.struck_in}
     with scratch.catalogue(writing=True) as catalogue:
-        catalogue.add(campaign, batches).follow(*revisions[1])
+        books = catalogue.add(campaign, batches)
+        books.follow(*revisions[1])
+        books.add_gold(books.batches[0], gold, quality.gold_uses if quality else 0)
     copy_id = campaign.id
     loop = Loop(copy_id, recording, scratch, clock)
     for observation in recording.observations:
         recording.playing, clock.time = observation, observation.at
-        # Pauses, stops and edits came from outside the loop.
+        # Pauses, stops, edits and rejections came from outside the loop.
         with scratch.books(copy_id) as books:
             books.campaign.state = observation.state
             if observation.revision != books.campaign.revision:
                 books.follow(*revisions[observation.revision])
+            if keys := {key for key, work in struck.items() if work.struck_in == observation.id}:
+                for work in books.assignments():
+                    if work.external_id in keys:
+                        work.rejection, work.verdict = (
+                            struck[work.external_id].rejection,
+                            struck[work.external_id].verdict,
+                        )
         loop.tick()
     with scratch.records(copy_id) as records:
         replayed = _decisions(records)

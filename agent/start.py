@@ -7,6 +7,7 @@ from agent.campaign.load import Campaign
 from agent.planning.lessons import market_key
 from agent.planning.plan import Plan
 from agent.policy_format import pack
+from agent.quality.gold import load_gold
 from storage import tables
 from storage.database import Database
 
@@ -31,15 +32,21 @@ def enrol(database: Database, campaign: Campaign, plan: Plan, start: datetime, *
             template=batch.template.source,
             digest=batch.digest,
             items=batch.count,
-            answers_wanted=batch.count * batch.work.answers_per_item,
+            judged=settings.quality is not None,
+            answers_wanted=plan.batches[0].answers
+            if settings.quality
+            else batch.count * batch.work.answers_per_item,
         )
         batches.append((stored, batch.table.rows))
-    first = plan_rows(campaign, plan, start, revision=1)
+    first, gold = plan_rows(campaign, plan, start, revision=1), load_gold(campaign)
     with database.catalogue(writing=True) as catalogue:
         # Only a campaign that never posted anything can be here, and its file may since have been mended.
         if earlier := catalogue.named(settings.name):
             catalogue.remove(earlier.id)
-        catalogue.add(row, batches).follow(*first, settings.cap_cents)
+        books = catalogue.add(row, batches)
+        books.follow(*first, settings.cap_cents)
+        if settings.quality:
+            books.add_gold(books.batches[0], gold, settings.quality.gold_uses)
     return row.id
 
 

@@ -1,6 +1,6 @@
 """Changes to one campaign. Those that move a running total or reserve an item are all here."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from datetime import datetime
 from typing import TypeVar
 
@@ -13,6 +13,7 @@ from storage.tables import (
     Answer,
     Assignment,
     Base,
+    Batch,
     Hit,
     HitState,
     Item,
@@ -51,6 +52,13 @@ class Books(Records):
             policy.batch_id, policy.revision = batch.id, plan.revision
         self.session.add_all([plan, *policies])
 
+    def add_gold(self, batch: Batch, gold: Sequence[tuple[Sequence[str], str]], uses: int) -> None:
+        """Each is an item's cells and its known answer."""
+        self.session.add_all(
+            Item(batch_id=batch.id, number=number, cells=cells, needed=uses, gold=answer)
+            for number, (cells, answer) in enumerate(gold, batch.items + 1)
+        )
+
     def free_items(self, batch_id: int, limit: int) -> list[Item]:
         """Items to offer next: part-answered ones first, and any that the marketplace refused last."""
         return self._keep(self.session.scalars(statements.FREE_ITEMS, {"batch": batch_id, "limit": limit}))
@@ -85,57 +93,44 @@ class Books(Records):
         return set(self.session.scalars(statements.ASSIGNMENT_IDS, {"hit": hit.id}))
 
     def record_work(
-        self,
-        hit: Hit,
-        assignment: Assignment,
-        answers: Sequence[Mapping[str, list[str]]],
-        fee_cents: tuple[int, int],
-        at: datetime,
+        self, hit: Hit, assignment: Assignment, answers: Sequence[Answer], *, distinct: bool
     ) -> None:
-        """Stores a submission and its answer for each item, and owes its reward and bonus with their fees."""
-        batch, campaign = next(batch for batch in self.batches if batch.id == hit.batch_id), self.campaign
+        """Stores a submission and its answers. If `distinct`, a worker's second to an item is not counted."""
+        batch, campaign = self.batch(hit.batch_id), self.campaign
         items = self.items(hit.batch_id, hit.item_numbers)
-        several = batch.answers_wanted > batch.items
-        answered = self.workers_who_answered(batch.id, hit.item_numbers) if several else set()
-        assignment.hit, sent_something = hit, any(answers)
-        self.session.add(assignment)
+        answered = self.workers_who_answered(batch.id, hit.item_numbers) if distinct else set()
+        # A marketplace may have to be paid for a submission that holds nothing.
+        assignment.hit, sent_something = hit, any(answer.fields for answer in answers)
         hit.submitted += 1
         batch.hits_done += 1
-        for number, fields in zip(hit.item_numbers, answers, strict=True):
-            item = items[number]
-            # A marketplace may have to be paid for a submission that holds nothing.
-            counted = sent_something and item.needed > 0 and (number, assignment.worker) not in answered
-            self.session.add(
-                Answer(
-                    assignment=assignment,
-                    item_number=number,
-                    batch_id=batch.id,
-                    fields=fields,
-                    counted=counted,
-                )
-            )
-            if counted:
-                item.needed -= 1
+        for number, answer in zip(hit.item_numbers, answers, strict=True):
+            item, is_new = items[number], sent_something and (number, assignment.worker) not in answered
+            answer.assignment, answer.item_number, answer.batch_id = assignment, number, batch.id
+            answer.counted = is_new and (item.needed > 0 or batch.judged)
+            if answer.counted:
+                item.needed = max(0, item.needed - 1)
                 batch.answers_done += 1
-                batch.items_done += item.needed == 0
+                batch.gold_done += item.gold is not None
+                batch.items_done += item.needed == 0 and not batch.judged
                 campaign.last_answer_at = max(
                     campaign.last_answer_at or assignment.submitted_at, assignment.submitted_at
                 )
-        debts = [
-            ("reward", assignment.reward_cents, fee_cents[0]),
-            ("bonus", assignment.bonus_cents, fee_cents[1]),
-        ]
-        for kind, amount, fee in debts[: 2 if assignment.bonus_cents else 1]:
+        self.session.add_all([assignment, *answers])
+
+    def owe(self, work: Assignment, fee_cents: tuple[int, int], at: datetime, due_at: datetime) -> None:
+        """Its reward and any bonus, each with its fee."""
+        debts = [("reward", work.reward_cents, fee_cents[0]), ("bonus", work.bonus_cents, fee_cents[1])]
+        for kind, amount, fee in debts[: 2 if work.bonus_cents else 1]:
             self.session.add(
                 Payment(
-                    campaign_id=campaign.id,
-                    assignment=assignment,
+                    campaign_id=self._id,
+                    assignment=work,
                     kind=kind,
                     amount_cents=amount,
                     fee_cents=fee,
                     state=PaymentState.OWED,
                     owed_at=at,
-                    due_at=at,
+                    due_at=due_at,
                 )
             )
 

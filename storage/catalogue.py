@@ -50,7 +50,7 @@ class Catalogue:
             batch.campaign_id = campaign.id
             self._session.add(batch)
             self._session.flush()
-            needed = batch.answers_wanted // batch.items
+            needed = 1 if batch.judged else batch.answers_wanted // batch.items
             items = (
                 {"batch_id": batch.id, "number": number, "cells": cells, "needed": needed}
                 for number, cells in enumerate(rows, 1)

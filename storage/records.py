@@ -45,6 +45,9 @@ class Records:
     def batches(self) -> list[Batch]:
         return list(self.session.scalars(statements.BATCHES, self._own))
 
+    def batch(self, batch_id: int) -> Batch:
+        return next(batch for batch in self.batches if batch.id == batch_id)
+
     def require_owner(self, owner: str) -> None:
         if self.campaign.owner != owner:
             raise LostOwnership(f"another process has taken over {self.campaign.name}")
@@ -85,12 +88,16 @@ class Records:
         return items
 
     def rows(self, batch_id: int) -> Iterable[list[str]]:
-        query = select(Item.cells).where(Item.batch_id == batch_id).order_by(Item.number)
+        query = select(Item.cells).where(Item.batch_id == batch_id, Item.gold.is_(None)).order_by(Item.number)
         return self.session.scalars(query, execution_options=_STREAMED)
 
     def gaps(self, batch_id: int) -> list[int]:
         """The numbers of the items that still need an answer."""
-        query = select(Item.number).where(Item.batch_id == batch_id, Item.needed > 0).order_by(Item.number)
+        query = (
+            select(Item.number)
+            .where(Item.batch_id == batch_id, Item.needed > 0, Item.gold.is_(None))
+            .order_by(Item.number)
+        )
         return list(self.session.scalars(query))
 
     def workers_who_answered(self, batch_id: int, numbers: Sequence[int]) -> set[tuple[int, str]]:

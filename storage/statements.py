@@ -35,7 +35,7 @@ ITEMS = select(Item).where(Item.batch_id == _BATCH, Item.number.in_(bindparam("n
 # The condition is spelt as in the index, or SQLite would not use it.
 FREE_ITEMS = (
     select(Item)
-    .where(Item.batch_id == _BATCH, text("needed > 0 AND NOT reserved"))
+    .where(Item.batch_id == _BATCH, text("needed > 0 AND NOT reserved"), Item.gold.is_(None))
     .order_by(Item.refusals, Item.needed, Item.number)
     .limit(bindparam("limit"))
 )

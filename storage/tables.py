@@ -166,7 +166,13 @@ class Batch(Base):
     template: Mapped[str] = mapped_column(deferred=True)
     digest: Mapped[str]
     items: Mapped[int]
+    judged: Mapped[bool] = mapped_column(default=False)
+    """Whether quality control decides how many answers each item needs."""
     answers_wanted: Mapped[int]
+    """When `judged`, it moves: the answers so far and enough more to finish, very probably."""
+    answers_spare: Mapped[int] = mapped_column(default=0)
+    """How many of those are not expected to be needed."""
+    gold_done: Mapped[int] = mapped_column(default=0)
     items_done: Mapped[int] = mapped_column(default=0)
     answers_done: Mapped[int] = mapped_column(default=0)
     hits_done: Mapped[int] = mapped_column(default=0)
@@ -195,6 +201,8 @@ class Item(Base):
     reserved: Mapped[bool] = mapped_column(default=False)
     """Whether a live HIT holds it. Only one may, which is what keeps it from being bought twice."""
     refusals: Mapped[int] = mapped_column(default=0)
+    gold: Mapped[str | None]
+    """The known answer of an item that tests workers. These are numbered after the batch's own."""
 
 
 class Observation(Base):
@@ -303,6 +311,10 @@ class Assignment(Base):
     verdict: Mapped[str | None]
     """Either approved or rejected, once decided."""
     decided_at: Mapped[datetime | None]
+    rejection: Mapped[str | None]
+    """The reason, once a person has said to reject it."""
+    struck_in: Mapped[int | None]
+    """The observation at which its answers stopped counting, after that."""
 
     hit: Mapped[Hit] = relationship()
 
@@ -319,7 +331,9 @@ class Answer(Base):
     fields: Mapped[dict[str, Any]]
     """Each field's values, under the template's own names."""
     counted: Mapped[bool]
-    """False for a worker's second answer to an item. It is kept and paid all the same."""
+    """False if it is empty, rejected, or a worker's second to an item. It is kept all the same."""
+    vote: Mapped[str | None]
+    """Under quality control, the class that it chose, if any."""
 
     assignment: Mapped[Assignment] = relationship()
 
@@ -351,6 +365,18 @@ class Payment(Base):
     problem: Mapped[str | None]
 
     assignment: Mapped[Assignment] = relationship()
+
+
+class Bar(Base):
+    """A worker who is offered no more of a campaign's work."""
+
+    __tablename__ = "bars"
+
+    campaign_id: Mapped[int] = mapped_column(ForeignKey("campaigns.id", ondelete="CASCADE"), primary_key=True)
+    worker: Mapped[str] = mapped_column(primary_key=True)
+    reason: Mapped[str]
+    at: Mapped[datetime]
+    sent: Mapped[bool] = mapped_column(default=False)
 
 
 class Alert(Base):

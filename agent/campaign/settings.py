@@ -110,6 +110,7 @@ class Work(Section):
     seconds_per_item: Number = Field(gt=0, le=86_400)
     time_allowed: Period | None = None
     answers_per_item: Whole = Field(default=1, ge=1, le=1_000_000)
+    review: Literal["automatic", "manual"] = "automatic"
     pricing: Levers | None = None
     market: MarketSettings | None = None
 
@@ -215,8 +216,16 @@ class Quality(Section):
     classes: tuple[str, ...] | None = Field(default=None, min_length=2, max_length=100)
     gold: str | None = None
     gold_share: Number = Field(default=0.1, gt=0, le=0.5)
+    gold_uses: Whole = Field(default=20, ge=1, le=1000)
     min_gold_accuracy: Number = Field(default=0.7, ge=0, le=1)
     max_per_worker: Whole | None = Field(default=None, ge=1)
+
+    @field_validator("classes")
+    @classmethod
+    def _distinct(cls, names: tuple[str, ...] | None) -> tuple[str, ...] | None:
+        if names and len({name.strip().casefold() for name in names} - {""}) < len(names):
+            raise ValueError("each needs a name of its own, whatever its case. Remove the repeat")
+        return names
 
 
 def _kind_of_place(value: Any) -> str:
@@ -261,6 +270,12 @@ class Settings(Section):
             )
         if len(names) > 1 and self.goal.deadline is None:
             raise ValueError("goal: several kinds of work share a deadline. Give one, or use a file for each")
+        if self.quality and len(names) > 1:
+            raise ValueError("quality: it judges one kind of work. Use a file for each")
+        if self.quality and self.work[0].answers_per_item > 1:
+            raise ValueError(
+                "work.answers_per_item: [quality] replaces it. Remove it, and set quality.max_answers"
+            )
         if self.pricing.reward is None and not all(work.pricing for work in self.work):
             raise ValueError('pricing.reward: it is missing. Add reward = { min = "0.05", max = "0.50" }')
         if self.goal.budget is not None and self.goal.budget > self.limits.max_spend:
@@ -282,6 +297,14 @@ class Settings(Section):
         if section in ("pricing", "market") and getattr(work, section) is None:
             return key
         return f"work.{key}" if len(self.work) == 1 else f"work[{work.name}].{key}"
+
+    def needs_distinct_workers(self, work: Work) -> bool:
+        """Whether an item can be asked about again after it has been answered."""
+        return work.answers_per_item > 1 or self.quality is not None or work.review == "manual"
+
+    @property
+    def is_reviewed(self) -> bool:
+        return any(work.review == "manual" for work in self.work)
 
     def money(self, cents: float) -> str:
         return dollars(cents, self.marketplace.currency)

@@ -14,6 +14,11 @@ def work_time(work: Work, bundle: int) -> timedelta:
     return timedelta(seconds=work.seconds_per_item * bundle)
 
 
+def round_time(work: timedelta, poll: timedelta) -> timedelta:
+    """For a further answer to be asked for, given by a slow worker, and seen."""
+    return 2 * (work + poll)
+
+
 def hourly_wage_cents(work: Work, offer: Offer) -> Fraction:
     """Exact, so that an offer right at the floor is not lost to rounding."""
     return Fraction(offer.pay_cents * 3600, offer.bundle) / Fraction(str(work.seconds_per_item))

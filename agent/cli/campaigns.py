@@ -4,6 +4,7 @@ import io
 import sys
 from contextlib import closing
 from dataclasses import asdict
+from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
@@ -11,6 +12,7 @@ import typer
 
 from agent.cli import fit
 from agent.cli.common import DEFAULT_DB, Commands, Db, Json, Name, Seed, print_json, say, stored_campaign
+from agent.errors import BadInput
 
 
 def status(
@@ -38,8 +40,36 @@ def status(
         print("\n\n".join(map(describe_status, statuses)) or "There are no campaigns yet.")
 
 
+class Rows(StrEnum):
+    ANSWER = "answer"
+    ITEM = "item"
+    WORKER = "worker"
+    LABEL = "label"
+
+
+class Payroll(StrEnum):
+    WORKER = "worker"
+    ASSIGNMENT = "assignment"
+
+
+class Format(StrEnum):
+    CSV = "csv"
+    JSONL = "jsonl"
+
+
 def export(
     name: Name,
+    by: Annotated[
+        Rows,
+        typer.Option(help="What a row is. With label, it is the task, worker, label table of crowd-kit."),
+    ] = Rows.ANSWER,
+    field: Annotated[
+        str | None, typer.Option(help="The field that holds the label, if there is no [quality].")
+    ] = None,
+    payroll: Annotated[
+        Payroll | None, typer.Option(help="What workers have earned, in place of answers.")
+    ] = None,
+    form: Annotated[Format, typer.Option("--format", help="CSV, or JSON Lines.")] = Format.CSV,
     raw: Annotated[
         bool,
         typer.Option(
@@ -50,13 +80,36 @@ def export(
 ) -> None:
     """Print the answers so far as CSV, a row an answer. Gaps are named on standard error."""
     from agent.loop.setup import Setup
-    from agent.reports.export import describe_gaps, write_answers
+    from agent.reports import judged
+    from agent.reports.export import answers_sheet, describe_gaps
+    from agent.reports.payroll import payroll_by_assignment, payroll_by_worker
+    from agent.reports.sheets import write_csv, write_json_lines
 
+    if payroll and by != Rows.ANSWER:
+        raise BadInput("Give --by or --payroll, not both.")
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8", newline="")
     with stored_campaign(db, name) as (database, campaign_id), database.records(campaign_id) as records:
         setup = Setup.read(records)
-        write_answers(records, setup, sys.stdout, raw=raw)
+        if payroll:
+            sheet = (payroll_by_worker if payroll == Payroll.WORKER else payroll_by_assignment)(
+                records, setup
+            )
+        elif by == Rows.ANSWER:
+            sheet = answers_sheet(records, setup)
+        else:
+            sheets = {
+                Rows.ITEM: judged.items_sheet,
+                Rows.WORKER: judged.workers_sheet,
+                Rows.LABEL: judged.labels_sheet,
+            }
+            sheet = sheets[by](
+                records, setup, judged.field_of(records, setup, field, needed=by != Rows.WORKER)
+            )
+        if form == Format.JSONL:
+            write_json_lines(sheet, sys.stdout)
+        else:
+            write_csv(sheet, sys.stdout, raw=raw)
         sys.stdout.flush()
         for line in describe_gaps(records, setup):
             say(line)

@@ -12,6 +12,7 @@ from agent.cli.common import (
     DEFAULT_DB,
     Commands,
     Db,
+    File,
     Json,
     Live,
     Name,
@@ -37,6 +38,29 @@ def demo(seed: Seed = 0, as_json: Json = False) -> None:
         print_json(results)
     else:
         print(describe_demo(results))
+
+
+def check(file: File, as_json: Json = False) -> None:
+    """Test the marketplace's token, balance and addresses. Nothing is spent."""
+    from dataclasses import asdict
+
+    from agent.campaign.load import load_campaign
+    from agent.marketplaces.links import Finding, connector_of
+
+    settings = load_campaign(file).settings
+    if settings.marketplace.is_built_in:
+        findings = [Finding("Endpoint", True, "it is the built-in sandbox, which needs nothing")]
+    else:
+        findings = list(connector_of(settings).check(settings))
+    if as_json:
+        print_json([asdict(finding) for finding in findings])
+    else:
+        print(
+            "\n".join(
+                f"{'ok    ' if each.ok else 'FAILED'}  {each.topic}: {each.detail}" for each in findings
+            )
+        )
+    raise typer.Exit(0 if all(finding.ok for finding in findings) else 1)
 
 
 def run(
@@ -226,6 +250,7 @@ def _report(database: "Database", ids: list[int], *, as_json: bool) -> bool:
 
 COMMANDS: Commands = [
     (demo, ""),
+    (check, "reviews/campaign.toml"),
     (run, "reviews/campaign.toml"),
     (apply, "reviews/campaign.toml"),
     (pause, "reviews"),

@@ -6,7 +6,7 @@ from datetime import datetime
 
 from agent.clock import Clock
 from agent.errors import BadInput
-from agent.loop import paying, posting, stocking
+from agent.loop import judging, paying, posting, reviewing, stocking
 from agent.loop.pricing import UNDER_THE_FLOOR, decide
 from agent.loop.recording import record
 from agent.loop.setup import Setup
@@ -30,6 +30,8 @@ class TickResult:
     quiet: bool = False
     """Nothing is on the market or owed."""
     new_interval: bool = False
+    awaits_review: bool = False
+    """All that is left waits for a person."""
 
 
 class Loop:
@@ -41,6 +43,7 @@ class Loop:
     def __init__(self, campaign_id: int, marketplace: Marketplace, database: Database, clock: Clock) -> None:
         self._owner = secrets.token_hex(8)
         self._marketplace, self._database, self._clock = marketplace, database, clock
+        self._judge = judging.Judge()
         with database.records(campaign_id) as records:
             self.setup = Setup.read(records)
         with database.books(campaign_id) as books:
@@ -78,22 +81,29 @@ class Loop:
             if books.campaign.revision != self.setup.revision:
                 tick.setup = self.setup = Setup.read(books)
             hits = books.live_hits()
-            record(tick, books, hits, reports, complete=tick.failure is None)
+            news = record(tick, books, hits, reports, complete=tick.failure is None)
             closed = [tick.watched(hit) for hit in hits if hit.state == HitState.CLOSED]
             hits = [hit for hit in hits if hit.state != HitState.CLOSED]
+            news |= reviewing.strike_rejected(tick, books)
+            self._judge.judge(tick, books, hits, news=news or thorough)
             if tick.failure:
                 return _conclude(tick, books, new_interval=False)
             resends = posting.prepare_resends(tick, books, hits)
-            fresh = [(hit, posting.order_for(tick, books, hit)) for hit in _resolve(tick, books, hits)]
+            fresh = [
+                (hit, posting.order_for(tick, books, hit))
+                for hit in _resolve(tick, books, hits, self._judge.share_of_gold or 0.0)
+            ]
+            barred = judging.unsent_bars(tick, books)
             due = books.due_payments(tick.now, MOST_A_TICK)
             ending = books.campaign.state == State.SETTLING and not hits
-            if not (fresh or due or closed or ending or any(map(posting.awaits_a_call, hits))):
+            if not (fresh or due or closed or barred or ending or any(map(posting.awaits_a_call, hits))):
                 return _conclude(tick, books, new_interval=thorough)
 
         try:
             posting.resend(tick, resends)
             posting.search(tick, hits, thorough=thorough)
             posting.withdraw(tick, hits)
+            judging.send_bars(tick, barred)
             posting.reprice(tick, hits)
             posting.post(tick, fresh)
             paying.pay(tick, due)
@@ -120,17 +130,23 @@ def _conclude(tick: Tick, books: Books, *, new_interval: bool) -> TickResult:
         tick.alert(books, "marketplace", str(tick.failure))
     else:
         tick.all_clear(books, "marketplace")
+    awaits_review = reviewing.report_waiting(tick, books)
     quiet = not (books.has_live_hits() or books.owes_anything())
-    if quiet and campaign.state == State.SETTLING and tick.wound_up:
+    if (
+        quiet
+        and campaign.state == State.SETTLING
+        and tick.wound_up
+        and not (setup.settings.is_reviewed and tick.again)
+    ):
         _end(tick, books)
         return TickResult(campaign.state, setup.revision, None, quiet)
     next_at = min(tick.now + setup.poll, setup.timetable.next_edge(tick.now))
     if tick.again and not tick.failure:
         next_at = tick.now
-    return TickResult(campaign.state, setup.revision, next_at, quiet, new_interval)
+    return TickResult(campaign.state, setup.revision, next_at, quiet, new_interval, awaits_review)
 
 
-def _resolve(tick: Tick, books: Books, hits: list[Hit]) -> list[Hit]:
+def _resolve(tick: Tick, books: Books, hits: list[Hit], share_of_gold: float) -> list[Hit]:
     """Decides what should be on the market, and returns the new intents to post."""
     campaign, setup = books.campaign, tick.setup
     unfinished = [
@@ -148,7 +164,7 @@ def _resolve(tick: Tick, books: Books, hits: list[Hit]) -> list[Hit]:
     waiting = False
     for batch_setup, batch in unfinished:
         decision = decide(tick, books, batch_setup, batch, hits + intents)
-        intents += stocking.restock(tick, books, batch_setup, batch, hits + intents, decision)
+        intents += stocking.restock(tick, books, batch_setup, batch, hits + intents, decision, share_of_gold)
         waiting |= decision.reason == UNDER_THE_FLOOR
     if not waiting:
         tick.all_clear(books, "pay_floor")
@@ -165,7 +181,7 @@ def _end(tick: Tick, books: Books) -> None:
     )
     campaign.state = State.FINISHED if done == items else campaign.ending or State.STOPPED
     campaign.ended_at = tick.now
-    tick.all_clear(books, "funds", "funds_low", "deadline", "edited", "posting", "pay_floor")
+    tick.all_clear(books, "funds", "funds_low", "deadline", "edited", "posting", "pay_floor", "barring")
     tick.log(
         campaign.state, items_done=done, items=items, spent=tick.setup.settings.money(campaign.spent_cents)
     )

@@ -46,6 +46,8 @@ def pay(tick: Tick, due: Sequence[Payment]) -> None:
 def _approve(tick: Tick, payment: Payment) -> _Result:
     work = payment.assignment
     try:
+        if work.verdict is None and work.rejection:
+            work.verdict = tick.marketplace.reject(work.external_id, work.rejection)
         work.verdict = work.verdict or tick.marketplace.approve(work.external_id)
     except Busy:
         raise

@@ -33,6 +33,7 @@ def answers_left(batch: Batch, hits: Sequence[Hit]) -> int:
     )
     if batch.answers_wanted == batch.items:
         return left
+    left = max(0, left)
     # Each slot of a part-filled HIT needs a worker, however few items it holds.
     on_offer = [hit for hit in own if hit.unclaimed and not hit.retired_at]
     slots = sum(hit.unclaimed for hit in on_offer)
@@ -49,7 +50,7 @@ def decide(tick: Tick, books: Books, setup: BatchSetup, batch: Batch, hits: Sequ
     """The decision in force, which is a new one if an interval has begun or work has come back."""
     step, left = tick.setup.timetable.step_at(tick.now), answers_left(batch, hits)
     last = books.last_decision(batch.id)
-    if last and step <= last.step and _still_stands(tick, last, left):
+    if last and step <= last.step and _still_stands(tick, batch, last, left):
         return last
 
     tally = _tally(batch, hits)
@@ -62,6 +63,8 @@ def decide(tick: Tick, books: Books, setup: BatchSetup, batch: Batch, hits: Sequ
     # With nothing left the offer matters only if work comes back.
     stock = max(1, left)
     money = cents_left(books, hits) - _needed_by_others(tick, books, batch, hits)
+    # The cap is held against the answers that are expected, so it stretches over those that are spare.
+    money = money * stock // max(1, stock - batch.answers_spare) if batch.answers_spare else money
     wanted = int(setup.policy.choose(step, np.array([stock]), belief)[0])
     # Work that comes back is no cause to change the price sooner than the marketplace allows.
     held = bool(
@@ -101,8 +104,11 @@ def decide(tick: Tick, books: Books, setup: BatchSetup, batch: Batch, hits: Sequ
     )
 
 
-def _still_stands(tick: Tick, last: Decision, left: int) -> bool:
+def _still_stands(tick: Tick, batch: Batch, last: Decision, left: int) -> bool:
     timetable = tick.setup.timetable
+    if batch.judged and last.answers_left and timetable.deadline:
+        # Each answer moves the estimate either way, which is no cause to re-price before the interval ends.
+        left = min(left, last.answers_left)
     if timetable.deadline is None:
         # The price depends on what is left alone, so it need not wait for an interval.
         return left == last.answers_left

@@ -3,16 +3,19 @@
 from collections.abc import Sequence
 
 from agent.loop.in_place import is_given_up, terms_accepted
+from agent.loop.reviewing import payment_due
 from agent.loop.tick import Tick
-from agent.marketplaces.interface import Report
+from agent.marketplaces.interface import Report, Submission
 from agent.pages.bundle import split_answers
+from agent.quality.ballot import vote_of
 from storage.books import Books
-from storage.tables import Assignment, Hit, HitState, Observation
+from storage.tables import Answer, Assignment, Hit, HitState, Observation
 
 
 def record(
     tick: Tick, books: Books, hits: Sequence[Hit], reports: Sequence[Report], *, complete: bool
-) -> None:
+) -> bool:
+    """Returns whether anything was news."""
     campaign = books.campaign
     observation = books.add(
         Observation(
@@ -49,6 +52,7 @@ def record(
     campaign.observed_at = tick.now
     observation.answers_done = sum(batch.answers_done for batch in books.batches)
     observation.spent_cents = campaign.spent_cents
+    return bool(observation.reports)
 
 
 def _batches_on_offer(hits: Sequence[Hit]) -> set[int]:
@@ -79,28 +83,38 @@ def _apply(tick: Tick, books: Books, hit: Hit, report: Report) -> bool:
     for work in report.submissions:
         if work.id not in known:
             known.add(work.id)
-            reward, bonus = terms_accepted(tick, hit, work.accepted_at)
-            fees = tick.setup.rules.fees(reward, bonus, hit.slots)
-            assignment = Assignment(
-                reward_cents=reward,
-                bonus_cents=bonus,
-                observation_id=tick.observation_id,
-                external_id=work.id,
-                worker=work.worker,
-                accepted_at=work.accepted_at,
-                submitted_at=work.submitted_at,
-                raw=work.raw,
-                verdict=work.verdict,
-            )
-            answers = split_answers(work.fields, len(hit.item_numbers))
-            if hit.earlier_terms:
-                # Its price is known at last, which frees the rest of what was set aside.
-                books.campaign.committed_cents -= hit.most_cents - (reward + bonus + fees.most_cents)
-                fee_cents = fees.reward_cents, fees.bonus_cents
-            else:
-                fee_cents = hit.reward_fee_cents, hit.bonus_fee_cents
-            books.record_work(hit, assignment, answers, fee_cents, tick.now)
+            _record_work(tick, books, hit, work)
     hit.in_progress = max(0, min(report.in_progress, hit.slots - hit.submitted))
     if report.closed:
         books.end(hit, HitState.CLOSED, tick.now)
     return report.closed or before != (hit.submitted, hit.in_progress)
+
+
+def _record_work(tick: Tick, books: Books, hit: Hit, work: Submission) -> None:
+    settings = tick.setup.settings
+    reward, bonus = terms_accepted(tick, hit, work.accepted_at)
+    assignment = Assignment(
+        observation_id=tick.observation_id,
+        external_id=work.id,
+        worker=work.worker,
+        accepted_at=work.accepted_at,
+        submitted_at=work.submitted_at,
+        reward_cents=reward,
+        bonus_cents=bonus,
+        raw=work.raw,
+        verdict=work.verdict,
+    )
+    answers = [
+        Answer(fields=fields, vote=settings.quality and vote_of(fields, settings.quality.field))
+        for fields in split_answers(work.fields, len(hit.item_numbers))
+    ]
+    books.record_work(
+        hit, assignment, answers, distinct=settings.needs_distinct_workers(tick.setup.batch_of(hit).work)
+    )
+    fee_cents = hit.reward_fee_cents, hit.bonus_fee_cents
+    if hit.earlier_terms:
+        fees = tick.setup.rules.fees(reward, bonus, hit.slots)
+        fee_cents = fees.reward_cents, fees.bonus_cents
+        # Its price is known at last, which frees the rest of what was set aside.
+        books.campaign.committed_cents -= hit.most_cents - (reward + bonus + fees.most_cents)
+    books.owe(assignment, fee_cents, tick.now, payment_due(tick, hit, work))

@@ -7,6 +7,7 @@ import numpy as np
 
 from agent.campaign.terms import time_allowed, work_time
 from agent.loop.in_place import offer_anew
+from agent.loop.mixing import GoldMixer
 from agent.loop.pricing import UNDER_THE_FLOOR, answers_left, belief_of, hits_taken
 from agent.loop.setup import BatchSetup
 from agent.loop.tick import MOST_A_TICK, Tick
@@ -24,7 +25,13 @@ def retire(tick: Tick, hits: Sequence[Hit]) -> None:
 
 
 def restock(
-    tick: Tick, books: Books, setup: BatchSetup, batch: Batch, hits: Sequence[Hit], decision: Decision
+    tick: Tick,
+    books: Books,
+    setup: BatchSetup,
+    batch: Batch,
+    hits: Sequence[Hit],
+    decision: Decision,
+    share_of_gold: float,
 ) -> list[Hit]:
     """Retires HITs that are on other terms or have run out of time, and returns the new intents."""
     offer = setup.policy.menu[decision.menu_index]
@@ -52,9 +59,11 @@ def restock(
     # A part-filled HIT costs as much as a full one, so it waits for items that are about to be freed.
     if any(hit.retired_at and hit.unclaimed for hit in own):
         free = free[: len(free) - len(free) % offer.bundle]
-    intents = []
-    for start in range(0, len(free), offer.bundle):
-        hit = _intend(tick, books, setup, offer, free[start : start + offer.bundle], room)
+    intents: list[Hit] = []
+    gold = GoldMixer(books, batch, own, share_of_gold)
+    while free:
+        items, slots = gold.take(free, offer.bundle)
+        hit = _intend(tick, books, setup, offer, items, min(room, slots))
         if hit is None:
             break
         intents.append(hit)
@@ -102,18 +111,17 @@ def _tier_room(
 
 
 def _intend(
-    tick: Tick, books: Books, setup: BatchSetup, offer: Offer, items: Sequence[Item], room: int
+    tick: Tick, books: Books, setup: BatchSetup, offer: Offer, items: Sequence[Item], slots: int
 ) -> Hit | None:
     """None if the cap leaves no room for it."""
     campaign, rules = books.campaign, tick.setup.rules
-    slots = min(room, *(item.needed for item in items))
     most = offer.pay_cents + rules.fees(offer.reward_cents, offer.bonus_cents, slots).most_cents
     if most:
         slots = min(slots, (campaign.cap_cents - campaign.committed_cents) // most)
     if slots < 1:
         return None
     fees = rules.fees(offer.reward_cents, offer.bonus_cents, slots)
-    several = setup.work.answers_per_item > 1
+    several = tick.setup.settings.needs_distinct_workers(setup.work)
     answered = books.workers_who_answered(setup.id, [item.number for item in items]) if several else set()
     allowed = time_allowed(setup.work, offer.bundle, rules, tick.setup.timetable.horizon)
     hit = Hit(

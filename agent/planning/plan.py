@@ -34,6 +34,8 @@ class BatchPlan:
     lower_bound_cents: float | None = None
     fixed: FixedPrice | None = None
     standing: StandingPlan | None = None
+    share_bought: float = 1.0
+    """Of `answers`, in expectation. The outlooks' costs allow for it."""
 
     @property
     def first_index(self) -> int:
@@ -55,7 +57,7 @@ class BatchPlan:
     @property
     def expected_cost_cents(self) -> float:
         if self.standing:
-            return self.standing.cost_cents
+            return self.standing.cost_cents * self.share_bought
         assert self.outlook
         return self.outlook.expected_cost_cents
 
@@ -63,6 +65,7 @@ class BatchPlan:
         summary: dict[str, Any] = {
             "name": self.work.name,
             "items": self.items,
+            "expected_answers": self.answers * self.share_bought,
             "expected_cost_cents": self.expected_cost_cents,
             "first_offer": self._offer(self.first_offer),
             "fixed_price": self.fixed and self._offer(self.fixed.offer) | asdict(self.fixed.outlook),

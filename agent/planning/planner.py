@@ -17,6 +17,9 @@ from agent.planning.odds import meets, outlook_from
 from agent.planning.plan import BatchPlan, Plan
 from agent.planning.remedies import hours_needed, offer_needed, rounded_up
 from agent.planning.timing import horizon_of, interval_of, margin_needed, margin_of
+from agent.quality.checks import check_field, quality_notes
+from agent.quality.gold import load_gold
+from agent.quality.need import allowance_at_start
 from agent.units import decimal, percent, span
 from policies.adaptive import Doubt, solve_adaptive
 from policies.baselines import FixedPrice, fixed_price, lower_bound_cents, resolving_policy
@@ -56,6 +59,7 @@ class SoFar:
     committed_cents: int
     bundles: tuple[int | None, ...]
     """Of each kind of work's live HITs."""
+    answers_spare: int
 
 
 def deadline_goal(goal: Goal) -> DeadlineGoal:
@@ -99,6 +103,8 @@ class _Planner:
         self.horizon = horizon_of(campaign, start, so_far.started_at if so_far else None)
         self.margin = margin_of(campaign, self.rules, self.horizon) if self.horizon else timedelta(0)
         self.interval = interval_of(campaign, self.rules, self.horizon and self.horizon - self.margin)
+        self.share_bought = 1.0
+        """Of the answers that are priced for. Quality control expects to need fewer."""
         self.fixed: dict[str | None, FixedPrice | None] = {}
         self.notes = list(self.rules.notes)
 
@@ -131,6 +137,7 @@ class _Planner:
             self.committed,
         )
         lost = self._lost_to_cap(plan) if self.horizon else 0.0
+        self._note_doubt(plan)
         return replace(plan, lost_to_cap=lost, notes=tuple(dict.fromkeys(self.notes)))
 
     def _problem(self, batch: Batch) -> tuple[int, Menu, Market]:
@@ -155,6 +162,9 @@ class _Planner:
             self.notes.append(
                 f"{work.template} has no ${{column}} placeholder, so every item will look the same."
             )
+        self.notes += batch.hints
+        if self.settings.quality:
+            return self._answers_to_judge(batch), menu, market
         if self.so_far:
             return max(1, self.so_far.answers_left[self.settings.work.index(work)]), menu, market
         items, sizes = batch.count, {offer.bundle for offer in menu}
@@ -162,6 +172,21 @@ class _Planner:
             # A part-filled HIT is bought whole by each of its workers.
             items += -items % menu[0].bundle
         return items * work.answers_per_item, menu, market
+
+    def _answers_to_judge(self, batch: Batch) -> int:
+        check_field(self.campaign)
+        gold = load_gold(self.campaign)
+        self.notes += quality_notes(self.settings, batch.count, len(gold))
+        if self.so_far:
+            answers = max(1, self.so_far.answers_left[0])
+            self.share_bought = max(1, answers - self.so_far.answers_spare) / answers
+            return answers
+        wanted = allowance_at_start(self.settings, batch.count, len(gold))
+        self.share_bought = wanted.expected / wanted.answers
+        return wanted.answers
+
+    def _bought(self, outlook: Outlook) -> Outlook:
+        return replace(outlook, expected_cost_cents=outlook.expected_cost_cents * self.share_bought)
 
     def _best_part(self, batch: Batch, menu: Menu, market: Market) -> Menu:
         """Judged by its best fixed price, or else by its top speed."""
@@ -226,7 +251,15 @@ class _Planner:
                     f"{self.settings.money(goal.budget)} cannot buy the batch even at the cheapest offer. "
                     f'Raise it to "{decimal(self.committed + least)}" or more.',
                 ) from None
-        return BatchPlan(batch.work, batch.count, answers, market, standing.policy, standing=standing)
+        return BatchPlan(
+            batch.work,
+            batch.count,
+            answers,
+            market,
+            standing.policy,
+            standing=standing,
+            share_bought=self.share_bought,
+        )
 
     def _by_deadline(self, horizon: timedelta) -> list[BatchPlan]:
         batches, goal = self.campaign.batches, deadline_goal(self.settings.goal)
@@ -301,6 +334,7 @@ class _Planner:
         outlook: Outlook,
         as_forecast: Outlook,
     ) -> BatchPlan:
+        bound, fixed = lower_bound_cents(job), self.fixed[batch.work.name]
         return BatchPlan(
             work=batch.work,
             items=batch.count,
@@ -308,10 +342,11 @@ class _Planner:
             market=job.market,
             policy=policy,
             job=job,
-            outlook=outlook,
-            as_forecast=as_forecast,
-            lower_bound_cents=lower_bound_cents(job),
-            fixed=self.fixed[batch.work.name],
+            outlook=self._bought(outlook),
+            as_forecast=self._bought(as_forecast),
+            lower_bound_cents=bound and bound * self.share_bought,
+            fixed=fixed and replace(fixed, outlook=self._bought(fixed.outlook)),
+            share_bought=self.share_bought,
         )
 
     def _doubt(self, batch: Batch) -> Doubt:
@@ -365,12 +400,23 @@ class _Planner:
             f"{mend}",
         )
 
+    def _note_doubt(self, plan: Plan) -> None:
+        goal = deadline_goal(self.settings.goal)
+        odds = math.prod(batch.outlook.on_time_probability for batch in plan.batches if batch.outlook)
+        # The odds with doubt are simulated, so a small shortfall is only noise.
+        if isinstance(goal, Confidence) and 1 - odds > 2 * (1 - goal.level) + 0.002:
+            self.notes.append(
+                f"The odds are below your {percent(goal.level)} because the market may be slower than "
+                "forecast, too slow for the top reward. A higher top reward raises them, "
+                "and is paid only if it is needed."
+            )
+
     def _lost_to_cap(self, plan: Plan) -> float:
         """The solvers know nothing of the cap, so its effect is simulated: the same runs with and without."""
         lost = 0.0
         for batch in plan.batches:
             assert batch.job
-            job, cap = batch.job, plan.cap_for(batch)
+            job, cap = batch.job, int(plan.cap_for(batch) / batch.share_bought)
             if cap < max(-(-job.items // offer.bundle) * offer.cost_cents for offer in job.menu):
                 free, capped = (
                     outlook_from(

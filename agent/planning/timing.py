@@ -1,12 +1,20 @@
 """How long a campaign has, and how much of that is left for work in progress."""
 
 import math
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, timedelta
 
+from scipy.special import gammaincinv
+
+from agent.campaign.forecast import market_of
 from agent.campaign.load import Batch, Campaign
-from agent.campaign.terms import time_allowed, work_time
+from agent.campaign.terms import round_time, time_allowed, work_time
 from agent.marketplaces.interface import Rules
 from agent.units import counted, span
+from policies.offers import Offer
+
+_WEEK = 168
+# With fewer rounds than answers, several are asked for at once.
+_ROUNDS = 4
 
 
 def horizon_of(campaign: Campaign, start: datetime, began: datetime | None = None) -> timedelta | None:
@@ -70,4 +78,32 @@ def margin_of(campaign: Campaign, rules: Rules, horizon: timedelta) -> timedelta
                     f'within {span(horizon)}. Give a deadline of "{span(4 * work)}" or more.',
                 )
             margin = max(margin, min(margin_needed(campaign, batch, rules, horizon), horizon / 4), 1.5 * work)
+        if settings.quality or (batch.table and batch.work.answers_per_item > 1):
+            margin = max(margin, min(_time_for_distinct_workers(campaign, batch), horizon / 4))
     return margin
+
+
+def _time_for_distinct_workers(campaign: Campaign, batch: Batch) -> timedelta:
+    """The last item needs a visit for each of its answers, however long the visitors' runs are.
+
+    Under quality control its answers are also asked for in turn. This is the time for both at the top price.
+    """
+    settings, work = campaign.settings, batch.work
+    market, levers = (
+        market_of(settings.market_of(work), work.seconds_per_item, datetime.now(UTC)),
+        settings.levers_of(work),
+    )
+    top = Offer(max(levers.reward), max(levers.bonus), min(levers.bundle))
+    hits_an_hour = float(market.expected_hits((top,), [0, _WEEK])[0, 0]) / _WEEK
+    visits_an_hour = hits_an_hour / float(market.hits_per_visit((top,))[0])
+    workers = settings.quality.max_answers if settings.quality else work.answers_per_item
+    # With one HIT a visit the model already counts each answer as a visit.
+    visits = float(gammaincinv(workers, settings.goal.confidence or 0.999)) * (market.items_per_visit > 1)
+    waiting = timedelta(hours=min(visits / visits_an_hour, _WEEK * 52) if visits_an_hour else 0)
+    rounds = min(workers, _ROUNDS) if settings.quality else 0
+    longest = work_time(work, max(levers.bundle))
+    return timedelta(
+        seconds=math.ceil(
+            (waiting + rounds * round_time(longest, settings.poll) * bool(batch.table)).total_seconds()
+        )
+    )

@@ -1,70 +1,54 @@
 """Answers as CSV, a row an answer, in the columns of MTurk's batch results."""
 
-import csv
-import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from datetime import datetime
 from itertools import groupby
-from typing import TextIO
 from zoneinfo import ZoneInfo
 
 from agent.loop.setup import BatchSetup, Setup
+from agent.reports.sheets import Sheet
 from agent.units import counted, decimal
 from storage.records import Records
-from storage.tables import Answer, Assignment, Hit
+from storage.tables import Answer, Assignment, Hit, Item
 
 COLUMNS = (  # noqa: SIM905
     "HITId HITTypeId Title Description Keywords Reward CreationTime MaxAssignments RequesterAnnotation "
     "AssignmentDurationInSeconds AutoApprovalDelayInSeconds Expiration NumberOfSimilarHITs LifetimeInSeconds "
     "AssignmentId WorkerId AssignmentStatus AcceptTime SubmitTime AutoApprovalTime ApprovalTime "
-    "RejectionTime "
-    "RequesterFeedback WorkTimeInSeconds LifetimeApprovalRate Last30DaysApprovalRate Last7DaysApprovalRate"
+    "RejectionTime RequesterFeedback WorkTimeInSeconds LifetimeApprovalRate Last30DaysApprovalRate "
+    "Last7DaysApprovalRate"
 ).split()
 
 _PACIFIC = ZoneInfo("America/Los_Angeles")
-_FORMULA = re.compile(r"[\t\r]|\s*[=+@＝＋＠－-]")
-_NUMBER = re.compile(r"[+-]?([0-9]+[.,]?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?|-")
 
 
-def inert(cell: str) -> str:
-    """A leading apostrophe keeps a spreadsheet from running the cell as a formula."""
-    return f"'{cell}" if _FORMULA.match(cell) and not _NUMBER.fullmatch(cell) else cell
+def input_columns(setup: Setup) -> list[str]:
+    return list(dict.fromkeys(column for batch in setup.batches for column in batch.template.columns))
 
 
-def write_answers(records: Records, setup: Setup, out: TextIO, *, raw: bool = False) -> int:
-    """Returns the number of rows."""
-    inputs = list(dict.fromkeys(column for batch in setup.batches for column in batch.template.columns))
+def answers_sheet(records: Records, setup: Setup) -> Sheet:
+    inputs = input_columns(setup)
     fields = sorted({name for batch in setup.batches for name in records.answer_fields(batch.id)})
-    writer = csv.writer(out, quoting=csv.QUOTE_ALL)
-    writer.writerow(
-        [
-            *COLUMNS,
-            *(f"Input.{name}" for name in inputs),
-            *(f"Answer.{name}" for name in fields),
-            "Approve",
-            "Reject",
-        ]
-    )
-    rows = 0
-    for batch in setup.batches:
-        for answer, item, work, hit in records.answers(batch.id):
-            known, cells = (
-                _about(setup, batch, answer, work, hit),
-                dict(zip(batch.template.columns, item.cells, strict=True)),
-            )
-            row = [str(known.get(column, "")) for column in COLUMNS]
-            row += [cells.get(name, "") for name in inputs]
-            row += ["|".join(answer.fields.get(name, ())) for name in fields]
-            writer.writerow([*(row if raw else map(inert, row)), "", ""])
-            rows += 1
-    return rows
+
+    def rows() -> Iterator[list[object]]:
+        for batch in setup.batches:
+            for answer, item, work, hit in records.answers(batch.id):
+                known = _about(setup, batch, answer, item, work, hit)
+                cells = dict(zip(batch.template.columns, item.cells, strict=True))
+                row = [known.get(column, "") for column in COLUMNS] + [cells.get(name, "") for name in inputs]
+                yield [*row, *("|".join(answer.fields.get(name, ())) for name in fields), "", ""]
+
+    named = [*(f"Input.{name}" for name in inputs), *(f"Answer.{name}" for name in fields)]
+    return Sheet([*COLUMNS, *named, "Approve", "Reject"], rows())
 
 
 def _pacific(time: datetime | None) -> str:
     return time.astimezone(_PACIFIC).strftime("%a %b %d %H:%M:%S %Z %Y") if time else ""
 
 
-def _about(setup: Setup, batch: BatchSetup, answer: Answer, work: Assignment, hit: Hit) -> dict[str, object]:
+def _about(
+    setup: Setup, batch: BatchSetup, answer: Answer, item: Item, work: Assignment, hit: Hit
+) -> dict[str, object]:
     listing = setup.listing_of(hit)
     notes = {
         "Campaign": setup.settings.name,
@@ -72,7 +56,8 @@ def _about(setup: Setup, batch: BatchSetup, answer: Answer, work: Assignment, hi
         "Item": answer.item_number,
         "Bundle": hit.bundle,
         "Bonus": decimal(work.bonus_cents),
-        "Repeat": None if answer.counted else "yes",
+        "Repeat": None if answer.counted or work.rejection or not answer.fields else "yes",
+        "Gold": item.gold and "yes",
     }
     decided = work.decided_at.strftime("%Y-%m-%d %H:%M:%S UTC") if work.decided_at else ""
     return {
@@ -97,6 +82,7 @@ def _about(setup: Setup, batch: BatchSetup, answer: Answer, work: Assignment, hi
         "SubmitTime": _pacific(work.submitted_at),
         "AutoApprovalTime": _pacific(work.submitted_at + setup.rules.auto_approval),
         "RejectionTime" if work.verdict == "rejected" else "ApprovalTime": decided,
+        "RequesterFeedback": work.rejection or "",
         "WorkTimeInSeconds": round((work.submitted_at - work.accepted_at).total_seconds()),
     }
 
@@ -107,6 +93,7 @@ def describe_gaps(records: Records, setup: Setup) -> list[str]:
     for batch, stored in zip(setup.batches, records.batches, strict=True):
         if gaps := records.gaps(batch.id):
             lack = "an answer" if batch.work.answers_per_item == 1 else "some of their answers"
+            lack = "a certain answer" if stored.judged else lack
             lines.append(
                 f"{len(gaps):,} of {counted(stored.items, 'item')} in {batch.work.items} still lack {lack} "
                 f"(the first row under the header is 1): {_ranges(gaps)}"

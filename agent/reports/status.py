@@ -35,7 +35,7 @@ def status_of(records: Records, *, odds: bool = True) -> dict[str, Any]:
                 "name": work.get("name"),
                 "items": batch.items,
                 "items_done": batch.items_done,
-                "answers_wanted": batch.answers_wanted,
+                "answers_wanted": batch.answers_wanted - batch.answers_spare,
                 "answers_done": batch.answers_done,
                 "hits_on_offer": sum(hit.unclaimed for hit in own if not hit.withdrawn_at),
                 "hits_in_progress": sum(hit.in_progress for hit in own),
@@ -68,6 +68,7 @@ def status_of(records: Records, *, odds: bool = True) -> dict[str, Any]:
         "on_time": was_on_time(campaign, plan.deadline_at),
         "on_time_probability": None,
         "simulated": plan.settings["marketplace"]["endpoint"] == "local",
+        "quality": "quality" in plan.settings,
         "work": works,
         "attention": [alert.message for alert in records.alerts.values()],
     }
@@ -94,7 +95,8 @@ def describe_status(status: Mapping[str, Any]) -> str:
 
 def _rows(status: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     money = partial(dollars, currency=status["currency"])
-    answers = f" ({status['answers_done']:,} of {status['answers_wanted']:,} answers)"
+    about = "about " * (status["quality"] and status["items_done"] < status["items"])
+    answers = f" ({status['answers_done']:,} of {about}{status['answers_wanted']:,} answers)"
     yield (
         "Done",
         f"{status['items_done']:,} of {counted(status['items'], 'item')}"

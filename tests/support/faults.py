@@ -42,10 +42,14 @@ def random_campaign(random):
     goal["if_missed"] = random.choice(["stop", "continue"])
     if random.random() < 0.15:
         goal = {"deadline": None, "confidence": None, "budget": f"{min(cap, items * answers * 50) / 100:.2f}"}
+    judged = answers == 3 and random.random() < 0.4
     return {
         "items": items,
+        "quality": {"field": "label", "certainty": 0.8, "max_answers": 3, "max_per_worker": 4}
+        if judged
+        else None,
         "work": {
-            "answers_per_item": answers,
+            "answers_per_item": 1 if judged else answers,
             "seconds_per_item": 8 * hours,
             "time_allowed": f"{10 * hours}m",
         },

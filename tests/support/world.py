@@ -18,13 +18,16 @@ from agent.marketplaces.mturk.adapter import MTurk
 from agent.marketplaces.mturk.api import Api, make_client
 from agent.marketplaces.mturk.qualifications import requirements
 from agent.pages.bundle import item_pages
-from agent.reports.export import describe_gaps, write_answers
+from agent.quality.gold import known_answers
+from agent.reports.export import answers_sheet, describe_gaps
+from agent.reports.sheets import write_csv
 from agent.reports.status import status_of
 from agent.sandbox.crowd import Crowd
 from agent.sandbox.emulator import READS, Emulator
 from agent.sandbox.in_process import attach
 from agent.sandbox.questions import parse_question
 from agent.sandbox.switches import Switches
+from agent.sandbox.workers import Worker
 from tests.support import audit
 from tests.support.files import merged, write_campaign
 
@@ -99,10 +102,13 @@ class World:
         )
         if habits:
             market = truth or market_of(settings.market, settings.work[0].seconds_per_item, START)
-            Crowd(self.emulator, market, seed=seed, habits=habits)
+            Crowd(self.emulator, market, seed=seed, habits=habits, known=(known := {}))
         self.before, self.after, self.sent, self.auditing = [], [], [], True
         self.id = self._take_in()
         self.restart()
+        if habits and settings.quality:
+            with database.records(self.id) as records:
+                known.update(known_answers(records, self.loop.setup))
 
     def _take_in(self):
         return intake.check(self.database, self.campaign, Link(None, self.clock)).store(self.database, seed=0)
@@ -215,6 +221,11 @@ class World:
     def pages(self, hit):
         return item_pages(parse_question(hit.question).html)
 
+    def may_accept(self, hit, worker):
+        with self.emulator.board() as board:
+            admitted = board.qualifications.admits(Worker(worker), hit.type.requirements)
+            return admitted and worker not in hit.claims
+
     def accept(self, hit=None, worker="A1"):
         """Returns a function that submits the work."""
         hit = hit or self.on_offer()[0]
@@ -252,17 +263,22 @@ class World:
     def export(self):
         out = io.StringIO(newline="")
         with self.database.records(self.id) as records:
-            write_answers(records, self.loop.setup, out)
+            write_csv(answers_sheet(records, self.loop.setup), out)
             gaps = describe_gaps(records, self.loop.setup)
         return list(csv.DictReader(io.StringIO(out.getvalue(), newline=""))), gaps
+
+    @property
+    def most_answers(self):
+        quality = self.settings.quality
+        if quality is None:
+            return self.settings.work[0].answers_per_item
+        return max(quality.max_answers, quality.gold_uses if quality.gold else 0)
 
     def audit(self, *, repeats_possible=False, fees_known=True):
         """Checks the promises of a campaign that has ended, and returns its status."""
         status = self.status()
         audit.check_limits(self.emulator, self.settings)
-        audit.check_no_excess(
-            self.emulator, self.settings.work[0].answers_per_item, repeats_possible=repeats_possible
-        )
+        audit.check_no_excess(self.emulator, self.most_answers, repeats_possible=repeats_possible)
         audit.check_settled(self.emulator, self.export()[0], status["spent_cents"] if fees_known else None)
         assert status["owed_cents"] == 0
         return status

@@ -20,6 +20,7 @@ from agent.marketplaces.mturk.inbox import Inbox
 from agent.marketplaces.mturk.qualifications import requirements
 from agent.marketplaces.mturk.settings import MTurkSettings
 from agent.marketplaces.pacing import shared_pace
+from agent.quality.gold import known_answers
 from agent.sandbox.crowd import Crowd, Habits
 from agent.sandbox.emulator import READS, Emulator, Refusal
 from agent.sandbox.in_process import attach
@@ -108,7 +109,14 @@ def built_in(database: Database, campaign_id: int, speed: float = math.inf) -> L
                 abandon_rate=market.abandon_rate,
                 workers=max(500, 4 * batch.work.answers_per_item),
             )
-            Crowd(emulator, batch.market, seed=campaign.seed + n, habits=habits, titled=batch.work.title)
+            Crowd(
+                emulator,
+                batch.market,
+                seed=campaign.seed + n,
+                habits=habits,
+                titled=batch.work.title,
+                known=known_answers(records, setup),
+            )
         for call in records.sandbox_calls():
             clock.head_for(call.at)
             with suppress(Refusal):

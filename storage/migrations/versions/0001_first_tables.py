@@ -51,6 +51,18 @@ def upgrade() -> None:
         op.f("ix_alerts_campaign_id_cleared_at"), "alerts", ["campaign_id", "cleared_at"], unique=False
     )
     op.create_table(
+        "bars",
+        sa.Column("campaign_id", WHOLE, nullable=False),
+        sa.Column("worker", sa.Text(), nullable=False),
+        sa.Column("reason", sa.Text(), nullable=False),
+        sa.Column("at", sa.DateTime(), nullable=False),
+        sa.Column("sent", sa.Boolean(), nullable=False),
+        sa.ForeignKeyConstraint(
+            ["campaign_id"], ["campaigns.id"], name=op.f("fk_bars_campaign_id"), ondelete="CASCADE"
+        ),
+        sa.PrimaryKeyConstraint("campaign_id", "worker", name=op.f("pk_bars")),
+    )
+    op.create_table(
         "batches",
         sa.Column("id", WHOLE, nullable=False),
         sa.Column("campaign_id", WHOLE, nullable=False),
@@ -59,7 +71,10 @@ def upgrade() -> None:
         sa.Column("template", sa.Text(), nullable=False),
         sa.Column("digest", sa.Text(), nullable=False),
         sa.Column("items", WHOLE, nullable=False),
+        sa.Column("judged", sa.Boolean(), nullable=False),
         sa.Column("answers_wanted", WHOLE, nullable=False),
+        sa.Column("answers_spare", WHOLE, nullable=False),
+        sa.Column("gold_done", WHOLE, nullable=False),
         sa.Column("items_done", WHOLE, nullable=False),
         sa.Column("answers_done", WHOLE, nullable=False),
         sa.Column("hits_done", WHOLE, nullable=False),
@@ -192,6 +207,7 @@ def upgrade() -> None:
         sa.Column("needed", WHOLE, nullable=False),
         sa.Column("reserved", sa.Boolean(), nullable=False),
         sa.Column("refusals", WHOLE, nullable=False),
+        sa.Column("gold", sa.Text(), nullable=True),
         sa.ForeignKeyConstraint(
             ["batch_id"], ["batches.id"], name=op.f("fk_items_batch_id"), ondelete="CASCADE"
         ),
@@ -232,6 +248,8 @@ def upgrade() -> None:
         sa.Column("raw", sa.Text(), nullable=False),
         sa.Column("verdict", sa.Text(), nullable=True),
         sa.Column("decided_at", sa.DateTime(), nullable=True),
+        sa.Column("rejection", sa.Text(), nullable=True),
+        sa.Column("struck_in", WHOLE, nullable=True),
         sa.ForeignKeyConstraint(
             ["hit_id"], ["hits.id"], name=op.f("fk_assignments_hit_id"), ondelete="CASCADE"
         ),
@@ -252,6 +270,7 @@ def upgrade() -> None:
         sa.Column("batch_id", WHOLE, nullable=False),
         sa.Column("fields", sa.JSON(), nullable=False),
         sa.Column("counted", sa.Boolean(), nullable=False),
+        sa.Column("vote", sa.Text(), nullable=True),
         sa.ForeignKeyConstraint(
             ["assignment_id"], ["assignments.id"], name=op.f("fk_answers_assignment_id"), ondelete="CASCADE"
         ),

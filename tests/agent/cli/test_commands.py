@@ -10,7 +10,7 @@ from contextlib import closing
 import pytest
 
 from agent.cli import app
-from agent.reports.export import inert
+from agent.reports.sheets import inert
 from tests.support.files import DEFAULTS, write_campaign
 
 QUICK = {"marketplace": {"poll": "20m"}}

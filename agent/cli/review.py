@@ -1,0 +1,68 @@
+"""Approving and rejecting work by hand."""
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from agent.cli.common import DEFAULT_DB, Commands, Db, Json, Name, print_json, say, stored_campaign
+from agent.errors import BadInput
+
+
+def review(
+    name: Name,
+    assignments: Annotated[
+        list[str] | None, typer.Argument(metavar="[ASSIGNMENT]...", help="Their ids.")
+    ] = None,
+    approve: Annotated[bool, typer.Option("--approve", help="Pay for these.")] = False,
+    reject: Annotated[
+        str | None,
+        typer.Option(metavar="REASON", help="Refuse these, tell the workers why, and ask their items again."),
+    ] = None,
+    approve_all: Annotated[bool, typer.Option("--approve-all", help="Pay for all that are waiting.")] = False,
+    file: Annotated[
+        Path | None,
+        typer.Option(metavar="CSV", help="An export with an x under Approve, or a reason under Reject."),
+    ] = None,
+    db: Db = DEFAULT_DB,
+    as_json: Json = False,
+) -> None:
+    """List the work that waits for review, or approve and reject it."""
+    from agent.review import Verdicts, decide, read_verdicts, waiting
+    from agent.units import counted
+
+    actions = [approve, reject is not None, approve_all, file is not None]
+    if sum(actions) > 1:
+        raise BadInput("Give one of --approve, --reject, --approve-all and --file.")
+    if bool(assignments) != any(actions[:2]):
+        raise BadInput(
+            "Assignment ids go with --approve or --reject, and those need ids. "
+            "See `finishthem review --help`."
+        )
+    with stored_campaign(db, name) as (database, campaign_id):
+        with database.records(campaign_id) as records:
+            works = waiting(records) if approve_all or not any(actions) else []
+        if not any(actions):
+            if as_json:
+                return print_json(works)
+            for work in works:
+                print(f"{work['assignment']}  {json.dumps(work['worker'])}, {work['seconds']} seconds")
+                for item in work["items"]:
+                    # As JSON, a worker's control characters cannot reach the terminal.
+                    print(
+                        f"  item {item['item']}: {json.dumps(item['input'])[:200]}\n    "
+                        f"{json.dumps(item['answer'])}"
+                    )
+            return say(f"Waiting for review: {counted(len(works), 'submission')}.")
+        ids = assignments or [work["assignment"] for work in works]
+        verdicts: Verdicts = read_verdicts(file) if file else dict.fromkeys(ids, reject)
+        approved, rejected = decide(database, campaign_id, verdicts)
+    if as_json:
+        print_json({"approved": approved, "rejected": rejected})
+    else:
+        print(f"{approved:,} approved, {rejected:,} rejected.")
+    say("The daemon carries that out. If none is up, use `finishthem run`.")
+
+
+COMMANDS: Commands = [(review, 'reviews 3X4JMASXCM9 --reject "The answer is about another review."')]

@@ -1,0 +1,63 @@
+"""Items with known answers, which are mixed in to test workers."""
+
+from agent.campaign.load import Campaign, _beside
+from agent.errors import BadInput
+from agent.files.tables import read_table
+from agent.loop.setup import Setup
+from agent.pages.bundle import join
+from agent.pages.template import TemplateError
+from agent.quality.ballot import MOST_CLASSES, class_key
+from storage import votes
+from storage.records import Records
+
+MOST_GOLD = 10_000
+Gold = list[tuple[list[str], str]]
+"""Each item's cells, in the batch's columns, and its answer."""
+
+
+def load_gold(campaign: Campaign) -> Gold:
+    quality, batch = campaign.settings.quality, campaign.batches[0]
+    if not (quality and quality.gold):
+        return []
+    table = read_table(_beside(campaign.path, "quality.gold", quality.gold), batch.work.encoding)
+    if not 1 <= len(table.rows) <= MOST_GOLD:
+        raise BadInput(f"{table.path}: it has {len(table.rows):,} gold items. Give from 1 to {MOST_GOLD:,}.")
+    wanted = batch.table.columns if batch.table else []
+    places = [table.find(name) for name in wanted]
+    if None in places:
+        raise BadInput(
+            f"{table.path}: there is no column {wanted[places.index(None)]!r}. "
+            f"Gold items need every column of {batch.work.items}, so that they look the same."
+        )
+    named = (table.find(name) for name in ("gold", "truth", quality.field, "answer"))
+    if (
+        answers := next((place for place in named if place is not None and place not in places), None)
+    ) is None:
+        raise BadInput(f"{table.path}: the known answers are missing. Add them in a column named gold.")
+    allowed, gold = {class_key(name) for name in quality.classes or ()}, []
+    for position, row in enumerate(table.rows):
+        cells, answer = [row[place] for place in places if place is not None], row[answers].strip()
+        if not answer or (allowed and class_key(answer) not in allowed):
+            choices = f"one of {', '.join(quality.classes)}" if quality.classes else "the right answer"
+            raise BadInput(f"{table.place(position, answers)} is not a class. Write {choices}.")
+        try:
+            if batch.template:
+                batch.template.values(cells)
+        except TemplateError as error:
+            raise BadInput(f"{table.path}, line {table.lines[position]}: {error}") from None
+        gold.append((cells, answer))
+    if len({class_key(answer) for _, answer in gold}) > MOST_CLASSES:
+        raise BadInput(
+            f"{table.path}: it has over {MOST_CLASSES} different answers. Quality control needs fewer."
+        )
+    return gold
+
+
+def known_answers(records: Records, setup: Setup) -> dict[str, tuple[str, str]]:
+    """For simulated workers, who could not otherwise pass: the field and its value, by each item's markup."""
+    quality, template = setup.settings.quality, setup.batches[0].template
+    return {
+        join(template.parts, template.values(item.cells)): (quality.field, item.gold)
+        for item in votes.gold_items(records, records.batches[0])
+        if quality and item.gold
+    }

@@ -1,0 +1,48 @@
+"""How many answers to price for, when nobody knows yet how many the items will take."""
+
+import math
+from dataclasses import dataclass
+
+from agent.campaign.settings import Quality, Settings
+from policies.quality import Need, Rule, need_at_start
+
+# For goals that name no confidence.
+_USUAL_ODDS = 0.9
+
+
+@dataclass(frozen=True)
+class Allowance:
+    """`answers` is enough, at the goal's confidence. `expected` is what they will come to on average."""
+
+    answers: int
+    expected: float
+
+
+def rule_of(quality: Quality) -> Rule:
+    return Rule(quality.certainty, quality.max_answers)
+
+
+def _at_start(quality: Quality, items: int) -> Need:
+    return need_at_start(items, len(quality.classes or ()) or 2, rule_of(quality))
+
+
+def gold_share(quality: Quality, items: int, gold_items: int) -> float:
+    """Of all answers. Too few gold items for the share that was asked are spread over the whole batch."""
+    supply = gold_items * quality.gold_uses
+    return supply and min(quality.gold_share, supply / (supply + _at_start(quality, items).mean))
+
+
+def allowance(settings: Settings, need: Need, share_of_gold: float) -> Allowance:
+    goal = settings.goal
+    by_confidence = goal.deadline is not None and goal.penalty is None and goal.max_unfinished is None
+    answers = math.ceil(
+        need.answers_left((goal.confidence or 0.999) if by_confidence else _USUAL_ODDS) / (1 - share_of_gold)
+    )
+    return Allowance(answers, min(answers, need.mean / (1 - share_of_gold)))
+
+
+def allowance_at_start(settings: Settings, items: int, gold_items: int) -> Allowance:
+    assert settings.quality
+    return allowance(
+        settings, _at_start(settings.quality, items), gold_share(settings.quality, items, gold_items)
+    )
