@@ -6,7 +6,7 @@ export AWS_EC2_METADATA_DISABLED := true
 export AWS_ACCESS_KEY_ID := fake
 export AWS_SECRET_ACCESS_KEY := fake
 
-.PHONY: install demo test lint clean
+.PHONY: install demo test lint soak bench reproduce clean
 
 install: .venv/installed
 
@@ -27,6 +27,19 @@ lint: install
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+soak: install
+	$(BIN)/python -m tests.soak
+
+.venv/bench-installed: .venv/installed
+	$(BIN)/pip install --quiet --editable '.[bench]'
+	@touch $@
+
+bench: .venv/bench-installed
+	$(BIN)/python -m benchmarks.speed
+
+reproduce: .venv/bench-installed
+	$(BIN)/python -m benchmarks.reproduce
 
 clean:
 	rm -rf .venv build dist .mypy_cache .ruff_cache .pytest_cache .hypothesis .import_linter_cache

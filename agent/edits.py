@@ -11,10 +11,9 @@ from agent.campaign.load import Campaign, load_campaign
 from agent.campaign.settings import Settings
 from agent.errors import BadInput
 from agent.loop.pricing import answers_left, cents_left
-from agent.planning.plan import Plan
 from agent.planning.planner import SoFar
 from agent.quality.gold import load_gold
-from agent.start import plan_rows
+from agent.start import Storable, plan_rows
 from agent.units import decimal
 from storage import votes
 from storage.database import Database
@@ -115,7 +114,7 @@ def _changes(records: Records, campaign: Campaign) -> list[str]:
     return list(dict.fromkeys(changed))
 
 
-def revise(database: Database, campaign_id: int, campaign: Campaign, plan: Plan) -> None:
+def revise(database: Database, campaign_id: int, campaign: Campaign, plan: Storable) -> None:
     """Puts the new plan in force. It revives a campaign that ran out of time or money."""
     row, policies = plan_rows(campaign, plan, plan.start, revision=0)
     with database.books(campaign_id) as books:

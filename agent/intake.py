@@ -9,9 +9,8 @@ from agent.campaign.load import Campaign
 from agent.clock import SystemClock
 from agent.edits import Begun, find_begun, revise
 from agent.marketplaces.links import Link
-from agent.planning.plan import Plan
 from agent.planning.planner import make_plan
-from agent.start import enrol
+from agent.start import Storable, enrol
 from policies.goals import Progress
 from storage.database import Database
 
@@ -25,7 +24,7 @@ class Checked:
     campaign: Campaign
     link: Link | None
     begun: Begun | None
-    plan: Plan | None
+    plan: Storable | None
 
     def store(self, database: Database, *, seed: int) -> int:
         """Returns the campaign's id."""
@@ -42,14 +41,14 @@ class Checked:
             campaign_id = enrol(database, campaign, plan, start, seed=seed)
         log.info(
             "planned",
-            campaign=plan.name,
+            campaign=campaign.settings.name,
             **({"changed": begun.changed} if begun else {}),
-            policy=plan.policy_name,
-            expected_cost=campaign.settings.money(plan.expected_cost_cents),
-            on_time_probability=plan.summary()["on_time_probability"],
+            policy=plan.summary["policy"],
+            expected_cost=campaign.settings.money(plan.summary["expected_cost_cents"]),
+            on_time_probability=plan.summary["on_time_probability"],
         )
-        for note in plan.notes:
-            log.warning("note", campaign=plan.name, note=note)
+        for note in plan.summary["notes"]:
+            log.warning("note", campaign=campaign.settings.name, note=note)
         return campaign_id
 
 
@@ -64,4 +63,4 @@ def check(
     plan = make_plan(
         campaign, now, history=database, progress=progress, so_far=begun.so_far if begun else None
     )
-    return Checked(campaign, link, begun, plan)
+    return Checked(campaign, link, begun, Storable.of(plan))

@@ -77,7 +77,7 @@ def prospects(records: Records, setup: Setup) -> list[Prospect]:
     hours, interval = timetable.hours(timetable.pricing_ends), timetable.interval / timedelta(hours=1)
     for batch, stored in zip(setup.batches, records.batches, strict=True):
         if stored.items_done < stored.items and (decision := records.last_decision(batch.id)):
-            job = Job(stored.answers_wanted, batch.policy.menu, batch.market, hours, interval)
+            job = Job(stored.answers_wanted, batch.menu, batch.market, hours, interval)
             found.append(Prospect(batch, job, decision))
     return found
 

@@ -166,7 +166,7 @@ def apply(
         if each.plan is None:
             print(f"{name} is unchanged.")
             continue
-        print(describe_plan(each.plan.summary()))
+        print(describe_plan(each.plan.summary))
         if each.begun:
             print(
                 f"\nChanged: {', '.join(each.begun.changed)}. The plan is for the work and the money that "

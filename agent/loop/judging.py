@@ -63,7 +63,7 @@ def _rounds_left(tick: Tick) -> int | None:
     if deadline is None or tick.now >= deadline:
         return None
     batch = setup.batches[0]
-    longest = work_time(batch.work, max(offer.bundle for offer in batch.policy.menu))
+    longest = work_time(batch.work, max(offer.bundle for offer in batch.menu))
     return (deadline - tick.now) // round_time(longest, setup.poll)
 
 

@@ -73,7 +73,7 @@ def decide(tick: Tick, books: Books, setup: BatchSetup, batch: Batch, hits: Sequ
     index, reason = _within_limits(
         tick, books, setup, last.menu_index if last and held else wanted, stock, money
     )
-    offer = setup.policy.menu[index]
+    offer = setup.menu[index]
     if last is None or last.menu_index != index:
         tick.log(
             "offer",
@@ -163,7 +163,7 @@ def _needed_by_others(tick: Tick, books: Books, batch: Batch, hits: Sequence[Hit
             last = books.last_decision(other.id)
             left = np.array([answers_left(other, hits)])
             index = last.menu_index if last else int(setup.policy.choose(0, left, setup.policy.prior(1))[0])
-            offer = setup.policy.menu[index]
+            offer = setup.menu[index]
             total += -(-int(left[0]) // offer.bundle) * offer.cost_cents
     return total
 
@@ -179,7 +179,7 @@ def _median_seconds(tick: Tick, books: Books, setup: BatchSetup) -> float:
 def _within_limits(
     tick: Tick, books: Books, setup: BatchSetup, index: int, left: int, money: int
 ) -> tuple[int, str]:
-    settings, menu, rates = tick.setup.settings, setup.policy.menu, setup.take_rates
+    settings, menu, rates = tick.setup.settings, setup.menu, setup.take_rates
     reason = "policy"
     # The margin is there so that work which comes back can be taken again at once.
     if tick.setup.timetable.is_in_margin(tick.now) and settings.hurries_in_margin:

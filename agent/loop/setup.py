@@ -11,10 +11,10 @@ from agent.loop.timetable import Timetable
 from agent.marketplaces.catalogue import rules_of
 from agent.marketplaces.interface import Listing, Rules
 from agent.pages.template import Template
-from agent.policy_format import unpack
+from agent.shelf import Shelved
 from policies.arrays import Floats
 from policies.market import Market
-from policies.offers import Offer
+from policies.offers import Menu, Offer
 from policies.policy import Policy
 from storage.records import Records
 from storage.tables import Hit
@@ -26,13 +26,21 @@ class BatchSetup:
     work: Work
     template: Template
     market: Market
-    policy: Policy
+    shelved: Shelved
     steady_index: int
     """An offer that would do the whole batch in the time allowed, for when the plan has run out."""
 
+    @property
+    def policy(self) -> Policy:
+        return self.shelved.open()
+
+    @property
+    def menu(self) -> Menu:
+        return self.shelved.menu
+
     @cached_property
     def take_rates(self) -> Floats:
-        return self.market.take_rates(self.policy.menu)
+        return self.market.take_rates(self.menu)
 
 
 @dataclass(frozen=True)
@@ -55,7 +63,7 @@ class Setup:
             template = Template(batch.template, batch.columns, work.columns)
             market = market_of(settings.market_of(work), work.seconds_per_item, plan.starts_at)
             batches.append(
-                BatchSetup(batch.id, work, template, market, unpack(stored.packed), stored.steady_index)
+                BatchSetup(batch.id, work, template, market, Shelved(stored.packed), stored.steady_index)
             )
         timetable = Timetable(
             plan.starts_at,

@@ -34,7 +34,7 @@ def restock(
     share_of_gold: float,
 ) -> list[Hit]:
     """Retires HITs that are on other terms or have run out of time, and returns the new intents."""
-    offer = setup.policy.menu[decision.menu_index]
+    offer = setup.menu[decision.menu_index]
     own = [hit for hit in hits if hit.batch_id == batch.id]
     terms = offer.reward_cents, offer.bonus_cents, offer.bundle
     if decision.reason == UNDER_THE_FLOOR:
@@ -78,7 +78,7 @@ def _stock_wanted(
 ) -> int:
     """As many HITs as could be taken before the price may next change, by forecast or by recent demand."""
     timetable, index, tally = tick.setup.timetable, decision.menu_index, decision.tally
-    offer = setup.policy.menu[index]
+    offer = setup.menu[index]
     ahead = min(timetable.next_edge(tick.now) - tick.now + tick.setup.poll, timetable.interval)
     hours = [timetable.hours(tick.now), timetable.hours(tick.now + ahead)]
     forecast = float(setup.market.expected_hits((offer,), hours)[0, 0])
