@@ -73,7 +73,7 @@ def load_campaign(path: Path) -> Campaign:
     work = data.get("work")
     for section in [data, *(work if isinstance(work, list) else [work])]:
         if isinstance(section, dict) and isinstance(market := section.get("market"), str):
-            section["market"] = load_market(_beside(path, "market", market))
+            section["market"] = load_market(beside(path, "market", market))
         elif isinstance(section, dict) and isinstance(section.get("market"), dict):
             _read_arrivals(section["market"], path)
     settings = checked(Settings, data, path)
@@ -87,7 +87,7 @@ def load_market(path: Path) -> MarketSettings:
     market = data.get("market", data)
     if isinstance(market, str) and "work" in data:
         return load_campaign(path).settings.market
-    if not isinstance(market, dict):
+    if not isinstance(market, dict) or not data:
         raise BadInput(f"{path}: market: write the market's keys here, such as arrivals and take.")
     _read_arrivals(market, path)
     return checked(MarketSettings, market, path)
@@ -113,6 +113,8 @@ def _check_currency(path: Path, value: object, currency: str, key: str = "") -> 
 
 def _read_toml(path: Path) -> dict[str, Any]:
     text = re.sub(r"\r\n?", "\n", read_text(path))
+    if fenced := re.fullmatch(r"(\s*)```\w*(\n.*)```\s*", text, re.DOTALL):
+        text = fenced[1] + fenced[2]
     try:
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
@@ -120,6 +122,12 @@ def _read_toml(path: Path) -> dict[str, Any]:
         line = text.split("\n")[int(found[1]) - 1].strip() if found else ""
         if re.search("[“”‘’]", line):
             mend = 'Use straight quotes (") in place of curly ones.'
+        elif re.search(r"[^\S \t]|\u200b", line):
+            mend = (
+                "The line has a no-break or invisible space, as text copied from a web page may. Retype it."
+            )
+        elif re.search(r"=\s*([$£]|[0-9]+,[0-9])", line):
+            mend = 'Put money in quotes, and write numbers with a point: "0.12".'
         elif "\\" in line:
             mend = "Write paths with forward slashes."
         else:
@@ -127,7 +135,7 @@ def _read_toml(path: Path) -> dict[str, Any]:
         raise BadInput(f"{path}: this is not TOML: {error}.\n  {line[:200]}\n{mend}") from None
 
 
-def _beside(path: Path, key: str, name: str) -> Path:
+def beside(path: Path, key: str, name: str) -> Path:
     # Windows users write backslashes, which no portable file name holds.
     file = path.parent / name.replace("\\", "/")
     try:
@@ -145,16 +153,16 @@ def _read_arrivals(market: dict[str, Any], path: Path) -> None:
         if re.fullmatch(r"[0-9.,\s]+", name):
             raise BadInput(f"{path}: market.arrivals: write the number with no quotes or commas, like 5100.")
         column = market.pop("arrivals_column", None)
-        series = read_series(_beside(path, "market.arrivals", name), None if column is None else str(column))
+        series = read_series(beside(path, "market.arrivals", name), None if column is None else str(column))
         market["arrivals"] = series.folded()
 
 
 def _load_batch(path: Path, settings: Settings, work: Work) -> Batch:
     if work.items is None or work.template is None:
         return Batch(work, work.count or 0)
-    source = _beside(path, settings.key_of(work, "template"), work.template)
+    source = beside(path, settings.key_of(work, "template"), work.template)
     try:
-        table = read_table(_beside(path, settings.key_of(work, "items"), work.items), work.encoding)
+        table = read_table(beside(path, settings.key_of(work, "items"), work.items), work.encoding)
         markup = _read_markup(source, work.encoding)
     except UnknownEncoding as error:
         raise BadInput(

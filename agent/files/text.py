@@ -123,7 +123,7 @@ def _check(path: Path, file: BinaryIO, encoding: str) -> bool:
         raise UnknownEncoding(
             f"{path}, line {line}: byte 0x{error.object[error.start]:02X} is not {encoding.upper()} text "
             f"(in {near!r}), so the file is in another encoding, such as a Windows code page. "
-            'Save it as UTF-8 ("CSV UTF-8" in Excel).'
+            + ('Save it as "CSV UTF-8".' if path.suffix.lower() == ".csv" else "Save it as UTF-8.")
         ) from None
     except UnicodeError:
         raise UnknownEncoding(f"{path}: this is not {encoding.upper()} text. Save it as UTF-8.") from None

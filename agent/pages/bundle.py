@@ -10,8 +10,11 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import chain, islice, zip_longest
 
+from agent.pages.contexts import with_forms
+
 Fields = dict[str, list[str]]
 
+_START, _END = "<!--ft-item-->", "<!--/ft-item-->"
 _DATA = re.compile(r'<script type="application/json" id="ft-bundle">(.*?)</script>', re.DOTALL)
 _NUMBERED = re.compile(r"item([1-9][0-9]{0,5})\.(.*)", re.DOTALL)
 _UNSTORABLE = re.compile("[\0\ud800-\udfff]")
@@ -23,6 +26,11 @@ def join(parts: Sequence[str], values: Sequence[str]) -> str:
     return "".join(chain.from_iterable(zip_longest(parts, values, fillvalue="")))
 
 
+def alone(markup: str) -> str:
+    """The only item of a page, marked off from what surrounds it."""
+    return f"{_START}{markup}{_END}"
+
+
 def script_json(value: object) -> str:
     """JSON that is inert inside a script element, and shows no form to a marketplace that looks for one."""
     text = json.dumps(value, separators=(",", ":"))
@@ -32,10 +40,14 @@ def script_json(value: object) -> str:
 
 
 def item_pages(page: str) -> list[tuple[str, str]]:
-    """What a browser would show of any task page: (field-name prefix, markup) for each item."""
+    """What a browser would show of any task page: (field-name prefix, markup) for each item.
+
+    On our own pages an item's markup is the same at any price, and whether alone, bundled or embedded.
+    """
     found = _DATA.search(page)
     if not found:
-        return [("", page)]
+        start, end = page.find(_START), page.rfind(_END)
+        return [("", with_forms(page[start + len(_START) : end]) if 0 <= start < end else page)]
     data = json.loads(found[1])
     return [(f"item{n}.", join(data["parts"], values)) for n, values in enumerate(data["items"], 1)]
 

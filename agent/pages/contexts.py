@@ -40,6 +40,7 @@ _SCRIPT_TOKEN = re.compile(
 _WRITES = re.compile(
     r"document\.write(ln)?\s*\(|\.(inner|outer)HTML\s*\+?=(?!=)|\.html\(|insertAdjacentHTML\("
 )
+_FORM_MARK = "</ft-form><script>ftForm()</script>"
 _LINKS = {"href", "src", "action", "formaction", "data", "xlink:href"}
 _UNSAFE_LINK = re.compile(r"javascript:|vbscript:|data:(?!image/(?!svg)|audio/|video/)", re.IGNORECASE)
 # Marketplaces refuse characters beyond U+FFFF, and XML refuses most control characters.
@@ -112,12 +113,18 @@ def without_forms(markup: str) -> str:
     for start, end, context in stretches(markup):
         piece = markup[start:end]
         if context is Context.TEXT:
-            piece = "</ft-form><script>ftForm()</script>" * opened + re.sub(r"(?i)</form\s*>", "", piece)
+            piece = _FORM_MARK * opened + re.sub(r"(?i)<(/form\s*)>", r"<!--ft-\1-->", piece)
             opened = False
         elif context is Context.TAG and re.match(r"(?i)<form[\s/>]", piece):
-            piece, opened = f"<ft-form{piece[len('<form') :]}", True
+            piece, opened = f"<ft-{piece[1:]}", True
         pieces.append(piece)
     return "".join(pieces)
+
+
+def with_forms(markup: str) -> str:
+    """Undoes `without_forms`."""
+    markup = re.sub(r"(?i)<ft-(?=form)", "<", markup.replace(_FORM_MARK, ""))
+    return re.sub(r"(?i)<!--ft-(/form\s*)-->", r"<\1>", markup)
 
 
 def _references(pattern: str | re.Pattern[str], text: str) -> str:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from functools import cache
 from importlib.resources import files
 
-from agent.pages.bundle import join, script_json
+from agent.pages.bundle import alone, join, script_json
 from agent.pages.contexts import without_forms
 from agent.pages.template import Template
 from agent.units import counted, dollars
@@ -67,7 +67,7 @@ def render_page(
     values = [template.values(cells) for cells in items]
     bundled = len(items) > 1
     scripts = _scripts(template, bundled=bundled, embedded=embedded)
-    body = _bundle(template, values) if bundled else join(template.parts, values[0])
+    body = _bundle(template, values) if bundled else alone(join(template.parts, values[0]))
     if embedded:
         if not bundled:
             body = without_forms(body) + '<input type="hidden" id="assignmentId">'

@@ -1,6 +1,6 @@
 """Items with known answers, which are mixed in to test workers."""
 
-from agent.campaign.load import Campaign, _beside
+from agent.campaign.load import Campaign, beside
 from agent.errors import BadInput
 from agent.files.tables import read_table
 from agent.loop.setup import Setup
@@ -19,7 +19,7 @@ def load_gold(campaign: Campaign) -> Gold:
     quality, batch = campaign.settings.quality, campaign.batches[0]
     if not (quality and quality.gold):
         return []
-    table = read_table(_beside(campaign.path, "quality.gold", quality.gold), batch.work.encoding)
+    table = read_table(beside(campaign.path, "quality.gold", quality.gold), batch.work.encoding)
     if not 1 <= len(table.rows) <= MOST_GOLD:
         raise BadInput(f"{table.path}: it has {len(table.rows):,} gold items. Give from 1 to {MOST_GOLD:,}.")
     wanted = batch.table.columns if batch.table else []

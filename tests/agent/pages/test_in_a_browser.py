@@ -1,4 +1,4 @@
-"""Each kind of template, done in Chromium through the sandbox's worker page and inside another site's form."""
+"""Each kind of template, done in Chromium on the sandbox's worker page and inside another site's form."""
 
 import json
 import re
@@ -149,11 +149,13 @@ def test_a_crowd_form_works_with_its_script_and_without(desk, host, count, embed
 def test_plain_controls_stand_in_for_crowd_elements_with_answers_of_the_same_shape(desk):
     source = """<crowd-form>
     <crowd-classifier name="mood" categories="['Glad', 'Sad']" header="How?">${text}</crowd-classifier>
-    <crowd-classifier-multi-select name="topics" categories='["Cost", "Size"]'></crowd-classifier-multi-select>
+    <crowd-classifier-multi-select name="topics" categories='["Cost", "Size"]'>
+    </crowd-classifier-multi-select>
     <crowd-radio-group><crowd-radio-button name="old">Old</crowd-radio-button>
     <crowd-radio-button name="new">New</crowd-radio-button></crowd-radio-group>
-    <crowd-checkbox name="sure" value="very">Sure</crowd-checkbox><crowd-slider name="stars" max="5" value="4">
-    </crowd-slider><crowd-text-area name="why" label="Why?"></crowd-text-area>
+    <crowd-checkbox name="sure" value="very">Sure</crowd-checkbox>
+    <crowd-slider name="stars" max="5" value="4"></crowd-slider>
+    <crowd-text-area name="why" label="Why?"></crowd-text-area>
     <crowd-button form-action="submit">Submit</crowd-button></crowd-form>"""
     [frame] = desk.open(source, 1)
     for label in ("Sad", "Size", "Old", "New", "Sure"):
@@ -237,7 +239,8 @@ def test_real_html_and_json_columns(desk, real_data, count):
 
     table = read_table(real_data / "templates" / "vqa_rating_input.csv")
     source = """<input name="qid" value="${qid}"><input name="echo" id="echo">
-    <script>echo.value = JSON.stringify([${qid}, ${question_type}, ${is_distractor}, "${question}"])</script>"""
+    <script>echo.value = JSON.stringify([${qid}, ${question_type}, ${is_distractor}, "${question}"])
+    </script>"""
     kinds = dict.fromkeys(["qid", "question_type", "is_distractor"], "json")
     desk.open(None, count, template=Template(source, table.columns, kinds), rows=table.rows[1 : 1 + count])
     desk.submit()

@@ -132,6 +132,16 @@ def test_an_embedded_page_has_no_form_no_price_and_no_marks_of_its_own(count):
     assert not re.search(r"(?i)</?form|0\.07|0\.15|\$\{", page)
 
 
+@pytest.mark.parametrize("embedded", [False, True])
+@pytest.mark.parametrize("count", [1, 3])
+def test_an_item_reads_back_the_same_from_any_page(count, embedded):
+    source = '<Form id="${a}"><!-- <form> -->${a}' + FIELD + "</FORM >"
+    page = render_page(
+        Template(source, ["a"], {}), [["x"]] * count, Offer(count, 0, count), embedded=embedded
+    )
+    assert {markup for _, markup in item_pages(page)} == {source.replace("${a}", "x")}
+
+
 def test_a_crowd_forms_answers_are_also_given_by_name():
     sent = '[{"mood": {"label": "Sad"}, "size": {"s": false, "m": true}, "n": 4, "odd": "\\ud83d\\u0000"}]'
     assert split_answers({"item2.taskAnswers": [sent]}, 2)[1] == {
