@@ -71,7 +71,7 @@ class Charts:
             .select_from(Answer)
             .join(Assignment, Assignment.id == Answer.assignment_id)
             .join(Item, (Item.batch_id == Answer.batch_id) & (Item.number == Answer.item_number))
-            .where(Answer.batch_id == batch_id, Answer.counted, Item.needed <= 0)
+            .where(Answer.batch_id == batch_id, Answer.counted, Item.needed <= 0, Item.gold.is_(None))
             .group_by(Answer.item_number)
             .subquery()
         )

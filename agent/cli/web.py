@@ -1,7 +1,6 @@
 """The dashboard, served or saved. Both are safe while the daemon runs."""
 
 import os
-from contextlib import closing
 from pathlib import Path
 from typing import Annotated
 
@@ -31,8 +30,8 @@ def serve(
         if not access.on_loopback:
             say("It is plain HTTP. Outside a network that you trust, put it behind HTTPS.")
 
-    with closing(Dashboard(db, db_option(db, DEFAULT_DB))) as dashboard:
-        server.serve(server.make_app(dashboard, access), host, port, announce)
+    dashboard = Dashboard(db, db_option(db, DEFAULT_DB))
+    server.serve(server.make_app(dashboard, access), host, port, announce)
 
 
 def report(

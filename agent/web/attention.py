@@ -5,15 +5,17 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 
+import numpy as np
+
 from agent.addresses import is_loopback
 from agent.campaign.settings import Settings
 from agent.units import counted, decimal, span
-from agent.web.story import Story
+from agent.web.story import Story, value_at
 from agent.web.wages import Wages
 from storage.tables import State
 
 _LEAST_SILENCE = timedelta(minutes=2)
-_FEWEST_WORKERS = 5
+_FEWEST_WORKERS, _FEWEST_MISSING = 5, 3
 
 
 @dataclass(frozen=True)
@@ -25,7 +27,13 @@ class Notice:
 def notices(story: Story, now: datetime, db_option: str) -> list[Notice]:
     """now is by this machine's clock. db_option ends each command."""
     settings = Settings.model_validate(story.records.plan().settings)
-    found = [*_silence(story, settings, now), *_alerts(story), *_state(story), *_low_pay(story, settings)]
+    found = [
+        *_silence(story, settings, now),
+        *_alerts(story),
+        *_state(story),
+        *_behind(story),
+        *_low_pay(story, settings),
+    ]
     live = settings.marketplace.spends_real_money
     return [
         Notice(
@@ -65,6 +73,8 @@ def _alerts(story: Story) -> _Found:
         # Only the topic picks the command, since a message can quote a worker or a marketplace.
         command = {
             "payments": f"resolve {name}",
+            "review": f"review {name}",
+            "quality": f"export {name}",
             "deadline": "apply FILE",
             "edited": "apply FILE",
             "pay_floor": "apply FILE",
@@ -81,7 +91,8 @@ def _alerts(story: Story) -> _Found:
 def _state(story: Story) -> _Found:
     campaign, status = story.campaign, story.status
     left = counted(status["items"] - status["items_done"], "item")
-    if campaign.state == State.PAUSED:
+    # Resuming would only buy more of the answers that quality control could not read.
+    if campaign.state == State.PAUSED and "quality" not in story.records.alerts:
         coming = ", and the deadline keeps coming" * bool(status["deadline_at"])
         yield f"It is paused with {left} to do{coming}.", f"resume {campaign.name}"
     elif campaign.state == State.MISSED:
@@ -95,6 +106,30 @@ def _state(story: Story) -> _Found:
             f"The money ran out with {left} undone. To finish, raise limits.max_spend (and goal.budget, "
             "if there is one) in the campaign file and run it again.",
             "run FILE",
+        )
+
+
+def _behind(story: Story) -> _Found:
+    """A policy that trusts its forecast gives good odds until too late, so its own alert comes late too."""
+    if story.campaign.state != State.RUNNING or "deadline" in story.records.alerts:
+        return
+    era = story.eras[-1]
+    if era.plan.summary["policy"] == "adaptive" or any(end > era.start for _, end, _ in story.idle):
+        return
+    # Answers come before items do, where an item needs several.
+    done = wanted = items = 0.0
+    for number, batch in enumerate(story.batches):
+        done += batch.answers_done - value_at(story.answers_done(number), era.start)
+        items += batch.items - value_at(story.items_done(number), era.start)
+        wanted += era.plan.summary["work"][number]["expected_answers"]
+    band = story.band(era)
+    share = float(np.interp(story.now - era.start, band.seconds, band.items[0])) / max(1, items)
+    if done + _FEWEST_MISSING < share * wanted / 2:
+        mend = 'set pricing.policy = "adaptive"' if era.plan.deadline_at else "correct [market]"
+        yield (
+            "Work is coming at under half the pace of the plan's slow runs, and this plan trusts its "
+            f"forecast, so its outlook is too good. In the campaign file, {mend}, and apply it.",
+            "apply FILE",
         )
 
 

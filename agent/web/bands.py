@@ -35,10 +35,14 @@ class Band:
 
 @dataclass(frozen=True)
 class Remaining:
-    """One kind of work when a plan began, and that plan's share of the cap for it."""
+    """One kind of work when a plan began, and that plan's share of the cap for it.
+
+    Quality control prices for more `answers` than it expects to buy.
+    """
 
     items: int
     answers: int
+    share_bought: float
     cap_cents: int
 
 
@@ -50,7 +54,7 @@ def job_of(setup: Setup, batch: BatchSetup, answers: int, hours: float | None = 
     else:
         assert hours
         interval = hours / (2 * _POINTS)
-    return Job(max(1, answers), batch.policy.menu, batch.market, hours, interval)
+    return Job(max(1, answers), batch.menu, batch.market, hours, interval)
 
 
 def markets_of(job: Job, policy: Policy, belief: Floats, runs: int) -> Markets:
@@ -71,22 +75,24 @@ def planned_band(setup: Setup, remaining: Sequence[Remaining], hours: float) -> 
         crowd = _Crowd(markets_of(job, policy, policy.prior(1), RUNS), job, seed)
         watched = _Watched(policy, job)
         # A plan with no deadline costs what its tiers do, and the loop does not step it down.
-        cap = max(0, left.cap_cents) if setup.timetable.deadline else None
-        play(job, cast(Policy, watched), crowd, runs=RUNS, cap_cents=cap)
+        cap = max(0, int(left.cap_cents / left.share_bought)) if setup.timetable.deadline else None
+        runs = play(job, cast(Policy, watched), crowd, runs=RUNS, cap_cents=cap)
         # The model counts work when it is taken, and the chart when it is submitted.
         first = policy.menu[int(policy.choose(0, np.array([job.items]), policy.prior(1))[0])]
         taken_at = times - work_time(batch.work, first.bundle) / _HOUR
         # Kinds of work have independent markets, but each sample of markets is in order of pace.
         order = np.random.default_rng(seed).permutation(RUNS)
-        items += _at(taken_at, job, watched.taken)[:, order] * left.items / job.items
-        cents += _at(taken_at, job, watched.spent)[:, order]
+        edges = np.fmin(job.edges[:, None], runs.finish_hours)
+        items += _at(taken_at, edges, watched.taken)[:, order] * left.items / job.items
+        # The loop moves to a cheaper tier at once, and these runs only between intervals.
+        cents += np.minimum(_at(taken_at, edges, watched.spent)[:, order] * left.share_bought, left.cap_cents)
     return Band(3600 * times, np.quantile(items, QUANTILES, axis=1), np.quantile(cents, QUANTILES, axis=1))
 
 
-def _at(hours: Floats, job: Job, by_step: Ints) -> Floats:
-    """Running totals, [time, run], of what each interval added."""
+def _at(hours: Floats, edges: Floats, by_step: Ints) -> Floats:
+    """Running totals, [time, run], of what each interval added. A run's last interval ends when it does."""
     totals = np.vstack([np.zeros(RUNS), np.cumsum(by_step, axis=0)])
-    return np.stack([np.interp(hours, job.edges, run) for run in totals.T], axis=1)
+    return np.stack([np.interp(hours, *run) for run in zip(edges.T, totals.T, strict=True)], axis=1)
 
 
 class _Watched:

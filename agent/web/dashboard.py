@@ -3,9 +3,11 @@
 import shlex
 import threading
 from collections.abc import Callable
+from contextlib import AbstractContextManager, closing, nullcontext
 from datetime import UTC, datetime
 from http import HTTPStatus
 
+from agent.errors import FinishThemError
 from agent.web.memory import Allowance, Memory
 from agent.web.overview import Overview, overview_of
 from agent.web.pages import campaign_page, render
@@ -44,42 +46,35 @@ class Dashboard:
     ) -> None:
         self._address, self._db_option, self._now, self._seconds = address, db_option, now, seconds
         self._memory, self._turn = Memory(), threading.Lock()
-        self._database: Database | None = None
         # A wrong address is best refused now, on the command line.
-        self._open()
-
-    def close(self) -> None:
-        if self._database:
-            self._database.close()
+        with self._opened():
+            pass
 
     def index(self, page: int = 1) -> Page:
-        return self._answer(lambda: self._index(page))
+        return self._answer(lambda database: self._index(database, page))
 
     def campaign(self, name: str) -> Page:
-        return self._answer(lambda: self._campaign(name))
+        return self._answer(lambda database: self._campaign(database, name))
 
-    def _answer(self, make: Callable[[], Page]) -> Page:
+    def _opened(self) -> AbstractContextManager[Database | None]:
+        """For one page. A connection that was kept would go on showing a file that had been deleted."""
+        try:
+            return closing(Database(self._address, create=False))
+        except NoDatabase:
+            return nullcontext()
+
+    def _answer(self, make: Callable[[Database | None], Page]) -> Page:
         # The work is all processor time, so pages lose nothing by taking turns, and they share one memory.
-        with self._turn:
-            try:
-                return make()
-            except StorageError as error:
-                return problem(
-                    HTTPStatus.SERVICE_UNAVAILABLE, f"The database is not answering. {error}", live=True
-                )
+        try:
+            with self._turn, self._opened() as database:
+                return make(database)
+        except (StorageError, FinishThemError) as error:
+            return problem(HTTPStatus.SERVICE_UNAVAILABLE, f"The database cannot be read. {error}", live=True)
 
-    def _open(self) -> Database | None:
-        if self._database is None:
-            try:
-                self._database = Database(self._address, create=False)
-            except NoDatabase:
-                return None
-        return self._database
-
-    def _index(self, page: int) -> Page:
+    def _index(self, database: Database | None, page: int) -> Page:
         overviews: list[Overview] = []
         pages = 1
-        if database := self._open():
+        if database:
             with database.catalogue() as catalogue:
                 campaigns = catalogue.campaigns()
             campaigns.sort(key=lambda campaign: (campaign.state not in ACTIVE, -campaign.id))
@@ -94,16 +89,16 @@ class Dashboard:
         values = {"campaigns": overviews, "page": page, "pages": pages, "db_option": self._db_option}
         return HTTPStatus.OK, render("index.html", live=True, **values)
 
-    def _campaign(self, name: str) -> Page:
-        if (database := self._open()) and name.isprintable():
+    def _campaign(self, database: Database | None, name: str) -> Page:
+        if database and name.isprintable():
             with database.catalogue() as catalogue:
                 campaign = catalogue.named(name)
-            if campaign:
-                with database.records(campaign.id) as records:
-                    if records.batches:
-                        story, allowance = Story(records, self._memory), Allowance(self._seconds)
-                        page = campaign_page(story, allowance, self._now(), self._db_option, live=True)
-                        return HTTPStatus.OK, page
+            with database.records(campaign.id if campaign else 0) as records:
+                if records.batches:
+                    story, allowance = Story(records, self._memory), Allowance(self._seconds)
+                    return HTTPStatus.OK, campaign_page(
+                        story, allowance, self._now(), self._db_option, live=True
+                    )
         return problem(HTTPStatus.NOT_FOUND, f"There is no campaign named {name!r} yet.", live=True)
 
 

@@ -128,12 +128,15 @@ def _outlook(story: Story, odds: float | None, *, pending: bool) -> Figure:
     clock = f"{lasting(left)} to go" if left > 0 else "the deadline has passed"
     if story.campaign.observed_at is None:
         return Figure(
-            "Odds of finishing", odds_text(plan.summary["on_time_probability"]), f"as planned, {clock}"
+            "Odds of being on time", odds_text(plan.summary["on_time_probability"]), f"as planned, {clock}"
         )
     if odds is None:
         return Figure(
-            "Odds of finishing",
+            "Odds of being on time",
             "…" if pending else "–",
             clock + ", paused" * (status["state"] == State.PAUSED),
         )
-    return Figure("Odds of finishing", odds_text(odds) if left > 0 else "None", clock, odds)
+    if left <= 0:
+        return Figure("Odds of being on time", "None", clock)
+    trusting = ", if as forecast" * (plan.summary["policy"] != "adaptive")
+    return Figure("Odds of being on time", odds_text(odds), clock + trusting, odds)

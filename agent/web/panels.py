@@ -109,11 +109,13 @@ def progress_panel(story: Story) -> Panel:
     note = "The band allows for doubt about the market. " * (
         story.eras[-1].plan.summary["policy"] == "adaptive"
     )
-    if status["answers_wanted"] > items:
+    if status["answers_wanted"] > items or status["quality"]:
         note += (
             "An item is done with its last answer, so the line can trail the band, which counts answers "
             f"as shares of items. {counted(status['answers_done'], 'answer')} so far."
         )
+    if status["quality"]:
+        note += " Quality control can reopen an item; the line is of those that are settled now."
     chart.steps(done, story.now, "actual", "Items done")
     chart.dot(done[-1], "actual")
     story.read(chart, reading)

@@ -1,11 +1,8 @@
 """The dashboard over HTTP. Nothing here changes anything."""
 
 import hashlib
-import os
-import signal
 import socket
 from collections.abc import Awaitable, Callable
-from contextlib import suppress
 from http import HTTPStatus
 
 import uvicorn
@@ -13,7 +10,7 @@ from fastapi import FastAPI, Request, Response
 from fastapi.responses import HTMLResponse, PlainTextResponse
 from starlette.middleware.gzip import GZipMiddleware
 
-from agent.errors import BadInput
+from agent.listening import listen, stop_on_signals
 from agent.web.access import TOKEN_VARIABLE, Access
 from agent.web.dashboard import Dashboard, Page, problem
 from agent.web.pages import content_policy
@@ -73,19 +70,9 @@ def _reply(request: Request, page: Page) -> Response:
     return HTMLResponse(html, status, {"ETag": tag})
 
 
-def listen(host: str, port: int) -> tuple[socket.socket, str]:
-    """The socket, and its base URL. Port 0 picks a free one."""
-    family = socket.AF_INET6 if ":" in host else socket.AF_INET
-    try:
-        listener = socket.create_server((host, port), family=family)
-    except (OSError, TypeError) as error:
-        number = getattr(error, "errno", None) or 0
-        why = os.strerror(number) if number > 0 else "that is not an address of this machine"
-        raise BadInput(
-            f"Cannot listen on {host}:{port}: {why}. Give another --host or --port; port 0 picks a free one."
-        ) from None
-    shown = f"[{host}]" if family == socket.AF_INET6 else host
-    return listener, f"http://{shown}:{listener.getsockname()[1]}"
+def url_of(listener: socket.socket) -> str:
+    host, port = listener.getsockname()[:2]
+    return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
 
 
 def make_server(app: FastAPI) -> uvicorn.Server:
@@ -105,12 +92,8 @@ def make_server(app: FastAPI) -> uvicorn.Server:
 
 
 def serve(app: FastAPI, host: str, port: int, on_ready: Callable[[str], None]) -> None:
-    """Until SIGINT or SIGTERM, which uvicorn raises again once it has stopped."""
-    listener, url = listen(host, port)
-    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
-    try:
-        with listener, suppress(KeyboardInterrupt):
-            on_ready(url)
-            make_server(app).run([listener])
-    finally:
-        signal.signal(signal.SIGTERM, before)
+    """Until SIGINT or SIGTERM. Port 0 picks a free one, and `on_ready` is given the base URL."""
+    server = make_server(app)
+    with listen(port, host) as listener, stop_on_signals(server):
+        on_ready(url_of(listener))
+        server.run([listener])

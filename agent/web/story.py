@@ -96,7 +96,7 @@ class Story:
 
     def answers_done(self, number: int) -> list[Point]:
         batch = self.batches[number]
-        if batch.answers_wanted == batch.items and batch.answers_done == batch.items_done:
+        if batch.answers_wanted == batch.items and not batch.judged:
             return self.items_done(number)
         return self._series("answers", number, lambda: self.charts.answers_done(batch.id), batch.answers_done)
 
@@ -111,7 +111,7 @@ class Story:
         return self.memory.series.get(key, lambda: self.charts.earnings(batch.id), version)
 
     def _series(self, name: str, number: int, query: Callable[[], Totals], total: int) -> list[Point]:
-        version = total, self.batches[number].answers_done
+        version = total, self.batches[number].answers_done, self.batches[number].hits_done
         totals = self.memory.series.get((self.campaign.key, name, number), query, version)
         # A marketplace's clock can be a little ahead of the loop's.
         points = [(min(self.seconds(at), self.now), value) for at, value in totals]
@@ -130,7 +130,8 @@ class Story:
         remaining = tuple(
             Remaining(
                 batch.items - round(value_at(self.items_done(number), era.start)),
-                self.answers_left_at_start(era, number),
+                answers := self.answers_left_at_start(era, number),
+                min(1.0, work["expected_answers"] / max(1, answers)) if batch.judged else 1.0,
                 round(work["expected_cost_cents"] + spare),
             )
             for number, (batch, work) in enumerate(zip(self.batches, summary["work"], strict=True))

@@ -166,6 +166,12 @@ def _by_level(trade_offs: TradeOffs) -> Panel:
     return Panel("confidence", "Cost against confidence", lead, chart, note=note, table=table)
 
 
+def _cost(plan: Summary | None, key: str) -> float | None:
+    value: Any = plan and plan[key]
+    cents: float | None = value["expected_cost_cents"] if isinstance(value, dict) else value
+    return cents
+
+
 def _curve(
     own: Summary,
     what: str,
@@ -187,6 +193,13 @@ def _curve(
         ("fixed_cost_cents", "fixed", "Fixed price, if as forecast"),
         ("expected_cost_cents", "actual", "Re-priced"),
     ]
+    # Only the cost in the forecast market can be set beside a fixed price's.
+    doubts = any(plan["policy"] == "adaptive" for plan in plans)
+    if doubts:
+        curves[2:] = [
+            ("as_forecast", "actual thin", "Re-priced, if as forecast"),
+            ("expected_cost_cents", "actual", "Re-priced, allowing for doubt"),
+        ]
     if all(plan["policy"] == "fixed" for plan in plans if "deadline_hours" in plan):
         curves[1:] = [("expected_cost_cents", "actual", "Fixed price")]
     for key, style, name in curves:
@@ -194,7 +207,7 @@ def _curve(
         tried = [
             (place, trial) for place, trial in zip(places, trials, strict=True) if trial.plan or trial.problem
         ]
-        points = [(place, trial.plan[key] if trial.plan else None) for place, trial in tried]
+        points = [(place, _cost(trial.plan, key)) for place, trial in tried]
         for _, run in groupby(points, key=lambda point: point[1] is None):
             chart.line([(place, cost) for place, cost in run if cost is not None], style, name)
 
@@ -205,7 +218,10 @@ def _curve(
             chart.dot((place, cost), "actual")
             over = ", over the cap" * (cost > cap)
             odds = percent(plan["on_time_probability"])
-            rows.append([name, money(cost) + over, odds, "none" if fixed is None else money(fixed)])
+            forecast = [money(plan["as_forecast"]["expected_cost_cents"])] * doubts
+            rows.append(
+                [name, money(cost) + over, odds, *forecast, "none" if fixed is None else money(fixed)]
+            )
         elif trial.problem:
             chart.dot((place, y.high), "cross", "Out of reach")
             rows.append([name, f"Out of reach. {trial.problem}"])
@@ -215,4 +231,6 @@ def _curve(
     if mine is not None:
         chart.dot((mine, own["expected_cost_cents"]), "ring", "Your plan")
     chart.read([(place, f"{row[0]}: {row[1]}") for place, row in zip(places, rows, strict=True)])
-    return chart, Table("The figures", [what, "Cost", "On time", "Fixed price"], rows)
+    return chart, Table(
+        "The figures", [what, "Cost", "On time", *["If as forecast"] * doubts, "Fixed price"], rows
+    )

@@ -51,11 +51,11 @@ class _Reasons:
 
     def all(self) -> Iterator[str]:
         decision, deadline = self.decision, self.setup.timetable.deadline
-        when = ""
         if deadline:
             seconds = (deadline - decision.at).total_seconds()
             when = f" and {lasting(seconds)} to go" if seconds > 0 else ", after the deadline"
-        yield f"It was last weighed with {counted(decision.answers_left, 'answer')} still to buy{when}."
+            left = "up to about " * self.story.status["quality"] + counted(decision.answers_left, "answer")
+            yield f"It was last weighed with {left} still to buy{when}."
         if decision.reason != "policy":
             yield self._overruled()
         elif deadline is None:
@@ -73,7 +73,9 @@ class _Reasons:
     def _overruled(self) -> str:
         decision, limits, money = self.decision, self.setup.settings.limits, self.story.money
         left = np.array([max(1, decision.answers_left)])
-        wanted = self.policy.menu[int(self.policy.choose(decision.step, left, belief_of(decision))[0])]
+        wanted = self.batch.menu[int(self.policy.choose(decision.step, left, belief_of(decision))[0])]
+        # Under quality control that figure is stretched over answers that may never be bought.
+        amount = f"{money(max(0, decision.cents_left))}, which is " * (not self.story.status["quality"])
         reason = {
             "last call": "The time planned for pricing is over, so the fastest offer is made: any work that "
             "comes back must be taken again at once.",
@@ -81,10 +83,9 @@ class _Reasons:
             "a steady pace.",
             "min_hourly_wage": f"No offer may pay under {money(limits.min_hourly_wage)} an hour.",
             "pay floor": "At the workers' real pace, a lower offer would be under the marketplace's floor.",
-            "max_spend": f"The cap leaves {money(max(0, decision.cents_left))} for this work, too little to "
-            "buy it all at a faster offer.",
+            "max_spend": f"The cap leaves {amount}too little to buy the rest at a faster offer.",
         }.get(decision.reason, f"The loop overruled the policy: {decision.reason}.")
-        same = wanted == self.policy.menu[decision.menu_index]
+        same = wanted == self.batch.menu[decision.menu_index]
         return reason if same else f"{reason} The policy alone would have offered {self._text(wanted)}."
 
     def _standing(self) -> str:
@@ -101,7 +102,7 @@ class _Reasons:
         return f"The fastest way to spend the budget of {money(self.goal.budget)} is {steps}."
 
     def _by_deadline(self) -> Iterator[str]:
-        decision, menu = self.decision, self.policy.menu
+        decision, menu = self.decision, self.batch.menu
         job = job_of(self.setup, self.batch, decision.answers_left)
         if decision.step < job.steps:
             markets = markets_of(job, self.policy, belief_of(decision), _MARKETS)
@@ -119,6 +120,10 @@ class _Reasons:
                 text += ", and no offer on the menu is cheaper."
             if brings[index] >= max(brings):
                 text += " None is faster."
+            elif (
+                brings[index] < decision.answers_left - 0.5 and self.setup.settings.pricing.policy != "fixed"
+            ):
+                text += " That falls short, so the offer will rise later unless work picks up."
             yield text
         if self.setup.settings.pricing.policy == "fixed":
             yield "The policy is fixed: one offer, chosen at the start, whatever happens."
