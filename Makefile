@@ -29,7 +29,8 @@ lint: install
 	$(BIN)/lint-imports
 
 soak: install
-	$(BIN)/python -m tests.soak
+	$(BIN)/python -m tests.soak 10000
+	$(BIN)/python -m tests.soak 1000 0 prolific
 
 .venv/bench-installed: .venv/installed
 	$(BIN)/pip install --quiet --editable '.[bench]'

@@ -13,7 +13,7 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
 from agent.campaign.load import Campaign, load_campaign
 from agent.daemon import Run
 from agent.errors import FinishThemError
-from agent.examples import write_demo
+from agent.examples import DEMOS, write_demo
 from agent.loop.loop import TickResult
 from agent.reports.status import status_of
 from agent.reports.wording import grid
@@ -24,7 +24,7 @@ from storage.database import Database
 _LABELS = {"adaptive": "finishthem", "fixed": "Fixed price"}
 
 
-def run_demo(seed: int) -> dict[str, dict[str, Any]]:
+def run_demo(seed: int, marketplace: str = "mturk") -> dict[str, dict[str, Any]]:
     console = Console(stderr=True)
     columns = (
         TextColumn("{task.description:<12}"),
@@ -37,7 +37,7 @@ def run_demo(seed: int) -> dict[str, dict[str, Any]]:
         closing(Database(str(Path(folder, "demo.db")))) as database,
         Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as display,
     ):
-        campaign = load_campaign(write_demo(Path(folder)))
+        campaign = load_campaign(write_demo(Path(folder), marketplace))
         return {policy: _run(database, _with_policy(campaign, policy), seed, display) for policy in _LABELS}
 
 
@@ -81,7 +81,7 @@ def _run(database: Database, campaign: Campaign, seed: int, display: Progress) -
         }
 
 
-def describe_demo(results: dict[str, dict[str, Any]]) -> str:
+def describe_demo(results: dict[str, dict[str, Any]], marketplace: str) -> str:
     rows = [["", "Rewards", "Done", "Finished in", "Cost with fees"]]
     for policy, result in results.items():
         low, high = dollars(result["lowest_reward_cents"]), dollars(result["highest_reward_cents"])
@@ -99,7 +99,7 @@ def describe_demo(results: dict[str, dict[str, Any]]) -> str:
     return "\n".join(
         [
             f"{ours['items']} photo pairs, due in {span(_since_start(ours, 'deadline_at'))}, "
-            "on an emulated MTurk with simulated workers:",
+            f"on an emulated {DEMOS[marketplace]} with simulated workers:",
             "",
             *grid(rows),
             "",

@@ -23,7 +23,12 @@ from storage.tables import State
 log = structlog.get_logger()
 
 _MAY_CHANGE = ("goal.", "limits.", "pricing.", "market.", "work.pricing", "work.market")
-_TUNING = ("marketplace.poll", "marketplace.calls_per_second", "marketplace.notifications")
+_TUNING = (
+    "marketplace.poll",
+    "marketplace.calls_per_second",
+    "marketplace.notifications",
+    "marketplace.listen",
+)
 # A file may be renamed; its content is compared apart.
 _RENAMED = ("work.items", "work.template", "work.encoding", "quality.gold")
 

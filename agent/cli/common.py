@@ -4,6 +4,7 @@ import json
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
+from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -33,6 +34,14 @@ Live = Annotated[bool, typer.Option("--live", help="Allow real money to be spent
 Name = Annotated[str, typer.Argument(metavar="NAME", help="The campaign's name, as in its file.")]
 File = Annotated[Path, typer.Argument(metavar="FILE", help="A campaign file.")]
 Seed = Annotated[int, typer.Option(min=0, max=2**31, help="Seeds the simulated workers.")]
+
+
+class Emulated(StrEnum):
+    MTURK = "mturk"
+    PROLIFIC = "prolific"
+
+
+Which = Annotated[Emulated, typer.Option("--marketplace", help="Which one to emulate.")]
 
 
 def print_json(value: object) -> None:

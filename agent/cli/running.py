@@ -12,11 +12,13 @@ from agent.cli.common import (
     DEFAULT_DB,
     Commands,
     Db,
+    Emulated,
     File,
     Json,
     Live,
     Name,
     Seed,
+    Which,
     print_json,
     progress_bar,
     say,
@@ -27,17 +29,17 @@ if TYPE_CHECKING:
     from storage.database import Database
 
 
-def demo(seed: Seed = 0, as_json: Json = False) -> None:
+def demo(marketplace: Which = Emulated.MTURK, seed: Seed = 0, as_json: Json = False) -> None:
     """Run a bundled campaign on the built-in sandbox, in fast time."""
     from agent.demo import describe_demo, run_demo
     from agent.logs import configure_logs
 
     configure_logs(logging.ERROR)
-    results = run_demo(seed)
+    results = run_demo(seed, marketplace)
     if as_json:
         print_json(results)
     else:
-        print(describe_demo(results))
+        print(describe_demo(results, marketplace))
 
 
 def check(file: File, as_json: Json = False) -> None:

@@ -5,10 +5,11 @@ from typing import Annotated
 
 import typer
 
-from agent.cli.common import Commands, Seed
+from agent.cli.common import Commands, Emulated, Seed, Which
 
 
 def sandbox(
+    marketplace: Which = Emulated.MTURK,
     port: Annotated[int, typer.Option(min=0, max=65535, help="On 127.0.0.1. 0 picks a free one.")] = 8765,
     market: Annotated[
         Path | None,
@@ -34,19 +35,17 @@ def sandbox(
     balance: Annotated[
         str, typer.Option(metavar="DOLLARS", help="What the account starts with.")
     ] = "10000.00",
-    fees: Annotated[bool, typer.Option(help="Charge MTurk's fees.")] = True,
+    fees: Annotated[bool, typer.Option(help="Charge the marketplace's fees.")] = True,
     switch: Annotated[
         list[str] | None,
         typer.Option(metavar="NAME=VALUE", help="Set an unverified behaviour or a lag. May be repeated."),
     ] = None,
     seed: Seed = 0,
 ) -> None:
-    """Serve the MTurk emulator on loopback, with a simulated crowd and a page to do HITs by hand."""
+    """Serve an emulator on loopback, with a simulated crowd and a page to do HITs by hand."""
     import time
-    from dataclasses import fields, replace
+    from dataclasses import replace
     from datetime import UTC, datetime
-
-    from pydantic import TypeAdapter, ValidationError
 
     from agent.campaign.forecast import market_of
     from agent.campaign.load import load_market
@@ -54,10 +53,8 @@ def sandbox(
     from agent.clock import FastClock
     from agent.errors import BadInput
     from agent.files.series import read_series
-    from agent.sandbox.crowd import Crowd, Habits
-    from agent.sandbox.emulator import Emulator
-    from agent.sandbox.server import serve
-    from agent.sandbox.switches import Switches
+    from agent.sandbox import launch
+    from agent.sandbox.visitors import Habits
     from agent.units import parse_cents
     from policies.market import Arrivals
 
@@ -65,39 +62,22 @@ def sandbox(
         load_market(market) if market else MarketSettings(arrivals=(5100,), take=Curve(s=15, b=-0.39, M=2000))
     )
     series = read_series(trace) if trace else None
-    chosen, known = (
-        dict(each.partition("=")[::2] for each in switch or []),
-        [field.name for field in fields(Switches)],
-    )
-    if unknown := [name for name in chosen if name not in known]:
-        raise BadInput(f"--switch: there is no {unknown[0]!r}. Choose from {', '.join(known)}.")
-    try:
-        switches = TypeAdapter(Switches).validate_python(chosen)
-    except ValidationError as error:
-        problem = error.errors()[0]
-        raise BadInput(f"--switch {'.'.join(map(str, problem['loc']))}: {problem['msg']}.") from None
     try:
         balance_cents = parse_cents(balance)
     except ValueError as error:
         raise BadInput(f"--balance: {error}.") from None
 
     start = series.start if series else datetime.now(UTC)
-    emulator = Emulator(
-        FastClock(start, time.time(), speed), balance_cents=balance_cents, fees=fees, switches=switches
+    model = market_of(settings, seconds_per_item or 120, start)
+    setting = launch.Setting(
+        clock=FastClock(start, time.time(), speed),
+        balance_cents=balance_cents,
+        fees=fees,
+        switches=dict(each.partition("=")[::2] for each in switch or []),
+        market=None if not crowd else replace(model, arrivals=Arrivals(series.filled())) if series else model,
+        habits=Habits(seconds_per_item, return_rate=settings.return_rate, abandon_rate=settings.abandon_rate),
+        seed=seed,
     )
-    if crowd:
-        model = market_of(settings, seconds_per_item or 120, start)
-        habits = Habits(
-            seconds_per_item=seconds_per_item,
-            return_rate=settings.return_rate,
-            abandon_rate=settings.abandon_rate,
-        )
-        Crowd(
-            emulator,
-            replace(model, arrivals=Arrivals(series.filled())) if series else model,
-            seed=seed,
-            habits=habits,
-        )
 
     def announce(url: str) -> None:
         print(
@@ -106,7 +86,7 @@ def sandbox(
             flush=True,
         )
 
-    serve(emulator, port, announce)
+    (launch.mturk if marketplace == Emulated.MTURK else launch.prolific)(setting, port, announce)
 
 
 COMMANDS: Commands = [(sandbox, "--market reviews/campaign.toml --speed 600")]

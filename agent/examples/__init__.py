@@ -6,6 +6,7 @@ from pathlib import Path
 
 from agent.errors import BadInput
 
+DEMOS = {"mturk": "MTurk", "prolific": "Prolific"}
 _DEMO_ITEMS = 200
 
 
@@ -16,9 +17,11 @@ def write_starter(folder: Path) -> Path:
     return _write(folder, texts)
 
 
-def write_demo(folder: Path) -> Path:
+def write_demo(folder: Path, marketplace: str = "mturk") -> Path:
     pairs = "".join(f"{2 * n:04d}.jpg,{2 * n + 1:04d}.jpg\n" for n in range(_DEMO_ITEMS))
-    return _write(folder, _texts("demo") | {"items.csv": f"left,right\n{pairs}"})
+    texts = _texts("demo")
+    chosen = {"campaign.toml": texts[f"{marketplace}.toml"], "task.html": texts["task.html"]}
+    return _write(folder, chosen | {"items.csv": f"left,right\n{pairs}"})
 
 
 def _texts(example: str) -> dict[str, str]:

@@ -1,0 +1,69 @@
+"""Builds an emulator and its crowd, and serves them until a signal."""
+
+from collections.abc import Callable, Mapping
+from contextlib import ExitStack
+from dataclasses import dataclass, fields
+from fractions import Fraction
+from typing import Any
+
+from pydantic import TypeAdapter, ValidationError
+
+from agent.clock import FastClock
+from agent.errors import BadInput
+from agent.sandbox.visitors import Habits
+from policies.market import Market
+
+
+@dataclass(frozen=True)
+class Setting:
+    """With no `market` there is no crowd."""
+
+    clock: FastClock
+    balance_cents: int
+    fees: bool
+    switches: Mapping[str, str]
+    market: Market | None
+    habits: Habits
+    seed: int
+
+
+def _switches(kind: type, chosen: Mapping[str, str]) -> Any:
+    known = [field.name for field in fields(kind)]
+    if unknown := [name for name in chosen if name not in known]:
+        raise BadInput(f"--switch: there is no {unknown[0]!r}. Choose from {', '.join(known)}.")
+    try:
+        return TypeAdapter(kind).validate_python(chosen)
+    except ValidationError as error:
+        problem = error.errors()[0]
+        raise BadInput(f"--switch {'.'.join(map(str, problem['loc']))}: {problem['msg']}.") from None
+
+
+def mturk(setting: Setting, port: int, announce: Callable[[str], None]) -> None:
+    from agent.sandbox.crowd import Crowd
+    from agent.sandbox.emulator import Emulator
+    from agent.sandbox.server import serve
+    from agent.sandbox.switches import Switches
+
+    switches = _switches(Switches, setting.switches)
+    emulator = Emulator(
+        setting.clock, balance_cents=setting.balance_cents, fees=setting.fees, switches=switches
+    )
+    if setting.market:
+        Crowd(emulator, setting.market, seed=setting.seed, habits=setting.habits)
+    serve(emulator, port, announce)
+
+
+def prolific(setting: Setting, port: int, announce: Callable[[str], None]) -> None:
+    from agent.sandbox.prolific.emulator import Emulator
+    from agent.sandbox.prolific.records import Switches
+    from agent.sandbox.prolific.server import crowd_over_http, serve
+
+    switches = _switches(Switches, setting.switches)
+    free: dict[str, Any] = {} if setting.fees else {"fee": Fraction(0)}
+    emulator = Emulator(setting.clock, balance_cents=setting.balance_cents, switches=switches, **free)
+    with ExitStack() as stack:
+        if setting.market:
+            stack.enter_context(
+                crowd_over_http(emulator, setting.market, seed=setting.seed, habits=setting.habits)
+            )
+        serve(emulator, port, announce)
