@@ -9,6 +9,7 @@ from html import escape
 from urllib.parse import urlencode
 
 import structlog
+from anyio import CapacityLimiter, to_thread
 from fastapi import FastAPI, Request, Response
 from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import HTMLResponse, PlainTextResponse, RedirectResponse
@@ -31,6 +32,7 @@ _HEADERS = {
     "x-content-type-options": "nosniff",
     "x-robots-tag": "noindex",
 }
+_ARRIVALS_AT_ONCE = 16
 _TICKET = re.compile(r"[A-Za-z0-9_-]{1,64}")
 _NOTHING_HERE = "There is nothing at this address. Open the study from where you found it."
 _SLOW_DOWN = "That was too many requests. Wait a minute, then reload this page."
@@ -52,6 +54,8 @@ def make_app(campaigns: Mapping[str, Hosted]) -> FastAPI:
     app = FastAPI(openapi_url=None, redirect_slashes=False)
     app.state.greeting = f"{GREETING} {secrets.token_hex(8)}"
     requests, misses = limits.Allowance(limits.REQUESTS_A_MINUTE), limits.Allowance(limits.MISSES_A_MINUTE)
+    # Arrivals wait on the marketplace, and must not take the threads that store answers.
+    arrivals = CapacityLimiter(_ARRIVALS_AT_ONCE)
 
     def hosting(key: str, purpose: str, who: str) -> Hosted:
         if not requests.take(f"{purpose} {who}"):
@@ -71,14 +75,14 @@ def make_app(campaigns: Mapping[str, Hosted]) -> FastAPI:
         return PlainTextResponse(app.state.greeting, headers=_HEADERS)
 
     @app.get("/start/{key}")
-    def start(key: str, request: Request) -> Response:
+    async def start(key: str, request: Request) -> Response:
         address, query = request.client.host if request.client else "", request.query_params
         if not misses.has_room(address):
             raise HTTPException(429, _SLOW_DOWN)
         known = campaigns.get(key)
         hosted = hosting(key, "start", known.reception.visitor(query) if known else address)
         try:
-            outcome = hosted.reception.arrive(query)
+            outcome = await to_thread.run_sync(hosted.reception.arrive, query, limiter=arrivals)
         except Stranger:
             misses.take(address)
             raise

@@ -49,7 +49,7 @@ def _items(work):
     return [(item, work.participant) for item in ids]
 
 
-def check_ended(emulator, settings, exported, spent_cents):
+def check_ended(emulator, most, exported, spent_cents):
     """Promises 1 and 2, once the campaign has ended."""
     with emulator.workspace() as workspace:
         paid, charged = Counter(), 0
@@ -64,7 +64,6 @@ def check_ended(emulator, settings, exported, spent_cents):
         assert paid[work.id] <= offered, "a payment was made twice"
         assert paid[work.id] == offered, "a worker was not paid what was offered"
     answers = [pair for work in bought for pair in _items(work)]
-    most = settings.quality.max_answers if settings.quality else settings.work[0].answers_per_item
     assert max(Counter(item for item, _ in answers).values(), default=0) <= most, (
         "an item was bought more often than asked"
     )

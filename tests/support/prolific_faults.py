@@ -40,7 +40,7 @@ def random_switches(random):
 def random_campaign(random):
     """As for MTurk, at prices that clear Prolific's floor."""
     sections, hours = faults.random_campaign(random)
-    answers = sections["items"] * sections["work"]["answers_per_item"]
+    answers = sections["items"] * (3 if sections["quality"] else sections["work"]["answers_per_item"])
     cap = answers * random.choice([50, 70, 500])
     sections["work"]["seconds_per_item"] = 30
     sections["pricing"]["reward"] = ["0.21", "0.28", "0.37"]
@@ -180,7 +180,7 @@ def _see_through(world, trouble, hours, with_replay):
     status = world.audit()
     everyone = world.workspace.submissions.values()
     lapsed = sum(map(bool, map(lost_its_place, everyone)))
-    if not lapsed and world.settings.work[0].answers_per_item == 1:
+    if not lapsed and world.most_answers == 1:
         assert not world.browser.without_work, "a participant arrived to no work"
     if with_replay:
         assert replay(world.database, world.id).first_difference is None, "the replay differs"

@@ -16,6 +16,7 @@ from agent.marketplaces.prolific.reception import ProlificReception
 from agent.marketplaces.prolific.rehearsal import NOWHERE, EventClock
 from agent.marketplaces.prolific.rules import rules_of
 from agent.pages.bundle import item_pages
+from agent.quality.gold import known_answers
 from agent.sandbox import refusals
 from agent.sandbox.prolific.browsers import DirectBrowser, Down, query_of
 from agent.sandbox.prolific.crowd import Crowd, Slips
@@ -89,12 +90,22 @@ class World(base.World):
         api = Api(make_client(NOWHERE, transport(self.emulator)), EventClock(self.emulator))
         self.reception = ProlificReception(Account(api, settings, database))
         self.browser, self.client = _Browser(self), make_client(NOWHERE, transport(self))
-        if habits:
-            market = truth or market_of(settings.market, settings.work[0].seconds_per_item, base.START)
-            Crowd(self.emulator, self.browser, market, seed=seed, habits=habits, slips=slips or Slips())
         self._switchboard = base._Switchboard()
         self.id = self._take_in()
         self.restart()
+        if habits:
+            market = truth or market_of(settings.market, settings.work[0].seconds_per_item, base.START)
+            with database.records(self.id) as records:
+                known = known_answers(records, self.loop.setup)
+            Crowd(
+                self.emulator,
+                self.browser,
+                market,
+                seed=seed,
+                habits=habits,
+                slips=slips or Slips(),
+                known=known,
+            )
 
     def restart(self):
         """A new process, which has only the database."""
@@ -167,6 +178,9 @@ class World(base.World):
         """A study for each of its open places."""
         return [study for study in self.hits() for _ in range(study.open_places)]
 
+    def may_accept(self, hit, worker):
+        return self.workspace.may_take(worker, hit)
+
     def reserve(self, study=None, worker="A1"):
         return self.workspace.reserve(worker, study or self.on_offer()[0])
 
@@ -193,7 +207,7 @@ class World(base.World):
         return self.arrive(self.reserve(hit, worker))
 
     def work_all(self):
-        several = self.settings.work[0].answers_per_item > 1 or self.settings.quality
+        several = self.most_answers > 1
         for study in self.on_offer():
             self.accept(study, f"B{len(self.workspace.submissions)}" if several else "A1")()
 
@@ -207,6 +221,6 @@ class World(base.World):
         status = self.status()
         self.check_limits()
         spent = status["spent_cents"] if fees_known else None
-        prolific_audit.check_ended(self.emulator, self.settings, self.export()[0], spent)
+        prolific_audit.check_ended(self.emulator, self.most_answers, self.export()[0], spent)
         assert status["owed_cents"] == 0
         return status

@@ -46,10 +46,10 @@ class Pool:
     def excluded(self, unit: Unit) -> set[str]:
         return {*unit.barred_workers, *(seat.worker for seat in self.seats[unit.id])}
 
-    def give(self, seat: Seat, offer: str, *, to_anyone: bool = False) -> bool:
-        """Binds a free slot to the seat, if there is one that its participant may have."""
+    def give(self, seat: Seat, offer: str) -> bool:
+        """Binds any free slot to the seat, if there is one."""
         for unit in self.units_of(offer):
-            if self.free(unit) and (to_anyone or seat.worker not in self.excluded(unit)):
+            if self.free(unit):
                 seat.unit_id = unit.id
                 self.seats[unit.id].append(seat)
                 return True

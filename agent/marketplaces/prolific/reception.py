@@ -12,7 +12,6 @@ from agent.marketplaces.prolific.account import Account
 from agent.marketplaces.prolific.api import NotFound
 from agent.marketplaces.prolific.listings import completion_url
 from agent.marketplaces.prolific.looking import look, note
-from agent.marketplaces.prolific.pool import Pool
 from agent.marketplaces.prolific.replies import SubmissionState
 from agent.marketplaces.prolific.settings import ID
 from agent.marketplaces.prolific.statuses import LIVE
@@ -74,8 +73,8 @@ class ProlificReception:
             if seat.status not in LIVE or study.ended:
                 raise TurnedAway(_OVER)
             welcome = not seat.ticket and seat.worker not in desk.blocklist().barred
-            if welcome and Pool(desk, now).give(seat, study.offer):
-                seat.ticket = secrets.token_urlsafe(24)
+            if welcome and (unit_id := desk.unit_for(seat.worker, study.offer)):
+                seat.unit_id, seat.ticket = unit_id, secrets.token_urlsafe(24)
             return seat.ticket
 
     def _look_since(self, arrived: datetime, offer: str) -> None:

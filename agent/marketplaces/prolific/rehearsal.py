@@ -15,6 +15,7 @@ from agent.marketplaces.prolific.api import Api, make_client
 from agent.marketplaces.prolific.listings import study_fields
 from agent.marketplaces.prolific.reception import ProlificReception
 from agent.marketplaces.prolific.rules import place_of, rules_of
+from agent.quality.gold import known_answers
 from agent.sandbox.prolific.browsers import DirectBrowser
 from agent.sandbox.prolific.crowd import Crowd
 from agent.sandbox.prolific.emulator import Emulator, transport
@@ -53,6 +54,7 @@ def rehearse(database: Database, campaign_id: int, speed: float) -> Link:
     """
     with database.records(campaign_id) as records:
         setup, campaign = Setup.read(records, revision=1), records.campaign
+        known = known_answers(records, setup)
     # The requester's own filters and groups do not exist here.
     place = place_of(setup.settings).model_copy(update={"endpoint": NOWHERE, "filters": ()})
     settings, now = (
@@ -79,6 +81,7 @@ def rehearse(database: Database, campaign_id: int, speed: float) -> Link:
                 workers=max(500, 4 * work.answers_per_item),
             ),
             titled=work.title,
+            known=known,
         )
     return Link(Prolific(account), emulator.clock)
 

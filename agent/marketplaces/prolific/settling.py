@@ -47,7 +47,7 @@ def _place_strays(account: Account, desk: Desk, pool: Pool) -> set[int]:
     strays = [
         seat
         for seat in desk.seats_without_work(statuses.PAYABLE)
-        if not pool.give(seat, desk.study(seat.study_id).offer, to_anyone=True)
+        if not pool.give(seat, desk.study(seat.study_id).offer)
     ]
     message = strays and (
         f"Prolific has {counted(len(strays), 'submission')} with no answers and no place in the ledger or "

@@ -20,7 +20,7 @@ from policies.market import Market
 
 Job = Callable[[], None]
 
-_RETRY_SECONDS, _TRIES = 60, 5
+_RETRY_SECONDS, _TRIES = 15, 6
 
 
 @dataclass(frozen=True)
@@ -129,7 +129,7 @@ class Crowd:
             visit.tries += 1
             with self._emulator.workspace() as workspace:
                 if isinstance(error, Down) and visit.tries < _TRIES:
-                    self._later(_RETRY_SECONDS, visit, answering)
+                    self._later(_RETRY_SECONDS * 4**visit.tries, visit, answering)
                 else:
                     workspace.give_back(visit.submission)
 

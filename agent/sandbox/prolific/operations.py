@@ -206,7 +206,6 @@ def _in_common(submission: Submission) -> Json:
         "status": submission.status,
         "started_at": _time(submission.started_at),
         "completed_at": _time(submission.completed_at),
-        "return_requested": _time(submission.return_requested),
     }
 
 
@@ -215,7 +214,6 @@ def _submission(submission: Submission) -> Json:
         "participant": submission.participant,
         "entered_code": submission.code,
         "study_id": submission.study.id,
-        "bonus_payments": list(submission.bonuses),
     }
 
 
@@ -236,7 +234,9 @@ def list_submissions(workspace: Workspace, _: str, given: Json) -> Json:
 
 @_at("GET", "submissions/{id}/")
 def get_submission(workspace: Workspace, submission_id: str, given: Json) -> Json:
-    return _submission(_one(workspace.submissions, submission_id))
+    submission = _one(workspace.submissions, submission_id)
+    asked = _time(submission.return_requested)
+    return _submission(submission) | {"bonus_payments": list(submission.bonuses), "return_requested": asked}
 
 
 @_at("POST", "submissions/{id}/transition/")
@@ -259,7 +259,8 @@ def request_return(workspace: Workspace, submission_id: str, given: Json) -> Jso
     if not given["request_return_reasons"]:
         raise Refusal({"request_return_reasons": ["Give a reason."]})
     submission.return_requested = workspace.timeline.now
-    return _submission(submission)
+    asked = _time(submission.return_requested)
+    return {"id": submission.id, "status": submission.status, "return_requested": asked}
 
 
 @_at("POST", "submissions/bonus-payments/", 201)
