@@ -11,7 +11,7 @@ from agent.campaign.load import Campaign, load_campaign
 from agent.campaign.settings import Settings
 from agent.errors import BadInput
 from agent.loop.pricing import answers_left, cents_left
-from agent.planning.planner import SoFar
+from agent.planning.request import SoFar
 from agent.quality.gold import load_gold
 from agent.start import Storable, plan_rows
 from agent.units import decimal

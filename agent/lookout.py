@@ -7,15 +7,16 @@ from typing import Any
 
 import structlog
 
+from agent.loop.learning import belief_of
 from agent.loop.loop import Loop, TickResult
-from agent.loop.pricing import answers_left, belief_of
+from agent.loop.pricing import answers_left
 from agent.loop.setup import BatchSetup, Setup
 from agent.marketplaces.interface import Marketplace, MarketplaceError
 from agent.planning.odds import meets, outlook_from
-from agent.planning.plan import combined
 from agent.planning.remedies import hours_needed, offer_needed, rounded_up
 from agent.units import decimal, span
 from policies.adaptive import AdaptivePolicy, best_odds
+from policies.deadline import combined
 from policies.goals import Confidence, Job, Outlook
 from policies.market import Arrivals
 from storage.database import Database

@@ -21,6 +21,7 @@ from storage.tables import (
     PaymentState,
     Plan,
     Policy,
+    State,
 )
 
 Row = TypeVar("Row", bound=Base)
@@ -112,6 +113,8 @@ class Books(Records):
                 batch.answers_done += 1
                 batch.gold_done += item.gold is not None
                 batch.items_done += item.needed == 0 and not batch.judged
+            # Answers that arrive once every item is certain were not needed, so they make nothing late.
+            if answer.counted and campaign.ending != State.FINISHED:
                 campaign.last_answer_at = max(
                     campaign.last_answer_at or assignment.submitted_at, assignment.submitted_at
                 )

@@ -31,7 +31,7 @@ class Judge:
     def judge(self, tick: Tick, books: Books, hits: Sequence[Hit], *, news: bool) -> None:
         quality, batch = tick.setup.settings.quality, books.batches[0]
         # Work that arrives after the end is kept, but must not reopen what was finished.
-        if quality is None or books.campaign.state == State.SETTLING:
+        if quality is None or books.campaign.ending == State.FINISHED:
             return
         rounds = _rounds_left(tick)
         if self.last and not news and (rounds is None or rounds >= quality.max_answers):

@@ -7,7 +7,8 @@ from datetime import datetime
 from agent.clock import Clock
 from agent.errors import BadInput
 from agent.loop import judging, paying, posting, reviewing, stocking
-from agent.loop.pricing import UNDER_THE_FLOOR, decide
+from agent.loop.limits import UNDER_THE_FLOOR
+from agent.loop.pricing import decide
 from agent.loop.recording import record
 from agent.loop.setup import Setup
 from agent.loop.tick import MOST_A_TICK, Tick

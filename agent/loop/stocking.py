@@ -7,8 +7,10 @@ import numpy as np
 
 from agent.campaign.terms import time_allowed, work_time
 from agent.loop.in_place import offer_anew
+from agent.loop.learning import belief_of, hits_taken
+from agent.loop.limits import UNDER_THE_FLOOR
 from agent.loop.mixing import GoldMixer
-from agent.loop.pricing import UNDER_THE_FLOOR, answers_left, belief_of, hits_taken
+from agent.loop.pricing import answers_left
 from agent.loop.setup import BatchSetup
 from agent.loop.tick import MOST_A_TICK, Tick
 from policies.offers import Offer

@@ -5,7 +5,7 @@ import json
 from dataclasses import dataclass
 
 from agent.campaign.settings import Settings, Work
-from agent.loop.pricing import belief_of
+from agent.loop.learning import belief_of
 from agent.policy_format import unpack
 from policies.adaptive import AdaptivePolicy, Doubt
 from storage.database import Database

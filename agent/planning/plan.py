@@ -1,7 +1,6 @@
 """A campaign's plan: a policy for each kind of work, and what to expect of it."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from datetime import datetime, timedelta
 from typing import Any
@@ -12,6 +11,7 @@ from agent.campaign.settings import Work
 from agent.campaign.terms import hourly_wage_cents
 from policies.baselines import FixedPrice
 from policies.budget import StandingPlan
+from policies.deadline import combined
 from policies.goals import Job, Outlook
 from policies.market import Market
 from policies.offers import Offer
@@ -147,12 +147,3 @@ class Plan:
                 "margin_seconds": self.margin.total_seconds(),
             }
         return summary
-
-
-def combined(outlooks: Sequence[Outlook]) -> Outlook:
-    """Of kinds of work whose markets are independent."""
-    return Outlook(
-        sum(outlook.expected_cost_cents for outlook in outlooks),
-        sum(outlook.expected_unfinished for outlook in outlooks),
-        math.prod(outlook.on_time_probability for outlook in outlooks),
-    )

@@ -7,9 +7,9 @@ from typing import Any
 
 from agent.lookout import prospects
 from agent.loop.setup import Setup
-from agent.planning.plan import combined
 from agent.reports.wording import labelled, moment, offer_text
 from agent.units import counted, dollars, percent, span
+from policies.deadline import combined
 from storage.records import Records
 from storage.tables import ACTIVE, Campaign, PaymentState, State
 

@@ -6,7 +6,7 @@ from itertools import groupby, pairwise
 
 import numpy as np
 
-from agent.loop.pricing import belief_of
+from agent.loop.learning import belief_of
 from agent.web.drawing import Axis, Point, amount_axis, count_label, item_money
 from agent.web.panels import Panel, title_for
 from agent.web.story import Era, Story

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
 
-from agent.loop.pricing import UNDER_THE_FLOOR
+from agent.loop.limits import UNDER_THE_FLOOR
 from agent.reports.wording import moment, offer_text
 from agent.units import counted
 from agent.web.attention import Notice, notices

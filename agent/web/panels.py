@@ -7,7 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from agent.loop.pricing import UNDER_THE_FLOOR
+from agent.loop.limits import UNDER_THE_FLOOR
 from agent.reports.wording import offer_text
 from agent.units import counted, percent
 from agent.web.drawing import Axis, Chart, Point, amount_axis, count_label, item_money, lasting, money_axis

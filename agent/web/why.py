@@ -4,7 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from agent.loop.pricing import UNDER_THE_FLOOR, belief_of
+from agent.loop.learning import belief_of
+from agent.loop.limits import UNDER_THE_FLOOR
 from agent.loop.setup import BatchSetup, Setup
 from agent.reports.wording import offer_text
 from agent.units import counted

@@ -141,6 +141,20 @@ def test_a_simulated_crowd_finishes_on_time_within_the_planned_cost(sqlite_world
     assert status["answers_done"] < 0.9 * 40 * 5
 
 
+def test_a_spare_answer_that_arrives_after_the_deadline_is_paid_and_makes_nothing_late(sqlite_world):
+    world = sqlite_world(items=1, quality=QUALITY | {"certainty": 0.6}, work={"time_allowed": "1h"})
+    # This near the deadline, every answer that might be needed is asked for at once.
+    world.wait(hours=5, minutes=55)
+    world.tick()
+    slow, quick = world.accept(worker="A1"), world.accept(worker="A2")
+    quick(("label", "yes"))
+    world.run(minutes=10)
+    slow(("label", "no"))
+    world.run()
+    status = world.audit()
+    assert (status["state"], status["on_time"], status["answers_done"]) == ("finished", True, 2)
+
+
 def test_answers_that_name_no_class_pause_the_campaign(sqlite_world):
     world = sqlite_world(items=20, quality=QUALITY | {"classes": ["Cat", "Dog"]})
     answer_all(world, "A", ticks=5)

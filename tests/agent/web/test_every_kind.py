@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from agent.loop.pricing import UNDER_THE_FLOOR
+from agent.loop.limits import UNDER_THE_FLOOR
 from agent.web.dashboard import Dashboard, db_option
 from tests.agent.web.kit import NO_DEADLINE, ONE_PRICE, SLOW_POLL, shown, story_of, words
 from tests.support.files import DEFAULTS, write_campaign

@@ -1,0 +1,120 @@
+"""One kind of work as a solver takes it: answers, a menu that the marketplace allows, and a market."""
+
+import math
+from dataclasses import replace
+
+from agent.campaign.forecast import market_of
+from agent.campaign.load import Batch
+from agent.campaign.terms import work_time
+from agent.planning.menu import check_postable, held_levers, menu_of, menus_within
+from agent.planning.odds import meets
+from agent.planning.request import HOUR, Request, deadline_goal
+from agent.quality.checks import check_field, quality_notes
+from agent.quality.gold import load_gold
+from agent.quality.need import allowance_at_start
+from agent.units import span
+from policies.baselines import fixed_price
+from policies.budget import plan_budget
+from policies.goals import (
+    DeadlineGoal,
+    Job,
+    Unreachable,
+)
+from policies.hour_value import plan_hour_value
+from policies.ladder import ladder
+from policies.market import Market
+from policies.offers import Menu
+
+
+def problem_of(request: Request, batch: Batch) -> tuple[int, Menu, Market]:
+    """The answers to buy, the offers to buy them with, and the market to buy them in."""
+    work, forecast = batch.work, request.settings.market_of(batch.work)
+    market = market_of(forecast, work.seconds_per_item, request.start)
+    menu = menu_of(request.campaign, batch, request.rules, market)
+    if held := held_levers(menu, request.rules):
+        menu = _best_part(request, batch, menu, market)
+        request.notes.append(
+            f"This marketplace cannot change the {' or '.join(held)} during a run, "
+            "so the plan keeps the one that costs least."
+        )
+    check_postable(request.campaign, batch, menu, request.rules, request.horizon)
+    if forecast.is_guess:
+        request.notes.append(
+            "The market is the paper's 2014 estimate for MTurk, not your own history, "
+            "and may be far off. "
+            "`finishthem fit` learns yours from past batches."
+        )
+    if batch.template and not batch.template.has_placeholders and batch.count > 1:
+        request.notes.append(
+            f"{work.template} has no ${{column}} placeholder, so every item will look the same."
+        )
+    request.notes += batch.hints
+    if request.settings.quality:
+        return _answers_to_judge(request, batch), menu, market
+    if request.so_far:
+        return max(1, request.so_far.answers_left[request.settings.work.index(work)]), menu, market
+    items, sizes = batch.count, {offer.bundle for offer in menu}
+    if work.answers_per_item > 1 and len(sizes) == 1:
+        # A part-filled HIT is bought whole by each of its workers.
+        items += -items % menu[0].bundle
+    return items * work.answers_per_item, menu, market
+
+
+def _answers_to_judge(request: Request, batch: Batch) -> int:
+    check_field(request.campaign)
+    gold = load_gold(request.campaign)
+    request.notes += quality_notes(request.settings, batch.count, len(gold))
+    if request.so_far:
+        answers = max(1, request.so_far.answers_left[0])
+        request.share_bought = max(1, answers - request.so_far.answers_spare) / answers
+        return answers
+    wanted = allowance_at_start(request.settings, batch.count, len(gold))
+    request.share_bought = wanted.expected / wanted.answers
+    return wanted.answers
+
+
+def _best_part(request: Request, batch: Batch, menu: Menu, market: Market) -> Menu:
+    """Judged by its best fixed price, or else by its top speed."""
+    answers = batch.count * batch.work.answers_per_item
+    if request.so_far and (size := request.so_far.bundles[request.settings.work.index(batch.work)]):
+        menu = tuple(offer for offer in menu if offer.bundle == size)
+        if not menu:
+            raise request.campaign.complaint(
+                request.settings.key_of(batch.work, "pricing.bundle"),
+                f"the HITs on offer hold {size} each, which this marketplace cannot change. Keep {size}.",
+            )
+
+    def cost(part: Menu) -> tuple[float, float]:
+        speed, goal = max(map(market.take.rate, part)), request.settings.goal
+        if request.horizon:
+            hours = (request.horizon - request.margin) / HOUR
+            fixed = fixed_price(Job(answers, part, market, hours, hours), deadline_goal(goal))
+            return fixed.outlook.expected_cost_cents if fixed else math.inf, -speed
+        try:
+            if goal.budget is not None:
+                return plan_budget(answers, part, market, request.cap).expected_hours, -speed
+        except Unreachable:
+            return math.inf, min(offer.cost_cents / offer.bundle for offer in part)
+        standing = plan_hour_value(answers, part, market, goal.hour_value or 0)
+        return standing.cost_cents + (goal.hour_value or 0) * standing.expected_hours, -speed
+
+    return min(menus_within(menu, request.rules), key=cost)
+
+
+def on_ladder(request: Request, batch: Batch, job: Job, goal: DeadlineGoal) -> Job:
+    """The job as the marketplace allows it."""
+    if request.interval > request.settings.goal.interval:
+        request.notes.append(f"On this marketplace the price changes at most every {span(request.interval)}.")
+    least = min(job.menu, key=lambda offer: offer.cost_cents / offer.bundle)
+    floor = request.rules.least_reward_cents(work_time(batch.work, least.bundle))
+    lowest = min(request.settings.levers_of(batch.work).reward)
+    if floor >= lowest and floor and meets(replace(job, menu=(least,)), goal, bursts=True):
+        request.notes.append(
+            "The marketplace's pay floor already meets the deadline, if the market is as forecast. "
+            "Re-pricing then saves nothing, and only guards against a slower one."
+        )
+    if request.rules.most_offers is None or request.policy == "fixed":
+        return job
+    if request.rules.most_offers == 1 and (fixed := fixed_price(job, goal)):
+        return replace(job, menu=(fixed.offer,))
+    return replace(job, menu=ladder(job, request.rules.most_offers))

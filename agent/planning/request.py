@@ -1,0 +1,64 @@
+"""What is to be planned, and the notes that planning it gathers."""
+
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+
+from agent.campaign.load import Campaign
+from agent.campaign.settings import Goal
+from agent.marketplaces.catalogue import rules_of
+from agent.planning.timing import horizon_of, interval_of, margin_of
+from policies.baselines import FixedPrice
+from policies.goals import (
+    Confidence,
+    DeadlineGoal,
+    MaxUnfinished,
+    Penalty,
+    Progress,
+)
+from storage.database import Database
+
+HOUR = timedelta(hours=1)
+CHECK_RUNS = 2000
+
+
+@dataclass(frozen=True)
+class SoFar:
+    """Where a campaign that has begun stands, when it is planned again."""
+
+    started_at: datetime
+    answers_left: tuple[int, ...]
+    committed_cents: int
+    bundles: tuple[int | None, ...]
+    """Of each kind of work's live HITs."""
+    answers_spare: int
+
+
+def deadline_goal(goal: Goal) -> DeadlineGoal:
+    if goal.penalty is not None:
+        return Penalty(goal.penalty, goal.alpha or 0.0)
+    return MaxUnfinished(goal.max_unfinished) if goal.max_unfinished else Confidence(goal.confidence or 0.999)
+
+
+class Request:
+    def __init__(
+        self,
+        campaign: Campaign,
+        start: datetime,
+        policy: str | None,
+        history: Database | None,
+        progress: Progress | None,
+        so_far: SoFar | None,
+    ) -> None:
+        self.campaign, self.settings = campaign, campaign.settings
+        self.start, self.history, self.progress = start, history, progress
+        self.policy = policy or self.settings.pricing.policy
+        self.rules = rules_of(self.settings)
+        self.so_far, self.committed = so_far, so_far.committed_cents if so_far else 0
+        self.cap = self.settings.cap_cents - self.committed
+        self.horizon = horizon_of(campaign, start, so_far.started_at if so_far else None)
+        self.margin = margin_of(campaign, self.rules, self.horizon) if self.horizon else timedelta(0)
+        self.interval = interval_of(campaign, self.rules, self.horizon and self.horizon - self.margin)
+        self.share_bought = 1.0
+        """Of the answers that are priced for. Quality control expects to need fewer."""
+        self.fixed: dict[str | None, FixedPrice | None] = {}
+        self.notes = list(self.rules.notes)
