@@ -6,7 +6,9 @@ from typing import Annotated
 
 import typer
 
-from agent.cli.common import Commands, File, Json, Seed, print_json, progress_bar
+from agent.cli.common import Commands, File, Json, Seed, print_json, progress_bar, say
+
+_RUNS = 2000
 
 
 def simulate(
@@ -14,7 +16,10 @@ def simulate(
     policy: Annotated[
         str, typer.Option(help="Any of adaptive, paper, fixed and resolve, with commas.")
     ] = "adaptive,paper,fixed",
-    runs: Annotated[int, typer.Option(min=1, max=1_000_000, help="How many times to run each.")] = 2000,
+    runs: Annotated[
+        int | None,
+        typer.Option(min=1, max=1_000_000, help="How many times to run each.", show_default=str(_RUNS)),
+    ] = None,
     seed: Seed = 0,
     truth: Annotated[
         Path | None, typer.Option(help="A market file: where the real market differs from the forecast.")
@@ -23,18 +28,54 @@ def simulate(
         Path | None,
         typer.Option(help="A CSV of times and counts: the real arrivals. Runs start at its midnights."),
     ] = None,
+    labels: Annotated[
+        Path | None,
+        typer.Option(help="A CSV of item, worker, answer and truth: real answers to draw each item's from."),
+    ] = None,
+    labels_truth: Annotated[
+        Path | None, typer.Option(help="A CSV of item and truth, if --labels has no truth of its own.")
+    ] = None,
+    label_draws: Annotated[
+        int | None,
+        typer.Option(
+            min=1,
+            max=1000,
+            help="How many orders to draw the labels in. The runs share them.",
+            show_default="what takes a few seconds, or more with --runs",
+        ),
+    ] = None,
     as_json: Json = False,
 ) -> None:
     """Compare policies over many simulated runs, with the same luck for each."""
     from agent.campaign.load import load_campaign, load_market
+    from agent.errors import BadInput
     from agent.files.series import read_series
     from agent.reports.comparison import describe_comparison
     from agent.simulation.compare import World, compare, policy_names
+    from agent.simulation.labelling import Labelling, draws_for
+    from agent.simulation.labels import read_labels
 
     names, campaign = policy_names(policy), load_campaign(file)
     world = World(load_market(truth) if truth else None, read_series(trace) if trace else None)
+    labelling, quality, count = None, campaign.settings.quality, runs or _RUNS
+    if labels:
+        recorded = read_labels(labels, labels_truth, quality.classes if quality else None)
+        draws = min(count, label_draws or draws_for(campaign, recorded, patient=runs is not None))
+        with progress_bar("Labelling") as progress:
+            labelling = Labelling.of(
+                campaign, recorded, draws=draws, runs=count, seed=seed, progress=progress
+            )
+        for note in labelling.notes:
+            say(note)
+    elif labels_truth or label_draws:
+        raise BadInput("--labels-truth and --label-draws go with --labels. Add it, or leave them out.")
+    elif quality:
+        say("Each run buys the answers that the plan expects. Give --labels to try a real crowd's.")
     with progress_bar("Simulating") as progress:
-        results = compare(campaign, names, world, datetime.now(UTC), runs=runs, seed=seed, progress=progress)
+        now = datetime.now(UTC)
+        results = compare(
+            campaign, names, world, now, runs=count, seed=seed, labelling=labelling, progress=progress
+        )
     if as_json:
         print_json(results)
     else:

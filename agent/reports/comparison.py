@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from agent.reports.wording import grid
-from agent.units import dollars
+from agent.units import counted, dollars
 
 
 def describe_comparison(results: Mapping[str, Mapping[str, Any]]) -> str:
@@ -34,4 +34,19 @@ def describe_comparison(results: Mapping[str, Mapping[str, Any]]) -> str:
         f"{results[first]['runs']:,} simulated runs of each policy, with 95% intervals. "
         "Hours are of runs that finished."
     )
-    return "\n".join([heading, "", *grid(rows)])
+    lines = [heading, "", *grid(rows)]
+    if draws := results[first].get("label_draws"):
+        rows = [["Policy", "Right", "F1", "Answers an item", "Reached certainty", "Right, of those"]]
+        rows += [
+            [
+                name,
+                cell(result, "accuracy", "{:.1%}".format),
+                cell(result, "f1", "{:.3f}".format, interval=False),
+                cell(result, "answers_per_item", "{:.2f}".format),
+                cell(result, "certain_share", "{:.1%}".format, interval=False),
+                cell(result, "certain_accuracy", "{:.1%}".format, interval=False),
+            ]
+            for name, result in results.items()
+        ]
+        lines += ["", f"The runs share {counted(draws, 'draw')} of the labels.", "", *grid(rows)]
+    return "\n".join(lines)

@@ -17,9 +17,11 @@ from agent.files.series import Series, hour_of_week
 from agent.planning.plan import BatchPlan, Plan
 from agent.planning.planner import make_plan
 from agent.planning.timing import horizon_of
+from agent.simulation.labelling import Labelling
 from agent.units import closest
 from policies.goals import Progress
 from policies.market import Arrivals
+from policies.quality.buying import buy
 from policies.simulation import (
     Estimate,
     Runs,
@@ -90,6 +92,7 @@ def compare(
     *,
     runs: int,
     seed: int,
+    labelling: Labelling | None = None,
     progress: Progress = lambda share: None,
 ) -> dict[str, dict[str, Any]]:
     settings, horizon = campaign.settings, horizon_of(campaign, now)
@@ -104,18 +107,26 @@ def compare(
     outcomes: dict[str, list[Runs]] = {name: [] for name in policies}
     for number, days in enumerate(alike.values()):
         for name in policies:
-            progress(sum(map(len, outcomes.values())) / (len(alike) * len(policies)))
+            progress((number + policies.index(name) / len(policies)) / len(alike))
             plan = make_plan(campaign, days[0][0], policy=name)
             truths = [
                 world.truth(settings.market_of(work), work, [start for start, _ in days])
                 for work in settings.work
             ]
-            outcomes[name].append(
-                run_plan(plan, truths, runs=sum(count for _, count in days), seed=1000 * seed + 20 * number)
-            )
-    return summarise(
-        {name: _joined(parts) for name, parts in outcomes.items()}, by_deadline=horizon is not None
-    )
+            count, luck = sum(count for _, count in days), 1000 * seed + 20 * number
+            if labelling:
+                first = sum(len(part.cost_cents) for part in outcomes[name])
+                outcomes[name] += labelling.run(plan, truths[0], range(first, first + count), seed=luck)
+            else:
+                outcomes[name].append(run_plan(plan, truths, runs=count, seed=luck))
+    joined = {name: _joined(parts) for name, parts in outcomes.items()}
+    results = summarise(joined, by_deadline=horizon is not None)
+    if labelling:
+        for name, result in results.items():
+            result["label_draws"] = len(labelling.draws)
+            for figure, estimate in labelling.scores(joined[name].unfinished).items():
+                result |= _entries(figure, estimate)
+    return results
 
 
 def run_plan(plan: Plan, truths: Sequence[Truth], *, runs: int, seed: int) -> Runs:
@@ -132,6 +143,11 @@ def run_plan(plan: Plan, truths: Sequence[Truth], *, runs: int, seed: int) -> Ru
 
 
 def _run_batch(plan: Plan, batch: BatchPlan, truth: Truth, runs: int, seed: int) -> Runs:
+    if batch.share_bought < 1:
+        # With no labels to draw on, quality control is taken to need what the plan expects.
+        told = np.linspace(0, batch.answers, math.ceil(batch.answers * batch.share_bought) + 1)
+        counts, cap = np.ceil(told).astype(np.int64), plan.cap_for(batch)
+        return buy(batch.job, batch.policy, counts, truth, runs=runs, seed=seed, cap_cents=cap)
     if batch.job:
         return simulate(batch.job, batch.policy, truth, runs=runs, seed=seed, cap_cents=plan.cap_for(batch))
     assert batch.standing
@@ -153,22 +169,19 @@ def _joined(parts: Sequence[Runs]) -> Runs:
 
 def summarise(outcomes: dict[str, Runs], *, by_deadline: bool) -> dict[str, dict[str, Any]]:
     """Each figure with its 95% interval. Costs are also compared, run by run, with the first policy's."""
-
-    def entries(name: str, estimate: Estimate | None) -> dict[str, Any]:
-        return {
-            name: estimate and estimate.value,
-            f"{name}_interval": estimate and [estimate.low, estimate.high],
-        }
-
     first = next(iter(outcomes.values()))
     return {
         name: {"runs": len(runs.cost_cents)}
-        | entries("on_time_rate", rate_interval(runs.on_time) if by_deadline else None)
-        | entries("mean_cost_cents", mean_interval(runs.cost_cents))
-        | entries("mean_unfinished", mean_interval(runs.unfinished))
-        | entries(
+        | _entries("on_time_rate", rate_interval(runs.on_time) if by_deadline else None)
+        | _entries("mean_cost_cents", mean_interval(runs.cost_cents))
+        | _entries("mean_unfinished", mean_interval(runs.unfinished))
+        | _entries(
             "mean_hours", mean_interval(runs.finish_hours[runs.on_time]) if runs.on_time.any() else None
         )
-        | entries("extra_cost_cents", difference_interval(runs.cost_cents, first.cost_cents))
+        | _entries("extra_cost_cents", difference_interval(runs.cost_cents, first.cost_cents))
         for name, runs in outcomes.items()
     }
+
+
+def _entries(name: str, estimate: Estimate | None) -> dict[str, Any]:
+    return {name: estimate and estimate.value, f"{name}_interval": estimate and [estimate.low, estimate.high]}

@@ -1,12 +1,14 @@
 """Each item's true class and each worker's reliability, from the votes alone (Dawid and Skene's model).
 
 A worker answers a about an item of class k with probability θ[worker, k, a]. Plain EM fits θ to the same
-votes that it then weighs, so with few votes it finds every worker perfect and every item certain. Two
+votes that it then weighs, so with few votes it finds every worker perfect and every item certain. Three
 things keep this fit honest enough to stop on:
 
-- Each row of θ has a Dirichlet prior centred on the typical worker, who is learnt too. A newcomer is taken
-  to be typical.
+- Each row of θ has a Dirichlet prior. Its centre is the typical worker, who is learnt too, tilted by how
+  this worker does over all classes. A newcomer is taken to be typical.
 - A vote is weighed by its worker's record on the other items only.
+- Some items are hard for everyone, which the model leaves out. So any vote may say nothing of its item,
+  however good its worker's record.
 """
 
 from dataclasses import dataclass
@@ -17,13 +19,17 @@ import numpy as np
 from policies.arrays import Floats, Ints
 from policies.quality.votes import UNKNOWN, Votes
 
-SKILL = 0.5
+SKILL = 0.6
 """Before any vote, a worker is taken to know this share of the answers and to guess the rest."""
 
 # The weight of each prior, in votes or items.
 _WORKER_PRIOR = 4.0
+_EDGE_PRIOR = 16.0
 _TYPICAL_PRIOR = 8.0
 _CLASS_PRIOR = 5.0
+
+_IDLE = 0.12
+"""The chance that a vote says nothing of its item."""
 
 _MOST_PASSES = 40
 _SETTLED = 2e-3
@@ -67,16 +73,25 @@ class Judgement:
 
     def confusion_of(self, workers: Ints) -> Floats:
         """The same for these workers, who need have no record."""
-        known = workers < len(self.record)
-        counts = np.tile(_WORKER_PRIOR * self.typical, (len(workers), 1, 1))
-        counts[known] += self.record[workers[known]]
+        known, usual = workers < len(self.record), self.typical.diagonal()
+        record = np.zeros((len(workers), *self.typical.shape))
+        record[known] = self.record[workers[known]]
+        done = record.sum(axis=2).T
+        fade = _fade(done)
+        edge = _edge(np.einsum("wkk,kw->w", record, fade), done * fade, usual)
+        centre = self.typical * np.where(np.eye(len(usual)), edge[:, None, None], 1)
+        counts = record + _WORKER_PRIOR * centre / centre.sum(axis=2, keepdims=True)
         return np.asarray(counts / counts.sum(axis=2, keepdims=True))
+
+    def likelihood_of(self, workers: Ints) -> Floats:
+        """What their votes are weighed by: their confusion, allowing for votes that say nothing."""
+        return _discounted(self.confusion_of(workers).swapaxes(0, 1), self.prevalence).swapaxes(0, 1)
 
     def after(self, later: Votes) -> "Judgement":
         """With more votes weighed, and nothing learnt from them about the workers."""
         workers, which = np.unique(later.worker, return_inverse=True)
         log_odds = self.log_odds.copy()
-        np.add.at(log_odds, later.item, np.log(self.confusion_of(workers)[which, :, later.answer]))
+        np.add.at(log_odds, later.item, np.log(self.likelihood_of(workers)[which, :, later.answer]))
         return Judgement(log_odds, self.prevalence, self.typical, self.record)
 
 
@@ -97,23 +112,46 @@ def judge(votes: Votes, classes: int, gold: Ints | None = None) -> Judgement:
     for _ in range(_MOST_PASSES):
         own = belief.take(item, axis=1)
         record = _sums(cell, own, workers * classes).reshape(classes, workers, classes)
-        done = record.sum(axis=2)
-        # However much one worker does, they are one example of a worker.
-        examples = np.einsum("kwa,kw->ka", record, _WORKER_PRIOR / (_WORKER_PRIOR + done))
-        typical = examples + _TYPICAL_PRIOR * guess
+        typical = np.einsum("kwa,kw->ka", record, _fade(record.sum(axis=2))) + _TYPICAL_PRIOR * guess
         typical /= typical.sum(axis=1, keepdims=True)
         shares = belief @ ordinary + _CLASS_PRIOR
         prevalence = shares / shares.sum()
 
-        alike = (record + _WORKER_PRIOR * typical[:, None, :]).reshape(classes, -1).take(cell, axis=1)
-        weight = np.log((alike - own) / ((done + _WORKER_PRIOR).take(votes.worker, axis=1) - own))
-        evidence = _sums(item, weight, len(seen))
+        likely = _from_other_items(votes, own, record, typical)
+        evidence = _sums(item, np.log(likely), len(seen))
         before, belief = belief, _normalised(evidence + np.log(prevalence)[:, None] + clamp)
         if np.abs(belief - before).max(initial=0) < _SETTLED:
             break
     log_odds = known + np.log(prevalence)
-    log_odds[seen] += evidence.T
+    log_odds[seen] += _sums(item, np.log(_discounted(likely, prevalence)), len(seen)).T
     return Judgement(log_odds, prevalence, typical, record.transpose(1, 0, 2))
+
+
+def _from_other_items(votes: Votes, own: Floats, record: Floats, typical: Floats) -> Floats:
+    """P(each vote | true class), [class, vote], once its `own` counts are taken from its worker's record."""
+    classes, usual, done = len(typical), typical.diagonal(), record.sum(axis=2)
+    said, fade = np.arange(classes)[:, None] == votes.answer, _fade(done)
+    others, fades = done.take(votes.worker, axis=1) - own, fade.take(votes.worker, axis=1)
+    right = np.einsum("kwk,kw->w", record, fade).take(votes.worker) - (own * fades * said).sum(axis=0)
+    lift = _edge(right, others * fades, usual) - 1
+    centre = typical.take(votes.answer, axis=1) * (1 + said * lift) / (1 + usual[:, None] * lift)
+    alike = record.reshape(classes, -1).take(votes.worker * classes + votes.answer, axis=1) - own
+    return np.asarray((alike + _WORKER_PRIOR * centre) / (others + _WORKER_PRIOR))
+
+
+def _fade(done: Floats) -> Floats:
+    """However long one worker's record on one class, it is a single example of how workers do."""
+    return _WORKER_PRIOR / (_WORKER_PRIOR + done)
+
+
+def _edge(right: Floats, done: Floats, usual: Floats) -> Floats:
+    """A worker's odds of being right, over those of the typical worker given the same classes."""
+    hits, total, due = _EDGE_PRIOR * usual.mean(), done.sum(axis=0) + _EDGE_PRIOR, usual @ done
+    return np.asarray((right + hits) / (total - right - hits) * (total - due - hits) / (due + hits))
+
+
+def _discounted(likely: Floats, prevalence: Floats) -> Floats:
+    return (1 - _IDLE) * likely + _IDLE * np.tensordot(prevalence, likely, 1)
 
 
 def _sums(group: Ints, values: Floats, groups: int) -> Floats:

@@ -78,7 +78,7 @@ def chain_for(judgement: Judgement, rule: Rule) -> Chain:
 
     effort = np.append(judgement.record.sum(axis=(1, 2)), 1.0).cumsum()
     workers = np.searchsorted(effort, (np.arange(_DRAWS) + 0.5) / _DRAWS * effort[-1])
-    confusion = judgement.confusion_of(workers)
+    confusion = judgement.likelihood_of(workers)
     chance, best = np.zeros(starts.shape), np.zeros(starts.shape)
     for true in range(classes):
         joint = starts[:, :, true, None] * confusion[:, true]

@@ -37,7 +37,7 @@ class Votes:
     def __len__(self) -> int:
         return len(self.item)
 
-    def __getitem__(self, part: slice) -> "Votes":
+    def __getitem__(self, part: slice | Ints) -> "Votes":
         return Votes(self.items, self.item[part], self.worker[part], self.answer[part])
 
     @property

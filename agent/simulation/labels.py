@@ -1,0 +1,145 @@
+"""A file of real answers, with the truth where it is known."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from agent.errors import BadInput
+from agent.files.tables import Table, is_blank, read_table
+from agent.quality.ballot import MOST_CLASSES, class_key
+from agent.units import counted
+from policies.arrays import Ints
+from policies.quality import UNKNOWN, Votes
+
+_HEADERS = {
+    "item": ("item", "item_id", "task", "task_id", "question", "question_id", "orig_id"),
+    "worker": ("worker", "worker_id", "annotator", "annotator_id", "!amt_worker_ids"),
+    "answer": ("answer", "label", "response"),
+    "truth": ("truth", "gold", "true_label", "gold_label", "ground_truth"),
+}
+_YES = ("1", "yes", "y", "true", "positive", "match")
+
+
+@dataclass(frozen=True, eq=False)
+class Labels:
+    """`truth` numbers each item's class, is `UNKNOWN`, or is `class_count` for one that nobody chose."""
+
+    path: Path
+    votes: Votes
+    classes: list[str]
+    truth: Ints
+    notes: list[str]
+
+    @property
+    def class_count(self) -> int:
+        return max(2, len(self.classes))
+
+    @property
+    def positive(self) -> int | None:
+        """Of two classes, the one that is named as a yes, or else the rarer."""
+        if len(self.classes) != 2:
+            return None
+        rarer = int((self.truth == 1).sum() <= (self.truth == 0).sum())
+        named = [number for number, name in enumerate(self.classes) if name in _YES]
+        return named[0] if len(named) == 1 else rarer
+
+    def sample(self, items: int, rng: np.random.Generator) -> tuple[Votes, Ints]:
+        """The votes and the truth of so many items, chosen at random.
+
+        Items that must be used again get new workers, or a worker's record would count each answer twice.
+        """
+        votes, parts, truths = self.votes, [], []
+        for lap, start in enumerate(range(0, items, votes.items)):
+            chosen = rng.permutation(votes.items)[: items - start]
+            place = np.full(votes.items, -1)
+            place[chosen] = start + np.arange(len(chosen))
+            rows = np.column_stack([place[votes.item], votes.worker + lap * votes.workers, votes.answer])
+            parts.append(rows[rows[:, 0] >= 0])
+            truths.append(self.truth[chosen])
+        return Votes.of(items, np.concatenate(parts)), np.concatenate(truths)
+
+
+def read_labels(path: Path, truth_path: Path | None = None, declared: Sequence[str] | None = None) -> Labels:
+    """`declared` are the campaign's classes, if it names them."""
+    table = read_table(path)
+    columns = [_column(table, role) for role in ("item", "worker", "answer")]
+    classes = {_class(name): None for name in declared or ()}
+    answers: dict[tuple[str, str], str] = {}
+    for position, row in enumerate(table.rows):
+        item, worker, answer = (row[column].strip() for column in columns)
+        if not answer:
+            continue
+        if not (item and worker):
+            place = table.place(position, columns[bool(item)])
+            raise BadInput(f"{place} is empty. Each answer needs its item and its worker.")
+        if (answer := _class(answer)) not in classes and (declared or len(classes) == MOST_CLASSES):
+            problem = (
+                f"is not one of quality.classes ({', '.join(declared)}). Add it there, or remove the row"
+                if declared
+                else f"makes over {MOST_CLASSES} different answers. They must be classes, not free text"
+            )
+            raise BadInput(f"{table.place(position, columns[2])} {problem}.")
+        classes[answer] = None
+        answers.setdefault((item, worker), answer)
+    if not answers:
+        raise BadInput(f"{path}: it has no answers. Give a row for each, with item, worker and answer.")
+
+    numbers = {name: number for number, name in enumerate(classes)}
+    items: dict[str, int] = {}
+    workers: dict[str, int] = {}
+    rows = [
+        (items.setdefault(item, len(items)), workers.setdefault(worker, len(workers)), numbers[answer])
+        for (item, worker), answer in answers.items()
+    ]
+    truth, notes = np.full(len(items), UNKNOWN), []
+    if truth_path or table.find(*_HEADERS["truth"]) is not None:
+        truth = _truth(
+            read_table(truth_path) if truth_path else table, items, numbers, apart=bool(truth_path)
+        )
+    if skipped := len(table.rows) - len(rows):
+        notes.append(f"{path}: left out {counted(skipped, 'row')} with no answer, or a worker's repeat.")
+    if (known := int((truth != UNKNOWN).sum())) == 0:
+        notes.append(f"{path}: no truth is given, so no accuracy is. Add a truth column, or --labels-truth.")
+    elif known < len(items):
+        notes.append(f"{path}: accuracy is of the {known:,} of {len(items):,} items whose truth is given.")
+    return Labels(path, Votes.of(len(items), rows), list(classes), truth, notes)
+
+
+def _column(table: Table, role: str, *others: str) -> int:
+    if (column := table.find(*_HEADERS[role], *others)) is None:
+        raise BadInput(
+            f"{table.path}: it has no {role} column, only {', '.join(table.columns[:20])}. Name one {role!r}."
+        )
+    return column
+
+
+def _class(cell: str) -> str:
+    """A column of whole numbers with gaps is often saved as 1.0, 2.0 and so on."""
+    return re.sub(r"^(-?\d+)\.0+$", r"\1", class_key(cell))
+
+
+def _truth(table: Table, items: dict[str, int], classes: dict[str, int], *, apart: bool) -> Ints:
+    # In a file of its own, the truth may be headed as an answer is.
+    item_column, column = _column(table, "item"), _column(table, "truth", *_HEADERS["answer"] * apart)
+    names: dict[int, str] = {}
+    for position, row in enumerate(table.rows):
+        item, name = items.get(row[item_column].strip()), _class(row[column])
+        given = name in classes or not is_blank(name)
+        if item is not None and given and names.setdefault(item, name) != name:
+            raise BadInput(
+                f"{table.place(position, column)} is not the {names[item]!r} that an earlier row gives "
+                "for the same item. Give each item one truth."
+            )
+    if apart and not names:
+        raise BadInput(f"{table.path}: it gives the truth of no item in --labels. Use the same ids in both.")
+    if names and not classes.keys() & names.values():
+        raise BadInput(
+            f"{table.path}: the truth is written like {next(iter(names.values()))[:80]!r} and the answers "
+            f"like {next(iter(classes))[:80]!r}. Write both the same way."
+        )
+    truth = np.full(len(items), UNKNOWN)
+    truth[list(names)] = [classes.get(name, max(2, len(classes))) for name in names.values()]
+    return truth
