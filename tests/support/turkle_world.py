@@ -108,6 +108,12 @@ class World(mturk.World):
     def writes(self):
         return [operation for operation in self.sent if not operation.startswith("GET")]
 
+    def noted_orders(self):
+        """A list that gains each order that the loop posts, until the next restart."""
+        orders, post = [], self.marketplace.post
+        self.marketplace.post = lambda given: post(orders.extend(given) or given)
+        return orders
+
     def tick(self):
         for _ in range(200):
             began, result = self.loop._clock.now(), self.loop.tick()
@@ -135,6 +141,11 @@ class World(mturk.World):
         claim = self.claim(hit, worker)
         assert claim, f"Turkle gave {worker} nothing"
         return claim.submit
+
+    def may_accept(self, hit, worker):
+        if claim := self.claim(hit, worker):
+            claim.give_back()
+        return bool(claim)
 
     def work_all(self):
         """Each free slot goes to the first of the team who may take it."""
@@ -182,8 +193,8 @@ class World(mturk.World):
             for item in self.claims[str(work["id"])].ids.values()
         ]
         most = max(Counter(item for item, _ in bought).values(), default=0)
-        assert most <= self.settings.work[0].answers_per_item, "an item was bought more often than asked"
-        assert len(set(bought)) == len(bought), "a worker answered an item twice"
+        assert most <= self.most_answers, "an item was bought more often than asked"
+        assert repeats_possible or len(set(bought)) == len(bought), "a worker answered an item twice"
         assert all(row["Input.id"] == row["Answer.id"] for row in exported), "an answer is misfiled"
         assert sorted((row["Input.id"], row["WorkerId"]) for row in exported) == sorted(bought), (
             "one was lost"

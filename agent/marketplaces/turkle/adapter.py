@@ -71,8 +71,8 @@ class Turkle(PaidByPayroll):
         self._project(campaign_key).bar(workers)
 
     def wind_up(self, campaign_key: str) -> None:
-        self._project(campaign_key).close()
         self._posters.pop(campaign_key, None)
+        self._project(campaign_key).close()
 
     def archive(self, hits: Sequence[Watched]) -> None:
         """A poll costs the same however many of a batch's tasks are watched."""

@@ -49,6 +49,7 @@ class Poster:
     def _batch_for(self, order: Order, access: Access) -> tuple[_Batch, int]:
         """One that has the order already, or is on offer on its terms; and how many more it can take."""
         if self._newest is None:
+            self._project.open(access)
             self._newest = {each["filename"]: _Batch(each["id"]) for each in self._project.batches()}
         kind, name = kind_of(order), self._name_of(order.listing)
         most = max(1, min(MOST_TASKS, _MOST_BATCH_BYTES // (len(order.page) + 1)))

@@ -50,7 +50,7 @@ class Project:
             "POST",
             "batches/",
             name=name,
-            project=self._open(access),
+            project=self.open(access),
             filename=kind_of(order),
             csv_text=HEADER,
             active=False,
@@ -63,7 +63,8 @@ class Project:
         self._api.call("PATCH", f"batches/{batch}/", order.send_by, active=True)
         return batch
 
-    def _open(self, access: Access) -> int:
+    def open(self, access: Access) -> int:
+        """Makes the project, or undoes `close` for a campaign that has been revived."""
         if not self._find():
             made = {"name": self._name, "filename": f"{self._key}.html", "html_template": TEMPLATE}
             self._ids = [self._api.call("POST", "projects/", None, active=False, **made)["id"]]
@@ -73,7 +74,7 @@ class Project:
         except Missing:
             # Someone has deleted it.
             self._ids = []
-            return self._open(access)
+            return self.open(access)
         if not project["active"]:
             if self._groups:
                 # Batches inherit this, and it keeps others from previewing the tasks.
@@ -92,7 +93,8 @@ class Project:
             if batch["completed"] and newest[batch["filename"]] != batch["id"]:
                 continue
             listed = set(self._api.call("GET", f"batches/{batch['id']}/permissions/")["users"])
-            allowed = (listed if batch["filename"].startswith(_FOR_SOME) else access.workers()) - barred
+            for_some = batch["filename"].startswith(_FOR_SOME) and batch["custom_permissions"]
+            allowed = (listed if for_some else access.workers()) - barred
             if allowed != listed or not listed:
                 access.allow(batch["id"], allowed)
 

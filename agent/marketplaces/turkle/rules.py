@@ -27,7 +27,8 @@ class TurkleRules:
     key_memory = timedelta(0)
     # A call that adds rows takes seconds. This is how long one is given before its rows count as absent.
     longest_lag = timedelta(minutes=10)
-    auto_approval = timedelta(0)
+    # Turkle approves nothing. Work that nobody has reviewed by then goes on the payroll.
+    auto_approval = timedelta(days=3)
     # A task's page cannot be changed, and so neither can its items.
     levers: frozenset[Lever] = frozenset({"reward", "bonus"})
     most_offers: int | None = None

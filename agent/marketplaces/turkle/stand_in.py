@@ -18,8 +18,9 @@ from agent.loop.setup import BatchSetup, Setup
 from agent.marketplaces.interface import Listing, Order, Posted, Report, Submission, Watched
 from agent.marketplaces.turkle.payroll import PaidByPayroll
 from agent.marketplaces.turkle.rules import place_of, whole_hours
+from agent.quality.gold import known_answers
 from agent.sandbox.crowd import terms_of
-from agent.sandbox.opinions import answer_page
+from agent.sandbox.opinions import Known, answer_page
 from agent.sandbox.timeline import Timeline
 from agent.sandbox.visitors import Habits, Terms, Visitors
 from agent.sandbox.workers import Worker
@@ -48,8 +49,10 @@ class _Claim:
 class _Batch:
     """One kind of work, as its workers see it."""
 
-    def __init__(self, timeline: Timeline, settings: Settings, setup: BatchSetup, seed: int) -> None:
-        self._timeline = timeline
+    def __init__(
+        self, timeline: Timeline, settings: Settings, setup: BatchSetup, seed: int, known: Known
+    ) -> None:
+        self._timeline, self._known = timeline, known
         self._expire_every = place_of(settings).expire_every.total_seconds()
         self.unfinished: dict[str, _Task] = {}
         self.barred: set[str] = set()
@@ -89,7 +92,7 @@ class _Batch:
 
     def finish(self, taken: _Claim, random: Random) -> None:
         task = taken.task
-        answers = answer_page(task.page, random, taken.worker, {}) or [("blank", "")]
+        answers = answer_page(task.page, random, taken.worker, self._known) or [("blank", "")]
         fields = {name: [value] for name, value in answers}
         name = f"{task.serial}-{len(task.finished) + 1}"
         task.finished.append(
@@ -112,10 +115,10 @@ class _Batch:
 class StandIn(PaidByPayroll):
     """Each change is one journalled step, from which a later process rebuilds it."""
 
-    def __init__(self, setup: Setup, clock: ManualClock, seed: int) -> None:
+    def __init__(self, setup: Setup, clock: ManualClock, seed: int, known: Known) -> None:
         self.clock, self._timeline = clock, Timeline(clock.now().timestamp())
         self._batches = {
-            each.work.title or "": _Batch(self._timeline, setup.settings, each, seed + n)
+            each.work.title or "": _Batch(self._timeline, setup.settings, each, seed + n, known)
             for n, each in enumerate(setup.batches)
         }
         self._tasks: dict[str, _Task] = {}
@@ -191,10 +194,11 @@ def stand_in(database: Database, campaign_id: int, speed: float) -> StandIn:
     with database.records(campaign_id) as records:
         # An edit to the forecast must not change the team that has already been met.
         setup, campaign = Setup.read(records, revision=1), records.campaign
-        turkle = StandIn(setup, ManualClock(campaign.started_at, speed), campaign.seed)
+        clock = ManualClock(campaign.started_at, speed)
+        turkle = StandIn(setup, clock, campaign.seed, known_answers(records, setup))
         for call in records.sandbox_calls():
-            turkle.clock.head_for(call.at)
+            clock.head_for(call.at)
             turkle.step(call.operation, call.parameters)
-        turkle.clock.head_for(campaign.observed_at or campaign.started_at)
+        clock.head_for(campaign.observed_at or campaign.started_at)
     turkle.journal = database.sandbox_journal(campaign_id)
     return turkle

@@ -21,9 +21,8 @@ def offered(team, batch):
     ("groups", "others"), [([], ["A4"]), (["Café team"], [])], ids=["everyone", "a group"]
 )
 def test_barred_workers_stay_out_of_present_and_later_batches(make_world, team, groups, others):
-    world, orders = make_world(items=2, marketplace={"groups": groups}), []
-    post = world.marketplace.post
-    world.marketplace.post = lambda given: post(orders.extend(given) or given)
+    world = make_world(items=2, marketplace={"groups": groups})
+    orders = world.noted_orders()
     world.tick()
     key, (first,) = world.loop.setup.key, world.turkle.batches()
     assert offered(team, first) == ["A1", "A2", "A3", *others]

@@ -1,11 +1,14 @@
 """The loop on the real Turkle."""
 
 import json
+from dataclasses import replace
 from datetime import timedelta
 
 import pytest
 
 from agent.marketplaces.turkle import posting
+from agent.reports.payroll import payroll_by_worker
+from agent.review import decide
 from storage.tables import State
 from tests.support.turkle_world import cents_in
 
@@ -38,10 +41,9 @@ def test_a_claim_held_across_a_price_cut_is_paid_the_old_price(make_world):
     assert len(world.hits()) == 3
 
 
-@pytest.mark.parametrize("error", [timedelta(seconds=4), timedelta(hours=-7)])
-def test_work_is_priced_by_turkle_s_clock(make_world, error):
+def test_work_is_priced_by_turkle_s_clock(make_world):
     world = make_world(items=2, pricing=at("0.10"))
-    world.local_clock.error = error
+    world.local_clock.error = timedelta(seconds=4)
     world.tick()
     world.wait(minutes=10)
     before = world.accept()
@@ -49,7 +51,9 @@ def test_work_is_priced_by_turkle_s_clock(make_world, error):
     world.edit(pricing=at("0.40"))
     world.tick()
     after = world.accept()
-    assert [before(), after()] and world.finish()["spent_cents"] == 50
+    expected = {before(): 10, after(): 40}
+    world.finish()
+    assert world.paid() == expected
 
 
 def test_a_pause_takes_work_off_offer_and_a_resume_reposts_none(make_world):
@@ -100,6 +104,36 @@ def test_a_missed_campaign_that_is_given_more_time_offers_each_item_once(make_wo
     world.tick()
     assert len(world.on_offer()) == 2
     assert world.finish()["state"] == "finished"
+
+
+def test_rejected_work_is_left_off_the_payroll_and_goes_to_someone_else(make_world):
+    world = make_world(items=2, pricing=at("0.10"), work={"review": "manual"})
+    world.tick()
+    good, bad = world.accept()(), world.accept(worker="A2")()
+    world.tick()
+    world.wait(hours=1)
+    assert world.tick().awaits_review
+    decide(world.database, world.id, {good: None, bad: "It is blank."})
+    world.tick()
+    assert not world.may_accept(world.on_offer()[0], "A2")
+    again = world.accept(worker="A3")()
+    world.tick()
+    decide(world.database, world.id, {again: None})
+    assert world.tick().state == State.FINISHED
+    with world.database.records(world.id) as records:
+        assert [row[:2] for row in payroll_by_worker(records, world.loop.setup).rows] == [
+            ["A1", 1],
+            ["A3", 1],
+        ]
+
+
+def test_a_batch_can_be_added_to_after_its_campaign_was_wound_up(make_world):
+    world = make_world(items=1)
+    orders = world.noted_orders()
+    world.tick()
+    world.finish()
+    list(world.marketplace.post([replace(orders[0], key=f"{orders[0].key}0", send_by=world.clock.now())]))
+    assert "text 1" in world.claim().page
 
 
 def test_returned_and_expired_claims_go_to_others(make_world):

@@ -80,7 +80,10 @@ def test_a_run_with_price_changes_pays_what_was_shown_and_keeps_accents(cli, tmp
     owed = Counter()
     for worker, cents in shown.values():
         owed[worker] += cents
-    # PAYROLL
+    lines = table(cli("export", "job", "--payroll", "assignment"))
+    assert {row["assignment"]: (row["worker"], int(row["total_cents"])) for row in lines} == shown
+    totals = table(cli("export", "job", "--payroll", "worker"))
+    assert {row["worker"]: int(row["total_cents"]) for row in totals} == owed
     assert cli("status", "job", "--json").json["spent_cents"] == owed.total()
     stored = b"".join(path.read_bytes() for path in tmp_path.glob("finishthem.db*") if path.is_file())
     assert turkle.token not in log.read_text() and turkle.token.encode() not in stored

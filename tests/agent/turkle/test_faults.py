@@ -122,9 +122,8 @@ def test_rows_in_doubt_are_found_across_batches(make_world, monkeypatch):
 
 
 def test_an_order_sent_again_adds_nothing_and_an_overdue_one_is_not_sent(make_world):
-    world, orders = make_world(items=3), []
-    post = world.marketplace.post
-    world.marketplace.post = lambda given: post(orders.extend(given) or given)
+    world = make_world(items=3)
+    orders = world.noted_orders()
     world.tick()
     world.restart()
     again = list(world.marketplace.post(orders))
