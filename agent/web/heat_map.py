@@ -8,7 +8,7 @@ import numpy as np
 
 from agent.loop.learning import belief_of
 from agent.web.drawing import Axis, Point, amount_axis, count_label, item_money
-from agent.web.panels import Panel, title_for
+from agent.web.panels import Panel, pay_per_item, title_for
 from agent.web.story import Era, Story
 from policies.arrays import Floats, Ints
 
@@ -45,17 +45,24 @@ def _columns(story: Story, era: Era, number: int, lefts: Ints) -> list[Column]:
     return columns
 
 
-def _shade_tops(pays: Floats) -> Floats:
-    """The highest pay in each shade.
+def _shade_tops(pays: Floats, paid: float) -> Floats:
+    """The highest pay in each shade. Up to half go to pay no higher than has been `paid`, to show the path.
 
     Hopeless corners pay the top price and can fill most of the map, so they get one shade between them.
     """
     distinct = np.unique(pays)
     if len(distinct) <= _SHADES:
         return distinct
-    between = pays[(pays > distinct[0]) & (pays < distinct[-1])]
-    tops = np.quantile(between, np.arange(1, _SHADES) / _SHADES, method="lower")
-    return np.unique(np.append(tops, distinct[-1]))
+    low = distinct[distinct <= min(paid, distinct[-2])]
+    high = pays[(pays > paid) & (pays < distinct[-1])]
+    tops = _even_tops(low, _SHADES // 2 if high.size else _SHADES - 1)
+    return np.unique([*tops, *_even_tops(high, _SHADES - 1 - len(tops)), distinct[-1]])
+
+
+def _even_tops(pays: Floats, count: int) -> list[float]:
+    if not pays.size:
+        return []
+    return sorted(set(np.quantile(pays, np.arange(1, count + 1) / count, method="lower").tolist()))
 
 
 def policy_panel(story: Story, number: int) -> Panel:
@@ -71,7 +78,7 @@ def policy_panel(story: Story, number: int) -> Panel:
         (len(choices), len(story.eras), story.time_axis.high, most),
     )
     pays = np.concatenate([column[2] for column in columns])
-    tops = _shade_tops(pays)
+    tops = _shade_tops(pays, max(map(pay_per_item, choices), default=0.0))
 
     summary = story.eras[-1].plan.summary
     if len(tops) == 1:

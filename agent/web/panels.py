@@ -115,7 +115,7 @@ def progress_panel(story: Story) -> Panel:
             f"as shares of items. {counted(status['answers_done'], 'answer')} so far."
         )
     if status["quality"]:
-        note += " Quality control can reopen an item; the line is of those that are settled now."
+        note += " The band leaves out doubt about how many answers quality control will want."
     chart.steps(done, story.now, "actual", "Items done")
     chart.dot(done[-1], "actual")
     story.read(chart, reading)
@@ -126,18 +126,24 @@ def _between(low: str, high: str) -> str:
     return low if low == high else f"{low} to {high}"
 
 
+def _fixed_cents_an_answer(story: Story, era: Era, number: int) -> float:
+    """With the fees that would be charged. The plan's own allow for the dearest rounding."""
+    price, setup = era.plan.summary["work"][number]["fixed_price"], story.setup(era.plan.revision)
+    pay = price["reward_cents"], price["bonus_cents"]
+    fees = setup.rules.fees(*pay, setup.batches[number].work.answers_per_item)
+    return float(sum(pay) + fees.reward_cents + fees.bonus_cents) / int(price["bundle"])
+
+
 def at_fixed_price(story: Story) -> list[Point] | None:
     """What the answers so far would have cost at each plan's best fixed price, if every plan had one."""
     series = []
     for number in range(len(story.batches)):
-        prices = [era.plan.summary["work"][number]["fixed_price"] for era in story.eras]
-        if not all(prices):
+        if not all(era.plan.summary["work"][number]["fixed_price"] for era in story.eras):
             return None
+        costs = [_fixed_cents_an_answer(story, era, number) for era in story.eras]
         starts, total, points = [era.start for era in story.eras], 0.0, [(0.0, 0.0)]
         for (_, before), (time, answers) in pairwise(story.answers_done(number)):
-            price = prices[max(0, bisect_right(starts, time) - 1)]
-            cost = price["reward_cents"] + price["bonus_cents"] + price["fee_cents"]
-            total += (answers - before) * cost / price["bundle"]
+            total += (answers - before) * costs[max(0, bisect_right(starts, time) - 1)]
             points.append((time, total))
         series.append(points)
     return summed(series)
@@ -202,6 +208,10 @@ def offer_spans(story: Story, number: int) -> list[tuple[float, float, Choice]]:
     for choice, (start, end) in zip(choices, pairwise(times), strict=False):
         if choice.reason == UNDER_THE_FLOOR:
             continue
+        plan = next(era.plan for era in story.eras if era.plan.revision == choice.revision)
+        # A campaign that missed its deadline may have been revived much later.
+        if plan.deadline_at and plan.settings["goal"].get("if_missed") != "continue":
+            end = min(end, story.seconds(plan.deadline_at))
         for stopped, resumed, _ in story.idle:
             if start <= stopped < end:
                 spans.append((start, stopped, choice))

@@ -17,6 +17,7 @@ from agent.web.panels import at_fixed_price, offer_spans, pay_per_item
 from agent.web.story import value_at
 from storage.tables import PaymentState
 from tests.agent.web.kit import NO_DEADLINE, ONE_PRICE, SLOW_POLL, shown, story_of, words
+from tests.support.files import write_campaign
 
 # Equation 3 at 10 cents, times 3,000 arrivals an hour.
 AN_HOUR = 3000 / (1 + 2000 / np.exp(10 / 15 + 0.39))
@@ -111,10 +112,10 @@ def test_the_time_left_with_no_deadline_is_gamma(sqlite_world):
 def test_an_adaptive_campaign_lies_on_its_own_heat_map_and_has_the_odds_that_status_gives(
     sqlite_world, address
 ):
-    world = sqlite_world(items=16, pricing={"policy": "adaptive"}, habits=Habits(), seed=2, **SLOW_POLL)
+    world = sqlite_world(items=30, pricing={"policy": "adaptive"}, habits=Habits(), seed=2, **SLOW_POLL)
     world.run(hours=4)
     with story_of(world) as story:
-        columns, choices = policy_columns(story, 0, np.arange(17)), story.choices[0]
+        columns, choices = policy_columns(story, 0, np.arange(31)), story.choices[0]
         assert len({pay_per_item(choice) for choice in choices}) > 1
         for choice in choices:
             assert columns[choice.step][2][max(1, choice.answers_left)] == pay_per_item(choice)
@@ -171,6 +172,17 @@ def test_an_edit_and_a_pause_each_leave_their_mark(make_world, database_address)
         assert at_fixed_price(story)[-1][1] == pytest.approx(bill)
     text = shown(database_address, "spend")
     assert "Paused Plan edited" in text and f"the ${bill / 100:.2f} that these answers" in text
+
+
+def test_work_bought_at_the_fixed_price_shows_no_saving(cli, tmp_path, address):
+    # Prolific's fee on 12 pence is 5, and the plan allows for 6.
+    sections = {
+        "pricing": {"reward": "0.12"},
+        "marketplace": {"kind": "prolific", "currency": "GBP", "poll": "1h"},
+    }
+    assert cli("run", write_campaign(tmp_path, items=2, **sections)).code == 0
+    assert "£0.34 of the £1,000.00 cap is spent. That is about the £0.34 that" in shown(address, "spend")
+    assert "$" not in shown(address)
 
 
 def test_a_page_asks_no_more_of_the_database_when_nothing_has_changed(sqlite_world, address, monkeypatch):
