@@ -36,7 +36,7 @@ from storage.database import Database
 Result = TypeVar("Result")
 
 COLUMNS = ["id", "url", "text"]
-MOST_EXTRA_MEGABYTES = {"csv": 100, "jsonl": 100, "xlsx": 600}
+MOST_EXTRA_MEGABYTES = {"csv": 100, "jsonl": 100, "xlsx": 200}
 SHEET = "xl/worksheets/sheet1.xml"
 CAMPAIGN = """name = "large"
 goal = { hour_value = "1.00" }
@@ -73,7 +73,7 @@ def write_items(path: Path, count: int) -> None:
 
 
 def write_workbook(path: Path, count: int, padding: int = 0) -> None:
-    """As Excel does, with all text in one shared part. That is the worst case, and openpyxl is slow at it."""
+    """As Excel does, with all the text in one shared part."""
     Workbook().save(path)
     with zipfile.ZipFile(path) as blank:
         parts = {name: blank.read(name) for name in blank.namelist() if name != SHEET}

@@ -11,10 +11,8 @@ MOST_TEXT_BYTES = 5_000_000
 """Of a file that is read whole: a campaign, a market or a template."""
 
 MOST_UNPACKED_BYTES = 1_000_000_000
-MOST_SHARED_TEXT_BYTES = 200_000_000
-"""A workbook keeps its text in one part, which has to be held in memory."""
 MOST_PART_BYTES = 20_000_000
-"""Of any other part that is held in memory, such as the styles."""
+"""Of a workbook's part that is held in memory, such as the styles."""
 MOST_COMPRESSION = 200
 """Sheets shrink 5 to 50 times. It is asked only of parts over `MOST_PART_BYTES`."""
 

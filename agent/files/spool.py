@@ -31,6 +31,13 @@ def kept(rows: Iterable[Row]) -> Sequence[Row]:
     return list(chain.from_iterable(first))
 
 
+def no_room(error: OSError) -> FinishThemError:
+    return FinishThemError(
+        f"A large table needs room in the temporary folder: {error.strerror}. "
+        "Free some, or set TMPDIR to another folder."
+    )
+
+
 def _pages(rows: Iterable[Row]) -> Iterator[tuple[list[Row], int]]:
     page, weight = [], 0
     for row in rows:
@@ -56,10 +63,7 @@ class Spool(Sequence[Row]):
                 self._first_rows.append(self._first_rows[-1] + len(page))
             self._file.flush()
         except OSError as error:
-            raise FinishThemError(
-                f"A large table needs room in the temporary folder: {error.strerror}. "
-                "Free some, or set TMPDIR to another folder."
-            ) from None
+            raise no_room(error) from None
 
     def __len__(self) -> int:
         return self._first_rows[-1]

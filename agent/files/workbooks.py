@@ -1,25 +1,27 @@
 """One sheet of an Excel workbook (.xlsx), read a row at a time."""
 
+import errno
 import re
+import tempfile
 import warnings
 import zipfile
 from collections.abc import Iterator
-from contextlib import ExitStack, closing
+from contextlib import ExitStack
 from functools import partial
 from itertools import islice, repeat
 from pathlib import Path
 from typing import Any
 
-from openpyxl import load_workbook
-
 from agent.errors import BadInput
 from agent.files import limits
 from agent.files.display import held, shown, unmistakable
 from agent.files.layout import Record
+from agent.files.spool import no_room
+from agent.files.workbook_text import open_sheets
 
 _LAST_ROW = 1_048_576
 _MOST_NOTES = 5
-_CONTROL = re.compile(r"_x(000[1-9A-F]|001[0-9A-F])_")
+_CONTROL = re.compile(r"_x(000[1-9A-F]|001[0-9A-F]|005F)_")
 _FORMULA = re.compile(rb"<(\w+:)?f[ >]")
 
 
@@ -32,8 +34,7 @@ def read_workbook(path: Path, sheet: str | None, *, exact: bool) -> Iterator[Rec
             def sheets(*, results: bool) -> list[Any]:
                 # An open file, because openpyxl would judge a path by its suffix.
                 file = stack.enter_context(path.open("rb"))
-                book = load_workbook(file, read_only=True, data_only=results, keep_links=False)
-                return list(stack.enter_context(closing(book)).worksheets)
+                return open_sheets(file, stack.enter_context(tempfile.TemporaryFile()), results=results)
 
             # openpyxl warns of each feature that it could not save again, and nothing is saved here.
             warnings.filterwarnings("ignore", module="openpyxl")
@@ -54,6 +55,8 @@ def read_workbook(path: Path, sheet: str | None, *, exact: bool) -> Iterator[Rec
         raise
     # A damaged workbook fails in zipfile, zlib, the XML parser or openpyxl, with errors of every kind.
     except Exception as error:
+        if isinstance(error, OSError) and error.errno == errno.ENOSPC:
+            raise no_room(error) from None
         raise BadInput(
             f"{path}: the workbook is damaged ({type(error).__name__}). "
             'Open it, and save it again as .xlsx or "CSV UTF-8".'
@@ -72,9 +75,7 @@ def _check_archive(path: Path) -> bool:
         sheets = [part for part in parts if re.search(r"worksheets/[^/]+\.xml$", part.filename)]
         for part in parts:
             most = limits.MOST_UNPACKED_BYTES
-            if "sharedstrings" in part.filename.lower():
-                most = limits.MOST_SHARED_TEXT_BYTES
-            elif re.search(r"(styles|workbook|theme\d*|Types\]|docProps/\w+)\.xml$|\.rels$", part.filename):
+            if re.search(r"(styles|workbook|theme\d*|Types\]|docProps/\w+)\.xml$|\.rels$", part.filename):
                 most = limits.MOST_PART_BYTES
             most = min(most, max(limits.MOST_PART_BYTES, limits.MOST_COMPRESSION * part.compress_size))
             _check_size(path, f"its part {part.filename[:80]!r}", part.file_size, most)

@@ -10,6 +10,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from openpyxl import Workbook
+from openpyxl.xml.constants import SHARED_STRINGS, SHEET_MAIN_NS
 
 from agent.errors import BadInput
 from agent.files import limits, spool
@@ -109,6 +110,25 @@ def test_a_sheet_is_read_past_its_title_margins_and_blank_rows(tmp_path):
     assert table.columns == ["id", "text", "seen"]
     assert table.rows == [["007", "Café\r\nau lait", "2024-05-03"], ["008", "", ""]]
     assert table.lines == [4, 6]
+
+
+def test_text_is_read_from_the_shared_list_in_which_excel_keeps_it(tmp_path):
+    entries = [
+        "<t>text</t>",
+        '<r><t xml:space="preserve">Very </t></r><r><rPr><b/></rPr><t>loud</t></r>',
+        "<t>東京</t><rPh><t>トウキョウ</t></rPh>",
+        "<t/>",
+        "<t>a_x005F_x000D_ &amp; b</t>",
+    ]
+    file = workbook(tmp_path, S=[[n] for n in (0, 4, 1, 2, 1, 3)])
+    part = f'<Override PartName="/xl/text.xml" ContentType="{SHARED_STRINGS}"/>'
+    edit(file, "[Content_Types].xml", lambda xml: xml.replace(b"<Override", f"{part}<Override".encode(), 1))
+    edit(file, SHEET, lambda xml: xml.replace(b't="n"', b't="s"'))
+    with zipfile.ZipFile(file, "a") as archive:
+        archive.writestr(
+            "xl/text.xml", f'<sst xmlns="{SHEET_MAIN_NS}"><si>{"</si><si>".join(entries)}</si></sst>'
+        )
+    assert read_table(file).rows == [["a_x000D_ & b"], ["Very loud"], ["東京"], ["Very loud"]]
 
 
 def test_history_takes_what_a_cell_holds_and_not_what_it_showed(tmp_path):
