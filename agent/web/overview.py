@@ -11,7 +11,7 @@ from agent.web.attention import Notice, notices
 from agent.web.drawing import item_money, lasting
 from agent.web.memory import Allowance
 from agent.web.odds import seconds_to_finish, status_with_odds
-from agent.web.panels import odds_text
+from agent.web.panels import between, odds_text
 from agent.web.story import Story
 from storage.tables import State
 
@@ -123,7 +123,7 @@ def _outlook(story: Story, odds: float | None, *, pending: bool) -> Figure:
             return Figure("Time left", "–", "waiting for accepted work")
         low, middle, high = map(lasting, seconds)
         resumed = ", once resumed" * (status["state"] == State.PAUSED)
-        return Figure("Time left", middle, f"{low} to {high} if as forecast{resumed}")
+        return Figure("Time left", middle, f"{between(low, high)} if as forecast{resumed}")
     left = story.seconds(plan.deadline_at) - story.now
     clock = f"{lasting(left)} to go" if left > 0 else "the deadline has passed"
     if story.campaign.observed_at is None:

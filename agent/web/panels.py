@@ -93,14 +93,14 @@ def progress_panel(story: Story) -> Panel:
 
     def reading(time: float) -> str:
         planned = _range_at(bands, time)
-        expected = f"; the plan expected {_between(*(f'{each:,}' for each in planned))}" if planned else ""
+        expected = f"; the plan expected {between(*(f'{each:,}' for each in planned))}" if planned else ""
         return f"{value_at(done, time):,.0f} of {counted(items, 'item')} done{expected}"
 
     lead = f"{reading(story.now)}."
     if story.campaign.observed_at is None:
         lead = "Nothing has been posted yet."
     elif not story.active:
-        lead = f"{status['items_done']:,} of {counted(items, 'item')} were done."
+        lead = f"It ended with {status['items_done']:,} of {counted(items, 'item')} done."
     ticks = amount_axis(items, count_label).ticks
     ticks = [*(tick for tick in ticks if tick[0] < 0.9 * items), (items, count_label(items))]
     chart = story.chart(f"Items done over time. {lead}", Axis(0, items, ticks))
@@ -122,7 +122,7 @@ def progress_panel(story: Story) -> Panel:
     return Panel("progress", "Progress", lead, chart, note=note.strip())
 
 
-def _between(low: str, high: str) -> str:
+def between(low: str, high: str) -> str:
     return low if low == high else f"{low} to {high}"
 
 
@@ -227,7 +227,7 @@ def price_panel(story: Story, number: int) -> Panel:
         return Panel(f"price-{number}", title, "No offer has been made yet.")
     label = partial(item_money, currency=story.currency)
     pays = [pay_per_item(choice) for _, _, choice in spans]
-    lead = f"Workers have been offered {_between(label(min(pays)), label(max(pays)))} an item."
+    lead = f"Workers have been offered {between(label(min(pays)), label(max(pays)))} an item."
     fixed = [
         (era, (price["reward_cents"] + price["bonus_cents"]) / price["bundle"])
         for era in story.eras

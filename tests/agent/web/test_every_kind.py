@@ -72,7 +72,7 @@ def test_quality_control_is_drawn_in_items_and_gold_is_not_among_them(sqlite_wor
         assert story.charts.items_done(story.batches[0].id)[-1][1] == 4
         band, summary = story.band(story.eras[0]), story.eras[0].plan.summary
         assert (band.items[2, -1], band.cents[2, -1]) == pytest.approx((4, summary["expected_cost_cents"]))
-    assert "4 of 4 items were done" in shown(address, "progress")
+    assert "ended with 4 of 4 items done" in shown(address, "progress")
 
 
 def commands(page):
