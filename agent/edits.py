@@ -28,6 +28,7 @@ _TUNING = (
     "marketplace.calls_per_second",
     "marketplace.notifications",
     "marketplace.listen",
+    "marketplace.expire_every",
 )
 # A file may be renamed; its content is compared apart.
 _RENAMED = ("work.items", "work.template", "work.encoding", "quality.gold")

@@ -1,20 +1,64 @@
 """Campaigns that ship with the program."""
 
+import html
+import json
+import os
 import re
+from collections.abc import Sequence
 from importlib.resources import files
 from pathlib import Path
 
 from agent.errors import BadInput
+from agent.files.tables import read_table
+from agent.files.text import read_text
+from agent.units import decimal
 
 DEMOS = {"mturk": "MTurk", "prolific": "Prolific"}
 _DEMO_ITEMS = 200
+# The starter's top reward, with fees and a little over.
+_CAP_CENTS_AN_ITEM = 75
 
 
-def write_starter(folder: Path) -> Path:
+def write_starter(folder: Path, items: Path | None = None, template: Path | None = None) -> Path:
+    """With the requester's own `items` or `template`, the campaign names those files where they are."""
     name = re.sub(r"[^A-Za-z0-9._-]+", "-", folder.resolve().name).strip("._-")[:64] or "reviews"
-    texts = _texts("starter")
-    texts["campaign.toml"] = texts["campaign.toml"].replace('"NAME"', f'"{name}"')
+    texts, keys = _texts("starter"), {"name": name}
+    if template and not items:
+        raise BadInput("A template needs its items. Add --items FILE.")
+    if items:
+        table = read_table(items)
+        count = max(1, len(table.rows))
+        del texts["items.csv"]
+        keys |= {
+            "items": _from(folder, items),
+            "title": f"Answer a question about each item ({name})",
+            "description": "Follow the instructions on the page.",
+            "deadline": f"{max(6, count // 1000)}h",
+            "max_spend": decimal(count * _CAP_CENTS_AN_ITEM),
+        }
+        texts["campaign.toml"] = re.sub(r"keywords = .*\n", "", texts["campaign.toml"])
+        texts["task.html"] = _plain_template(table.columns)
+    if template:
+        read_text(template)
+        del texts["task.html"]
+        keys["template"] = _from(folder, template)
+    for key, value in keys.items():
+        before, _, after = re.split(rf'(?m)(?<=^{key} = )("[^"]*")', texts["campaign.toml"], maxsplit=1)
+        texts["campaign.toml"] = before + json.dumps(value, ensure_ascii=False) + after
     return _write(folder, texts)
+
+
+def _from(folder: Path, file: Path) -> str:
+    try:
+        return Path(os.path.relpath(file.resolve(), folder.resolve())).as_posix()
+    except ValueError:  # It is on another drive.
+        return file.resolve().as_posix()
+
+
+def _plain_template(columns: Sequence[str]) -> str:
+    shown = [name for name in columns if name.strip() and not re.search(r"[{}<>\n]", name)]
+    cells = "".join(f"<p><b>{html.escape(name)}:</b> ${{{name}}}</p>\n" for name in shown)
+    return cells + '<label>Your answer <input name="answer" required></label>\n'
 
 
 def write_demo(folder: Path, marketplace: str = "mturk") -> Path:

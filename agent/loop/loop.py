@@ -6,13 +6,14 @@ from datetime import datetime
 
 from agent.clock import Clock
 from agent.errors import BadInput
-from agent.loop import judging, paying, posting, reviewing, stocking
+from agent.loop import judging, posting, reviewing, stocking
+from agent.loop.actions import Actions
 from agent.loop.limits import UNDER_THE_FLOOR
 from agent.loop.pricing import decide
 from agent.loop.recording import record
 from agent.loop.setup import Setup
 from agent.loop.tick import MOST_A_TICK, Tick
-from agent.marketplaces.interface import Marketplace, MarketplaceError, Overdue, Report
+from agent.marketplaces.interface import Marketplace, MarketplaceError, Overdue, Report, Watched
 from storage.books import Books
 from storage.database import Database
 from storage.tables import ACTIVE, Hit, HitState, State
@@ -87,42 +88,50 @@ class Loop:
             hits = [hit for hit in hits if hit.state != HitState.CLOSED]
             news |= reviewing.strike_rejected(tick, books)
             self._judge.judge(tick, books, hits, news=news or thorough)
-            if tick.failure:
-                return _conclude(tick, books, new_interval=False)
-            resends = posting.prepare_resends(tick, books, hits)
-            fresh = [
-                (hit, posting.order_for(tick, books, hit))
-                for hit in _resolve(tick, books, hits, self._judge.share_of_gold or 0.0)
-            ]
-            barred = judging.unsent_bars(tick, books)
-            due = books.due_payments(tick.now, MOST_A_TICK)
-            ending = books.campaign.state == State.SETTLING and not hits
-            if not (fresh or due or closed or barred or ending or any(map(posting.awaits_a_call, hits))):
-                return _conclude(tick, books, new_interval=thorough)
+            actions = _prepare(tick, books, hits, closed, self._judge.share_of_gold or 0.0)
+            if not actions.any():
+                return _conclude(tick, books, new_interval=thorough and not tick.failure)
 
         try:
-            posting.resend(tick, resends)
-            posting.search(tick, hits, thorough=thorough)
-            posting.withdraw(tick, hits)
-            judging.send_bars(tick, barred)
-            posting.reprice(tick, hits)
-            posting.post(tick, fresh)
-            paying.pay(tick, due)
-            self._marketplace.archive(closed)
-            if ending:
-                self._marketplace.wind_up(self.setup.key)
-                tick.wound_up = True
+            actions.carry_out(tick, thorough=thorough)
         except Overdue:
             tick.again = True
         except MarketplaceError as error:
-            tick.failure = error
+            tick.failure = tick.failure or error
         with tick.books() as books:
-            refusal = books.alerts.get("posting") if fresh and not books.has_reached_marketplace() else None
+            refusal = (
+                books.alerts.get("posting") if actions.fresh and not books.has_reached_marketplace() else None
+            )
             if refusal:
                 raise NothingPosted(
                     f"{refusal.message} Nothing was posted, so mend the campaign and run it again."
                 )
-            return _conclude(tick, books, new_interval=thorough)
+            return _conclude(tick, books, new_interval=thorough and not actions.blind)
+
+
+def _prepare(
+    tick: Tick, books: Books, hits: list[Hit], closed: list[Watched], share_of_gold: float
+) -> Actions:
+    if tick.failure:
+        # Nothing can be decided without a full look, but work that must come off the market still can.
+        if books.campaign.state != State.RUNNING or _is_out_of_time(tick):
+            stocking.retire(tick, hits)
+        return Actions([hit for hit in hits if posting.is_leaving(hit)], blind=True)
+    resends = posting.prepare_resends(tick, books, hits)
+    fresh = [(hit, posting.order_for(tick, books, hit)) for hit in _resolve(tick, books, hits, share_of_gold)]
+    return Actions(
+        hits,
+        resends=resends,
+        fresh=fresh,
+        barred=judging.unsent_bars(tick, books),
+        due=books.due_payments(tick.now, MOST_A_TICK),
+        closed=closed,
+        ending=books.campaign.state == State.SETTLING and not hits,
+    )
+
+
+def _is_out_of_time(tick: Tick) -> bool:
+    return tick.setup.timetable.is_late(tick.now) and tick.setup.settings.goal.if_missed != "continue"
 
 
 def _conclude(tick: Tick, books: Books, *, new_interval: bool) -> TickResult:
@@ -156,7 +165,7 @@ def _resolve(tick: Tick, books: Books, hits: list[Hit], share_of_gold: float) ->
     if campaign.state != State.SETTLING:
         if not unfinished:
             campaign.state, campaign.ending = State.SETTLING, State.FINISHED
-        elif setup.timetable.is_late(tick.now) and setup.settings.goal.if_missed != "continue":
+        elif _is_out_of_time(tick):
             campaign.state, campaign.ending = State.SETTLING, State.MISSED
     if campaign.state != State.RUNNING:
         stocking.retire(tick, hits)

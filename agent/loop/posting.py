@@ -39,11 +39,11 @@ def order_for(tick: Tick, books: Books, hit: Hit) -> Order:
 
 
 def awaits_a_call(hit: Hit) -> bool:
-    return hit.state != HitState.POSTED or _is_leaving(hit) or awaits_repricing(hit)
+    return hit.state != HitState.POSTED or is_leaving(hit) or awaits_repricing(hit)
 
 
-def _is_leaving(hit: Hit) -> bool:
-    return bool(hit.retired_at and not hit.withdrawn_at)
+def is_leaving(hit: Hit) -> bool:
+    return hit.state == HitState.POSTED and bool(hit.retired_at and not hit.withdrawn_at)
 
 
 def prepare_resends(tick: Tick, books: Books, hits: Sequence[Hit]) -> list[tuple[Hit, Order]]:
@@ -137,9 +137,7 @@ def search(tick: Tick, hits: Sequence[Hit], *, thorough: bool) -> None:
 
 
 def withdraw(tick: Tick, hits: Sequence[Hit]) -> None:
-    leaving = {
-        tick.setup.key_of(hit): hit for hit in hits if hit.state == HitState.POSTED and _is_leaving(hit)
-    }
+    leaving = {tick.setup.key_of(hit): hit for hit in hits if is_leaving(hit)}
     if not leaving:
         return
     with _recording(tick) as outcomes:

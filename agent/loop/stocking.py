@@ -146,7 +146,7 @@ def _intend(
 
 
 def _lifetime(tick: Tick) -> timedelta:
-    """Work leaves the market by itself at the deadline, even if the daemon is down."""
+    """Where the marketplace can expire work, it leaves at the deadline even if the daemon is down."""
     deadline, rules = tick.setup.timetable.deadline, tick.setup.rules
     lifetime = max(timedelta(0), deadline - tick.now) if deadline else timedelta(0)
     if deadline is None or tick.setup.settings.goal.if_missed == "continue":

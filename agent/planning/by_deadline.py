@@ -6,13 +6,13 @@ from datetime import timedelta
 
 from agent.campaign.load import Batch
 from agent.planning.lessons import lesson_for
-from agent.planning.odds import outlook_from
+from agent.planning.odds import fixed_offer_as_sure, outlook_from
 from agent.planning.out_of_reach import out_of_reach
 from agent.planning.plan import BatchPlan
 from agent.planning.problem import on_ladder, problem_of
 from agent.planning.request import CHECK_RUNS, HOUR, Request, deadline_goal
 from agent.planning.timing import margin_needed
-from policies.adaptive import Doubt, solve_adaptive
+from policies.adaptive import AdaptivePolicy, Doubt, solve_adaptive
 from policies.baselines import fixed_price, lower_bound_cents, resolving_policy
 from policies.deadline import solve_deadline
 from policies.evaluation import evaluate
@@ -117,6 +117,9 @@ def _beside_baselines(
         lower_bound_cents=bound and bound * request.share_bought,
         fixed=fixed and replace(fixed, outlook=_bought(request, fixed.outlook)),
         share_bought=request.share_bought,
+        as_sure=fixed_offer_as_sure(job, policy, min(outlook.on_time_probability, goal.level))
+        if isinstance(policy, AdaptivePolicy) and isinstance(goal, Confidence)
+        else None,
     )
 
 

@@ -1,10 +1,14 @@
 """Whether a goal is within reach, and how a policy will fare from any point in a run."""
 
-from policies.adaptive import AdaptivePolicy, forecast
+from bisect import bisect_left
+from dataclasses import replace
+
+from policies.adaptive import AdaptivePolicy, best_odds, forecast
 from policies.adaptive.odds import flat_out
 from policies.arrays import Floats
 from policies.evaluation import fixed_outlooks, shortfall
 from policies.goals import DeadlineGoal, Job, Outlook, Penalty
+from policies.offers import Offer
 from policies.policy import Policy
 from policies.simulation import Truth, simulate
 
@@ -27,3 +31,20 @@ def outlook_from(
     return simulate(
         job, policy, truth, runs=runs, seed=0, cap_cents=cap_cents, left=left, step=step
     ).outlook()
+
+
+def fixed_offer_as_sure(job: Job, policy: AdaptivePolicy, odds: float) -> Offer | None:
+    """The cheapest single offer with these odds over the markets that the policy thinks possible."""
+    frontier: list[Offer] = []
+    for offer in sorted(job.menu, key=lambda offer: offer.cost_cents / offer.bundle):
+        if not frontier or job.market.take.rate(offer) > job.market.take.rate(frontier[-1]):
+            frontier.append(offer)
+
+    def enough(offer: Offer) -> bool:
+        return (
+            best_odds(replace(job, menu=(offer,)), policy, step=0, left=job.items, belief=policy.prior(1))
+            >= odds
+        )
+
+    first = bisect_left(frontier, True, key=enough)
+    return frontier[first] if first < len(frontier) else None

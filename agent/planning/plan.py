@@ -33,6 +33,8 @@ class BatchPlan:
     """Differs from `outlook` for a policy that doubts its forecast."""
     lower_bound_cents: float | None = None
     fixed: FixedPrice | None = None
+    as_sure: Offer | None = None
+    """The fixed price that would match the odds of a policy that doubts its forecast."""
     standing: StandingPlan | None = None
     share_bought: float = 1.0
     """Of `answers`, in expectation. The outlooks' costs allow for it."""
@@ -71,6 +73,9 @@ class BatchPlan:
             "fixed_price": self.fixed and self._offer(self.fixed.offer) | asdict(self.fixed.outlook),
             "lower_bound_cents": self.lower_bound_cents,
         }
+        if offer := self.as_sure:
+            cost = -(-self.answers // offer.bundle) * offer.cost_cents * self.share_bought
+            summary["fixed_price_as_sure"] = self._offer(offer) | {"expected_cost_cents": cost}
         if self.outlook:
             summary |= asdict(self.outlook)
         if self.standing:

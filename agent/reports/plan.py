@@ -43,12 +43,22 @@ def _with_wage(plan: Summary, offer: Summary) -> str:
     return f"{offer_text(offer, plan['currency'])}, or {_money(plan, offer['hourly_wage_cents'])} an hour"
 
 
+def _of(plan: Summary, work: Summary) -> str:
+    return f" ({work['name']})" if len(plan["work"]) > 1 else ""
+
+
 def _deadline_rows(plan: Summary) -> Iterator[tuple[str, str]]:
     doubts = plan["policy"] == "adaptive"
     odds = percent(plan["on_time_probability"]) + ", allowing for doubt about the market" * doubts
     yield "On time", odds
     if plan["expected_unfinished"] >= 0.05:
         yield "Left undone", f"{plan['expected_unfinished']:,.1f} on average"
+    for work in plan["work"]:
+        of = _of(plan, work)
+        yield f"First offer{of}", _with_wage(plan, work["first_offer"])
+        if sure := work.get("fixed_price_as_sure"):
+            cost = _money(plan, sure["expected_cost_cents"])
+            yield f"As sure at a fixed price{of}", f"{offer_text(sure, plan['currency'])}: {cost}"
     if doubts:
         forecast = plan["as_forecast"]
         yield (
@@ -57,9 +67,7 @@ def _deadline_rows(plan: Summary) -> Iterator[tuple[str, str]]:
             f"on time {percent(forecast['on_time_probability'])}",
         )
     for work in plan["work"]:
-        of = f" ({work['name']})" if len(plan["work"]) > 1 else ""
-        yield f"First offer{of}", _with_wage(plan, work["first_offer"])
-        fixed = work["fixed_price"]
+        of, fixed = _of(plan, work), work["fixed_price"]
         text = (
             f"{offer_text(fixed, plan['currency'])}: {_money(plan, fixed['expected_cost_cents'])}"
             if fixed

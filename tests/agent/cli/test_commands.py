@@ -1,4 +1,5 @@
 import csv
+import html
 import io
 import json
 import re
@@ -140,3 +141,24 @@ def test_help_loads_neither_scipy_nor_boto3():
         [sys.executable, "-c", code], capture_output=True, text=True, check=True
     ).stdout.split()
     assert "typer" in loaded and not {"scipy", "boto3", "numpy", "sqlalchemy"} & set(loaded)
+
+
+@pytest.mark.parametrize("own_template", [True, False])
+def test_init_builds_a_campaign_around_the_users_own_files(cli, tmp_path, own_template):
+    rows = "".join(f"00{n};café {n}\r\n" for n in range(300))
+    (tmp_path / 'my "list".csv').write_text(f"Code;Shop & name\r\n{rows}", encoding="utf-16")
+    (tmp_path / "page.html").write_text('<p>${Shop & name}</p><input name="open">', encoding="utf-8")
+    template = ["--template", "page.html"] * own_template
+    assert cli("init", "jobs/shops", "--items", 'my "list".csv', *template).code == 0
+    assert cli("preview", "jobs/shops/campaign.toml").code == 0
+    assert "café 0" in html.unescape((tmp_path / "preview.html").read_text(encoding="utf-8"))
+    assert sorted(file.name for file in (tmp_path / "jobs/shops").iterdir()) == [
+        "campaign.toml",
+        *["task.html"] * (not own_template),
+    ]
+
+
+@pytest.mark.parametrize("options", [["--items", "gone.csv"], ["--template", "page.html"]])
+def test_init_writes_nothing_for_files_that_will_not_do(cli, tmp_path, options):
+    assert cli("init", "shops", *options).code == 2
+    assert not (tmp_path / "shops").exists()

@@ -10,6 +10,7 @@ import pytest
 
 import agent
 from agent import review
+from agent.marketplaces.interface import Unavailable
 from agent.replay import replay
 from storage.database import MEMORY, Database
 from tests.support import prolific_world, turkle_world
@@ -109,6 +110,18 @@ def test_a_pause_takes_the_work_off_and_a_stop_waits_for_what_was_accepted(make)
     assert row["Answer.label"] == "déjà vu ✓" and gap.startswith("3 of 4 items")
 
 
+def test_work_comes_off_the_market_even_when_its_results_cannot_be_read(make, monkeypatch):
+    def unreadable(hits, *, thorough):
+        raise Unavailable("The results are cut short.")
+
+    world = make()
+    world.run(minutes=20)
+    monkeypatch.setattr(world.marketplace, "observe", unreadable)
+    world.set_state("paused")
+    world.tick()
+    assert (world.on_offer(), world.status()["attention"]) == ([], ["The results are cut short."])
+
+
 def test_a_missed_deadline_leaves_nothing_on_offer_and_the_price_kept_its_pace(make):
     world = make(goal={"interval": "40m"})
     world.run()
@@ -165,7 +178,9 @@ def test_a_rejected_item_is_asked_again(make):
 def test_quality_control_runs_to_its_end(make):
     world = make(items=2, quality={"field": "label", "max_answers": 3}, pricing={"reward": "0.80"})
     world.tick()
-    for n in range(12):
+    # On Turkle this also makes the accounts, which must exist before work is hidden from some of them.
+    assert all(world.may_accept(world.on_offer()[0], f"A{n}") for n in range(6))
+    for n in [*range(6)] * 2:
         if hit := next((hit for hit in world.on_offer() if world.may_accept(hit, f"A{n}")), None):
             world.accept(hit, f"A{n}")(("label", "yes"))
         world.run(minutes=20)

@@ -1,9 +1,13 @@
 import re
+from dataclasses import replace
 
 import pytest
 
 from agent.campaign.forecast import market_of
 from agent.campaign.settings import MarketSettings
+from agent.planning.odds import fixed_offer_as_sure
+from benchmarks.paper_case import paper_job
+from policies import Confidence, Doubt, solve_adaptive
 from tests.support.files import merged, write_campaign
 from tests.support.world import START
 
@@ -189,3 +193,10 @@ def test_a_budget_can_be_simulated(cli, tmp_path):
     found = cli("simulate", file, "--policy", "paper,fixed", "--json").json
     assert (found["paper"]["mean_cost_cents"], found["fixed"]["mean_cost_cents"]) == (2500, 2400)
     assert found["paper"]["mean_hours"] == pytest.approx(23.13, abs=0.15)
+
+
+def test_the_fixed_price_that_is_as_sure_with_no_doubt_is_the_papers():
+    job = paper_job()
+    policy = solve_adaptive(job, Confidence(0.999), doubt=Doubt.none()).policy
+    assert fixed_offer_as_sure(job, policy, 0.999).reward_cents == 16
+    assert fixed_offer_as_sure(replace(job, menu=job.menu[:15]), policy, 0.999) is None
