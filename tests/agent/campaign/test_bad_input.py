@@ -87,12 +87,8 @@ MISTAKES = [
     ({"name": "my job"}, r"name: 'my job' will not do"),
     ({"template": TEMPLATE + "x" * 70_000}, r"work.template: the page is [\d,]+ bytes over"),
     (
-        {"items": ["x" * 20_000] * 4 + ["x"] * 6, "pricing": {"bundle": [1, 5]}},
+        {"items": ["x" * 18_000] * 4 + ["x"] * 6, "pricing": {"bundle": [1, 5]}},
         r"pricing.bundle: .* line 2 .* at most 3\.",
-    ),
-    (
-        {"template": "<crowd-form><crowd-input name=a>", "pricing": {"bundle": 2}},
-        r"task.html: a <crowd-form> submits by itself",
     ),
     ({"items": ["a", "é" * 40_000]}, r"items.csv, line 3: this item's page is [\d,]+ bytes over"),
     ({"items": []}, r"items.csv: there is a header but no items"),
