@@ -30,6 +30,13 @@ _IN_STUDIES, _IN_STATUSES = Seat.study_id.in_(bindparam("ids")), Seat.status.in_
 _SEATS_ON = _SEATS.where(Seat.unit_id.in_(bindparam("ids")))
 _SEATS_IN = _SEATS.where(_IN_STUDIES, _IN_STATUSES)
 _WITHOUT_WORK = _SEATS.where(Seat.campaign_id == bindparam("own"), Seat.unit_id.is_(None), _IN_STATUSES)
+_IN_STUDY = Seat.study_id == Study.id
+_BUSY_STUDIES = _STUDIES.where(
+    Study.may_recruit
+    | Study.retired
+    | exists().where(_IN_STUDY, _IN_STATUSES)
+    | (Study.submissions > select(func.count()).where(_IN_STUDY).scalar_subquery())
+)
 _ON_UNIT = Seat.unit_id == Unit.id
 _WITH_ROOM = (
     select(Unit.id, Unit.barred_workers)
@@ -110,6 +117,10 @@ class Desk:
 
     def studies(self, *, ended_too: bool = False) -> list[Study]:
         return self._all(_ALL_STUDIES if ended_too else _STUDIES)
+
+    def busy_studies(self, statuses: Collection[str]) -> list[Study]:
+        """Those that may recruit, are on their way out, or have a submission unseen or in these statuses."""
+        return self._all(_BUSY_STUDIES, statuses=list(statuses))
 
     # Seats
 

@@ -43,7 +43,11 @@ class Prolific:
         return self._account.balance().total_balance
 
     def observe(self, hits: Sequence[Watched], *, thorough: bool) -> Iterator[Report]:
-        self._look(ended_too=False)
+        with self._account.desk(writing=False) as desk:
+            # An idle study changes only if a person starts it, or someone finishes after their time.
+            studies = desk.studies() if thorough else desk.busy_studies(statuses.LIVE)
+        for study in studies:
+            look(self._account, study.id)
         self._account.api.check_time()
         reports, problem = settle(self._account, hits), None
         # Places that have come back are offered again. If that fails, the loop must still withdraw and pay.
@@ -57,12 +61,6 @@ class Prolific:
                 self._account.alert(desk, "studies", problem)
             self._troubled = bool(problem)
         yield from reports
-
-    def _look(self, *, ended_too: bool) -> None:
-        with self._account.desk(writing=False) as desk:
-            studies = desk.studies(ended_too=ended_too)
-        for study in studies:
-            look(self._account, study.id)
 
     def post(self, orders: Sequence[Order]) -> Iterator[Posted]:
         for listing, alike in groupby(orders, lambda order: order.listing):
@@ -134,7 +132,10 @@ class Prolific:
         blocklist.bar(self._account, workers)
 
     def wind_up(self, campaign_key: str) -> None:
-        self._look(ended_too=True)
+        with self._account.desk(writing=False) as desk:
+            studies = desk.studies(ended_too=True)
+        for study in studies:
+            look(self._account, study.id)
         with self._account.desk() as desk:
             for study in desk.studies(ended_too=True):
                 study.retired, study.ended = True, False

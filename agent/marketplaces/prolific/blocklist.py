@@ -33,11 +33,13 @@ def bar(account: Account, workers: Sequence[str]) -> None:
 
 
 def update(account: Account) -> None:
+    settings = account.settings
+    several = settings.quality or any(work.answers_per_item > 1 for work in settings.work)
     with account.desk() as desk:
         stored = desk.blocklist()
         members, perhaps = set(stored.members), set(stored.perhaps_members)
         wanted = set(stored.barred)
-        if any(work.answers_per_item > 1 for work in account.settings.work) or account.settings.quality:
+        if several:
             wanted |= _with_nothing_to_do(Pool(desk, account.now()), members)
         changes = {"POST": wanted - members, "DELETE": (members | perhaps) - wanted}
         if not any(changes.values()):

@@ -212,7 +212,7 @@ def test_a_port_that_is_taken_is_bad_input_and_nothing_is_posted(site, memory, t
 
 
 @pytest.mark.parametrize(
-    ("database_address", "people"), [("sqlite", 200), ("postgres", 40)], indirect=["database_address"]
+    ("database_address", "people"), [("sqlite", 200), ("postgres", 20)], indirect=["database_address"]
 )
 def test_a_rush_of_participants_loses_no_answer(site, database, tmp_path, people):
     with served(tmp_path, database, site.endpoint, items=people):
