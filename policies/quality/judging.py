@@ -25,8 +25,8 @@ SKILL = 0.6
 # The weight of each prior, in votes or items.
 _WORKER_PRIOR = 4.0
 _EDGE_PRIOR = 16.0
-_TYPICAL_PRIOR = 8.0
-_CLASS_PRIOR = 5.0
+_TYPICAL_PRIOR = 20.0
+_CLASS_PRIOR = 2.5
 
 _IDLE = 0.12
 """The chance that a vote says nothing of its item."""

@@ -72,18 +72,16 @@ def chain_for(judgement: Judgement, rule: Rule) -> Chain:
     shapes = np.resize(shapes, (_DRAWS, classes))
     leads = np.arange(classes) == shapes.argmax(axis=1)[:, None]
     rest = np.where(leads, 0, shapes + 1e-12)
-    top = expit(grid)[:, None, None]
-    starts = top * leads + (1 - top) * rest / rest.sum(axis=1, keepdims=True)
-    starts = np.concatenate([starts, np.broadcast_to(judgement.prevalence, (1, _DRAWS, classes))])
+    rest /= rest.sum(axis=1, keepdims=True)
 
     effort = np.append(judgement.record.sum(axis=(1, 2)), 1.0).cumsum()
     workers = np.searchsorted(effort, (np.arange(_DRAWS) + 0.5) / _DRAWS * effort[-1])
-    confusion = judgement.likelihood_of(workers)
-    chance, best = np.zeros(starts.shape), np.zeros(starts.shape)
-    for true in range(classes):
-        joint = starts[:, :, true, None] * confusion[:, true]
-        chance += joint
-        np.maximum(best, joint, out=best)
+    likely, top = judgement.likelihood_of(workers), expit(grid)[:, None, None]
+    # The joint chance of a class and the next answer. `chance` and `best` are [point, draw, answer].
+    leader, others = top * likely[leads], rest[:, :, None] * likely
+    fresh = judgement.prevalence[:, None] * likely
+    chance = np.concatenate([leader + (1 - top) * others.sum(axis=1), [fresh.sum(axis=1)]])
+    best = np.concatenate([np.maximum(leader, (1 - top) * others.max(axis=1)), [fresh.max(axis=1)]])
 
     reached = logit(np.minimum(best / chance, 1 - 1e-12))
     place = np.interp(reached, grid, np.arange(_POINTS))

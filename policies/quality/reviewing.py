@@ -23,7 +23,7 @@ _WARM = 100
 _COLD_ASK = 2
 # The relative error of the expected need, before any vote and at best.
 _COLD_DOUBT = 0.15
-_WARM_DOUBT = 0.05
+_WARM_DOUBT = 0.02
 
 
 @dataclass(frozen=True, eq=False)
