@@ -18,7 +18,6 @@ from agent.sandbox.refusals import Refusal
 from agent.sandbox.switches import Switches
 from policies.market import Arrivals, LogitTake, Market
 from storage.errors import LostOwnership, StorageError
-from tests.support import audit
 from tests.support.world import Crash, World, lost_reply
 
 SPENDING = ("CreateHITWithHITType", "SendBonus", "ApproveAssignment", "UpdateExpirationForHIT")
@@ -226,7 +225,22 @@ def _weather(world, trouble, ticks):
             if result.next_at is None:
                 return
             trouble.pass_time(max(timedelta(0), min(result.next_at - loop._clock.now(), world.settings.poll)))
-        audit.check_limits(world.emulator, world.settings)
+        world.check_limits()
+
+
+def see_through(world, trouble, hours, operator):
+    """Runs the campaign through the trouble, and then in calm to its end."""
+    _weather(world, trouble, 22)
+    trouble.call_off()
+    world.restart()
+    world.run(hours=hours)
+    if world.status()["state"] == "running":
+        world.set_state("settling", "stopped")
+    world.run()
+    # A held reward is paid by auto-approval in the end, and its bonus may then be held too.
+    while held := operator(world):
+        trouble.seen["payments held for a person"] += held
+        world.run()
 
 
 def run_one(seed, database, *, with_replay=False):
@@ -248,17 +262,7 @@ def run_one(seed, database, *, with_replay=False):
             sections["goal"] |= {"budget": "20.00"} if "budget" in sections["goal"] else {}
             world = World(Path(folder), database, **options, **sections)
         trouble = Trouble(world, random)
-        _weather(world, trouble, 22)
-        trouble.call_off()
-        world.restart()
-        world.run(hours=hours)
-        if world.status()["state"] == "running":
-            world.set_state("settling", "stopped")
-        world.run()
-        # A held reward is paid by auto-approval in the end, and its bonus may then be held too.
-        while held := settle_by_hand(world):
-            trouble.seen["payments held for a person"] += held
-            world.run()
+        see_through(world, trouble, hours, settle_by_hand)
         status = world.audit(
             repeats_possible=switches.grant_lag_seconds > 0,
             fees_known=not (switches.fee_parts_rounded_apart and sections["qualifications"]["masters"]),

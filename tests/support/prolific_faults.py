@@ -4,24 +4,20 @@ import tempfile
 from collections import Counter
 from contextlib import suppress
 from dataclasses import fields
-from datetime import timedelta
 from pathlib import Path
 from random import Random
 from typing import get_args
 
 from agent import control
 from agent.errors import BadInput
-from agent.loop.loop import NothingPosted
 from agent.replay import replay
 from agent.sandbox.crowd import Habits
 from agent.sandbox.prolific.crowd import Slips
 from agent.sandbox.prolific.records import Refusal, Switches
 from policies.market import Arrivals, LogitTake, Market
-from storage.errors import LostOwnership, StorageError
 from tests.support import faults
 from tests.support.prolific_audit import lost_its_place
 from tests.support.prolific_world import OPENING, World
-from tests.support.world import Crash
 
 SPENDING = (*OPENING, "create_study", "transition_submission", "pay_bonuses")
 
@@ -119,27 +115,6 @@ def settle_by_hand(world):
     return len(held)
 
 
-def _weather(world, trouble, ticks):
-    for _ in range(ticks):
-        trouble.between_ticks()
-        wait = world.settings.poll
-        try:
-            if world.dead:
-                world.restart()
-            loop = world.loop
-            if (next_at := loop.tick().next_at) is None:
-                return
-            wait = max(timedelta(0), min(next_at - loop._clock.now(), wait))
-        except Crash:
-            wait = trouble.a_while()
-        except LostOwnership:
-            world.dead, wait = True, timedelta(0)
-        except (StorageError, NothingPosted):
-            pass
-        trouble.pass_time(wait)
-        world.check_limits()
-
-
 def run_one(seed, database, *, with_replay=False):
     """Returns a count of what the campaign went through."""
     random = Random(seed)
@@ -167,16 +142,7 @@ def run_one(seed, database, *, with_replay=False):
 
 
 def _see_through(world, trouble, hours, with_replay):
-    _weather(world, trouble, 22)
-    trouble.call_off()
-    world.restart()
-    world.run(hours=hours)
-    if world.status()["state"] == "running":
-        world.set_state("settling", "stopped")
-    world.run()
-    while held := settle_by_hand(world):
-        trouble.seen["payments held for a person"] += held
-        world.run()
+    faults.see_through(world, trouble, hours, settle_by_hand)
     status = world.audit()
     everyone = world.workspace.submissions.values()
     lapsed = sum(map(bool, map(lost_its_place, everyone)))

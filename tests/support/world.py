@@ -150,7 +150,7 @@ class World:
         self.sent.append(operation)
         reply = self.emulator.call(operation, params)
         if self.auditing and operation.startswith("CreateHIT"):
-            audit.check_limits(self.emulator, self.settings)
+            self.check_limits()
         self._hooks(self.after, operation, params)
         return reply
 
@@ -274,10 +274,13 @@ class World:
             return self.settings.work[0].answers_per_item
         return max(quality.max_answers, quality.gold_uses if quality.gold else 0)
 
+    def check_limits(self):
+        audit.check_limits(self.emulator, self.settings)
+
     def audit(self, *, repeats_possible=False, fees_known=True):
         """Checks the promises of a campaign that has ended, and returns its status."""
         status = self.status()
-        audit.check_limits(self.emulator, self.settings)
+        self.check_limits()
         audit.check_no_excess(self.emulator, self.most_answers, repeats_possible=repeats_possible)
         audit.check_settled(self.emulator, self.export()[0], status["spent_cents"] if fees_known else None)
         assert status["owed_cents"] == 0
