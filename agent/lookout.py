@@ -1,5 +1,6 @@
 """Works out the odds in mid-run, and warns early when the deadline or the funds are slipping."""
 
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
 from datetime import timedelta
@@ -29,6 +30,8 @@ _ALERT_RUNS = 300
 _SLIP = 0.2
 """How far the odds must fall below the plan's to be news."""
 _SAFE = 0.95
+# Each check holds a policy's tables and a simulation in memory, so campaigns take turns.
+_checker = ThreadPoolExecutor(1)
 
 
 @dataclass(frozen=True)
@@ -91,7 +94,7 @@ class Lookout:
 
     def after_tick(self, result: TickResult) -> None:
         if result.new_interval and result.state == State.RUNNING:
-            self._check_deadline()
+            _checker.submit(self._check_deadline).result()
             if self._account:
                 # The loop reports a marketplace that is away.
                 with suppress(MarketplaceError):

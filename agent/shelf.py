@@ -3,6 +3,7 @@
 import tempfile
 import threading
 import weakref
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from functools import lru_cache
 from typing import IO
@@ -12,6 +13,8 @@ from policies.policy import Policy
 
 _SMALL_BYTES = 100_000
 _OPEN_AT_ONCE = 4
+# The allocator keeps what a thread has freed for that thread, so tables are all made by the same one.
+_opener = ThreadPoolExecutor(1)
 
 
 class Shelved:
@@ -44,4 +47,4 @@ class Shelved:
 
 @lru_cache(maxsize=_OPEN_AT_ONCE)
 def _taken_down(shelved: Shelved) -> Policy:
-    return unpack(shelved.read())
+    return _opener.submit(lambda: unpack(shelved.read())).result()
