@@ -20,7 +20,8 @@ demo: install
 	@$(BIN)/finishthem demo
 
 test: install
-	$(BIN)/pytest -q -n auto --maxprocesses 4
+	@# Tests start many processes, which should not each compile the source, and wait on them.
+	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -q -n 3 --dist worksteal
 
 lint: install
 	$(BIN)/ruff check .

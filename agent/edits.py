@@ -18,7 +18,7 @@ from agent.units import decimal
 from storage import votes
 from storage.database import Database
 from storage.records import Records
-from storage.tables import State
+from storage.tables import ACTIVE, State
 
 log = structlog.get_logger()
 
@@ -42,6 +42,7 @@ class Begun:
     changed: list[str]
     so_far: SoFar
     last_seen: datetime
+    has_ended: bool
 
 
 def find_begun(database: Database, campaign: Campaign) -> Begun | None:
@@ -68,13 +69,15 @@ def find_begun(database: Database, campaign: Campaign) -> Begun | None:
             _require_editable(records, campaign, database.label)
     if fixed := [key for key in changed if not key.startswith(_MAY_CHANGE + _TUNING)]:
         raise campaign.complaint(
-            ", ".join(fixed),
+            "marketplace.kind" if "marketplace.kind" in fixed else ", ".join(fixed),
             f"{name} has begun in {database.label}, and its answers must all come from the same work on the "
             "same "
             "marketplace. Undo this change, or give the file a new name = for a new campaign. "
             "Only [goal], [pricing], [limits] and [market] can be edited.",
         )
-    return Begun(stored.id, changed, so_far, stored.observed_at or stored.started_at)
+    return Begun(
+        stored.id, changed, so_far, stored.observed_at or stored.started_at, stored.state not in ACTIVE
+    )
 
 
 def _require_editable(records: Records, campaign: Campaign, where: str) -> None:

@@ -31,6 +31,12 @@ class Checked:
         campaign, begun, plan = self.campaign, self.begun, self.plan
         if plan is None:
             assert begun
+            if begun.has_ended:
+                log.warning(
+                    "already_ended",
+                    campaign=campaign.settings.name,
+                    note="Nothing is posted. A new name starts another.",
+                )
             return begun.id
         if begun:
             revise(database, campaign_id := begun.id, campaign, plan)
@@ -43,6 +49,7 @@ class Checked:
             "planned",
             campaign=campaign.settings.name,
             **({"changed": begun.changed} if begun else {}),
+            database=database.label,
             policy=plan.summary["policy"],
             expected_cost=campaign.settings.money(plan.summary["expected_cost_cents"]),
             on_time_probability=plan.summary["on_time_probability"],

@@ -9,6 +9,7 @@ from typing import Any
 from agent.campaign.settings import Settings
 from agent.errors import BadInput
 from agent.files.tables import read_table
+from agent.loop.reviewing import waiting_message
 from agent.pages.contexts import UNSENDABLE
 from storage import reviews
 from storage.database import Database
@@ -34,6 +35,9 @@ def waiting(records: Records) -> list[dict[str, Any]]:
             if work.id in ids:
                 cells = dict(zip(batch.columns, item.cells, strict=True))
                 fields = {name: "|".join(values) for name, values in answer.fields.items()}
+                if len(fields) > 1:
+                    # A <crowd-form> says everything twice.
+                    fields.pop("taskAnswers", None)
                 items[work.id].append(
                     {"item": item.number, "input": cells, "answer": fields, "gold": item.gold}
                 )
@@ -49,9 +53,9 @@ def waiting(records: Records) -> list[dict[str, Any]]:
     ]
 
 
-def read_verdicts(path: Path) -> Verdicts:
+def read_verdicts(path: Path, encoding: str | None = None) -> Verdicts:
     """From an export in which Approve holds an x, or Reject the reason. A bundle's rows must not disagree."""
-    table = read_table(path)
+    table = read_table(path, encoding)
     ids, approve, reject = (
         table.find("AssignmentId", "assignment"),
         table.find("Approve"),
@@ -117,5 +121,9 @@ def decide(database: Database, campaign_id: int, verdicts: Verdicts) -> tuple[in
                     f"{key} is already {was}, which cannot be undone here. Leave it out. Nothing was changed."
                 )
         reviews.settle_now(books, chosen, now)
+        if left := reviews.count_unreviewed(books, now):
+            books.raise_alert("review", waiting_message(name, left), now)
+        else:
+            books.clear_alert("review", now)
         rejected = sum(work.rejection is not None for work in chosen)
         return len(chosen) - rejected, rejected

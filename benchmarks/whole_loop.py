@@ -80,7 +80,7 @@ def measure(label: str, run: Callable[[int], Outcome], runs: int) -> tuple[list[
 
 def main(arguments: list[str]) -> bool:
     configure_logs(logging.CRITICAL)
-    parts = {"paper": 200, "days": 84}
+    parts = {"paper": 120, "days": 63}
     if arguments:
         parts = {arguments[0]: int(arguments[1]) if arguments[1:] else parts[arguments[0]]}
     rows, agrees = [], True

@@ -64,6 +64,13 @@ def _mend(problem: ErrorDetails, model: type[BaseModel]) -> str:
         return f"it is missing. Add {_EXAMPLES.get(key, 'it') if len(problem['loc']) < 4 else 'it'}"
     if kind == "extra_forbidden":
         return f"unknown key. {_meant(key, problem['loc'][:-1], model)}"
+    if kind == "unknown_kind":
+        return f'kind = "{value["kind"]}" will not do. Write "mturk", "prolific" or "turkle"'
+    if (
+        kind in ("less_than", "less_than_equal")
+        and problem["ctx"].get("lt", problem["ctx"].get("le", 2)) <= 1 < value < 100
+    ):
+        return f"{value!r} will not do. It is a share, not a percentage: write {value / 100:g}"
     wanted = _WANTED.get(kind) or problem["msg"].removeprefix("Input should be ")
     shown = repr(value) if len(repr(value)) < 60 else "this"
     return f"{shown} will not do. " + (wanted if " should " in wanted else f"It must be {wanted}")

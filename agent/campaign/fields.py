@@ -45,7 +45,10 @@ def _deadline(value: object) -> timedelta | datetime:
         return value.astimezone(UTC)
     if isinstance(value, date):
         raise ValueError(f'{value} has no time zone. Write it like "{value:%Y-%m-%d}T17:00:00-05:00"')
-    return _positive(parse_duration(value))
+    try:
+        return _positive(parse_duration(value))
+    except ValueError as error:
+        raise ValueError(f'{error}. A deadline can also be a time: "2027-01-15T17:00:00-05:00"') from None
 
 
 def _bundle(value: object) -> int:

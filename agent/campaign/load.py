@@ -69,7 +69,12 @@ class Campaign:
 def load_campaign(path: Path) -> Campaign:
     if path.is_dir():
         path = path / "campaign.toml"
-    data = _read_toml(path)
+    if path.suffix.lower() in (".csv", ".tsv", ".xlsx", ".jsonl", ".html") and path.is_file():
+        raise BadInput(
+            f"{path} is not a campaign file. Make one with `finishthem init DIR --items TABLE --template "
+            "PAGE`."
+        )
+    data = read_toml(path)
     work = data.get("work")
     for section in [data, *(work if isinstance(work, list) else [work])]:
         if isinstance(section, dict) and isinstance(market := section.get("market"), str):
@@ -83,7 +88,7 @@ def load_campaign(path: Path) -> Campaign:
 
 def load_market(path: Path) -> MarketSettings:
     """A file of `[market]` keys, with or without that heading. A whole campaign file will do too."""
-    data = _read_toml(path)
+    data = read_toml(path)
     market = data.get("market", data)
     if isinstance(market, str) and "work" in data:
         return load_campaign(path).settings.market
@@ -111,7 +116,7 @@ def _check_currency(path: Path, value: object, currency: str, key: str = "") -> 
             )
 
 
-def _read_toml(path: Path) -> dict[str, Any]:
+def read_toml(path: Path) -> dict[str, Any]:
     text = re.sub(r"\r\n?", "\n", read_text(path))
     if fenced := re.fullmatch(r"(\s*)```\w*(\n.*)```\s*", text, re.DOTALL):
         text = fenced[1] + fenced[2]

@@ -70,6 +70,9 @@ def export(
         Payroll | None, typer.Option(help="What workers have earned, in place of answers.")
     ] = None,
     form: Annotated[Format, typer.Option("--format", help="CSV, or JSON Lines.")] = Format.CSV,
+    excel: Annotated[
+        bool, typer.Option("--excel", help="Begin with a byte-order mark, so that Excel reads accents.")
+    ] = False,
     raw: Annotated[
         bool,
         typer.Option(
@@ -109,8 +112,11 @@ def export(
         if form == Format.JSONL:
             write_json_lines(sheet, sys.stdout)
         else:
+            sys.stdout.write("\ufeff" * excel)
             write_csv(sheet, sys.stdout, raw=raw)
         sys.stdout.flush()
+        if setup.settings.marketplace.is_built_in:
+            say("These answers are made up: the campaign ran with simulated workers.")
         for line in describe_gaps(records, setup):
             say(line)
 

@@ -1,5 +1,6 @@
 """Commands that spend nothing and store nothing."""
 
+import shlex
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Annotated
@@ -39,8 +40,8 @@ def init(
         else ", with items.csv and task.html beside it"
     )
     print(f"Wrote {file}{beside}.{' Put your own title and seconds_per_item in it.' * bool(items)} Next:\n")
-    print(f"  finishthem plan {file}   # the cost and the odds")
-    print(f"  finishthem run {file}    # a rehearsal with simulated workers")
+    print(f"  finishthem plan {shlex.quote(str(file))}   # the cost and the odds")
+    print(f"  finishthem run {shlex.quote(str(file))}    # a rehearsal with simulated workers")
 
 
 def plan(

@@ -25,6 +25,9 @@ def review(
         Path | None,
         typer.Option(metavar="CSV", help="An export with an x under Approve, or a reason under Reject."),
     ] = None,
+    encoding: Annotated[
+        str | None, typer.Option(help="Of that file, such as cp1252, if it does not show it.")
+    ] = None,
     db: Db = DEFAULT_DB,
     as_json: Json = False,
 ) -> None:
@@ -47,22 +50,26 @@ def review(
             if as_json:
                 return print_json(works)
             for work in works:
-                print(f"{work['assignment']}  {json.dumps(work['worker'])}, {work['seconds']} seconds")
+                print(f"{work['assignment']}  {_shown(work['worker'])}, {work['seconds']} seconds")
                 for item in work["items"]:
-                    # As JSON, a worker's control characters cannot reach the terminal.
                     print(
-                        f"  item {item['item']}: {json.dumps(item['input'])[:200]}\n    "
-                        f"{json.dumps(item['answer'])}"
+                        f"  item {item['item']}: {_shown(item['input'])[:200]}\n    {_shown(item['answer'])}"
                     )
             return say(f"Waiting for review: {counted(len(works), 'submission')}.")
         ids = assignments or [work["assignment"] for work in works]
-        verdicts: Verdicts = read_verdicts(file) if file else dict.fromkeys(ids, reject)
+        verdicts: Verdicts = read_verdicts(file, encoding) if file else dict.fromkeys(ids, reject)
         approved, rejected = decide(database, campaign_id, verdicts)
     if as_json:
         print_json({"approved": approved, "rejected": rejected})
     else:
         print(f"{approved:,} approved, {rejected:,} rejected.")
     say("The daemon carries that out. If none is up, use `finishthem run`.")
+
+
+def _shown(value: object) -> str:
+    """A worker's control characters must not reach the terminal."""
+    text = json.dumps(value, ensure_ascii=False)
+    return "".join(each if each.isprintable() else ascii(each)[1:-1] for each in text)
 
 
 COMMANDS: Commands = [(review, 'reviews 3X4JMASXCM9 --reject "The answer is about another review."')]

@@ -108,6 +108,7 @@ def run(
     from agent.campaign.load import load_campaign
     from agent.errors import BadInput
     from agent.logs import configure_logs
+    from agent.lookup import refuse_a_second_database
     from agent.monitoring.wiring import monitored
     from agent.running import Options, Session
     from storage.database import MEMORY, Database
@@ -118,6 +119,8 @@ def run(
         )
     configure_logs(logging.DEBUG if verbose else logging.WARNING if dry_run else logging.INFO)
     campaigns = [load_campaign(file) for file in files or []]
+    if db == DEFAULT_DB and not dry_run:
+        refuse_a_second_database(db, campaigns)
     options = Options(live, seed, speed or math.inf, narrate=(say if as_json else print) if dry_run else None)
     with ExitStack() as stack:
         address, create = MEMORY if dry_run else db, bool(files or forever)
@@ -138,7 +141,10 @@ def run(
     if session.failure and not forever:
         raise session.failure
     if session.daemon.interrupted and not succeeded:
-        say("Interrupted. Work on offer stays there: run again to go on, or use `finishthem stop NAME`.")
+        say(
+            "Interrupted. Work on offer stays there: run again to go on, "
+            "or use `finishthem stop` with its name."
+        )
     raise typer.Exit(0 if succeeded or forever else 1)
 
 
@@ -151,12 +157,15 @@ def apply(
     """Hand new campaigns, or edits to running ones, to the daemon."""
     from agent.campaign.load import load_campaign
     from agent.logs import configure_logs
+    from agent.lookup import refuse_a_second_database
     from agent.reports.plan import describe_plan
     from agent.running import Options, Session
     from storage.database import Database
 
     configure_logs(logging.ERROR)
     campaigns = [load_campaign(file) for file in files]
+    if db == DEFAULT_DB:
+        refuse_a_second_database(db, campaigns)
     with (
         closing(Database(db)) as database,
         Session(database, Options(live, seed)) as session,
@@ -244,6 +253,10 @@ def _report(database: "Database", ids: list[int], *, as_json: bool) -> bool:
         print_json(statuses[0] if len(statuses) == 1 else statuses)
     elif statuses:
         print("\n\n".join(map(describe_status, statuses)))
+    for each in statuses:
+        if each["state"] in ("missed", "capped"):
+            key = "goal.deadline" if each["state"] == "missed" else "limits.max_spend"
+            say(f"To finish the rest of {each['name']}, raise {key} in its file and run it again.")
     return all(
         each["state"] == "finished" and each["on_time"] is not False and not each["owed_cents"]
         for each in statuses

@@ -81,7 +81,7 @@ def sandbox(
 
     def announce(url: str) -> None:
         print(
-            f'The sandbox is at {url}\nIn a campaign, set endpoint = "{url}". '
+            f'The sandbox is at {url}\nIn a campaign, set kind = "{marketplace}" and endpoint = "{url}". '
             "Open it in a browser to do HITs.",
             flush=True,
         )

@@ -98,17 +98,16 @@ def _bar(tick: Tick, books: Books, quality: Quality, ballot: Ballot, answers_by:
 
 def _check_field(tick: Tick, books: Books, quality: Quality, ballot: Ballot) -> None:
     """A misnamed field or class would otherwise buy `max_answers` useless answers for every item."""
-    if len(ballot.votes):
-        tick.all_clear(books, "quality")
-    elif ballot.spoilt.sum() >= _SPOILT_BEFORE_PAUSING and "quality" not in books.alerts:
+    if ballot.spoilt_as.total() < max(_SPOILT_BEFORE_PAUSING, len(ballot.votes) / 2):
+        return
+    # Once resumed it goes on: the alert stands, and the requester has seen it.
+    if "quality" not in books.alerts and books.campaign.state == State.RUNNING:
         books.campaign.state = State.PAUSED
-        among = f" that is one of {', '.join(quality.classes)}" if quality.classes else ""
-        message = (
-            f"None of the first {ballot.spoilt.sum()} answers has a {quality.field!r}{among}, "
-            "so the campaign is paused. Look at them with `finishthem export`. If [quality] is wrong, "
-            "stop it and start another."
-        )
-        tick.alert(books, "quality", message)
+    message = (
+        f"{ballot.describe_spoilt(quality.field)} The campaign paused on seeing that. If [quality] is wrong, "
+        "stop it and start another; if not, resume it."
+    )
+    tick.alert(books, "quality", message)
 
 
 def unsent_bars(tick: Tick, books: Books) -> list[str]:

@@ -32,6 +32,14 @@ def strike_rejected(tick: Tick, books: Books) -> bool:
     return bool(rejected)
 
 
+def waiting_message(name: str, waiting: int) -> str:
+    return (
+        f"Work waits for your review ({counted(waiting, 'submission')} so far). "
+        f"Use `finishthem review {name}` in another terminal, "
+        "or interrupt `run` and start it again afterwards."
+    )
+
+
 def report_waiting(tick: Tick, books: Books) -> bool:
     """Keeps the alert true, and returns whether only a person can move the campaign on."""
     if not tick.setup.settings.is_reviewed:
@@ -40,10 +48,6 @@ def report_waiting(tick: Tick, books: Books) -> bool:
     if not (waiting := reviews.count_unreviewed(books, tick.now)):
         tick.all_clear(books, "review")
         return False
-    message = (
-        f"Waiting for your review: {counted(waiting, 'submission')}. "
-        f"See `finishthem review {tick.setup.settings.name}`."
-    )
-    tick.alert(books, "review", message)
+    tick.alert(books, "review", waiting_message(tick.setup.settings.name, waiting))
     settling = books.campaign.state == State.SETTLING and not books.has_live_hits()
     return settling and not tick.again and reviews.owes_only_after_review(books, tick.now)

@@ -42,6 +42,9 @@ def hints_for(template: Template, table: Table, template_name: str, columns_key:
             f"{name}, line {line}: {title!r} looks like {kind.upper()}, but {effect}. Declare it with "
             f'{columns_key} = {{ {key} = "{kind}" }}, or as "text" if that is meant.'
         )
+    braced = re.findall(r"(?<![${])\{\{? ?([^{}\n]+?) ?\}", template.markup)
+    if bare := next((each for each in braced if each in table.columns), None):
+        yield f"{template_name}: workers will see {{{bare}}} as it stands. For the cell, write ${{{bare}}}."
     used = {slot.column for slot in template.slots}
     if used and (empty := [line for line, cells in sample if not any(cells[n].strip() for n in used)]):
         yield (

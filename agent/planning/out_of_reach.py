@@ -42,12 +42,16 @@ def out_of_reach(request: Request, batch: Batch, job: Job, goal: DeadlineGoal) -
     )
     kind = f" of {batch.work.name}" if batch.work.name else ""
     mend = (
-        f"It would take {' or '.join(mends)}." if mends else "No deadline or price would do: check [market]."
+        f"It would take {' or '.join(mends)}, if the market is as forecast."
+        if mends
+        else "No deadline or price would do: check [market]."
     )
+    too_few = ", but too often brings fewer" * (pace > job.items)
     return request.campaign.complaint(
         "goal.deadline",
         f"{job.items:,} answers{kind} cannot be had in {span(request.horizon or HOUR)} {wanted}. "
         "Even the best offer, "
-        f"{request.settings.money(fastest.pay_cents)} a HIT, is expected to bring {pace:,.0f} in that time. "
+        f"{request.settings.money(fastest.pay_cents)} a HIT, "
+        f"is expected to bring {pace:,.0f} in that time{too_few}. "
         f"{mend}",
     )

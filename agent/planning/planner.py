@@ -44,7 +44,13 @@ def _plan(request: Request) -> Plan:
         batches = plan_by_deadline(request, request.horizon)
     cost, cap = sum(batch.expected_cost_cents for batch in batches), request.cap
     if cost > cap + 1e-6:
+        first, menu = batches[0].first_offer, batches[0].policy.menu
         mend = "allow more time" if request.horizon else "lower goal.hour_value"
+        if all(first.cost_cents * offer.bundle <= offer.cost_cents * first.bundle for offer in menu):
+            mend = (
+                f"allow an offer below the cheapest now, which is {request.settings.money(first.pay_cents)} "
+                "a HIT"
+            )
         raise request.campaign.complaint(
             "limits.max_spend",
             f"the plan expects to cost {request.settings.money(cost + request.committed)}, fees included, "
@@ -73,7 +79,7 @@ def _note_doubt(request: Request, plan: Plan) -> None:
     goal = deadline_goal(request.settings.goal)
     odds = math.prod(batch.outlook.on_time_probability for batch in plan.batches if batch.outlook)
     # The odds with doubt are simulated, so a small shortfall is only noise.
-    if isinstance(goal, Confidence) and 1 - odds > 2 * (1 - goal.level) + 0.002:
+    if isinstance(goal, Confidence) and odds < goal.level - 0.0015:
         request.notes.append(
             f"The odds are below your {percent(goal.level)} because the market may be slower than "
             "forecast, too slow for the top reward. A higher top reward raises them, "

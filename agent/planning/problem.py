@@ -9,7 +9,7 @@ from agent.campaign.terms import work_time
 from agent.planning.menu import check_postable, held_levers, menu_of, menus_within
 from agent.planning.odds import meets
 from agent.planning.request import HOUR, Request, deadline_goal
-from agent.quality.checks import check_field, quality_notes
+from agent.quality.checks import check_against_template, quality_notes
 from agent.quality.gold import load_gold
 from agent.quality.need import allowance_at_start
 from agent.units import span
@@ -61,7 +61,7 @@ def problem_of(request: Request, batch: Batch) -> tuple[int, Menu, Market]:
 
 
 def _answers_to_judge(request: Request, batch: Batch) -> int:
-    check_field(request.campaign)
+    request.notes += check_against_template(request.campaign)
     gold = load_gold(request.campaign)
     request.notes += quality_notes(request.settings, batch.count, len(gold))
     if request.so_far:

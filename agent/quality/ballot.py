@@ -1,6 +1,7 @@
 """Turns workers' answers into the numbered votes that the maths takes."""
 
 import json
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -39,6 +40,7 @@ class Ballot:
     workers: list[str]
     gold: Ints
     spoilt: Ints
+    spoilt_as: Counter[str]
 
     @property
     def class_count(self) -> int:
@@ -68,13 +70,31 @@ class Ballot:
         truths = [UNKNOWN] * items + [number_of(name, room) for name in gold]
         workers: dict[str, int] = {}
         rows, spoilt = [], np.zeros(len(truths), dtype=np.int64)
+        spoilt_as: Counter[str] = Counter()
         for item, worker, vote, counted in answers:
             if counted and vote is not None and (chosen := number_of(vote, room)) is not None:
                 rows.append((item - 1, workers.setdefault(worker, len(workers)), chosen))
             elif counted:
                 spoilt[item - 1] += 1
+                spoilt_as[vote or ""] += 1
         return cls(
-            Votes.of(len(truths), rows), classes, list(workers), np.array(truths, dtype=np.int64), spoilt
+            Votes.of(len(truths), rows),
+            classes,
+            list(workers),
+            np.array(truths, dtype=np.int64),
+            spoilt,
+            spoilt_as,
+        )
+
+    def describe_spoilt(self, field: str) -> str:
+        commonest = ", ".join(
+            f"{repr(vote[:30]) if vote else 'nothing'} ({count:,})"
+            for vote, count in self.spoilt_as.most_common(3)
+        )
+        spoilt = self.spoilt_as.total()
+        return (
+            f"{spoilt:,} of {spoilt + len(self.votes):,} answers have no class in {field!r}, and so no vote. "
+            f"They have {commonest}."
         )
 
     def gold_record(self) -> tuple[Ints, Ints]:

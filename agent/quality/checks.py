@@ -1,30 +1,55 @@
 """What can be said of `[quality]` before anything is posted."""
 
+import json
 import math
-import re
 
 from agent.campaign.load import Campaign
 from agent.campaign.settings import Settings
+from agent.pages.controls import Form
+from agent.quality.ballot import class_key
 from agent.quality.need import allowance_at_start, gold_share
 from agent.units import closest
 
-_NAME = re.compile(r"""<[a-z][\w-]*\b[^>]*?\sname\s*=\s*(?:"([^"]*)"|'([^']*)'|([^\s>]+))""", re.IGNORECASE)
 
-
-def check_field(campaign: Campaign) -> None:
-    """A script, or a column of HTML, can make fields of any name. Then only the first answers can tell."""
+def check_against_template(campaign: Campaign) -> list[str]:
+    """Refuses a field or a class that the page cannot give, and returns notes on what it cannot tell."""
     quality, batch = campaign.settings.quality, campaign.batches[0]
-    if not (quality and batch.template) or "html" in batch.work.columns.values():
-        return
-    source = batch.template.source
-    names = list(dict.fromkeys("".join(found) for found in _NAME.findall(source)))
-    if "<script" in source.lower() or "${" in "".join(names) or quality.field.removesuffix(".label") in names:
-        return
-    guess = closest(quality.field, names)
-    mend = f"Did you mean {guess}?" if guess else f"Its fields are {', '.join(names)}."
-    raise campaign.complaint(
-        "quality.field", f"{batch.work.template} has no field named {quality.field!r}. {mend}"
-    )
+    if not (quality and batch.template):
+        return []
+    source, page = batch.template.source, batch.work.template
+    controls, field = Form(source).controls, quality.field.removesuffix(".label")
+    names = list(dict.fromkeys(control.name for control in controls))
+    if field not in names:
+        # A script, or a column of HTML, can make fields of any name.
+        made = "<script" in source.lower() or "html" in batch.work.columns.values() or "${" in "".join(names)
+        guess = closest(field, names)
+        if made and field in source:
+            return []
+        if made and not guess:
+            return [
+                f"{page} does not mention the field {field!r}. If it never sends one, "
+                "the campaign will pause."
+            ]
+        mend = f"Did you mean {guess}?" if guess else f"Its fields are {', '.join(names)}."
+        raise campaign.complaint("quality.field", f"{page} has no field named {field!r}. {mend}")
+    own = [control for control in controls if control.name == field and control.kind in ("radio", "select")]
+    choices = list(dict.fromkeys(option.sent for control in own for option in control.options if option.sent))
+    if len(choices) < 2 or "${" in "".join(choices):
+        return []
+    if not quality.classes:
+        listed = json.dumps(choices, ensure_ascii=False)
+        return [f"The plan is for two classes. Set quality.classes = {listed}."] * (len(choices) > 2)
+    offered, declared = set(map(class_key, choices)), set(map(class_key, quality.classes))
+    if wrong := [name for name in quality.classes if class_key(name) not in offered]:
+        raise campaign.complaint(
+            "quality.classes",
+            f"{page} has no choice with the value {wrong[0]!r}. Its values are {', '.join(choices)}.",
+        )
+    spare = [choice for choice in choices if class_key(choice) not in declared]
+    return [
+        f"Answers of {', '.join(spare)} will be paid for and get no vote. If they should count, "
+        "add them to quality.classes."
+    ] * bool(spare)
 
 
 def quality_notes(settings: Settings, items: int, gold_items: int) -> list[str]:

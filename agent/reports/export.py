@@ -5,9 +5,13 @@ from datetime import datetime
 from itertools import groupby
 from zoneinfo import ZoneInfo
 
+import numpy as np
+
 from agent.loop.setup import BatchSetup, Setup
+from agent.quality.ballot import Ballot
 from agent.reports.sheets import Sheet
 from agent.units import counted, decimal
+from storage import votes
 from storage.records import Records
 from storage.tables import Answer, Assignment, Hit, Item
 
@@ -97,6 +101,16 @@ def describe_gaps(records: Records, setup: Setup) -> list[str]:
             lines.append(
                 f"{len(gaps):,} of {counted(stored.items, 'item')} in {batch.work.items} still lack {lack} "
                 f"(the first row under the header is 1): {_ranges(gaps)}"
+            )
+    if quality := setup.settings.quality:
+        stored = records.batches[0]
+        gold = [item.gold or "" for item in votes.gold_items(records, stored)]
+        ballot = Ballot.of(votes.ballots(records, stored.id), stored.items, gold, quality.classes)
+        lines += [ballot.describe_spoilt(quality.field)] * bool(ballot.spoilt_as)
+        voteless = np.flatnonzero((ballot.votes.per_item == 0) & (ballot.spoilt >= quality.max_answers)) + 1
+        if given_up := [int(number) for number in voteless if number <= stored.items]:
+            lines.append(
+                f"These items reached max_answers with no vote, and have no answer: {_ranges(given_up)}"
             )
     return lines
 

@@ -22,8 +22,10 @@ def field_of(records: Records, setup: Setup, asked: str | None, *, needed: bool 
     """The field that holds the label: the one asked for, quality control's, or the only one there is."""
     if setup.settings.quality and asked in (None, setup.settings.quality.field):
         return setup.settings.quality.field
-    names = sorted({name for batch in setup.batches for name in records.answer_fields(batch.id)})
-    if asked and (asked in names or not names or "taskAnswers" in names):
+    names = sorted(
+        {name for batch in setup.batches for name in records.answer_fields(batch.id)} - {"taskAnswers"}
+    )
+    if asked and (asked in names or f"{asked}.label" in names or not names):
         return asked
     if asked:
         guess = closest(asked, names)

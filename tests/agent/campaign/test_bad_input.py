@@ -38,7 +38,7 @@ MISTAKES = [
     ({"goal": {"deadline": "80s"}}, r'goal.deadline: a HIT of 1 item takes 1m.* "4m" or more'),
     ({"goal": {"interval": "0s"}}, r"goal.interval: it must be longer"),
     ({"goal": {"interval": "1s"}}, r"too large to plan: .* longer interval"),
-    ({"goal": {"confidence": 99.9}}, r"goal.confidence: 99.9 will not do. It must be less than 1"),
+    ({"goal": {"confidence": 99.9}}, r"goal.confidence: 99.9 will not do. .* write 0.999"),
     (
         {"goal": {"budget": "5.00"}},
         r"goal: give one of deadline, budget or hour_value, not deadline and budget",
@@ -91,6 +91,9 @@ MISTAKES = [
         r"pricing.bundle: .* line 2 .* at most 3\.",
     ),
     ({"items": ["a", "é" * 40_000]}, r"items.csv, line 3: this item's page is [\d,]+ bytes over"),
+    ({"goal": {"deadline": "tomorrow 5pm"}}, r"goal.deadline: .* can also be a time"),
+    ({"marketplace": {"kind": "Prolific"}}, r'marketplace: kind = "Prolific" will not do. Write "mturk"'),
+    ({"pricing": {"reward": 5}, "limits": {"max_spend": "9.00"}}, r"cheapest now, which is \$5.00 a HIT"),
     ({"items": []}, r"items.csv: there is a header but no items"),
     ({"template": TEMPLATE + "\n${txet}"}, r"task.html, line 3: the items have no column for \$\{txet\}"),
 ]

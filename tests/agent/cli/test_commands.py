@@ -7,12 +7,13 @@ import sqlite3
 import subprocess
 import sys
 from contextlib import closing
+from pathlib import Path
 
 import pytest
 
 from agent.cli import app
 from agent.reports.sheets import inert
-from tests.support.files import DEFAULTS, write_campaign
+from tests.support.files import DEFAULTS, TEMPLATE, write_campaign
 
 QUICK = {"marketplace": {"poll": "20m"}}
 
@@ -162,3 +163,21 @@ def test_init_builds_a_campaign_around_the_users_own_files(cli, tmp_path, own_te
 def test_init_writes_nothing_for_files_that_will_not_do(cli, tmp_path, options):
     assert cli("init", "shops", *options).code == 2
     assert not (tmp_path / "shops").exists()
+
+
+def test_slips_after_a_rehearsal_are_each_told_what_to_do(cli, tmp_path, monkeypatch):
+    (tmp_path / "job").mkdir()
+    file = write_campaign(tmp_path / "job", items=2, marketplace={"poll": "1h"}, template=TEMPLATE + "{text}")
+    assert "workers will see {text} as it stands" in cli("plan", file).out
+    assert "finishthem init DIR --items" in cli("plan", "job/items.csv").err
+    assert cli("run", file).code == 0
+    assert "already_ended" in cli("run", file).err
+
+    exported = cli("export", "job/campaign.toml", "--excel")
+    assert exported.out.startswith('\ufeff"HITId"') and "made up" in exported.err
+    assert "Did you mean label?" in cli("export", "job", "--by", "item", "--field", "lable").err
+
+    monkeypatch.chdir("job")
+    again = cli("run", "campaign.toml")
+    assert again.code == 2 and f"--db {tmp_path / 'finishthem.db'}" in again.err
+    assert not Path("finishthem.db").exists()

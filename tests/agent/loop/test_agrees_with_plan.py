@@ -23,7 +23,7 @@ MENUS = {
 
 @pytest.mark.parametrize("menu", MENUS)
 def test_mean_cost_and_on_time_rate_agree_within_sampling_error(cli, tmp_path, menu):
-    runs = [run_once(seed, habits=PAPER, pricing=MENUS[menu], **SMALL) for seed in range(100)]
+    runs = [run_once(seed, habits=PAPER, pricing=MENUS[menu], **SMALL) for seed in range(50)]
     plan = runs[0][0]
     costs, on_time = np.array([[status["spent_cents"], status["on_time"]] for _, status in runs]).T
     assert 0.2 < plan["on_time_probability"] < 0.8

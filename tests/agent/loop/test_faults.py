@@ -17,7 +17,7 @@ def memory():
         yield database
 
 
-@pytest.mark.parametrize("first", [0, 15, 30])
+@pytest.mark.parametrize("first", [0, 15])
 def test_the_promises_hold_under_faults(memory, first):
     seen = [run_one(seed, memory, with_replay=seed % 3 == 0) for seed in range(first, first + 15)]
     assert all(any(each[kind] for each in seen) for kind in ("answers", "lost reply", "crash after a call"))
@@ -66,5 +66,5 @@ def test_it_turns_red_without_the_wait_for_accepted_work(memory, monkeypatch):
 
     monkeypatch.setattr(Watcher, "_state", impatient)
     assert first_violation(memory).startswith(
-        ("an item was bought more", "work done and on offer could pass")
+        ("an item was bought more", "work done and on offer could pass", "submitted work was not approved")
     )

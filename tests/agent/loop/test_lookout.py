@@ -19,7 +19,15 @@ def first_warning(world, hours):
 
 def slow_world(make_world, share, **more):
     truth = Market(Arrivals((3000 * share,)), LogitTake(15, -0.39, 2000))
-    return make_world(items=40, goal={"deadline": "12h"}, pricing=ADAPTIVE, habits=PAPER, truth=truth, **more)
+    return make_world(
+        items=40,
+        goal={"deadline": "12h"},
+        pricing=ADAPTIVE,
+        habits=PAPER,
+        truth=truth,
+        marketplace={"poll": "20m"},
+        **more,
+    )
 
 
 def test_a_deadline_that_slips_is_reported_early_and_the_advice_saves_it(make_world):

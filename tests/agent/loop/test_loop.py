@@ -4,8 +4,10 @@ from datetime import timedelta
 import pytest
 
 from agent.loop.loop import Loop, NothingPosted
+from agent.policy_format import pack
 from agent.sandbox.crowd import PAPER, Habits
 from agent.sandbox.switches import Switches
+from agent.shelf import Shelved
 from policies.market import Arrivals, LogitTake, Market
 from policies.offers import Offer
 from policies.table import TablePolicy
@@ -23,7 +25,9 @@ def rewards(world):
 
 def force(world, *menu, index=0):
     """Swaps in a policy that pays no heed to the campaign's limits."""
-    batch = replace(world.loop.setup.batches[0], policy=TablePolicy.constant(menu, index), steady_index=0)
+    batch = replace(
+        world.loop.setup.batches[0], shelved=Shelved(pack(TablePolicy.constant(menu, index))), steady_index=0
+    )
     world.loop.setup = replace(world.loop.setup, batches=(batch,))
 
 
@@ -33,7 +37,7 @@ def test_only_what_the_interval_could_take_is_posted_and_an_unchanged_offer_cost
     # 31.5 are expected in an hour, and Poisson demand passes 54 once in 10,000 times.
     assert len(world.on_offer()) == 54
     world.sent.clear()
-    world.run(hours=5)
+    world.run(hours=1, minutes=10)
     assert world.sent and not world.writes
 
 
@@ -56,9 +60,9 @@ def test_supply_keeps_up_with_a_market_30_times_as_busy_as_forecast(make_world):
     }
     world = make_world(items=500, habits=PAPER, truth=truth, **sections)
     world.auditing = False
-    world.run(hours=2)
-    # With endless supply 189 would be done, give or take 14.
-    assert world.status()["items_done"] > 150
+    world.run(hours=1)
+    # With endless supply 95 would be done, give or take 10. The forecast is for 3.
+    assert world.status()["items_done"] > 70
 
 
 def test_the_price_rises_as_time_runs_out_and_old_offers_come_down(make_world):
@@ -103,7 +107,8 @@ def test_a_preview_is_not_taken_for_accepted_work(make_world):
 
 def test_a_missed_deadline_stops_the_campaign_but_waits_for_accepted_work(make_world):
     world = make_world(items=3, work={"time_allowed": "30m"}, **ONE_PRICE)
-    world.run(hours=5, minutes=59)
+    world.tick()
+    world.wait(hours=5, minutes=59)
     submit = world.accept()
     assert world.run(minutes=10).state == "settling"
     assert not world.on_offer()
@@ -121,13 +126,15 @@ def test_offers_lapse_at_the_deadline_even_with_no_daemon(make_world):
 
 def test_a_campaign_can_carry_on_past_its_deadline(make_world):
     world = make_world(items=3, goal={"if_missed": "continue"}, **ONE_PRICE)
-    world.run(hours=7)
+    world.tick()
+    world.wait(hours=7)
+    world.tick()
     status = world.finish()
     assert (status["state"], status["on_time"]) == ("finished", False)
 
 
 def test_a_policy_that_has_given_up_is_overruled_past_the_deadline(make_world):
-    world = make_world(items=3, goal={"if_missed": "continue"})
+    world = make_world(items=3, goal={"if_missed": "continue"}, marketplace={"poll": "30m"})
     force(world, Offer(40, fee_cents=8), Offer(1, fee_cents=1), index=1)
     world.run(hours=5)
     assert rewards(world) == [1]
@@ -183,7 +190,14 @@ def test_a_budget_sells_its_dearer_tier_first_and_spends_exactly_that(make_world
 def test_a_budget_covers_part_filled_hits_with_several_answers(make_world):
     goal = {"deadline": None, "confidence": None, "budget": "3.00"}
     pricing = {"reward": {"min": "0.01", "max": "1.00"}, "bundle": 4}
-    world = make_world(items=9, work={"answers_per_item": 3}, goal=goal, pricing=pricing, habits=Habits())
+    world = make_world(
+        items=9,
+        work={"answers_per_item": 3},
+        goal=goal,
+        pricing=pricing,
+        habits=Habits(),
+        marketplace={"poll": "1h"},
+    )
     world.run()
     assert world.audit()["state"] == "finished"
 

@@ -110,6 +110,9 @@ def complete(desk, frames, answer):
     for frame, label, text in zip(frames, LABELS, TEXTS, strict=False):
         assert frame.text_content("#shown") == text
         desk.submit()
+        # One template submits on a timer, which must fire before there is an answer to send.
+        for each in frames:
+            each.evaluate("new Promise((done) => setTimeout(done, 11))")
         answer(frame, label)
     desk.submit()
     return desk.answers()

@@ -155,12 +155,33 @@ def test_a_spare_answer_that_arrives_after_the_deadline_is_paid_and_makes_nothin
     assert (status["state"], status["on_time"], status["answers_done"]) == ("finished", True, 2)
 
 
-def test_answers_that_name_no_class_pause_the_campaign(sqlite_world):
-    world = sqlite_world(items=20, quality=QUALITY | {"classes": ["Cat", "Dog"]})
-    answer_all(world, "A", ticks=5)
+def test_answers_that_name_no_class_pause_the_campaign_once_and_are_counted_in_the_export(sqlite_world):
+    world = sqlite_world(items=12, quality=QUALITY | {"classes": ["Yes", "No"], "max_answers": 2})
+    unsure = lambda worker, item: "maybe" if int(item) > 2 else "yes"  # noqa: E731
+    answer_all(world, "A", unsure, ticks=5)
     status = world.status()
     assert (status["state"], status["hits_on_offer"]) == ("paused", 0)
-    assert "has a 'label' that is one of Cat, Dog" in status["attention"][0]
+    assert (
+        "10 of 12 answers have no class in 'label', and so no vote. They have 'maybe' (10)"
+        in status["attention"][0]
+    )
+    world.set_state("running")
+    answer_all(world, "BC", unsure)
+    assert world.audit()["state"] == "finished"
+    assert world.export()[1][-1].endswith("no vote, and have no answer: 3-12")
+
+
+def test_a_choice_that_is_not_a_class_is_pointed_out(cli, tmp_path):
+    template = (
+        '<select name="label"><option>a</option><option>b</option><option '
+        'value="c">d</option></select>${text}'
+    )
+    for classes, note in [
+        (["a", "b"], "Answers of c will be paid for"),
+        (None, 'Set quality.classes = ["a", "b", "c"]'),
+    ]:
+        file = write_campaign(tmp_path, template=template, quality=QUALITY | {"classes": classes})
+        assert note in cli("plan", file).out
 
 
 @pytest.mark.parametrize(

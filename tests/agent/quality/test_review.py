@@ -23,7 +23,7 @@ def world(make_world, database_address, monkeypatch):
     )
     world.tick()
     for hit in world.on_offer():
-        world.accept(hit, "AA")(("item1.label", "=1+1"))
+        world.accept(hit, "AA")(("item1.label", "é\x9b"))
     world.wait(minutes=2)
     assert world.tick().awaits_review
     return world
@@ -35,11 +35,13 @@ def statuses(world):
 
 def test_a_rejected_item_is_asked_again_of_someone_else_and_its_money_is_freed(world, cli):
     first, second = cli("review", "job", "--json").json
-    assert [item["answer"] for item in first["items"]] == [{"id": "1", "label": "=1+1"}, {"id": "2"}]
+    assert [item["answer"] for item in first["items"]] == [{"id": "1", "label": "é\x9b"}, {"id": "2"}]
+    assert '"label": "é\\x9b"' in cli("review", "job").out
     assert not world.emulator.charges
     assert "2 submissions" in world.status()["attention"][0]
 
     assert cli("review", "job", first["assignment"], "--reject", REASON).code == 0
+    assert "1 submission " in world.status()["attention"][0]
     assert cli("review", "job", second["assignment"], "--approve").code == 0
     world.tick()
     assert statuses(world) == ["Rejected", "Approved"]
