@@ -14,7 +14,7 @@ from agent.replay import replay
 from agent.sandbox.crowd import Habits
 from storage.database import Database
 from tests.support import audit
-from tests.support.files import write_campaign
+from tests.support.files import TEMPLATE, write_campaign
 from tests.support.world import World
 
 QUALITY = {"field": "label", "certainty": 0.95, "max_answers": 5}
@@ -187,6 +187,16 @@ def test_a_choice_that_is_not_a_class_is_pointed_out(cli, tmp_path):
 @pytest.mark.parametrize(
     ("changes", "gold", "message"),
     [
+        (
+            {"quality": {"field": "lable"}, "template": TEMPLATE + "<script></script>"},
+            "",
+            "Did you mean label",
+        ),
+        (
+            {"quality": QUALITY | {"classes": ["yes", "nope"]}},
+            "",
+            "no choice with the value 'nope'. Its values are yes, no",
+        ),
         (
             {"quality": {"field": "lable"}},
             "",
