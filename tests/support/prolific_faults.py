@@ -145,7 +145,8 @@ def _see_through(world, trouble, hours, with_replay):
     faults.see_through(world, trouble, hours, settle_by_hand)
     status = world.audit()
     everyone = world.workspace.submissions.values()
-    lapsed = sum(map(bool, map(lost_its_place, everyone)))
+    # One who completes after timing out has lost the place all the same.
+    lapsed = sum(bool(lost_its_place(work) or (work.answers and work.timed_out)) for work in everyone)
     if not lapsed and world.most_answers == 1:
         assert not world.browser.without_work, "a participant arrived to no work"
     if with_replay:

@@ -70,6 +70,8 @@ class Submission:
     started_at: float
     status: str = "RESERVED"
     completed_at: float | None = None
+    timed_out: bool = False
+    """It stays true of one that is completed afterwards."""
     code: str | None = None
     return_requested: float | None = None
     bonuses: list[int] = field(default_factory=list)

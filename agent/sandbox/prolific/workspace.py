@@ -212,6 +212,7 @@ class Workspace:
 
     def _time_out(self, submission: Submission, if_still: str) -> None:
         if submission.status == if_still:
+            submission.timed_out = True
             self._move(submission, "TIMED-OUT")
 
     def _move(self, submission: Submission, status: str) -> None:
