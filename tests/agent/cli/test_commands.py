@@ -33,7 +33,8 @@ def test_a_new_user_gets_from_init_to_answers(cli, tmp_path):
 
     status, export = cli("status", "reviews", "--json").json, cli("export", "reviews")
     rows = table(export.out)
-    assert (status["state"], status["items_done"], export.err) == ("finished", 20, "")
+    assert (status["state"], status["items_done"]) == ("finished", 20)
+    assert export.err == "These answers are made up: the campaign ran with simulated workers.\n"
     assert [row["Input.id"] for row in rows] == [f"{n:03d}" for n in range(1, 21)]
     assert {row["Answer.feeling"] for row in rows} <= {"positive", "mixed", "negative"}
     assert sum(int(row["Reward"][1:].replace(".", "")) for row in rows) < status["spent_cents"]
