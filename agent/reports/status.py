@@ -37,7 +37,7 @@ def status_of(records: Records, *, odds: bool = True) -> dict[str, Any]:
                 "items_done": batch.items_done,
                 "answers_wanted": batch.answers_wanted - batch.answers_spare,
                 "answers_done": batch.answers_done,
-                "hits_on_offer": sum(hit.unclaimed for hit in own if not hit.withdrawn_at),
+                "hits_on_offer": sum(hit.unclaimed for hit in own if hit.posted_at and not hit.withdrawn_at),
                 "hits_in_progress": sum(hit.in_progress for hit in own),
                 "offer": {
                     key: getattr(decision, key) for key in ("reward_cents", "bonus_cents", "bundle", "reason")

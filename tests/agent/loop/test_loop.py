@@ -347,3 +347,10 @@ def test_downtime_teaches_the_policy_nothing_about_time_with_nothing_on_offer(ma
 
     paused, unsold = scale_after("paused"), scale_after("running")
     assert unsold < 0.6 * paused and 0.7 < paused < 1.4
+
+
+def test_work_counts_as_on_offer_only_once_it_is_known_to_be_posted(make_world):
+    world = make_world(items=5, **ONE_PRICE)
+    world.fail("CreateHITWithHITType", lost_reply(), at=3)
+    world.tick()
+    assert world.status()["hits_on_offer"] == len(world.on_offer()) == 2
