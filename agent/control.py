@@ -65,7 +65,7 @@ def _write_wish(database: Database, campaign_id: int, command: str) -> Settings:
 def _has_taken_effect(records: Records, command: str) -> bool:
     state = records.campaign.state
     if command == "stop":
-        seen = records.campaign.observed_at or records.campaign.started_at
+        seen = records.campaign.as_of
         waiting = reviews.count_unreviewed(records, seen) and reviews.owes_only_after_review(records, seen)
         return state not in ACTIVE or bool(waiting and not records.has_live_hits())
     return state != State.PAUSED or all(hit.withdrawn_at for hit in records.live_hits())

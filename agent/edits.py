@@ -75,9 +75,7 @@ def find_begun(database: Database, campaign: Campaign) -> Begun | None:
             "marketplace. Undo this change, or give the file a new name = for a new campaign. "
             "Only [goal], [pricing], [limits] and [market] can be edited.",
         )
-    return Begun(
-        stored.id, changed, so_far, stored.observed_at or stored.started_at, stored.state not in ACTIVE
-    )
+    return Begun(stored.id, changed, so_far, stored.as_of, stored.state not in ACTIVE)
 
 
 def _require_editable(records: Records, campaign: Campaign, where: str) -> None:
@@ -148,7 +146,7 @@ def notice_edit(database: Database, campaign_id: int, path: Path) -> None:
     except BadInput as error:
         message = f"The edited file cannot be applied, so the campaign goes on as it was. {error}"
     with database.books(campaign_id) as books:
-        now = books.campaign.observed_at or books.campaign.started_at
+        now = books.campaign.as_of
         if message:
             books.raise_alert("edited", message, now)
             log.warning("edited", campaign=books.campaign.name, problem=message)

@@ -129,7 +129,7 @@ class Lookout:
     def _alert(self, topic: str, message: str | None) -> None:
         with self._database.books(self._loop.setup.id) as books:
             campaign = books.campaign
-            now = campaign.observed_at or campaign.started_at
+            now = campaign.as_of
             if message is None:
                 books.clear_alert(topic, now)
             elif books.raise_alert(topic, message, now):

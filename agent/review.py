@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Mapping
-from datetime import datetime
 from pathlib import Path
 from typing import Any
 
@@ -22,13 +21,9 @@ _LONGEST_REASON = 1000
 _YES, _NO = ("x", "y", "yes", "1", "true", "approve", "approved"), ("", "n", "no", "0", "false")
 
 
-def _last_look(records: Records) -> datetime:
-    return records.campaign.observed_at or records.campaign.started_at
-
-
 def waiting(records: Records) -> list[dict[str, Any]]:
     """Each submission that awaits review, with its items and answers."""
-    works = reviews.unreviewed(records, _last_look(records))
+    works = reviews.unreviewed(records, records.campaign.as_of)
     ids, items = {work.id for work in works}, defaultdict(list)
     for batch in records.batches if works else ():
         for answer, item, work, _ in records.answers(batch.id):
@@ -90,7 +85,7 @@ def read_verdicts(path: Path, encoding: str | None = None) -> Verdicts:
 def decide(database: Database, campaign_id: int, verdicts: Verdicts) -> tuple[int, int]:
     """Stores all of them or none. Returns how many were approved and rejected; repeats are passed over."""
     with database.books(campaign_id) as books:
-        name, now = books.campaign.name, _last_look(books)
+        name, now = books.campaign.name, books.campaign.as_of
         if not Settings.model_validate(books.plan().settings).is_reviewed:
             raise BadInput(
                 f'{name} approves work as it arrives. To review first, set review = "manual" under [work].'

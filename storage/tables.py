@@ -123,6 +123,11 @@ class Campaign(Base):
     spent_cents: Mapped[int] = mapped_column(default=0)
     hits_made: Mapped[int] = mapped_column(default=0)
 
+    @property
+    def as_of(self) -> datetime:
+        """The loop's last look at the marketplace, or else the start."""
+        return self.observed_at or self.started_at
+
 
 class Plan(Base):
     """The campaign's settings, and the times that follow from them. Each edit adds a revision."""

@@ -11,8 +11,9 @@ from agent.campaign.terms import round_time, work_time
 from agent.loop.tick import Tick
 from agent.marketplaces.interface import Busy, Refused
 from agent.quality.ballot import Ballot
-from agent.quality.need import allowance, gold_share, rule_of
-from policies.quality import Review, review
+from agent.quality.need import allowance, gold_share
+from agent.quality.stored import ballot_of, review_of
+from policies.quality import Review
 from storage import votes
 from storage.books import Books
 from storage.tables import Bar, Batch, Hit, State
@@ -36,17 +37,11 @@ class Judge:
         rounds = _rounds_left(tick)
         if self.last and not news and (rounds is None or rounds >= quality.max_answers):
             return
-        answers, gold = (
-            votes.ballots(books, batch.id),
-            [item.gold or "" for item in votes.gold_items(books, batch)],
-        )
-        ballot = Ballot.of(answers, batch.items, gold, quality.classes)
-        most = np.maximum(0, quality.max_answers - ballot.spoilt)
-        self.last = review(
-            ballot.votes, ballot.class_count, rule_of(quality), gold=ballot.gold, most=most, earlier=self.last
-        )
+        answers = votes.ballots(books, batch.id)
+        ballot = ballot_of(books, batch, quality, answers)
+        self.last = review_of(ballot, quality, self.last)
         if self.share_of_gold is None:
-            self.share_of_gold = gold_share(quality, batch.items, len(gold))
+            self.share_of_gold = gold_share(quality, batch.items, len(ballot.gold) - batch.items)
         _ask(tick, books, batch, hits, self.last, rounds)
         left = allowance(tick.setup.settings, self.last.need, self.share_of_gold)
         batch.answers_wanted, batch.answers_spare = (

@@ -12,6 +12,7 @@ from policies.arrays import Ints
 from policies.quality import UNKNOWN, Votes
 
 MOST_CLASSES = 100
+Cast = list[tuple[int, str, str | None, bool]]
 
 
 def class_key(name: str) -> str:

@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from agent.loop.setup import BatchSetup, Setup
-from agent.quality.ballot import Ballot
+from agent.quality.stored import ballot_of
 from agent.reports.sheets import Sheet
 from agent.units import counted, decimal
 from storage import votes
@@ -104,8 +104,7 @@ def describe_gaps(records: Records, setup: Setup) -> list[str]:
             )
     if quality := setup.settings.quality:
         stored = records.batches[0]
-        gold = [item.gold or "" for item in votes.gold_items(records, stored)]
-        ballot = Ballot.of(votes.ballots(records, stored.id), stored.items, gold, quality.classes)
+        ballot = ballot_of(records, stored, quality, votes.ballots(records, stored.id))
         lines += [ballot.describe_spoilt(quality.field)] * bool(ballot.spoilt_as)
         voteless = np.flatnonzero((ballot.votes.per_item == 0) & (ballot.spoilt >= quality.max_answers)) + 1
         if given_up := [int(number) for number in voteless if number <= stored.items]:

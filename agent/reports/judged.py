@@ -5,17 +5,15 @@ from collections.abc import Iterator
 
 from agent.errors import BadInput
 from agent.loop.setup import Setup
-from agent.quality.ballot import MOST_CLASSES, Ballot, class_key, vote_of
-from agent.quality.need import rule_of
+from agent.quality.ballot import MOST_CLASSES, Ballot, Cast, class_key, vote_of
+from agent.quality.stored import ballot_of, review_of
 from agent.reports.export import input_columns
 from agent.reports.sheets import Sheet
 from agent.units import closest, decimal
-from policies.quality import judge, review
+from policies.quality import judge
 from storage import votes
 from storage.records import Records
 from storage.tables import Assignment, Batch
-
-Cast = list[tuple[int, str, str | None, bool]]
 
 
 def field_of(records: Records, setup: Setup, asked: str | None, *, needed: bool = True) -> str | None:
@@ -49,8 +47,7 @@ def _cast(records: Records, setup: Setup, batch: Batch, field: str | None) -> Ca
 def _ballot(records: Records, setup: Setup, batch: Batch, field: str | None) -> Ballot:
     quality, cast = setup.settings.quality, _cast(records, setup, batch, field)
     if quality and field == quality.field:
-        gold = [item.gold or "" for item in votes.gold_items(records, batch)]
-        return Ballot.of(cast, batch.items, gold, quality.classes)
+        return ballot_of(records, batch, quality, cast)
     if len({class_key(vote) for _, _, vote, _ in cast if vote}) > MOST_CLASSES:
         raise BadInput(
             f"{field!r} has over {MOST_CLASSES} different answers, too many to be classes. "
@@ -68,10 +65,7 @@ def items_sheet(records: Records, setup: Setup, field: str | None) -> Sheet:
         for batch, ballot, each in zip(records.batches, ballots, setup.batches, strict=True):
             if quality and field == quality.field:
                 # The loop's own judgement, so that the certainty shown is the one that it stopped at.
-                most = (quality.max_answers - ballot.spoilt).clip(0)
-                judged = review(
-                    ballot.votes, ballot.class_count, rule_of(quality), gold=ballot.gold, most=most
-                ).judgement
+                judged = review_of(ballot, quality).judgement
             else:
                 judged = judge(ballot.votes, ballot.class_count)
             tally = ballot.votes.tally(ballot.class_count)[:, : len(ballot.classes)]

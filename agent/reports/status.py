@@ -75,7 +75,7 @@ def status_of(records: Records, *, odds: bool = True) -> dict[str, Any]:
     if odds and campaign.state == State.RUNNING and plan.deadline_at:
         setup = Setup.read(records)
         ahead = prospects(records, setup)
-        if setup.timetable.is_late(campaign.observed_at or campaign.started_at):
+        if setup.timetable.is_late(campaign.as_of):
             status["on_time_probability"] = 0.0
         elif ahead:
             status["on_time_probability"] = combined(

@@ -72,6 +72,9 @@ def random_campaign(random):
 class Trouble:
     """Strikes at random around calls and commits, until it is called off."""
 
+    MOST_CENTS_LEFT = 40
+    EDITED_REWARDS = (["0.09", "0.25"], "0.19")
+
     def __init__(self, world, random):
         self.world, self.random = world, random
         self.rate = random.choice([0.01, 0.03, 0.08])
@@ -173,15 +176,17 @@ class Trouble:
         if kind == "clock jump":
             world.local_clock.error = self.a_while() * self.random.choice([-1, 0, 1])
         elif kind == "funds run out":
-            cents = world.emulator.balance_cents - world.emulator.held_cents - self.random.randint(0, 40)
-            self.move_money(max(0, cents))
+            self.move_money(max(0, self.free_cents() - self.random.randint(0, self.MOST_CENTS_LEFT)))
         elif kind == "top-up":
             self.move_money(-self.taken_cents)
         elif kind in ("pause", "resume") and state in ("running", "paused"):
             world.set_state("paused" if kind == "pause" else "running")
         elif kind == "edit" and world.hits():
             with suppress(BadInput):
-                world.edit(pricing={"reward": self.random.choice([["0.09", "0.25"], "0.19"])})
+                world.edit(pricing={"reward": self.random.choice(self.EDITED_REWARDS)})
+
+    def free_cents(self):
+        return self.world.emulator.balance_cents - self.world.emulator.held_cents
 
     def move_money(self, cents):
         self.taken_cents += cents

@@ -57,6 +57,9 @@ def random_campaign(random):
 
 
 class Trouble(faults.Trouble):
+    MOST_CENTS_LEFT = 90
+    EDITED_REWARDS = (["0.23", "0.37"], "0.28")
+
     def __init__(self, world, random):
         super().__init__(world, random)
         # A participant's luck is kept apart, since they come at times of their own.
@@ -78,21 +81,8 @@ class Trouble(faults.Trouble):
             with suppress(Refusal):
                 return super().deliver_late_calls(until)
 
-    def between_ticks(self):
-        world = self.world
-        kind = self.strikes("SendBonus", "clock jump", "funds run out", "top-up", "pause", "resume", "edit")
-        state = world.status()["state"] if kind else None
-        if kind == "clock jump":
-            world.local_clock.error = self.a_while() * self.random.choice([-1, 0, 1])
-        elif kind == "funds run out":
-            self.move_money(max(0, world.workspace.available_cents - self.random.randint(0, 90)))
-        elif kind == "top-up":
-            self.move_money(-self.taken_cents)
-        elif kind in ("pause", "resume") and state in ("running", "paused"):
-            world.set_state("paused" if kind == "pause" else "running")
-        elif kind == "edit" and world.hits():
-            with suppress(BadInput):
-                world.edit(pricing={"reward": self.random.choice([["0.23", "0.37"], "0.28"])})
+    def free_cents(self):
+        return self.world.workspace.available_cents
 
 
 def settle_by_hand(world):

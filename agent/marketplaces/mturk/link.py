@@ -121,7 +121,7 @@ def built_in(database: Database, campaign_id: int, speed: float = math.inf) -> L
             clock.head_for(call.at)
             with suppress(Refusal):
                 emulator.call(call.operation, call.parameters)
-        clock.head_for(campaign.observed_at or campaign.started_at)
+        clock.head_for(campaign.as_of)
     return Link(emulated(_Journal(emulator, database, campaign_id), settings), clock)
 
 

@@ -59,7 +59,7 @@ def rehearse(database: Database, campaign_id: int, speed: float) -> Link:
     place = place_of(setup.settings).model_copy(update={"endpoint": NOWHERE, "filters": ()})
     settings, now = (
         setup.settings.model_copy(update={"marketplace": place}),
-        campaign.observed_at or campaign.started_at,
+        campaign.as_of,
     )
     emulator = emulator_for(settings, ManualClock(now, speed))
     client = make_client(NOWHERE, transport(emulator))

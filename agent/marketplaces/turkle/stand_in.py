@@ -199,6 +199,6 @@ def stand_in(database: Database, campaign_id: int, speed: float) -> StandIn:
         for call in records.sandbox_calls():
             clock.head_for(call.at)
             turkle.step(call.operation, call.parameters)
-        clock.head_for(campaign.observed_at or campaign.started_at)
+        clock.head_for(campaign.as_of)
     turkle.journal = database.sandbox_journal(campaign_id)
     return turkle
