@@ -19,18 +19,18 @@ from typing import Any
 
 import boto3
 
+from agent.campaign.marketplaces.mturk import HOSTS
 from agent.logs import configure_logs
 from agent.loop.loop import Loop
 from agent.marketplaces.mturk.adapter import MTurk
 from agent.marketplaces.mturk.api import Api
-from agent.marketplaces.mturk.inbox import Inbox
-from agent.marketplaces.mturk.settings import HOSTS
-from agent.sandbox.crowd import Habits
+from agent.marketplaces.mturk.notifications import Inbox
+from agent.sandbox.mturk.crowd import Habits
 from benchmarks.markdown import table
 from storage.database import Database
-from tests.mturk_moto import mock_aws_with_mturk
 from tests.support.commands import sandbox, started
 from tests.support.files import write_campaign
+from tests.support.mturk_moto import mock_aws_with_mturk
 from tests.support.world import World
 
 Row = tuple[str, str, str, bool]

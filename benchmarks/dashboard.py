@@ -13,9 +13,9 @@ from pathlib import Path
 from sqlalchemy import insert, select, text, update
 
 from agent.campaign.load import load_campaign
+from agent.dashboard.dashboard import Dashboard
 from agent.planning.planner import make_plan
-from agent.start import Storable, enrol
-from agent.web.dashboard import Dashboard
+from agent.services.create import Storable, enrol
 from storage import tables
 from storage.database import Database
 from tests.support.files import write_campaign

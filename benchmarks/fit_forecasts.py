@@ -16,7 +16,7 @@ import numpy as np
 from agent.errors import BadInput
 from agent.history.reading import read_source
 from agent.history.sources import Hints
-from agent.reports.wording import grid
+from agent.reports.formatting import grid
 from policies.fitting.finishing import hours_to_finish
 from policies.fitting.records import Record, Spell
 from policies.simulation import Estimate

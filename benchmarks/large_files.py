@@ -29,7 +29,7 @@ from agent.errors import BadInput
 from agent.files import limits
 from agent.files.tables import read_table
 from agent.planning.planner import make_plan
-from agent.start import Storable, enrol
+from agent.services.create import Storable, enrol
 from benchmarks.markdown import table
 from storage.database import Database
 

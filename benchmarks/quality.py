@@ -18,14 +18,14 @@ from benchmarks.paper_case import paper_job
 from benchmarks.real_data import DATA
 from policies.arrays import Ints
 from policies.baselines import fixed_price
-from policies.deadline import penalty_cents, solve_deadline
+from policies.deadline.solve import penalty_cents, solve_deadline
 from policies.goals import Confidence, Job, Penalty
 from policies.market import Arrivals
+from policies.paper.quality_grid import Filter, fewest_questions, majority
+from policies.paper.quality_pricing import Joining
 from policies.quality import Rule, Votes, judge, need_at_start, review
 from policies.quality.buying import buy
-from policies.quality.grid import Filter, fewest_questions, majority
-from policies.quality.joining import Joining
-from policies.quality.rehearsal import Course, by_majority, until_certain
+from policies.quality.replay import Course, by_majority, until_certain
 from policies.quality.scores import accuracy, f1
 from policies.simulation import Truth, mean_interval
 

@@ -21,7 +21,7 @@ from benchmarks.oracle import demand_pmf, oracle_cents
 from policies.adaptive import AdaptivePolicy, Doubt, forecast, solve_adaptive
 from policies.arrays import Ints
 from policies.baselines import lower_bound_cents
-from policies.deadline import solve_deadline
+from policies.deadline.solve import solve_deadline
 from policies.goals import Confidence, Job
 from policies.market import Arrivals, LogitTake, Market
 from policies.offers import Menu, Offer

@@ -19,11 +19,11 @@ from benchmarks.markdown import table
 from benchmarks.paper_case import ARRIVALS_PER_HOUR, paper_job, scaled_job
 from benchmarks.rivals import algorithm_2, quantecon_solver
 from policies.baselines import lower_bound_cents
-from policies.deadline import penalty_cents, solve_deadline
+from policies.deadline.induction import backward_induction
+from policies.deadline.solve import penalty_cents, solve_deadline
+from policies.deadline.transitions import Transitions
 from policies.goals import Confidence, Job, Penalty
-from policies.induction import backward_induction
 from policies.market import Arrivals
-from policies.transitions import Transitions
 
 PENALTY = Penalty(2000)
 CONFIDENCE = Confidence(0.999)

@@ -16,8 +16,8 @@ from agent.logs import configure_logs
 from agent.sandbox.prolific.emulator import Emulator
 from agent.sandbox.prolific.server import serving
 from storage.database import Database
-from storage.desk import open_desk
-from tests.support.prolific_served import rush, served
+from storage.prolific.queries import open_desk
+from tests.support.prolific.served import rush, served
 
 
 def main(people: int = 200, address: str | None = None) -> bool:

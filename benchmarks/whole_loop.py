@@ -14,7 +14,7 @@ import numpy as np
 from scipy import stats
 
 from agent.logs import configure_logs
-from agent.sandbox.crowd import PAPER, Habits
+from agent.sandbox.mturk.crowd import PAPER, Habits
 from benchmarks import real_data
 from benchmarks.markdown import table
 from policies.market import Arrivals, LogitTake, Market

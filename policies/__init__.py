@@ -6,17 +6,17 @@ names may change.
 
 from policies.adaptive import AdaptivePlan, AdaptivePolicy, Doubt, solve_adaptive
 from policies.baselines import FixedPrice, fixed_price, lower_bound_cents
-from policies.budget import plan_budget
-from policies.deadline import DeadlinePlan, solve_deadline
+from policies.deadline.multi_type import SeveralPlan, solve_several
+from policies.deadline.solve import DeadlinePlan, solve_deadline
 from policies.evaluation import evaluate
 from policies.goals import Confidence, Job, MaxUnfinished, Outlook, Penalty, TooLarge, Unreachable
-from policies.hour_value import plan_hour_value
 from policies.market import Arrivals, LogitTake, Market, MeasuredTake
 from policies.offers import Offer
 from policies.policy import Policy, Sales
-from policies.several import SeveralPlan, solve_several
 from policies.simulation import Runs, Truth, simulate
-from policies.standing import StandingPlan
+from policies.static.budget import plan_budget
+from policies.static.hour_value import plan_hour_value
+from policies.static.plan import StandingPlan
 from policies.table import TablePolicy
 from policies.task_types import starting_curve
 

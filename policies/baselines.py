@@ -8,14 +8,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from policies.arrays import Floats
-from policies.deadline import penalty_cents
+from policies.deadline.solve import penalty_cents
 from policies.evaluation import fixed_outlooks, shortfall
-from policies.finishing import FinishingTime
 from policies.goals import DeadlineGoal, Job, Outlook, Penalty
 from policies.hull import spending_curve
 from policies.limits import check_size
 from policies.market import LogitTake
 from policies.offers import Offer, bundles, costs
+from policies.static.completion_time import FinishingTime
 from policies.table import TablePolicy, empty_table
 
 

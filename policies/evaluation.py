@@ -10,12 +10,12 @@ The job need not be the one that the policy was made for, which is how a wrong f
 import numpy as np
 
 from policies.arrays import Floats, Ints
+from policies.deadline.transitions import Interval, Transitions
 from policies.goals import Confidence, Job, MaxUnfinished, Outlook
 from policies.limits import check_size
 from policies.offers import bundles, costs
 from policies.poisson import at_least, expected_sold, fewer_than
 from policies.policy import Policy
-from policies.transitions import Interval, Transitions
 
 # States this unlikely are dropped, as truncated counts are.
 NEGLIGIBLE = 1e-19

@@ -10,12 +10,12 @@ from sqlalchemy import URL, Connection, Engine, create_engine, event, exc, func,
 from sqlalchemy.orm import Session
 from sqlalchemy.pool import StaticPool
 
-from storage.books import Books
-from storage.catalogue import Catalogue
 from storage.errors import BadDatabase, NoDatabase, StorageError
 from storage.locks import AdvisoryLocks, FileLocks
-from storage.records import Records
+from storage.queries.campaign import Records
+from storage.queries.campaigns import Catalogue
 from storage.tables import SandboxCall
+from storage.unit_of_work import Books
 from storage.upgrade import upgrade
 
 MEMORY = ":memory:"

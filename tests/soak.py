@@ -11,7 +11,8 @@ from functools import cache, partial
 
 from agent.logs import configure_logs
 from storage.database import MEMORY, Database
-from tests.support import faults, prolific_faults
+from tests.support import faults
+from tests.support.prolific import faults as prolific_faults
 
 SIMULATIONS = {"mturk": faults.run_one, "prolific": prolific_faults.run_one}
 

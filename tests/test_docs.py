@@ -10,7 +10,7 @@ import typer
 import policies
 import policies.quality
 from agent.campaign import settings
-from agent.campaign.place import MarketplaceSettings
+from agent.campaign.marketplaces.base import MarketplaceSettings
 from agent.cli import app
 
 ROOT = Path(__file__).parents[1]

@@ -10,16 +10,16 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from agent.campaign.complaints import checked
 from agent.campaign.fields import parse_encoding
 from agent.campaign.settings import MarketSettings, Settings, Work
+from agent.campaign.validation_errors import checked
 from agent.errors import BadInput
 from agent.files.limits import MOST_TEXT_BYTES
 from agent.files.series import read_series
 from agent.files.tables import Table, file_and_sheet, read_table
 from agent.files.text import UnknownEncoding, first_bytes, read_text
-from agent.pages.hints import hints_for
-from agent.pages.template import Template, TemplateError
+from agent.task_pages.template import Template, TemplateError
+from agent.task_pages.warnings import hints_for
 from agent.units import dollars
 
 

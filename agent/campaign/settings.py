@@ -21,9 +21,9 @@ from agent.campaign.fields import (
     Words,
     listed,
 )
-from agent.marketplaces.mturk.settings import MTurkSettings
-from agent.marketplaces.prolific.settings import ProlificSettings
-from agent.marketplaces.turkle.settings import TurkleSettings
+from agent.campaign.marketplaces.mturk import MTurkSettings
+from agent.campaign.marketplaces.prolific import ProlificSettings
+from agent.campaign.marketplaces.turkle import TurkleSettings
 from agent.units import dollars
 
 PolicyName = Literal["adaptive", "paper", "fixed", "resolve"]

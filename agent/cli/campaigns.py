@@ -23,8 +23,8 @@ def status(
     as_json: Json = False,
 ) -> None:
     """Show progress, spending, the offer and the odds."""
-    from agent.lookup import campaign_named
     from agent.reports.status import describe_status, status_of
+    from agent.state.find_campaign import campaign_named
     from storage.database import Database
 
     statuses = []
@@ -82,11 +82,11 @@ def export(
     db: Db = DEFAULT_DB,
 ) -> None:
     """Print the answers so far as CSV, a row an answer. Gaps are named on standard error."""
-    from agent.loop.setup import Setup
-    from agent.reports import judged
+    from agent.reports import labels
     from agent.reports.export import answers_sheet, describe_gaps
     from agent.reports.payroll import payroll_by_assignment, payroll_by_worker
     from agent.reports.sheets import write_csv, write_json_lines
+    from agent.state.snapshot import Setup
 
     if payroll and by != Rows.ANSWER:
         raise BadInput("Give --by or --payroll, not both.")
@@ -102,12 +102,12 @@ def export(
             sheet = answers_sheet(records, setup)
         else:
             sheets = {
-                Rows.ITEM: judged.items_sheet,
-                Rows.WORKER: judged.workers_sheet,
-                Rows.LABEL: judged.labels_sheet,
+                Rows.ITEM: labels.items_sheet,
+                Rows.WORKER: labels.workers_sheet,
+                Rows.LABEL: labels.labels_sheet,
             }
             sheet = sheets[by](
-                records, setup, judged.field_of(records, setup, field, needed=by != Rows.WORKER)
+                records, setup, labels.field_of(records, setup, field, needed=by != Rows.WORKER)
             )
         if form == Format.JSONL:
             write_json_lines(sheet, sys.stdout)
@@ -151,8 +151,8 @@ def replay(
 
     import logging
 
-    from agent import replay as replaying
     from agent.logs import configure_logs
+    from agent.services import replay as replaying
 
     configure_logs(logging.ERROR)
     with stored_campaign(db, name) as (database, campaign_id):

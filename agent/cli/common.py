@@ -64,7 +64,7 @@ def write_file(path: Path, text: str) -> None:
 
 @contextmanager
 def stored_campaign(db: str, name: str) -> Iterator[tuple["Database", int]]:
-    from agent.lookup import campaign_named
+    from agent.state.find_campaign import campaign_named
     from storage.database import Database
 
     with closing(Database(db, create=False)) as database:

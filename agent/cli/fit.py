@@ -86,7 +86,7 @@ def fit(
 ) -> None:
     """Learn a market from past batches, and say what they cannot tell."""
     from agent.history.campaigns import read_campaigns
-    from agent.history.learning import learn
+    from agent.history.fit import learn
     from agent.history.market_file import check_replaceable, market_toml
     from agent.history.reading import read_source
     from agent.reports.fit import describe_fit, fit_lines, summary_of

@@ -58,9 +58,9 @@ def plan(
 ) -> None:
     """Show the cost and the odds before anything is spent."""
     from agent.campaign.load import load_campaign
+    from agent.dashboard.output_path import check_output
     from agent.planning.planner import make_plan
     from agent.reports.plan import describe_plan
-    from agent.web.saving import check_output
 
     if plot:
         check_output(plot, "--plot", (".html", ".htm", ".svg"))
@@ -72,7 +72,7 @@ def plan(
     else:
         print(describe_plan(summary))
     if plot:
-        from agent.web.trade_offs import explore, plot_page
+        from agent.dashboard.trade_offs import explore, plot_page
 
         with history(db) as database, progress_bar("Plotting") as progress:
             found = explore(
@@ -93,8 +93,8 @@ def preview(
     """Write the first HIT as a worker will see it."""
     from agent.campaign.load import load_campaign
     from agent.errors import BadInput
-    from agent.pages.page import render_page
     from agent.planning.planner import make_plan
+    from agent.task_pages.page import render_page
 
     campaign = load_campaign(file)
     campaign.require_items()

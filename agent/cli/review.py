@@ -32,7 +32,7 @@ def review(
     as_json: Json = False,
 ) -> None:
     """List the work that waits for review, or approve and reject it."""
-    from agent.review import Verdicts, decide, read_verdicts, waiting
+    from agent.services.review import Verdicts, decide, read_verdicts, waiting
     from agent.units import counted
 
     actions = [approve, reject is not None, approve_all, file is not None]

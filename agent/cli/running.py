@@ -31,7 +31,7 @@ if TYPE_CHECKING:
 
 def demo(marketplace: Which = Emulated.MTURK, seed: Seed = 0, as_json: Json = False) -> None:
     """Run a bundled campaign on the built-in sandbox, in fast time."""
-    from agent.demo import describe_demo, run_demo
+    from agent.cli.demo import describe_demo, run_demo
     from agent.logs import configure_logs
 
     configure_logs(logging.ERROR)
@@ -47,7 +47,7 @@ def check(file: File, as_json: Json = False) -> None:
     from dataclasses import asdict
 
     from agent.campaign.load import load_campaign
-    from agent.marketplaces.links import Finding, connector_of
+    from agent.marketplaces.connection import Finding, connector_of
 
     settings = load_campaign(file).settings
     if settings.marketplace.is_built_in:
@@ -106,11 +106,11 @@ def run(
 ) -> None:
     """Start or resume campaigns, and exit when all are settled."""
     from agent.campaign.load import load_campaign
+    from agent.daemon.monitoring.wiring import monitored
+    from agent.daemon.runner import Options, Session
     from agent.errors import BadInput
     from agent.logs import configure_logs
-    from agent.lookup import refuse_a_second_database
-    from agent.monitoring.wiring import monitored
-    from agent.running import Options, Session
+    from agent.state.find_campaign import refuse_a_second_database
     from storage.database import MEMORY, Database
 
     if dry_run and (forever or not files):
@@ -156,10 +156,10 @@ def apply(
 ) -> None:
     """Hand new campaigns, or edits to running ones, to the daemon."""
     from agent.campaign.load import load_campaign
+    from agent.daemon.runner import Options, Session
     from agent.logs import configure_logs
-    from agent.lookup import refuse_a_second_database
     from agent.reports.plan import describe_plan
-    from agent.running import Options, Session
+    from agent.state.find_campaign import refuse_a_second_database
     from storage.database import Database
 
     configure_logs(logging.ERROR)
@@ -218,26 +218,26 @@ def resolve(
     db: Db = DEFAULT_DB,
 ) -> None:
     """List the payments that the daemon could not make, or say what to do about them."""
-    from agent import control
     from agent.errors import BadInput
+    from agent.services import pause_resume_stop
 
     if retry and paid:
         raise BadInput("Give --retry or --paid, not both.")
     with stored_campaign(db, name) as (database, campaign_id):
         print(
-            control.resolve(
+            pause_resume_stop.resolve(
                 database, campaign_id, payments or [], "retry" if retry else "paid" if paid else None
             )
         )
 
 
 def _control(command: str, name: str, db: str, *, live: bool, as_json: bool) -> None:
-    from agent import control
     from agent.logs import configure_logs
+    from agent.services import pause_resume_stop
 
     configure_logs()
     with stored_campaign(db, name) as (database, campaign_id):
-        control.carry_out(database, campaign_id, command, live=live, say=say)
+        pause_resume_stop.carry_out(database, campaign_id, command, live=live, say=say)
         _report(database, [campaign_id], as_json=as_json)
 
 

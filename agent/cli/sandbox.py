@@ -47,14 +47,14 @@ def sandbox(
     from dataclasses import replace
     from datetime import UTC, datetime
 
-    from agent.campaign.forecast import market_of
     from agent.campaign.load import load_market
+    from agent.campaign.market import market_of
     from agent.campaign.settings import Curve, MarketSettings
     from agent.clock import FastClock
     from agent.errors import BadInput
     from agent.files.series import read_series
     from agent.sandbox import launch
-    from agent.sandbox.visitors import Habits
+    from agent.sandbox.crowd.behaviour import Habits
     from agent.units import parse_cents
     from policies.market import Arrivals
 

@@ -17,9 +17,9 @@ def serve(
     db: Db = DEFAULT_DB,
 ) -> None:
     """Serve a read-only dashboard of every campaign."""
-    from agent.web import server
-    from agent.web.access import TOKEN_VARIABLE, Access
-    from agent.web.dashboard import Dashboard, db_option
+    from agent.dashboard import server
+    from agent.dashboard.auth import TOKEN_VARIABLE, Access
+    from agent.dashboard.dashboard import Dashboard, db_option
 
     access = Access.of(host, os.environ)
 
@@ -42,8 +42,8 @@ def report(
     db: Db = DEFAULT_DB,
 ) -> None:
     """Write a campaign's dashboard as one HTML file."""
-    from agent.web.dashboard import db_option, report_page
-    from agent.web.saving import check_output
+    from agent.dashboard.dashboard import db_option, report_page
+    from agent.dashboard.output_path import check_output
 
     with stored_campaign(db, name) as (database, campaign_id):
         output = output or Path(f"{name}.html")

@@ -7,7 +7,7 @@ from itertools import islice
 from pathlib import Path
 
 from agent.errors import BadInput
-from agent.files.layout import SAMPLE_ROWS, Record, filled, has_spaces_after_marks, header_position
+from agent.files.header_detection import SAMPLE_ROWS, Record, filled, has_spaces_after_marks, header_position
 from agent.files.limits import LONGEST_LINE
 from agent.files.text import TextFile
 

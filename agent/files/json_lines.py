@@ -6,8 +6,8 @@ from collections.abc import Iterator
 
 from agent.errors import BadInput
 from agent.files.delimited import unwrapped
-from agent.files.display import unmistakable
-from agent.files.layout import Record
+from agent.files.excel_formats import unmistakable
+from agent.files.header_detection import Record
 from agent.files.text import TextFile
 
 _SUFFIXES = (".jsonl", ".ndjson", ".json")

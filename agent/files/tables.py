@@ -11,8 +11,15 @@ from pathlib import Path
 from agent.errors import BadInput
 from agent.files import limits
 from agent.files.delimited import read_delimited
+from agent.files.header_detection import (
+    SAMPLE_ROWS,
+    Record,
+    check_one_header,
+    check_untitled,
+    filled,
+    header_position,
+)
 from agent.files.json_lines import is_json_lines, read_json_lines
-from agent.files.layout import SAMPLE_ROWS, Record, check_one_header, check_untitled, filled, header_position
 from agent.files.spool import kept
 from agent.files.text import first_bytes, text_file
 

@@ -14,8 +14,8 @@ from typing import Any
 
 from agent.errors import BadInput
 from agent.files import limits
-from agent.files.display import held, shown, unmistakable
-from agent.files.layout import Record
+from agent.files.excel_formats import held, shown, unmistakable
+from agent.files.header_detection import Record
 from agent.files.spool import no_room
 from agent.files.workbook_text import open_sheets
 

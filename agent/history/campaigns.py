@@ -7,11 +7,11 @@ from datetime import datetime
 from agent.campaign.settings import Settings
 from agent.errors import BadInput
 from agent.history.sources import PastBatch, Source, Submission, hours_at, takes_of, workers_in
-from agent.lookup import campaign_named
+from agent.state.find_campaign import campaign_named
 from policies.fitting.records import Record, spells_of
 from policies.offers import Offer
 from storage.database import Database
-from storage.records import Records
+from storage.queries.campaign import Records
 from storage.tables import Assignment, Hit
 
 _REHEARSAL_ENDPOINTS = ("local", "sandbox")

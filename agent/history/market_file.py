@@ -10,7 +10,7 @@ from typing import Any
 from agent.campaign.settings import MarketSettings
 from agent.errors import BadInput
 from agent.files.text import read_text
-from agent.history.learning import Learnt
+from agent.history.fit import Learnt
 
 _MOST_RUN_LENGTHS = 200
 # The limits of `MarketSettings`.

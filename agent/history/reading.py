@@ -18,7 +18,7 @@ from agent.history.prolific_export import is_prolific_export, read_prolific_expo
 from agent.history.sources import Hints, Source
 from agent.history.time_series import read_time_series
 from storage.database import Database
-from storage.history import check_is_ours
+from storage.detect import check_is_ours
 
 _START_COLUMNS = ("StartDate", "start time", "started at", "started", "accepted at", "accept time", "start")
 _SQLITE = b"SQLite format 3\0"

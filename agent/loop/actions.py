@@ -3,8 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from agent.loop import judging, paying, posting
-from agent.loop.tick import Tick
+from agent.loop import payments, posting
+from agent.loop.context import Tick
+from agent.loop.quality import update as quality_update
 from agent.marketplaces.interface import Order, Watched
 from storage.tables import Hit, Payment
 
@@ -30,10 +31,10 @@ class Actions:
         posting.resend(tick, self.resends)
         posting.search(tick, self.hits, thorough=thorough)
         posting.withdraw(tick, self.hits)
-        judging.send_bars(tick, self.barred)
+        quality_update.send_bars(tick, self.barred)
         posting.reprice(tick, self.hits)
         posting.post(tick, self.fresh)
-        paying.pay(tick, self.due)
+        payments.pay(tick, self.due)
         tick.marketplace.archive(self.closed)
         if self.ending:
             tick.marketplace.wind_up(tick.setup.key)

@@ -6,17 +6,18 @@ from datetime import datetime
 
 from agent.clock import Clock
 from agent.errors import BadInput
-from agent.loop import judging, posting, reviewing, stocking
+from agent.loop import manual_review, posting, supply
 from agent.loop.actions import Actions
-from agent.loop.limits import UNDER_THE_FLOOR
+from agent.loop.context import MOST_A_TICK, Tick
+from agent.loop.observations import record
+from agent.loop.offer_limits import UNDER_THE_FLOOR
 from agent.loop.pricing import decide
-from agent.loop.recording import record
-from agent.loop.setup import Setup
-from agent.loop.tick import MOST_A_TICK, Tick
+from agent.loop.quality import update as quality_update
 from agent.marketplaces.interface import Marketplace, MarketplaceError, Overdue, Report, Watched
-from storage.books import Books
+from agent.state.snapshot import Setup
 from storage.database import Database
 from storage.tables import ACTIVE, Hit, HitState, State
+from storage.unit_of_work import Books
 
 
 class NothingPosted(BadInput):
@@ -45,7 +46,7 @@ class Loop:
     def __init__(self, campaign_id: int, marketplace: Marketplace, database: Database, clock: Clock) -> None:
         self._owner = secrets.token_hex(8)
         self._marketplace, self._database, self._clock = marketplace, database, clock
-        self._judge = judging.Judge()
+        self._judge = quality_update.Judge()
         with database.records(campaign_id) as records:
             self.setup = Setup.read(records)
         with database.books(campaign_id) as books:
@@ -86,7 +87,7 @@ class Loop:
             news = record(tick, books, hits, reports, complete=tick.failure is None)
             closed = [tick.watched(hit) for hit in hits if hit.state == HitState.CLOSED]
             hits = [hit for hit in hits if hit.state != HitState.CLOSED]
-            news |= reviewing.strike_rejected(tick, books)
+            news |= manual_review.strike_rejected(tick, books)
             self._judge.judge(tick, books, hits, news=news or thorough)
             actions = _prepare(tick, books, hits, closed, self._judge.share_of_gold or 0.0)
             if not actions.any():
@@ -115,7 +116,7 @@ def _prepare(
     if tick.failure:
         # Nothing can be decided without a full look, but work that must come off the market still can.
         if books.campaign.state != State.RUNNING or _is_out_of_time(tick):
-            stocking.retire(tick, hits)
+            supply.retire(tick, hits)
         return Actions([hit for hit in hits if posting.is_leaving(hit)], blind=True)
     resends = posting.prepare_resends(tick, books, hits)
     fresh = [(hit, posting.order_for(tick, books, hit)) for hit in _resolve(tick, books, hits, share_of_gold)]
@@ -123,7 +124,7 @@ def _prepare(
         hits,
         resends=resends,
         fresh=fresh,
-        barred=judging.unsent_bars(tick, books),
+        barred=quality_update.unsent_bars(tick, books),
         due=books.due_payments(tick.now, MOST_A_TICK),
         closed=closed,
         ending=books.campaign.state == State.SETTLING and not hits,
@@ -140,7 +141,7 @@ def _conclude(tick: Tick, books: Books, *, new_interval: bool) -> TickResult:
         tick.alert(books, "marketplace", str(tick.failure))
     else:
         tick.all_clear(books, "marketplace")
-    awaits_review = reviewing.report_waiting(tick, books)
+    awaits_review = manual_review.report_waiting(tick, books)
     quiet = not (books.has_live_hits() or books.owes_anything())
     if (
         quiet
@@ -168,13 +169,13 @@ def _resolve(tick: Tick, books: Books, hits: list[Hit], share_of_gold: float) ->
         elif _is_out_of_time(tick):
             campaign.state, campaign.ending = State.SETTLING, State.MISSED
     if campaign.state != State.RUNNING:
-        stocking.retire(tick, hits)
+        supply.retire(tick, hits)
         return []
     intents: list[Hit] = []
     waiting = False
     for batch_setup, batch in unfinished:
         decision = decide(tick, books, batch_setup, batch, hits + intents)
-        intents += stocking.restock(tick, books, batch_setup, batch, hits + intents, decision, share_of_gold)
+        intents += supply.restock(tick, books, batch_setup, batch, hits + intents, decision, share_of_gold)
         waiting |= decision.reason == UNDER_THE_FLOOR
     if not waiting:
         tick.all_clear(books, "pay_floor")

@@ -5,13 +5,13 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
-from agent.loop.in_place import awaits_repricing, confirm_terms
-from agent.loop.tick import MOST_A_TICK, Tick
+from agent.loop.context import MOST_A_TICK, Tick
+from agent.loop.repricing import awaits_repricing, confirm_terms
 from agent.marketplaces.interface import Busy, Order, OutOfFunds, Posted, Refused
-from agent.pages.page import render_page
+from agent.task_pages.page import render_page
 from policies.offers import Offer
-from storage.books import Books
 from storage.tables import Hit, HitState
+from storage.unit_of_work import Books
 
 # So many in a row suggest a fault that the rest would share.
 _MOST_REFUSALS = 3

@@ -4,13 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from agent.loop.learning import belief_of, learn, tally_of
-from agent.loop.limits import within_limits
-from agent.loop.setup import BatchSetup
-from agent.loop.tick import Tick
-from storage.books import Books
-from storage.records import Records
+from agent.loop.belief_update import belief_of, learn, tally_of
+from agent.loop.context import Tick
+from agent.loop.offer_limits import within_limits
+from agent.state.snapshot import BatchSetup
+from storage.queries.campaign import Records
 from storage.tables import Batch, Decision, Hit
+from storage.unit_of_work import Books
 
 
 def answers_left(batch: Batch, hits: Sequence[Hit]) -> int:

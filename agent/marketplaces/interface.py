@@ -10,7 +10,7 @@ from datetime import datetime, timedelta
 from typing import Literal, Protocol
 
 from agent.errors import FinishThemError
-from agent.pages.bundle import Fields
+from agent.task_pages.bundle import Fields
 
 Verdict = Literal["approved", "rejected"]
 Lever = Literal["reward", "bonus", "bundle"]

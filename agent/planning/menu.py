@@ -9,12 +9,12 @@ from fractions import Fraction
 from itertools import product
 
 from agent.campaign.load import Batch, Campaign
-from agent.campaign.terms import hourly_wage_cents, listing_of, time_allowed, work_time
 from agent.errors import BadInput
 from agent.marketplaces.interface import Lever, Rules
-from agent.pages.bundle import script_json
-from agent.pages.page import render_page
-from agent.pages.template import TemplateError
+from agent.marketplaces.listing import hourly_wage_cents, listing_of, time_allowed, work_time
+from agent.task_pages.bundle import script_json
+from agent.task_pages.page import render_page
+from agent.task_pages.template import TemplateError
 from agent.units import counted, decimal, span
 from policies.market import Market
 from policies.offers import Menu, Offer

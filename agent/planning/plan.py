@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 
 from agent.campaign.settings import Work
-from agent.campaign.terms import hourly_wage_cents
+from agent.marketplaces.listing import hourly_wage_cents
 from policies.baselines import FixedPrice
-from policies.budget import StandingPlan
-from policies.deadline import combined
+from policies.deadline.solve import combined
 from policies.goals import Job, Outlook
 from policies.market import Market
 from policies.offers import Offer
 from policies.policy import Policy
+from policies.static.budget import StandingPlan
 
 
 @dataclass(frozen=True)

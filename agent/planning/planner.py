@@ -6,11 +6,11 @@ from datetime import datetime
 
 from agent.campaign.load import Campaign
 from agent.errors import BadInput
-from agent.planning.by_deadline import plan_by_deadline
-from agent.planning.odds import outlook_from
+from agent.planning.deadline import plan_by_deadline
+from agent.planning.forecast import outlook_from
 from agent.planning.plan import Plan
 from agent.planning.request import CHECK_RUNS, Request, SoFar, deadline_goal
-from agent.planning.standing import plan_standing
+from agent.planning.static import plan_standing
 from agent.units import decimal, percent
 from policies.goals import (
     Confidence,

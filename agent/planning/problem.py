@@ -3,27 +3,27 @@
 import math
 from dataclasses import replace
 
-from agent.campaign.forecast import market_of
 from agent.campaign.load import Batch
-from agent.campaign.terms import work_time
+from agent.campaign.market import market_of
+from agent.marketplaces.listing import work_time
+from agent.planning.forecast import meets
 from agent.planning.menu import check_postable, held_levers, menu_of, menus_within
-from agent.planning.odds import meets
 from agent.planning.request import HOUR, Request, deadline_goal
+from agent.quality.answer_budget import allowance_at_start
 from agent.quality.checks import check_against_template, quality_notes
 from agent.quality.gold import load_gold
-from agent.quality.need import allowance_at_start
 from agent.units import span
 from policies.baselines import fixed_price
-from policies.budget import plan_budget
 from policies.goals import (
     DeadlineGoal,
     Job,
     Unreachable,
 )
-from policies.hour_value import plan_hour_value
-from policies.ladder import ladder
 from policies.market import Market
+from policies.menu_reduction import ladder
 from policies.offers import Menu
+from policies.static.budget import plan_budget
+from policies.static.hour_value import plan_hour_value
 
 
 def problem_of(request: Request, batch: Batch) -> tuple[int, Menu, Market]:

@@ -5,7 +5,7 @@ from datetime import datetime, timedelta
 
 from agent.campaign.load import Campaign
 from agent.campaign.settings import Goal
-from agent.marketplaces.catalogue import rules_of
+from agent.marketplaces.registry import rules_of
 from agent.planning.timing import horizon_of, interval_of, margin_of
 from policies.baselines import FixedPrice
 from policies.goals import (

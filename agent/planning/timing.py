@@ -5,10 +5,10 @@ from datetime import UTC, datetime, timedelta
 
 from scipy.special import gammaincinv
 
-from agent.campaign.forecast import market_of
 from agent.campaign.load import Batch, Campaign
-from agent.campaign.terms import round_time, time_allowed, work_time
+from agent.campaign.market import market_of
 from agent.marketplaces.interface import Rules
+from agent.marketplaces.listing import round_time, time_allowed, work_time
 from agent.units import counted, span
 from policies.offers import Offer
 

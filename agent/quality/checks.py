@@ -5,9 +5,9 @@ import math
 
 from agent.campaign.load import Campaign
 from agent.campaign.settings import Settings
-from agent.pages.controls import Form
-from agent.quality.ballot import class_key
-from agent.quality.need import allowance_at_start, gold_share
+from agent.quality.answer_budget import allowance_at_start, gold_share
+from agent.quality.votes import class_key
+from agent.task_pages.form_fields import Form
 from agent.units import closest
 
 

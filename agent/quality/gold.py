@@ -3,12 +3,12 @@
 from agent.campaign.load import Campaign, beside
 from agent.errors import BadInput
 from agent.files.tables import read_table
-from agent.loop.setup import Setup
-from agent.pages.bundle import join
-from agent.pages.template import TemplateError
-from agent.quality.ballot import MOST_CLASSES, class_key
-from storage import votes
-from storage.records import Records
+from agent.quality.votes import MOST_CLASSES, class_key
+from agent.state.snapshot import Setup
+from agent.task_pages.bundle import join
+from agent.task_pages.template import TemplateError
+from storage.queries import quality as quality_queries
+from storage.queries.campaign import Records
 
 MOST_GOLD = 10_000
 Gold = list[tuple[list[str], str]]
@@ -58,6 +58,6 @@ def known_answers(records: Records, setup: Setup) -> dict[str, tuple[str, str]]:
     quality, template = setup.settings.quality, setup.batches[0].template
     return {
         join(template.parts, template.values(item.cells)): (quality.field, item.gold)
-        for item in votes.gold_items(records, records.batches[0])
+        for item in quality_queries.gold_items(records, records.batches[0])
         if quality and item.gold
     }

@@ -1,16 +1,16 @@
 """A stored batch's votes and their review, the same for the loop and for exports."""
 
 from agent.campaign.settings import Quality
-from agent.quality.ballot import Ballot, Cast
-from agent.quality.need import rule_of
+from agent.quality.answer_budget import rule_of
+from agent.quality.votes import Ballot, Cast
 from policies.quality import Review, review
-from storage import votes
-from storage.records import Records
+from storage.queries import quality as quality_queries
+from storage.queries.campaign import Records
 from storage.tables import Batch
 
 
 def ballot_of(records: Records, batch: Batch, quality: Quality, answers: Cast) -> Ballot:
-    gold = [item.gold or "" for item in votes.gold_items(records, batch)]
+    gold = [item.gold or "" for item in quality_queries.gold_items(records, batch)]
     return Ballot.of(answers, batch.items, gold, quality.classes)
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from agent.reports.wording import grid
+from agent.reports.formatting import grid
 from agent.units import counted, dollars
 
 

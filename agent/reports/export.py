@@ -7,12 +7,12 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from agent.loop.setup import BatchSetup, Setup
 from agent.quality.stored import ballot_of
 from agent.reports.sheets import Sheet
+from agent.state.snapshot import BatchSetup, Setup
 from agent.units import counted, decimal
-from storage import votes
-from storage.records import Records
+from storage.queries import quality as quality_queries
+from storage.queries.campaign import Records
 from storage.tables import Answer, Assignment, Hit, Item
 
 COLUMNS = (  # noqa: SIM905
@@ -104,7 +104,7 @@ def describe_gaps(records: Records, setup: Setup) -> list[str]:
             )
     if quality := setup.settings.quality:
         stored = records.batches[0]
-        ballot = ballot_of(records, stored, quality, votes.ballots(records, stored.id))
+        ballot = ballot_of(records, stored, quality, quality_queries.ballots(records, stored.id))
         lines += [ballot.describe_spoilt(quality.field)] * bool(ballot.spoilt_as)
         voteless = np.flatnonzero((ballot.votes.per_item == 0) & (ballot.spoilt >= quality.max_answers)) + 1
         if given_up := [int(number) for number in voteless if number <= stored.items]:

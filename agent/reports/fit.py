@@ -5,11 +5,11 @@ from collections.abc import Callable, Mapping
 from datetime import timedelta
 from typing import Any
 
-from agent.history.learning import Learnt, hours_left
+from agent.history.fit import Learnt, hours_left
 from agent.history.market_file import market_keys
 from agent.history.sources import PastBatch, Source
 from agent.reports.comparison import describe_comparison
-from agent.reports.wording import labelled, moment
+from agent.reports.formatting import labelled, moment
 from agent.units import counted, dollars, span
 from policies.fitting.records import LEVEL
 from policies.simulation import Estimate

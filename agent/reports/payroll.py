@@ -2,10 +2,10 @@
 
 from itertools import groupby
 
-from agent.loop.setup import Setup
 from agent.reports.sheets import Sheet
+from agent.state.snapshot import Setup
 from agent.units import decimal
-from storage.records import Records
+from storage.queries.campaign import Records
 from storage.tables import Assignment
 
 

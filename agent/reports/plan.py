@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from datetime import timedelta
 from typing import Any
 
-from agent.reports.wording import labelled, offer_text
+from agent.reports.formatting import labelled, offer_text
 from agent.units import counted, dollars, percent, span
 
 Summary = Mapping[str, Any]

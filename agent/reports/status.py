@@ -5,12 +5,12 @@ from datetime import datetime
 from functools import partial
 from typing import Any
 
-from agent.lookout import prospects
-from agent.loop.setup import Setup
-from agent.reports.wording import labelled, moment, offer_text
+from agent.daemon.risk_alerts import prospects
+from agent.reports.formatting import labelled, moment, offer_text
+from agent.state.snapshot import Setup
 from agent.units import counted, dollars, percent, span
-from policies.deadline import combined
-from storage.records import Records
+from policies.deadline.solve import combined
+from storage.queries.campaign import Records
 from storage.tables import ACTIVE, Campaign, PaymentState, State
 
 _ODDS_RUNS = 2000

@@ -1,1 +1,1 @@
-"""An MTurk emulator and a simulated crowd. It shares no fee or state code with the adapter it checks."""
+"""Emulators of each marketplace, and a simulated crowd. They share no fee or state code with the adapters."""

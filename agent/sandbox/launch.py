@@ -10,7 +10,7 @@ from pydantic import TypeAdapter, ValidationError
 
 from agent.clock import FastClock
 from agent.errors import BadInput
-from agent.sandbox.visitors import Habits
+from agent.sandbox.crowd.behaviour import Habits
 from policies.market import Market
 
 
@@ -39,10 +39,10 @@ def _switches(kind: type, chosen: Mapping[str, str]) -> Any:
 
 
 def mturk(setting: Setting, port: int, announce: Callable[[str], None]) -> None:
-    from agent.sandbox.crowd import Crowd
-    from agent.sandbox.emulator import Emulator
-    from agent.sandbox.server import serve
-    from agent.sandbox.switches import Switches
+    from agent.sandbox.mturk.crowd import Crowd
+    from agent.sandbox.mturk.emulator import Emulator
+    from agent.sandbox.mturk.quirks import Switches
+    from agent.sandbox.mturk.server import serve
 
     switches = _switches(Switches, setting.switches)
     emulator = Emulator(

@@ -9,8 +9,8 @@ from typing import Any, get_args
 
 import numpy as np
 
-from agent.campaign.forecast import market_of
 from agent.campaign.load import Campaign
+from agent.campaign.market import market_of
 from agent.campaign.settings import MarketSettings, PolicyName, Work
 from agent.errors import BadInput
 from agent.files.series import Series, hour_of_week
@@ -31,7 +31,7 @@ from policies.simulation import (
     rate_interval,
     simulate,
 )
-from policies.standing_runs import finishing_hours
+from policies.static.simulation import finishing_hours
 
 _HOUR = timedelta(hours=1)
 

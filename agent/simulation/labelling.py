@@ -9,13 +9,13 @@ import numpy as np
 from agent.campaign.load import Campaign
 from agent.errors import BadInput
 from agent.planning.plan import Plan
+from agent.quality.answer_budget import allowance, gold_share, rule_of
 from agent.quality.gold import load_gold
-from agent.quality.need import allowance, gold_share, rule_of
 from agent.simulation.labels import Labels
 from policies.arrays import Floats, Ints
 from policies.goals import Progress
 from policies.quality.buying import buy
-from policies.quality.rehearsal import Course, by_majority, until_certain
+from policies.quality.replay import Course, by_majority, until_certain
 from policies.quality.scores import accuracy, f1
 from policies.simulation import Estimate, Runs, Truth, mean_interval
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from agent.errors import BadInput
 from agent.files.tables import Table, is_blank, read_table
-from agent.quality.ballot import MOST_CLASSES, class_key
+from agent.quality.votes import MOST_CLASSES, class_key
 from agent.units import counted
 from policies.arrays import Ints
 from policies.quality import UNKNOWN, Votes

@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from agent.campaign.forecast import market_of
 from agent.campaign.load import Batch, Campaign
+from agent.campaign.market import market_of
 from agent.campaign.settings import Settings, Work
 from agent.errors import BadInput
 from agent.history.campaigns import batches_of
 from agent.history.sources import PastBatch, Source, Submission, hours_at, time_at
-from agent.marketplaces.catalogue import rules_of
+from agent.marketplaces.registry import rules_of
 from agent.planning.planner import make_plan
 from agent.planning.timing import horizon_of
 from agent.simulation.compare import run_plan, summarise
@@ -25,7 +25,7 @@ from policies.fitting.market import fit_market
 from policies.fitting.records import WEEK, Record, Takes
 from policies.goals import Progress
 from policies.simulation import Truth
-from storage.records import Records
+from storage.queries.campaign import Records
 
 _HOUR = timedelta(hours=1)
 _MARKETS = 200

@@ -7,15 +7,15 @@ import numpy as np
 from benchmarks.paper.page import Claim, Panel, Section
 from benchmarks.paper_case import ITEMS, MENU, paper_job
 from policies.baselines import fixed_price
-from policies.budget import plan_budget
-from policies.deadline import solve_deadline
+from policies.deadline.solve import solve_deadline
 from policies.evaluation import evaluate
 from policies.goals import Confidence, Job
 from policies.market import Arrivals, Market, MeasuredTake
 from policies.offers import Offer
+from policies.paper.trials import FixedTrial, market_from_trials
+from policies.paper.utility import Choices, simulate_choices
+from policies.static.budget import plan_budget
 from policies.task_types import ARRIVALS_2014, starting_curve
-from policies.trials import FixedTrial, market_from_trials
-from policies.utility import Choices, simulate_choices
 
 _HITS_AN_HOUR = {10: 70.0, 20: 31.25, 30: 8.0, 40: 6.5, 50: 6.5}
 _BUNDLES = tuple(Offer(2, bundle=bundle) for bundle in _HITS_AN_HOUR)

@@ -10,7 +10,7 @@ from benchmarks.paper_case import ARRIVALS_PER_HOUR, TAKE, paper_job
 from benchmarks.real_data import TRACKER, tracker_hours
 from policies.arrays import Floats
 from policies.baselines import fixed_price
-from policies.deadline import solve_deadline
+from policies.deadline.solve import solve_deadline
 from policies.evaluation import evaluate, fixed_outlooks
 from policies.goals import Outlook
 from policies.market import Arrivals

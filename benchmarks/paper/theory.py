@@ -5,15 +5,15 @@ from dataclasses import replace
 from benchmarks.markdown import table
 from benchmarks.paper.page import Claim, Section
 from benchmarks.paper_case import TAKE, paper_job
+from policies.deadline.induction import backward_induction
+from policies.deadline.multi_type import solve_several
+from policies.deadline.transitions import Transitions
 from policies.goals import Confidence, Job, MaxUnfinished, Penalty
-from policies.induction import backward_induction
-from policies.joint import evaluate_jointly, solve_joint
 from policies.market import Arrivals, LogitTake, Market
-from policies.monotone import monotone_search
 from policies.offers import Offer
+from policies.paper.joint import evaluate_jointly, solve_joint
+from policies.paper.monotone import monotone_search
 from policies.poisson import truncation_point
-from policies.several import solve_several
-from policies.transitions import Transitions
 
 
 def speed_ups() -> Section:

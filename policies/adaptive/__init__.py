@@ -15,9 +15,9 @@ that the job is expected to need. For measured take rates, read log for logit.
 - `odds` says how that will fare, and `solve` sets the penalty for lateness so that the goal is met.
 """
 
-from policies.adaptive.doubt import Doubt, Learnt
 from policies.adaptive.odds import best_odds, forecast
 from policies.adaptive.policy import AdaptivePolicy
+from policies.adaptive.prior import Doubt, Learnt
 from policies.adaptive.solve import AdaptivePlan, solve_adaptive
 
 __all__ = ["AdaptivePlan", "AdaptivePolicy", "Doubt", "Learnt", "best_odds", "forecast", "solve_adaptive"]

@@ -27,7 +27,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import optimize, special
 
-from policies.adaptive.doubt import Doubt, Learnt
+from policies.adaptive.prior import Doubt, Learnt
 from policies.arrays import Floats, Ints
 from policies.goals import Job
 from policies.market import LogitTake

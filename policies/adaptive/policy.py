@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from policies.adaptive.belief import Learner, Parts
-from policies.adaptive.doubt import Doubt, Learnt
+from policies.adaptive.prior import Doubt, Learnt
 from policies.adaptive.shortlist import Shortlist, fastest_offer
 from policies.adaptive.tables import Tables
 from policies.arrays import Floats, Ints

@@ -20,9 +20,9 @@ from functools import cached_property
 import numpy as np
 
 from policies.adaptive.belief import Learner
-from policies.adaptive.doubt import Doubt
 from policies.adaptive.odds import Markets, flat_out, outlook_in
 from policies.adaptive.policy import AdaptivePolicy
+from policies.adaptive.prior import Doubt
 from policies.adaptive.shortlist import Shortlist
 from policies.adaptive.tables import Induction, Lateness
 from policies.evaluation import shortfall

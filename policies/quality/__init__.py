@@ -5,9 +5,9 @@
 - `grid` has the paper's strategies for yes-or-no questions, and `joining` its three ways to price them.
 """
 
-from policies.quality.judging import Judgement, judge
+from policies.quality.dawid_skene import Judgement, judge
 from policies.quality.needs import Need, Rule
-from policies.quality.reviewing import Review, need_at_start, review
+from policies.quality.stopping import Review, need_at_start, review
 from policies.quality.votes import UNKNOWN, Votes
 
 __all__ = ["UNKNOWN", "Judgement", "Need", "Review", "Rule", "Votes", "judge", "need_at_start", "review"]

@@ -11,7 +11,7 @@ from policies.goals import Job
 from policies.offers import Menu, Offer
 from policies.policy import Arrays, Policy, Sales
 from policies.simulation import Runs, Truth, simulate
-from policies.standing_runs import finishing_hours
+from policies.static.simulation import finishing_hours
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.special import expit, logit, ndtri
 
 from policies.arrays import Floats, Ints
-from policies.quality.judging import Judgement
+from policies.quality.dawid_skene import Judgement
 
 _POINTS = 24
 _DRAWS = 256

@@ -1,6 +1,6 @@
 from alembic import context
 
-from storage import desk_tables  # noqa: F401 (it adds its tables to the metadata)
+from storage.prolific import tables as prolific_tables  # noqa: F401 (declares its tables)
 from storage.tables import Base
 from storage.upgrade import VERSION_TABLE
 

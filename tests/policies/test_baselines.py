@@ -5,7 +5,7 @@ import pytest
 from scipy.optimize import brentq, linprog
 
 from policies.baselines import faridani_price, fixed_price, lower_bound_cents, resolving_policy
-from policies.deadline import solve_deadline
+from policies.deadline.solve import solve_deadline
 from policies.evaluation import fastest_outlook
 from policies.goals import Confidence, MaxUnfinished, Penalty
 from policies.market import MeasuredTake

@@ -3,7 +3,7 @@ from dataclasses import astuple, replace
 import numpy as np
 import pytest
 
-from policies.deadline import solve_deadline
+from policies.deadline.solve import solve_deadline
 from policies.evaluation import evaluate, fastest_outlook, fixed_outlooks
 from policies.goals import Confidence, Penalty
 from policies.table import TablePolicy

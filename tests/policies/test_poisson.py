@@ -2,14 +2,14 @@ import numpy as np
 import pytest
 from scipy.stats import poisson
 
-from policies.deadline import penalty_cents
+from policies.deadline.fft_step import ScreenedStep, least_sold
+from policies.deadline.induction import backward_induction
+from policies.deadline.solve import penalty_cents
+from policies.deadline.transitions import Transitions
 from policies.evaluation import evaluate
 from policies.goals import Job, Penalty
-from policies.induction import backward_induction
 from policies.offers import Offer
 from policies.poisson import likely_counts, pmf_between, truncation_error_cents, truncation_point
-from policies.screened import ScreenedStep, least_sold
-from policies.transitions import Transitions
 from tests.policies.brute_force import flat_market, optimal_values, paper_job, random_job
 
 

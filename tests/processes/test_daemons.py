@@ -15,9 +15,9 @@ from random import Random
 import pytest
 
 from agent.clock import FastClock
-from agent.sandbox.crowd import Crowd, Habits
-from agent.sandbox.emulator import Emulator
-from agent.sandbox.server import serving
+from agent.sandbox.mturk.crowd import Crowd, Habits
+from agent.sandbox.mturk.emulator import Emulator
+from agent.sandbox.mturk.server import serving
 from policies.market import Arrivals, LogitTake, Market
 from storage.database import Database
 from storage.errors import StorageError

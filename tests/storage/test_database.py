@@ -7,9 +7,10 @@ from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 from sqlalchemy import event, func, select, text
 
-from storage import desk_tables, tables  # noqa: F401 (the first adds its tables to the metadata)
+from storage import tables
 from storage.database import Database
 from storage.errors import AlreadyOwned, BadDatabase, NoDatabase, StorageError
+from storage.prolific import tables as prolific_tables  # noqa: F401 (declares its tables)
 from storage.upgrade import VERSION_TABLE
 from tests.support.world import World
 

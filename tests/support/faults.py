@@ -9,13 +9,13 @@ from pathlib import Path
 from random import Random
 from typing import get_args
 
-from agent import control
 from agent.errors import BadInput
 from agent.loop.loop import NothingPosted
-from agent.replay import replay
-from agent.sandbox.crowd import Habits
-from agent.sandbox.refusals import Refusal
-from agent.sandbox.switches import Switches
+from agent.sandbox.mturk.crowd import Habits
+from agent.sandbox.mturk.errors import Refusal
+from agent.sandbox.mturk.quirks import Switches
+from agent.services import pause_resume_stop
+from agent.services.replay import replay
 from policies.market import Arrivals, LogitTake, Market
 from storage.errors import LostOwnership, StorageError
 from tests.support.world import Crash, World, lost_reply
@@ -208,7 +208,7 @@ def settle_by_hand(world):
             (each.id, (each.kind, each.assignment.external_id) in paid) for each in records.payments("held")
         ]
     for number, was_paid in held:
-        control.resolve(world.database, world.id, [number], "paid" if was_paid else "retry")
+        pause_resume_stop.resolve(world.database, world.id, [number], "paid" if was_paid else "retry")
     return len(held)
 
 

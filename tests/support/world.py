@@ -8,26 +8,26 @@ from functools import cache
 
 from botocore.exceptions import ReadTimeoutError
 
-from agent import intake
-from agent.campaign.forecast import market_of
 from agent.campaign.load import load_campaign
+from agent.campaign.market import market_of
 from agent.clock import CorrectedClock, ManualClock
 from agent.loop.loop import Loop
-from agent.marketplaces.links import Link
+from agent.marketplaces.connection import Link
 from agent.marketplaces.mturk.adapter import MTurk
 from agent.marketplaces.mturk.api import Api, make_client
 from agent.marketplaces.mturk.qualifications import requirements
-from agent.pages.bundle import item_pages
 from agent.quality.gold import known_answers
 from agent.reports.export import answers_sheet, describe_gaps
 from agent.reports.sheets import write_csv
 from agent.reports.status import status_of
-from agent.sandbox.crowd import Crowd
-from agent.sandbox.emulator import READS, Emulator
-from agent.sandbox.in_process import attach
-from agent.sandbox.questions import parse_question
-from agent.sandbox.switches import Switches
-from agent.sandbox.workers import Worker
+from agent.sandbox.crowd.workers import Worker
+from agent.sandbox.mturk.crowd import Crowd
+from agent.sandbox.mturk.emulator import READS, Emulator
+from agent.sandbox.mturk.in_process import attach
+from agent.sandbox.mturk.questions import parse_question
+from agent.sandbox.mturk.quirks import Switches
+from agent.services import submit
+from agent.task_pages.bundle import item_pages
 from tests.support import audit
 from tests.support.files import merged, write_campaign
 
@@ -111,7 +111,7 @@ class World:
                 known.update(known_answers(records, self.loop.setup))
 
     def _take_in(self):
-        return intake.check(self.database, self.campaign, Link(None, self.clock)).store(self.database, seed=0)
+        return submit.check(self.database, self.campaign, Link(None, self.clock)).store(self.database, seed=0)
 
     def edit(self, **changes):
         sections = merged(self.sections, changes)

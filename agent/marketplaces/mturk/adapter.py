@@ -25,12 +25,12 @@ from agent.marketplaces.interface import (
     Watched,
 )
 from agent.marketplaces.mturk.api import Api, Said
-from agent.marketplaces.mturk.documents import question_xml
-from agent.marketplaces.mturk.inbox import HINTS, Inbox
+from agent.marketplaces.mturk.notifications import HINTS, Inbox
+from agent.marketplaces.mturk.polling import VERDICTS, Watcher
 from agent.marketplaces.mturk.qualifications import Requirement, requirement
+from agent.marketplaces.mturk.question_xml import question_xml
 from agent.marketplaces.mturk.rules import MTurkRules
-from agent.marketplaces.mturk.watching import VERDICTS, Watcher
-from agent.marketplaces.pacing import overlapped
+from agent.marketplaces.rate_limit import overlapped
 from agent.units import decimal, parse_cents
 
 log = structlog.get_logger()

@@ -15,7 +15,6 @@ import boto3
 from botocore.config import Config
 from botocore.exceptions import BotoCoreError, ClientError, NoCredentialsError, ParamValidationError
 
-from agent.addresses import is_loopback
 from agent.clock import Clock, CorrectedClock, sleep
 from agent.errors import BadInput
 from agent.marketplaces.interface import (
@@ -27,7 +26,8 @@ from agent.marketplaces.interface import (
     Refused,
     Unavailable,
 )
-from agent.marketplaces.pacing import Pace
+from agent.marketplaces.rate_limit import Pace
+from agent.net.addresses import is_loopback
 
 CLOSED = (
     "AWS gives 2026-09-30 as the day MTurk closed, so its hosts may never answer. To rehearse, set "

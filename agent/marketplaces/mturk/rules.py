@@ -4,9 +4,9 @@ from datetime import timedelta
 
 from agent.campaign.settings import Qualifications, Settings
 from agent.marketplaces.interface import Fees, Lever, Listing, Rules
-from agent.marketplaces.mturk.documents import question_xml
 from agent.marketplaces.mturk.qualifications import requirements
-from agent.pages.contexts import UNSENDABLE
+from agent.marketplaces.mturk.question_xml import question_xml
+from agent.task_pages.escaping import UNSENDABLE
 
 _QUESTION_BYTES = 65_535
 # Of MTurk's ten, one is kept for workers who have answered an item, and one for those who are barred.

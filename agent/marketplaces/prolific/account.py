@@ -7,13 +7,13 @@ from functools import cached_property
 
 import structlog
 
+from agent.campaign.marketplaces.prolific import ProlificSettings
 from agent.campaign.settings import Settings
 from agent.marketplaces.prolific.api import Api
-from agent.marketplaces.prolific.replies import Balance, Project
 from agent.marketplaces.prolific.rules import place_of
-from agent.marketplaces.prolific.settings import ProlificSettings
+from agent.marketplaces.prolific.schemas import Balance, Project
 from storage.database import Database
-from storage.desk import Desk, open_desk
+from storage.prolific.queries import Desk, open_desk
 
 log = structlog.get_logger()
 

@@ -21,13 +21,13 @@ from agent.marketplaces.interface import (
 )
 from agent.marketplaces.prolific import blocklist, statuses
 from agent.marketplaces.prolific.account import Account
+from agent.marketplaces.prolific.capacity import Pool
 from agent.marketplaces.prolific.listings import offer_of, terms_of
-from agent.marketplaces.prolific.looking import look
-from agent.marketplaces.prolific.paying import Payer
-from agent.marketplaces.prolific.pool import Pool
-from agent.marketplaces.prolific.recruiting import Recruiter
-from agent.marketplaces.prolific.settling import settle
-from storage.desk_tables import Unit
+from agent.marketplaces.prolific.payments import Payer
+from agent.marketplaces.prolific.reports import settle
+from agent.marketplaces.prolific.studies import Recruiter
+from agent.marketplaces.prolific.sync import look
+from storage.prolific.tables import Unit
 
 
 class Prolific:

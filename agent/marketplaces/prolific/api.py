@@ -13,12 +13,12 @@ from typing import Any, TypeVar
 import httpx
 from pydantic import BaseModel, ValidationError
 
-from agent.addresses import is_loopback
 from agent.clock import Clock, CorrectedClock, sleep
 from agent.errors import BadInput
 from agent.marketplaces.interface import Busy, MarketplaceError, OutOfFunds, Overdue, Refused, Unavailable
-from agent.marketplaces.pacing import Pace
-from agent.marketplaces.prolific.replies import Page, Row
+from agent.marketplaces.prolific.schemas import Page, Row
+from agent.marketplaces.rate_limit import Pace
+from agent.net.addresses import is_loopback
 
 TOKEN = "PROLIFIC_API_TOKEN"
 _MEND = f"Make a token in Prolific's web app, under API tokens, and set {TOKEN} to it."

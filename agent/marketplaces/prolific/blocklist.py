@@ -7,8 +7,8 @@ that is on offer. Prolific would otherwise give them a place that they could onl
 from collections.abc import Sequence
 
 from agent.marketplaces.prolific.account import Account
-from agent.marketplaces.prolific.pool import Pool
-from agent.marketplaces.prolific.replies import Made
+from agent.marketplaces.prolific.capacity import Pool
+from agent.marketplaces.prolific.schemas import Made
 
 
 def group_id(account: Account) -> str:

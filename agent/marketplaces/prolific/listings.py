@@ -5,13 +5,13 @@ import json
 from html import escape
 from typing import Any
 
+from agent.campaign.marketplaces.prolific import Filter, ProlificSettings
 from agent.campaign.settings import Settings
 from agent.marketplaces.interface import Listing
 from agent.marketplaces.prolific.account import project_id
 from agent.marketplaces.prolific.rules import minutes_allowed, place_of, rules_of
-from agent.marketplaces.prolific.settings import Filter, ProlificSettings
-from agent.task_server.reception import entrance
-from storage.desk_tables import Study
+from agent.marketplaces.prolific.task_server.interface import entrance
+from storage.prolific.tables import Study
 
 BLOCKLIST_FILTER = "participant_group_blocklist"
 _PARAMETERS = "&".join(f"{name}={{{{%{name}%}}}}" for name in ("PROLIFIC_PID", "STUDY_ID", "SESSION_ID"))

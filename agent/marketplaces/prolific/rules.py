@@ -4,9 +4,9 @@ import math
 from datetime import timedelta
 from fractions import Fraction
 
+from agent.campaign.marketplaces.prolific import ProlificSettings
 from agent.campaign.settings import Qualifications, Settings
 from agent.marketplaces.interface import Fees, Lever, Listing
-from agent.marketplaces.prolific.settings import ProlificSettings
 
 FEES = {"corporate": Fraction(428, 1000), "academic": Fraction(333, 1000), "none": Fraction(0)}
 HOURLY_FLOOR_CENTS = {"USD": 800, "GBP": 600}

@@ -12,10 +12,10 @@ from agent.marketplaces.interface import Listing, Order, Posted, Report, Watched
 from agent.marketplaces.turkle.access import Access
 from agent.marketplaces.turkle.api import Api, Missing
 from agent.marketplaces.turkle.payroll import PaidByPayroll
+from agent.marketplaces.turkle.polling import Watcher, by_batch
 from agent.marketplaces.turkle.posting import Poster
 from agent.marketplaces.turkle.project import Project
 from agent.marketplaces.turkle.rules import place_of
-from agent.marketplaces.turkle.watching import Watcher, by_batch
 
 
 class Turkle(PaidByPayroll):

@@ -17,10 +17,10 @@ from typing import Any
 
 import httpx
 
-from agent.addresses import is_loopback
 from agent.marketplaces.interface import Busy, Overdue, Refused, Unavailable
-from agent.marketplaces.pacing import Pace
+from agent.marketplaces.rate_limit import Pace
 from agent.marketplaces.turkle.clock import ServerClock
+from agent.net.addresses import is_loopback
 
 Record = dict[str, Any]
 

@@ -13,8 +13,8 @@ from itertools import groupby
 from agent.marketplaces.interface import Busy, Listing, Order, Overdue, Posted, Unavailable
 from agent.marketplaces.turkle.access import Access
 from agent.marketplaces.turkle.api import Api, Missing
+from agent.marketplaces.turkle.csv_format import HEADER, line_of, read_table
 from agent.marketplaces.turkle.project import Project, kind_of
-from agent.marketplaces.turkle.tables import HEADER, line_of, read_table
 
 # Results come only as a whole batch's, with every task's page, so batches are kept small.
 MOST_TASKS = 250

@@ -8,8 +8,8 @@ from contextlib import suppress
 from agent.marketplaces.interface import Order
 from agent.marketplaces.turkle.access import Access
 from agent.marketplaces.turkle.api import Api, Missing, Record
+from agent.marketplaces.turkle.csv_format import ENDED, HEADER, TEMPLATE
 from agent.marketplaces.turkle.rules import whole_hours
-from agent.marketplaces.turkle.tables import ENDED, HEADER, TEMPLATE
 
 _FOR_SOME = "for-some-"
 

@@ -3,9 +3,9 @@
 import math
 from datetime import timedelta
 
+from agent.campaign.marketplaces.turkle import TurkleSettings
 from agent.campaign.settings import Qualifications, Settings
 from agent.marketplaces.interface import Fees, Lever, Listing
-from agent.marketplaces.turkle.settings import TurkleSettings
 from agent.units import span
 
 # Turkle sets no limit on a row, but nginx by default refuses a request of over a megabyte.

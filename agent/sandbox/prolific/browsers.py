@@ -8,9 +8,9 @@ from urllib.parse import parse_qsl, urlencode, urlsplit
 
 import httpx
 
-from agent.addresses import is_loopback
 from agent.marketplaces.interface import MarketplaceError
-from agent.task_server.reception import Finished, Reception, TurnedAway
+from agent.marketplaces.prolific.task_server.interface import Finished, Reception, TurnedAway
+from agent.net.addresses import is_loopback
 from storage.errors import StorageError
 
 

@@ -7,15 +7,15 @@ from functools import partial
 from html import unescape
 from random import Random
 
-from agent.sandbox.crowd import terms_of
-from agent.sandbox.opinions import Known, answer_page
+from agent.marketplaces.prolific.task_server.interface import TurnedAway
+from agent.sandbox.crowd.answers import Known, answer_page
+from agent.sandbox.crowd.behaviour import Habits, Terms, Visitors
+from agent.sandbox.crowd.workers import Worker
+from agent.sandbox.mturk.crowd import terms_of
 from agent.sandbox.prolific.browsers import Browser, Down, Form, query_of
 from agent.sandbox.prolific.emulator import Emulator
 from agent.sandbox.prolific.records import LIVE, Study, Submission
 from agent.sandbox.prolific.workspace import Workspace
-from agent.sandbox.visitors import Habits, Terms, Visitors
-from agent.sandbox.workers import Worker
-from agent.task_server.reception import TurnedAway
 from policies.market import Market
 
 Job = Callable[[], None]

@@ -13,10 +13,10 @@ from typing import Any, Protocol
 import httpx
 
 from agent.clock import Clock, FastClock
+from agent.sandbox.event_queue import Timeline
 from agent.sandbox.prolific.operations import OPERATIONS, Json, route
 from agent.sandbox.prolific.records import Refusal, Switches
 from agent.sandbox.prolific.workspace import Workspace
-from agent.sandbox.timeline import Timeline
 
 _USUAL = Switches()
 

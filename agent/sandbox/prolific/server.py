@@ -13,13 +13,13 @@ from fastapi import Cookie, FastAPI, Request, Response
 from fastapi.responses import HTMLResponse, RedirectResponse
 from starlette.middleware.trustedhost import TrustedHostMiddleware
 
-from agent.addresses import is_loopback
-from agent.listening import listen, stop_on_signals
+from agent.net.addresses import is_loopback
+from agent.net.serving import listen, stop_on_signals
+from agent.sandbox.crowd.behaviour import Habits
 from agent.sandbox.prolific.browsers import HttpBrowser
 from agent.sandbox.prolific.crowd import Crowd
 from agent.sandbox.prolific.emulator import Emulator, respond
 from agent.sandbox.prolific.records import Refusal
-from agent.sandbox.visitors import Habits
 from agent.units import dollars
 from policies.market import Market
 

@@ -6,8 +6,8 @@ from fractions import Fraction
 from functools import partial
 from typing import Any
 
+from agent.sandbox.event_queue import DAY, Timeline
 from agent.sandbox.prolific.records import HOLDS_A_PLACE, LIVE, Charge, Refusal, Study, Submission, Switches
-from agent.sandbox.timeline import DAY, Timeline
 
 WORKSPACE_ID, PROJECT_ID = "5f" + "0" * 21 + "1", "5f" + "0" * 21 + "2"
 _RESERVED_SECONDS = 600

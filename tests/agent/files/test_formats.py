@@ -14,7 +14,7 @@ from openpyxl.xml.constants import SHARED_STRINGS, SHEET_MAIN_NS
 
 from agent.errors import BadInput
 from agent.files import limits, spool
-from agent.files.display import shown
+from agent.files.excel_formats import shown
 from agent.files.series import read_series
 from agent.files.tables import read_table
 from agent.files.text import read_text

@@ -11,8 +11,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from agent.campaign.forecast import market_of
 from agent.campaign.load import load_market
+from agent.campaign.market import market_of
 
 REAL_COUNTS = {
     "arrivals/mturk_tracker_hourly_2014.csv": ("time_series", None, None),

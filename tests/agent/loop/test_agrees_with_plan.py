@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from agent.sandbox.crowd import PAPER
+from agent.sandbox.mturk.crowd import PAPER
 from tests.support.files import write_campaign
 from tests.support.whole_loop import run_once
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 import pytest
 
 from agent.marketplaces.mturk.api import Api
-from agent.marketplaces.mturk.watching import Watcher
+from agent.marketplaces.mturk.polling import Watcher
 from storage.database import MEMORY, Database
 from tests.support.faults import run_one
 

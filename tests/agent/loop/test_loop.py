@@ -4,10 +4,10 @@ from datetime import timedelta
 import pytest
 
 from agent.loop.loop import Loop, NothingPosted
-from agent.policy_format import pack
-from agent.sandbox.crowd import PAPER, Habits
-from agent.sandbox.switches import Switches
-from agent.shelf import Shelved
+from agent.sandbox.mturk.crowd import PAPER, Habits
+from agent.sandbox.mturk.quirks import Switches
+from agent.state.policy_cache import Shelved
+from agent.state.policy_format import pack
 from policies.market import Arrivals, LogitTake, Market
 from policies.offers import Offer
 from policies.table import TablePolicy

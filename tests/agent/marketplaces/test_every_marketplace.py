@@ -9,14 +9,15 @@ from pathlib import Path
 import pytest
 
 import agent
-from agent import review
 from agent.marketplaces.interface import Unavailable
-from agent.replay import replay
+from agent.services import review
+from agent.services.replay import replay
 from storage.database import MEMORY, Database
-from tests.support import prolific_world, turkle_world
 from tests.support import world as mturk_world
 from tests.support.files import merged
-from tests.support.turkle_world import turkle  # noqa: F401
+from tests.support.prolific import world as prolific_world
+from tests.support.turkle import world as turkle_world
+from tests.support.turkle.world import turkle  # noqa: F401
 
 # With nobody working, the policy raises this offer hour by hour.
 CAMPAIGN = {

@@ -7,7 +7,7 @@ import pytest
 
 from storage.database import MEMORY, Database
 from tests.support.files import write_campaign
-from tests.support.prolific_world import World
+from tests.support.prolific.world import World
 
 PROLIFIC = {"kind": "prolific"}
 WIDE = {"reward": {"min": "0.01", "max": "1.00"}}

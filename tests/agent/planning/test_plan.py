@@ -3,9 +3,9 @@ from dataclasses import replace
 
 import pytest
 
-from agent.campaign.forecast import market_of
+from agent.campaign.market import market_of
 from agent.campaign.settings import MarketSettings
-from agent.planning.odds import fixed_offer_as_sure
+from agent.planning.forecast import fixed_offer_as_sure
 from benchmarks.paper_case import paper_job
 from policies import Confidence, Doubt, solve_adaptive
 from tests.support.files import merged, write_campaign

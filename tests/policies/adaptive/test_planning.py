@@ -6,7 +6,7 @@ from scipy import stats
 
 from benchmarks import oracle
 from policies.adaptive import AdaptivePolicy, Doubt, best_odds, forecast, solve_adaptive
-from policies.deadline import solve_deadline
+from policies.deadline.solve import solve_deadline
 from policies.goals import Confidence, Job, MaxUnfinished, Penalty, TooLarge, Unreachable
 from policies.market import Arrivals, LogitTake, Market, MeasuredTake
 from policies.offers import Offer

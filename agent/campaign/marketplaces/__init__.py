@@ -1,0 +1,1 @@
+"""The keys of `[marketplace]`, for each kind."""

@@ -1,0 +1,81 @@
+"""`[marketplace]` for Prolific."""
+
+import re
+from datetime import timedelta
+from typing import Annotated, ClassVar, Literal, Self
+
+from pydantic import AfterValidator, Field, field_validator, model_validator
+
+from agent.campaign.fields import Duration, Number, Section, Whole
+from agent.campaign.marketplaces.base import MarketplaceSettings, is_url
+
+ID = re.compile(r"[A-Za-z0-9]{1,64}")
+
+
+def _id(value: str) -> str:
+    if not ID.fullmatch(value):
+        raise ValueError(
+            f"{value!r} is not an id. Copy the 24 letters and digits from its address on Prolific"
+        )
+    return value
+
+
+Id = Annotated[str, AfterValidator(_id)]
+
+
+class Filter(Section):
+    id: str = Field(min_length=1)
+    one_of: tuple[str, ...] | None = Field(default=None, min_length=1)
+    at_least: Whole | Number | str | None = None
+    at_most: Whole | Number | str | None = None
+
+    @model_validator(mode="after")
+    def _one_test(self) -> Self:
+        if (self.one_of is None) == (self.at_least is None and self.at_most is None):
+            raise ValueError('give either one_of = ["0", "1"], or a range with at_least, at_most or both')
+        return self
+
+
+class ProlificSettings(MarketplaceSettings):
+    HOSTS: ClassVar[dict[str, str]] = {"live": "https://api.prolific.com"}
+
+    kind: Literal["prolific"] = "prolific"
+    fees: Literal["corporate", "academic", "none"] = "corporate"
+    vat_percent: Whole = Field(default=0, ge=0, le=100)
+    ladder: Whole = Field(default=5, ge=1, le=20)
+    shortest_interval: Duration = timedelta(hours=1)
+    project: Id | None = None
+    listen: str = "127.0.0.1:8770"
+    public_url: str | None = None
+    filters: tuple[Filter, ...] = ()
+    blocklist_group: Id | None = None
+
+    @field_validator("listen")
+    @classmethod
+    def _host_and_port(cls, value: str) -> str:
+        found = re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9.-]*:([0-9]{1,5})", value)
+        if not (found and 0 < int(found[1]) < 65536):
+            raise ValueError(f'{value!r} will not do. Write a host and a port, like "127.0.0.1:8770"')
+        return value
+
+    @field_validator("public_url")
+    @classmethod
+    def _url(cls, value: str | None) -> str | None:
+        if value is not None and not is_url(value):
+            raise ValueError('write the address that participants open, like "https://tasks.example.org"')
+        return value and value.rstrip("/")
+
+    @field_validator("filters")
+    @classmethod
+    def _each_once(cls, filters: tuple[Filter, ...]) -> tuple[Filter, ...]:
+        ids = [each.id for each in filters]
+        if "participant_group_blocklist" in ids:
+            raise ValueError("every study has a group blocklist already. Name your group in blocklist_group")
+        if repeated := next((each for each in ids if ids.count(each) > 1), None):
+            raise ValueError(f"{repeated!r} is listed twice. Merge the two")
+        return filters
+
+    @property
+    def task_url(self) -> str:
+        """Where participants reach the task server."""
+        return self.public_url or f"http://{self.listen}"

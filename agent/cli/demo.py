@@ -1,0 +1,113 @@
+"""A simulated day, run for real: the loop, boto3 and a SQLite file, beside the same day at a fixed price."""
+
+import tempfile
+from contextlib import closing
+from dataclasses import replace
+from datetime import datetime, timedelta
+from pathlib import Path
+from typing import Any
+
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
+
+from agent.campaign.load import Campaign, load_campaign
+from agent.daemon.runner import Options, Session
+from agent.daemon.scheduler import Run
+from agent.errors import FinishThemError
+from agent.examples import DEMOS, write_demo
+from agent.loop.loop import TickResult
+from agent.reports.formatting import grid
+from agent.reports.status import status_of
+from agent.units import dollars, span
+from storage.database import Database
+
+_LABELS = {"adaptive": "finishthem", "fixed": "Fixed price"}
+
+
+def run_demo(seed: int, marketplace: str = "mturk") -> dict[str, dict[str, Any]]:
+    console = Console(stderr=True)
+    columns = (
+        TextColumn("{task.description:<12}"),
+        BarColumn(),
+        MofNCompleteColumn(),
+        TextColumn("{task.fields[note]}"),
+    )
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        closing(Database(str(Path(folder, "demo.db")))) as database,
+        Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as display,
+    ):
+        campaign = load_campaign(write_demo(Path(folder), marketplace))
+        return {policy: _run(database, _with_policy(campaign, policy), seed, display) for policy in _LABELS}
+
+
+def _with_policy(campaign: Campaign, policy: str) -> Campaign:
+    pricing = campaign.settings.pricing.model_copy(update={"policy": policy})
+    return replace(
+        campaign, settings=campaign.settings.model_copy(update={"name": policy, "pricing": pricing})
+    )
+
+
+def _run(database: Database, campaign: Campaign, seed: int, display: Progress) -> dict[str, Any]:
+    label = _LABELS[campaign.settings.name]
+    task = display.add_task(label, total=campaign.batches[0].count, note="planning")
+    hours_shown = -1
+
+    def show(run: Run, result: TickResult) -> None:
+        nonlocal hours_shown
+        if not result.new_interval and result.next_at:
+            return
+        with database.records(run.loop.setup.id) as records:
+            status = status_of(records, odds=False)
+        hour, offer = int(run.loop.setup.timetable.hours(run.clock.now())), status["work"][0]["offer"]
+        note = f"hour {hour:>2}, spent {dollars(status['spent_cents'])}"
+        note += f", offering {dollars(offer['reward_cents'])}" if offer else ""
+        display.update(task, completed=status["items_done"], note=note)
+        if display.disable and hour // 6 > hours_shown // 6:
+            hours_shown = hour
+            display.console.print(f"{label}: {status['items_done']} of {status['items']} done, {note}")
+
+    with Session(database, Options(seed=seed)) as session:
+        [run] = session.start([campaign])
+        run.after_tick = lambda result: show(run, result)
+        session.serve()
+    if session.failure or session.daemon.interrupted:
+        raise session.failure or FinishThemError("Interrupted.")
+    with database.records(run.loop.setup.id) as records:
+        rewards = [hit.reward_cents for hit in records.hits() if hit.submitted]
+        return status_of(records) | {
+            "lowest_reward_cents": min(rewards),
+            "highest_reward_cents": max(rewards),
+        }
+
+
+def describe_demo(results: dict[str, dict[str, Any]], marketplace: str) -> str:
+    rows = [["", "Rewards", "Done", "Finished in", "Cost with fees"]]
+    for policy, result in results.items():
+        low, high = dollars(result["lowest_reward_cents"]), dollars(result["highest_reward_cents"])
+        rows.append(
+            [
+                _LABELS[policy],
+                low if low == high else f"{low} to {high}",
+                f"{result['items_done']}/{result['items']}",
+                span(_since_start(result, "finished_at")) if result["finished_at"] else "missed",
+                dollars(result["spent_cents"]),
+            ]
+        )
+    ours, fixed = results["adaptive"], results["fixed"]
+    saving = 1 - ours["spent_cents"] / fixed["spent_cents"]
+    return "\n".join(
+        [
+            f"{ours['items']} photo pairs, due in {span(_since_start(ours, 'deadline_at'))}, "
+            f"on an emulated {DEMOS[marketplace]} with simulated workers:",
+            "",
+            *grid(rows),
+            "",
+            f"Re-pricing cost {abs(saving):.0%} {'less' if saving >= 0 else 'more'} than the cheapest fixed "
+            "price that is 99.9% sure to finish.",
+        ]
+    )
+
+
+def _since_start(result: dict[str, Any], key: str) -> timedelta:
+    return datetime.fromisoformat(result[key]) - datetime.fromisoformat(result["started_at"])

@@ -1,0 +1,1 @@
+"""The long-running process: it schedules each campaign's loop, and raises alerts about risk."""

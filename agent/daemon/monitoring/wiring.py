@@ -1,0 +1,28 @@
+"""Turns on the monitoring that was asked for, and loads no more than that needs."""
+
+import os
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+
+import structlog
+
+from agent.daemon.runner import Session
+from storage.database import Database
+
+log = structlog.get_logger()
+
+
+@contextmanager
+def monitored(session: Session, database: Database, address: str | None) -> Iterator[None]:
+    with ExitStack() as stack:
+        if address:
+            from agent.daemon.monitoring.endpoints import serving
+
+            log.info("monitoring", url=stack.enter_context(serving(address, session.daemon, database)))
+        if url := os.environ.get("FINISHTHEM_WEBHOOK"):
+            from agent.daemon.monitoring.webhook import Webhook
+
+            webhook = Webhook(url, database)
+            session.daemon.every(1.0, lambda: webhook.announce(list(session.campaign_ids)))
+            stack.callback(webhook.announce, session.campaign_ids, last_chance=True)
+        yield

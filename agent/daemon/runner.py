@@ -1,0 +1,214 @@
+"""Wires campaigns to the database, their marketplaces and the daemon."""
+
+import math
+import time
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Self
+
+import structlog
+
+from agent.campaign.load import Campaign
+from agent.campaign.settings import Settings
+from agent.daemon.risk_alerts import Lookout
+from agent.daemon.scheduler import Daemon, Run
+from agent.dry_run.printer import Narrator
+from agent.errors import BadInput, FinishThemError
+from agent.loop.loop import Loop
+from agent.marketplaces.connection import Link, connector_of, remote_link
+from agent.services import submit
+from agent.services.edit import find_begun, notice_edit
+from policies.goals import Progress
+from storage.database import Database
+from storage.errors import AlreadyOwned
+
+log = structlog.get_logger()
+
+_CHORE_SECONDS = 1.0
+_RETRY_SECONDS = 30.0
+
+
+@dataclass(frozen=True)
+class Options:
+    live: bool = False
+    seed: int = 0
+    speed: float = math.inf
+    """Of the built-in sandbox."""
+    narrate: Callable[[str], None] | None = None
+    """Makes it a dry run: every campaign goes to the built-in sandbox, and each action is said."""
+
+
+class Session:
+    """One process's work: the campaigns that it owns, from their checks to their end."""
+
+    def __init__(self, database: Database, options: Options) -> None:
+        self._database, self._options = database, options
+        self.daemon = Daemon(database)
+        self._locks: dict[str, ExitStack] = {}
+        self._files: dict[int, tuple[Path, float]] = {}
+        self._passed_over: dict[int, float] = {}
+        self.campaign_ids: list[int] = []
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        for lock in self._locks.values():
+            lock.close()
+
+    @property
+    def failure(self) -> FinishThemError | None:
+        failure = next(iter(self.daemon.failures.values()), None)
+        if failure is None or isinstance(failure, FinishThemError):
+            return failure
+        return FinishThemError(
+            f"A campaign stopped on an unexpected {type(failure).__name__}. Run again to go on."
+        )
+
+    def start(
+        self, campaigns: Sequence[Campaign], progress: Progress | None = None, *, shared: bool = False
+    ) -> list[Run]:
+        """Nothing is stored or posted until every campaign has passed its checks.
+
+        With `shared`, one that another process is running is left to it.
+        """
+        _require_runnable(campaigns)
+        checked = []
+        for campaign in campaigns:
+            try:
+                self._own(campaign.settings.name)
+            except AlreadyOwned as error:
+                if not shared:
+                    raise
+                log.warning("passed_over", campaign=campaign.settings.name, problem=str(error))
+            else:
+                checked.append(
+                    submit.check(self._database, campaign, self._link(campaign.settings), progress)
+                )
+        runs = []
+        for each in checked:
+            campaign_id = each.store(self._database, seed=self._options.seed)
+            runs.append(self._open(campaign_id, each.campaign.settings, each.link))
+            self._files[campaign_id] = each.campaign.path, _modified(each.campaign.path)
+        return runs
+
+    def apply(self, campaigns: Sequence[Campaign], progress: Progress | None = None) -> list[submit.Checked]:
+        """Stores new campaigns and edits, for whichever daemon runs them."""
+        _require_runnable(campaigns)
+        checked = [
+            submit.check(self._database, each, self._link(each.settings), progress) for each in campaigns
+        ]
+        for each in checked:
+            if each.begun is None:
+                # It may replace a stored one that has posted nothing, so no daemon may be about to.
+                self._own(each.campaign.settings.name)
+                if find_begun(self._database, each.campaign):
+                    raise FinishThemError(
+                        f"{each.campaign.settings.name} began meanwhile. Apply the file again."
+                    )
+            self.campaign_ids.append(each.store(self._database, seed=self._options.seed))
+        return checked
+
+    def resume(self, campaign_id: int) -> Run:
+        """Raises `AlreadyOwned` if another process is running it."""
+        with self._database.records(campaign_id) as records:
+            settings = Settings.model_validate(records.plan().settings)
+        self._own(settings.name)
+        try:
+            return self._open(campaign_id, settings, self._link(settings))
+        except BaseException:
+            self._locks[settings.name].close()
+            raise
+
+    def resume_all(self) -> None:
+        """Each unfinished campaign that can be. One that cannot is a failure, and holds up no other."""
+        with self._database.catalogue() as catalogue:
+            unfinished = catalogue.unfinished()
+        for campaign in unfinished:
+            try:
+                self.resume(campaign.id)
+            except (AlreadyOwned, FinishThemError) as error:
+                log.warning("passed_over", campaign=campaign.name, problem=str(error))
+                self.daemon.failures[campaign.id] = (
+                    error if isinstance(error, FinishThemError) else FinishThemError(error)
+                )
+
+    def serve(self, *, forever: bool = False) -> None:
+        if forever:
+            self.daemon.every(_CHORE_SECONDS, self._adopt)
+        if self._files and not self._options.narrate:
+            self.daemon.every(_CHORE_SECONDS, self._notice_edits)
+        self.daemon.serve(forever=forever)
+
+    def _adopt(self) -> None:
+        """Takes up campaigns that nobody is running: a few at a time, so that other daemons get a share."""
+        with self._database.catalogue() as catalogue:
+            others = [campaign for campaign in catalogue.unfinished() if campaign.id not in self.daemon.runs]
+        room = 1 + len(others) // 4
+        for campaign in others:
+            if self.daemon.failures.pop(campaign.id, None):
+                self._passed_over[campaign.id] = time.monotonic()
+            if (
+                room
+                and not self.daemon.interrupted
+                and time.monotonic() - self._passed_over.get(campaign.id, -math.inf) >= _RETRY_SECONDS
+            ):
+                try:
+                    self.resume(campaign.id)
+                except AlreadyOwned:
+                    continue
+                except FinishThemError as error:
+                    self._passed_over[campaign.id] = time.monotonic()
+                    log.warning("passed_over", campaign=campaign.name, problem=str(error))
+                else:
+                    log.info("adopted", campaign=campaign.name)
+                    room -= 1
+
+    def _notice_edits(self) -> None:
+        for campaign_id, (path, modified) in self._files.items():
+            if campaign_id in self.daemon.runs and (now := _modified(path)) != modified:
+                self._files[campaign_id] = path, now
+                notice_edit(self._database, campaign_id, path)
+
+    def _own(self, name: str) -> None:
+        lock = ExitStack()
+        lock.enter_context(self._database.own(name))
+        self._locks[name] = lock
+
+    def _link(self, settings: Settings) -> Link | None:
+        if self._options.narrate or settings.marketplace.is_built_in:
+            return None
+        return remote_link(settings, self._database, live=self._options.live)
+
+    def _open(self, campaign_id: int, settings: Settings, link: Link | None) -> Run:
+        account = link.marketplace if link and link.has_funds else None
+        link = link or connector_of(settings).built_in(self._database, campaign_id, self._options.speed)
+        owned = self._locks[settings.name]
+        owned.enter_context(link.serving(campaign_id))
+        if self._options.narrate:
+            link = replace(link, marketplace=Narrator(link, self._options.narrate, settings.money))
+        loop = Loop(campaign_id, link.marketplace, self._database, link.clock)
+        run = Run(loop, link.clock, owned, Lookout(self._database, loop, account).after_tick)
+        if campaign_id not in self.campaign_ids:
+            self.campaign_ids.append(campaign_id)
+        self.daemon.add(run)
+        return run
+
+
+def _require_runnable(campaigns: Sequence[Campaign]) -> None:
+    names = [campaign.settings.name for campaign in campaigns]
+    for campaign in campaigns:
+        campaign.require_items()
+        if names.count(campaign.settings.name) > 1:
+            raise BadInput(
+                f"{campaign.path}: name: another of these files has the same one. Give each its own."
+            )
+
+
+def _modified(path: Path) -> float:
+    try:
+        return path.stat().st_mtime
+    except OSError:
+        return 0.0

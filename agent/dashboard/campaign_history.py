@@ -1,0 +1,175 @@
+"""All that has happened in one campaign, read in one transaction. Times are seconds since it began."""
+
+from bisect import bisect_right
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from functools import cached_property
+from typing import Any
+
+from agent.dashboard.cache import Memory
+from agent.dashboard.charts import Axis, Chart, Point, lasting, time_axis
+from agent.dashboard.forecast_bands import Band, Remaining, planned_band
+from agent.reports.status import status_of
+from agent.state.snapshot import Setup
+from agent.units import dollars
+from storage.queries.campaign import Records
+from storage.queries.time_series import Charts, Choice, Earnings, Totals
+from storage.tables import ACTIVE, Plan, State
+
+_YEAR = 365 * 86400.0
+
+
+@dataclass(frozen=True)
+class Era:
+    """The time for which one revision of the plan was, or is to be, in force."""
+
+    plan: Plan
+    start: float
+    end: float
+
+
+def value_at(points: Sequence[Point], time: float) -> float:
+    """Of a running total."""
+    place = bisect_right(points, time, key=lambda point: point[0])
+    return points[place - 1][1] if place else 0.0
+
+
+def summed(series: Sequence[Sequence[Point]]) -> list[Point]:
+    times = sorted({time for points in series for time, _ in points})
+    return [(time, sum(value_at(points, time) for points in series)) for time in times]
+
+
+class Story:
+    """`number` is always the place of a kind of work in the campaign file."""
+
+    def __init__(self, records: Records, memory: Memory) -> None:
+        self.records, self.memory, self.charts = records, memory, Charts(records)
+        self.campaign, self.batches = records.campaign, records.batches
+        self.status = status_of(records, odds=False)
+        self.currency: str = self.status["currency"]
+        self.active = self.campaign.state in ACTIVE
+        # An edit can be newer than the loop's last look.
+        self.now = max(self.seconds(self.campaign.observed_at), self.seconds(records.plan().starts_at))
+
+    def seconds(self, time: datetime | None) -> float:
+        return max(0.0, (time - self.campaign.started_at).total_seconds()) if time else 0.0
+
+    def time(self, seconds: float) -> datetime:
+        return self.campaign.started_at + timedelta(seconds=seconds)
+
+    def when(self, seconds: float) -> str:
+        return f"{lasting(seconds)} in ({self.time(seconds):%b %d, %H:%M} UTC)"
+
+    def money(self, cents: float) -> str:
+        return dollars(cents, self.currency)
+
+    def setup(self, revision: int | None = None) -> Setup:
+        key = self.campaign.key, revision or self.campaign.revision
+        return self.memory.setups.get(key, lambda: Setup.read(self.records, revision))
+
+    @cached_property
+    def eras(self) -> list[Era]:
+        plans = self.charts.plans()
+        starts = [self.seconds(plan.starts_at) for plan in plans]
+        ends = [*starts[1:], max(self.now, starts[-1] + _planned_seconds(plans[-1]))]
+        return [Era(*each) for each in zip(plans, starts, ends, strict=True)]
+
+    @cached_property
+    def choices(self) -> list[list[Choice]]:
+        return [self.charts.choices(batch.id) for batch in self.batches]
+
+    @cached_property
+    def idle(self) -> list[tuple[float, float, str]]:
+        """From when to when nothing was on offer, and the campaign's state then."""
+        changes = [(self.seconds(at), state) for at, state in self.charts.state_changes()]
+        ends = [*(at for at, _ in changes[1:]), self.now]
+        return [
+            (at, end, state)
+            for (at, state), end in zip(changes, ends, strict=False)
+            if state != State.RUNNING
+        ]
+
+    def items_done(self, number: int) -> list[Point]:
+        batch = self.batches[number]
+        return self._series("items", number, lambda: self.charts.items_done(batch.id), batch.items_done)
+
+    def answers_done(self, number: int) -> list[Point]:
+        batch = self.batches[number]
+        if batch.answers_wanted == batch.items and not batch.judged:
+            return self.items_done(number)
+        return self._series("answers", number, lambda: self.charts.answers_done(batch.id), batch.answers_done)
+
+    def spent(self) -> list[Point]:
+        return self._series("spent", 0, self.charts.spent_cents, self.campaign.spent_cents)
+
+    def earnings(self, number: int) -> list[Earnings]:
+        batch = self.batches[number]
+        # A rejection lowers what is owed and spent together, and a payment leaves that alone.
+        version = batch.hits_done, self.campaign.spent_cents + self.status["owed_cents"]
+        key = self.campaign.key, "earnings", number
+        return self.memory.series.get(key, lambda: self.charts.earnings(batch.id), version)
+
+    def _series(self, name: str, number: int, query: Callable[[], Totals], total: int) -> list[Point]:
+        version = total, self.batches[number].answers_done, self.batches[number].hits_done
+        totals = self.memory.series.get((self.campaign.key, name, number), query, version)
+        # A marketplace's clock can be a little ahead of the loop's.
+        points = [(min(self.seconds(at), self.now), value) for at, value in totals]
+        return [(0.0, 0.0), *points, (self.now, total)]
+
+    def answers_left_at_start(self, era: Era, number: int) -> int:
+        batch = self.batches[number]
+        first = next((each for each in self.choices[number] if each.revision == era.plan.revision), None)
+        if first:
+            return first.answers_left
+        return max(0, batch.answers_wanted - round(value_at(self.answers_done(number), era.start)))
+
+    def band(self, era: Era) -> Band:
+        summary, hours = era.plan.summary, _planned_seconds(era.plan) / 3600
+        spare = (summary["max_spend_cents"] - summary["expected_cost_cents"]) / len(self.batches)
+        remaining = tuple(
+            Remaining(
+                batch.items - round(value_at(self.items_done(number), era.start)),
+                answers := self.answers_left_at_start(era, number),
+                min(1.0, work["expected_answers"] / max(1, answers)) if batch.judged else 1.0,
+                round(work["expected_cost_cents"] + spare),
+            )
+            for number, (batch, work) in enumerate(zip(self.batches, summary["work"], strict=True))
+        )
+        revision = era.plan.revision
+        key = self.campaign.key, "band", revision
+        return self.memory.series.get(
+            key, lambda: planned_band(self.setup(revision), remaining, hours), remaining
+        )
+
+    @cached_property
+    def time_axis(self) -> Axis:
+        end = self.eras[-1].end
+        # What ended very early would otherwise be squeezed into a corner.
+        if not self.active and 0 < self.now < end / 4:
+            end = 1.5 * self.now
+        return time_axis(end)
+
+    def chart(self, description: str, y: Axis) -> Chart:
+        """Over the whole campaign, with its pauses, its edits and its deadline."""
+        chart = Chart(description, self.time_axis, y)
+        pauses = [((start, y.low), (end, y.high)) for start, end, state in self.idle if state == State.PAUSED]
+        chart.boxes(pauses, "paused", "Paused")
+        for era in self.eras[1:]:
+            chart.upright(era.start, "edit", name="Plan edited")
+        if deadline := self.eras[-1].plan.deadline_at:
+            chart.upright(self.seconds(deadline), "limit", text="Deadline")
+        return chart
+
+    def read(self, chart: Chart, text: Callable[[float], str]) -> None:
+        """Lets a chart be pointed at, at even times so far."""
+        count = max(1, round(48 * self.time_axis.share(self.now)))
+        times = [self.now * n / count for n in range(1, count + 1)]
+        chart.read([(time, f"{self.when(time)}: {text(time)}") for time in times])
+
+
+def _planned_seconds(plan: Plan) -> float:
+    if plan.deadline_at:
+        return (plan.deadline_at - plan.starts_at).total_seconds()
+    quantiles: dict[str, Any] = plan.summary["hours_quantiles"]
+    return min(_YEAR, max(1.0, 1.15 * 3600 * float(quantiles["0.95"])))

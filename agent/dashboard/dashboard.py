@@ -1,0 +1,106 @@
+"""The pages of one database, which need not exist yet."""
+
+import shlex
+import threading
+from collections.abc import Callable
+from contextlib import AbstractContextManager, closing, nullcontext
+from datetime import UTC, datetime
+from http import HTTPStatus
+
+from agent.dashboard.cache import Allowance, Memory
+from agent.dashboard.campaign_history import Story
+from agent.dashboard.overview import Overview, overview_of
+from agent.dashboard.pages import campaign_page, render
+from agent.errors import FinishThemError
+from storage.database import Database
+from storage.errors import NoDatabase, StorageError
+from storage.tables import ACTIVE
+
+Page = tuple[HTTPStatus, str]
+
+_PAGE_SECONDS, _REPORT_SECONDS = 1.0, 30.0
+_A_PAGE = 50
+
+
+def db_option(address: str, default: str) -> str:
+    """What a command needs to reach this database. A URL can hold a password, so it is only named."""
+    return "" if address == default else " --db URL" if "://" in address else f" --db {shlex.quote(address)}"
+
+
+def report_page(database: Database, campaign_id: int, db_option: str) -> str:
+    with database.records(campaign_id) as records:
+        story = Story(records, Memory())
+        return campaign_page(story, Allowance(_REPORT_SECONDS), datetime.now(UTC), db_option, live=False)
+
+
+class Dashboard:
+    """`seconds` is how long a page may spend on odds, before it leaves the rest to the next refresh."""
+
+    def __init__(
+        self,
+        address: str,
+        db_option: str = "",
+        *,
+        now: Callable[[], datetime] = lambda: datetime.now(UTC),
+        seconds: float = _PAGE_SECONDS,
+    ) -> None:
+        self._address, self._db_option, self._now, self._seconds = address, db_option, now, seconds
+        self._memory, self._turn = Memory(), threading.Lock()
+        # A wrong address is best refused now, on the command line.
+        with self._opened():
+            pass
+
+    def index(self, page: int = 1) -> Page:
+        return self._answer(lambda database: self._index(database, page))
+
+    def campaign(self, name: str) -> Page:
+        return self._answer(lambda database: self._campaign(database, name))
+
+    def _opened(self) -> AbstractContextManager[Database | None]:
+        """For one page. A connection that was kept would go on showing a file that had been deleted."""
+        try:
+            return closing(Database(self._address, create=False))
+        except NoDatabase:
+            return nullcontext()
+
+    def _answer(self, make: Callable[[Database | None], Page]) -> Page:
+        # The work is all processor time, so pages lose nothing by taking turns, and they share one memory.
+        try:
+            with self._turn, self._opened() as database:
+                return make(database)
+        except (StorageError, FinishThemError) as error:
+            return problem(HTTPStatus.SERVICE_UNAVAILABLE, f"The database cannot be read. {error}", live=True)
+
+    def _index(self, database: Database | None, page: int) -> Page:
+        overviews: list[Overview] = []
+        pages = 1
+        if database:
+            with database.catalogue() as catalogue:
+                campaigns = catalogue.campaigns()
+            campaigns.sort(key=lambda campaign: (campaign.state not in ACTIVE, -campaign.id))
+            pages = max(1, -(-len(campaigns) // _A_PAGE))
+            page, allowance = min(max(page, 1), pages), Allowance(self._seconds)
+            for campaign in campaigns[(page - 1) * _A_PAGE : page * _A_PAGE]:
+                with database.records(campaign.id) as records:
+                    # One that never posted anything may just have been replaced, by running its file again.
+                    if records.batches:
+                        story = Story(records, self._memory)
+                        overviews.append(overview_of(story, allowance, self._now(), self._db_option))
+        values = {"campaigns": overviews, "page": page, "pages": pages, "db_option": self._db_option}
+        return HTTPStatus.OK, render("index.html", live=True, **values)
+
+    def _campaign(self, database: Database | None, name: str) -> Page:
+        if database and name.isprintable():
+            with database.catalogue() as catalogue:
+                campaign = catalogue.named(name)
+            with database.records(campaign.id if campaign else 0) as records:
+                if records.batches:
+                    story, allowance = Story(records, self._memory), Allowance(self._seconds)
+                    return HTTPStatus.OK, campaign_page(
+                        story, allowance, self._now(), self._db_option, live=True
+                    )
+        return problem(HTTPStatus.NOT_FOUND, f"There is no campaign named {name!r} yet.", live=True)
+
+
+def problem(status: HTTPStatus, message: str, *, live: bool = False) -> Page:
+    return status, render("problem.html", live=live, title=status.phrase, message=message)

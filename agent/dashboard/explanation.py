@@ -1,0 +1,160 @@
+"""Why the last offer was chosen, in plain words."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from agent.dashboard.campaign_history import Story
+from agent.dashboard.charts import lasting
+from agent.dashboard.forecast_bands import job_of, markets_of
+from agent.dashboard.panels import Panel, pay_per_item, terms, terms_of, title_for
+from agent.loop.belief_update import belief_of
+from agent.loop.offer_limits import UNDER_THE_FLOOR
+from agent.reports.formatting import offer_text
+from agent.state.snapshot import BatchSetup, Setup
+from agent.units import counted
+from policies.adaptive import AdaptivePolicy
+from policies.offers import Offer
+from storage.tables import Decision
+
+_MARKETS = 400
+
+
+def why_panel(story: Story, number: int) -> Panel:
+    name, title, choices = f"why-{number}", title_for(story, number, "Why this price"), story.choices[number]
+    if not choices:
+        first = story.eras[-1].plan.summary["work"][number]["first_offer"]
+        return Panel(name, title, f"The first offer will be {offer_text(first, story.currency)}.")
+    last = choices[-1]
+    if last.reason == UNDER_THE_FLOOR:
+        lead = "Nothing is on offer: at the workers' real pace, every offer is under the marketplace's floor."
+        return Panel(name, title, lead)
+    decision, setup = story.charts.decisions([last.id])[last.id], story.setup(last.revision)
+    standing = story.status["work"][number]["offer"] is not None
+    lead = f"The {'offer is' if standing else 'last offer was'} {terms(story, last)}"
+    place = next((n for n in reversed(range(len(choices))) if terms_of(choices[n]) != terms_of(last)), None)
+    if place is None:
+        lead += ", as from the start."
+    else:
+        before, rise = choices[place], pay_per_item(last) - pay_per_item(choices[place])
+        way = "changed" if not rise or terms_of(before) is None else "went up" if rise > 0 else "came down"
+        lead += f". It {way} from {terms(story, before)} on {choices[place + 1].at:%b %d at %H:%M} UTC."
+    paragraphs = list(_Reasons(story, setup, setup.batches[number], decision).all())
+    if last.revision != story.campaign.revision:
+        paragraphs.append("The plan has since been edited, and the next offer will follow the new one.")
+    return Panel(name, title, lead, paragraphs=paragraphs)
+
+
+class _Reasons:
+    def __init__(self, story: Story, setup: Setup, batch: BatchSetup, decision: Decision) -> None:
+        self.story, self.setup, self.batch, self.decision = story, setup, batch, decision
+        self.goal, self.policy = setup.settings.goal, batch.policy
+
+    def all(self) -> Iterator[str]:
+        decision, deadline = self.decision, self.setup.timetable.deadline
+        if deadline:
+            seconds = (deadline - decision.at).total_seconds()
+            when = f" and {lasting(seconds)} to go" if seconds > 0 else ", after the deadline"
+            left = "up to about " * self.story.status["quality"] + counted(decision.answers_left, "answer")
+            yield f"It was last weighed with {left} still to buy{when}."
+        if decision.reason != "policy":
+            yield self._overruled()
+        elif deadline is None:
+            yield self._standing()
+        elif not decision.answers_left:
+            yield "Workers had accepted all the work, so the offer mattered only if some came back."
+        else:
+            yield from self._by_deadline()
+        if deadline is not None:
+            yield self._market()
+
+    def _text(self, offer: Offer) -> str:
+        return offer_text(vars(offer), self.story.currency)
+
+    def _overruled(self) -> str:
+        decision, limits, money = self.decision, self.setup.settings.limits, self.story.money
+        left = np.array([max(1, decision.answers_left)])
+        wanted = self.batch.menu[int(self.policy.choose(decision.step, left, belief_of(decision))[0])]
+        # Under quality control that figure is stretched over answers that may never be bought.
+        amount = f"{money(max(0, decision.cents_left))}, which is " * (not self.story.status["quality"])
+        reason = {
+            "last call": "The time planned for pricing is over, so the fastest offer is made: any work that "
+            "comes back must be taken again at once.",
+            "past the deadline": "The deadline has passed and the campaign goes on, so the offer is held to "
+            "a steady pace.",
+            "min_hourly_wage": f"No offer may pay under {money(limits.min_hourly_wage)} an hour.",
+            "pay floor": "At the workers' real pace, a lower offer would be under the marketplace's floor.",
+            "max_spend": f"The cap leaves {amount}too little to buy the rest at a faster offer.",
+        }.get(decision.reason, f"The loop overruled the policy: {decision.reason}.")
+        same = wanted == self.batch.menu[decision.menu_index]
+        return reason if same else f"{reason} The policy alone would have offered {self._text(wanted)}."
+
+    def _standing(self) -> str:
+        money = self.story.money
+        if self.goal.budget is None:
+            return (
+                f"An hour sooner is worth {money(self.goal.hour_value or 0)} to you. A higher offer would "
+                "cost more than the time saved is worth, and a lower one would save less than the time lost."
+            )
+        tiers = self.story.records.plan(self.setup.revision).summary["tiers"]
+        steps = ", then ".join(
+            f"{counted(tier['count'], 'answer')} at {offer_text(tier, self.story.currency)}" for tier in tiers
+        )
+        return f"The fastest way to spend the budget of {money(self.goal.budget)} is {steps}."
+
+    def _by_deadline(self) -> Iterator[str]:
+        decision, menu = self.decision, self.batch.menu
+        job = job_of(self.setup, self.batch, decision.answers_left)
+        if decision.step < job.steps:
+            markets = markets_of(job, self.policy, belief_of(decision), _MARKETS)
+            hit_rates = markets.scale @ markets.hit_rates[markets.hypothesis] / _MARKETS
+            hours = self.setup.timetable.hours(decision.at)
+            arrivals = float(np.diff(job.market.arrivals.until([min(hours, job.hours), job.hours]))[0])
+            brings = [arrivals * rate * offer.bundle for rate, offer in zip(hit_rates, menu, strict=True)]
+            index = decision.menu_index
+            text = f"Held to the end, this offer should bring about {brings[index]:,.0f}"
+            cost = [offer.cost_cents / offer.bundle for offer in menu]
+            if cheaper := [n for n in range(len(menu)) if cost[n] < cost[index]]:
+                rival = max(cheaper, key=lambda n: brings[n])
+                text += f"; the best cheaper offer, {self._text(menu[rival])}, about {brings[rival]:,.0f}."
+            else:
+                text += ", and no offer on the menu is cheaper."
+            if brings[index] >= max(brings):
+                text += " None is faster."
+            elif (
+                brings[index] < decision.answers_left - 0.5 and self.setup.settings.pricing.policy != "fixed"
+            ):
+                text += " That falls short, so the offer will rise later unless work picks up."
+            yield text
+        if self.setup.settings.pricing.policy == "fixed":
+            yield "The policy is fixed: one offer, chosen at the start, whatever happens."
+        elif self.setup.settings.pricing.policy == "resolve":
+            yield "The policy takes the cheapest offer that would finish the work on average."
+        else:
+            yield (
+                f"The policy takes the offer with the least expected cost {self._aim()}, knowing that it can "
+                f"change the offer every {lasting(self.setup.timetable.interval.total_seconds())}."
+            )
+
+    def _aim(self) -> str:
+        if self.goal.penalty is not None:
+            return f"when each item left undone costs {self.story.money(self.goal.penalty)}"
+        if self.goal.max_unfinished:
+            return f"while aiming to leave at most {self.goal.max_unfinished:g} undone on average"
+        return f"while aiming for {100 * (self.goal.confidence or 0.999):g}% odds of finishing"
+
+    def _market(self) -> str:
+        if not isinstance(self.policy, AdaptivePolicy):
+            return "This policy trusts its forecast, and learns nothing about the market as it goes."
+        learnt = self.policy.summary(belief_of(self.decision), self.decision.step)
+        if self.decision.step == 0:
+            return (
+                "It has seen no sales under this plan yet, so it allows for a market far from the forecast."
+            )
+        pace = "not clearly different from"
+        if not learnt.scale_low <= 1 <= learnt.scale_high:
+            pace = "slower than" if learnt.scale < 1 else "faster than"
+        return (
+            f"Sales so far show a market {pace} the forecast: {learnt.scale:.2f} times its pace "
+            f"(90%: {learnt.scale_low:.2f} to {learnt.scale_high:.2f})."
+        )

@@ -1,0 +1,65 @@
+"""Puts pages together. Each is one file, with its styles and its script inside."""
+
+import base64
+import hashlib
+from collections.abc import Iterator
+from datetime import datetime
+from functools import cache
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from agent.dashboard.cache import Allowance
+from agent.dashboard.campaign_history import Story
+from agent.dashboard.explanation import why_panel
+from agent.dashboard.heat_map import policy_panel
+from agent.dashboard.overview import Overview, overview_of
+from agent.dashboard.panels import Panel, odds_panel, price_panel, progress_panel, spend_panel
+from agent.dashboard.wages import wages_panel
+
+_TEMPLATES = Environment(
+    loader=PackageLoader("agent.dashboard"),
+    autoescape=True,
+    undefined=StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+)
+
+
+@cache
+def content_policy() -> str:
+    """Lets a page run its own script and styles and no others, and reach only its own server."""
+
+    def digest(name: str) -> str:
+        text = _TEMPLATES.get_template(name).render()
+        return f"'sha256-{base64.b64encode(hashlib.sha256(text.encode()).digest()).decode()}'"
+
+    return (
+        f"default-src 'none'; style-src {digest('page.css')} {digest('charts.css')}; "
+        f"script-src {digest('page.js')}; connect-src 'self'; img-src data:; "
+        "base-uri 'none'; form-action 'none'"
+    )
+
+
+def render(template: str, *, live: bool = False, **values: object) -> str:
+    """A `live` page keeps itself up to date."""
+    return _TEMPLATES.get_template(template).render(live=live, content_policy=content_policy(), **values)
+
+
+def campaign_page(story: Story, allowance: Allowance, now: datetime, db_option: str, *, live: bool) -> str:
+    overview = overview_of(story, allowance, now, db_option)
+    return render(
+        "campaign.html", live=live, campaign=overview, panels=list(_panels(story, overview, allowance))
+    )
+
+
+def _panels(story: Story, overview: Overview, allowance: Allowance) -> Iterator[Panel]:
+    numbers = range(len(story.batches))
+    yield progress_panel(story)
+    yield spend_panel(story)
+    for number in numbers:
+        yield price_panel(story, number)
+        yield policy_panel(story, number)
+    yield from (why_panel(story, number) for number in numbers)
+    if odds := odds_panel(story, overview.odds, allowance):
+        yield odds
+    yield from (wages_panel(story, number) for number in numbers)

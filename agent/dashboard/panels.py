@@ -1,0 +1,312 @@
+"""The charts of a campaign's progress, spending, price and odds, each with a sentence that sums it up."""
+
+from bisect import bisect_right
+from dataclasses import dataclass, field
+from functools import partial
+from itertools import pairwise
+
+import numpy as np
+
+from agent.dashboard.cache import Allowance
+from agent.dashboard.campaign_history import Era, Story, summed, value_at
+from agent.dashboard.charts import (
+    Axis,
+    Chart,
+    Point,
+    amount_axis,
+    count_label,
+    item_money,
+    lasting,
+    money_axis,
+)
+from agent.dashboard.odds import EARLIER_RUNS, earlier_odds
+from agent.loop.offer_limits import UNDER_THE_FLOOR
+from agent.reports.formatting import offer_text
+from agent.units import counted, percent
+from policies.arrays import Floats
+from storage.queries.time_series import Choice
+
+_CHANGES_LISTED = 12
+# A cap further off than this many times the spending would flatten the chart.
+_CAP_IN_SIGHT = 4
+
+
+@dataclass(frozen=True)
+class Table:
+    caption: str
+    head: list[str]
+    rows: list[list[str]]
+
+
+@dataclass(frozen=True)
+class Panel:
+    id: str
+    title: str
+    lead: str
+    chart: Chart | None = None
+    paragraphs: list[str] = field(default_factory=list)
+    note: str = ""
+    table: Table | None = None
+
+
+def title_for(story: Story, number: int, title: str) -> str:
+    return f"{title}: {story.status['work'][number]['name']}" if len(story.batches) > 1 else title
+
+
+def pay_per_item(choice: Choice) -> float:
+    return (choice.reward_cents + choice.bonus_cents) / choice.bundle
+
+
+def terms(story: Story, choice: Choice) -> str:
+    return "nothing" if choice.reason == UNDER_THE_FLOOR else offer_text(choice._asdict(), story.currency)
+
+
+@dataclass(frozen=True)
+class _Planned:
+    """A band, cut to its era and set on the campaign's own scales. `values` is [quantile, time]."""
+
+    times: Floats
+    values: Floats
+
+    @classmethod
+    def of(cls, story: Story, era: Era, seconds: Floats, values: Floats) -> "_Planned":
+        times = era.start + seconds
+        end = min(era.end, times[-1], story.time_axis.high)
+        kept = np.append(times[times < end], end)
+        return cls(kept, np.stack([np.interp(kept, times, row) for row in values]))
+
+    def draw(self, chart: Chart) -> None:
+        lowest, low, middle, high, highest = (
+            list(zip(self.times.tolist(), row.tolist(), strict=True)) for row in self.values
+        )
+        chart.band(lowest, highest, "planned", "Plan: 90% of runs")
+        chart.band(low, high, "planned likely", "50%")
+        chart.line(middle, "middle")
+
+
+def _range_at(bands: list[_Planned], time: float) -> tuple[int, int] | None:
+    for band in reversed(bands):
+        if band.times[0] <= time <= band.times[-1]:
+            low, *_, high = (round(float(np.interp(time, band.times, row))) for row in band.values)
+            return low, high
+    return None
+
+
+def progress_panel(story: Story) -> Panel:
+    status, numbers = story.status, range(len(story.batches))
+    done, items = summed([story.items_done(number) for number in numbers]), status["items"]
+    bands = []
+    for era in story.eras:
+        band = story.band(era)
+        bands.append(_Planned.of(story, era, band.seconds, band.items + value_at(done, era.start)))
+
+    def reading(time: float) -> str:
+        planned = _range_at(bands, time)
+        expected = f"; the plan expected {between(*(f'{each:,}' for each in planned))}" if planned else ""
+        return f"{value_at(done, time):,.0f} of {counted(items, 'item')} done{expected}"
+
+    lead = f"{reading(story.now)}."
+    if story.campaign.observed_at is None:
+        lead = "Nothing has been posted yet."
+    elif not story.active:
+        lead = f"It ended with {status['items_done']:,} of {counted(items, 'item')} done."
+    ticks = amount_axis(items, count_label).ticks
+    ticks = [*(tick for tick in ticks if tick[0] < 0.9 * items), (items, count_label(items))]
+    chart = story.chart(f"Items done over time. {lead}", Axis(0, items, ticks))
+    for planned in bands:
+        planned.draw(chart)
+    note = "The band allows for doubt about the market. " * (
+        story.eras[-1].plan.summary["policy"] == "adaptive"
+    )
+    if status["answers_wanted"] > items or status["quality"]:
+        note += (
+            "An item is done with its last answer, so the line can trail the band, which counts answers "
+            f"as shares of items. {counted(status['answers_done'], 'answer')} so far."
+        )
+    if status["quality"]:
+        note += " The band leaves out doubt about how many answers quality control will want."
+    chart.steps(done, story.now, "actual", "Items done")
+    chart.dot(done[-1], "actual")
+    story.read(chart, reading)
+    return Panel("progress", "Progress", lead, chart, note=note.strip())
+
+
+def between(low: str, high: str) -> str:
+    return low if low == high else f"{low} to {high}"
+
+
+def _fixed_cents_an_answer(story: Story, era: Era, number: int) -> float:
+    """With the fees that would be charged. The plan's own allow for the dearest rounding."""
+    price, setup = era.plan.summary["work"][number]["fixed_price"], story.setup(era.plan.revision)
+    pay = price["reward_cents"], price["bonus_cents"]
+    fees = setup.rules.fees(*pay, setup.batches[number].work.answers_per_item)
+    return float(sum(pay) + fees.reward_cents + fees.bonus_cents) / int(price["bundle"])
+
+
+def at_fixed_price(story: Story) -> list[Point] | None:
+    """What the answers so far would have cost at each plan's best fixed price, if every plan had one."""
+    series = []
+    for number in range(len(story.batches)):
+        if not all(era.plan.summary["work"][number]["fixed_price"] for era in story.eras):
+            return None
+        costs = [_fixed_cents_an_answer(story, era, number) for era in story.eras]
+        starts, total, points = [era.start for era in story.eras], 0.0, [(0.0, 0.0)]
+        for (_, before), (time, answers) in pairwise(story.answers_done(number)):
+            total += (answers - before) * costs[max(0, bisect_right(starts, time) - 1)]
+            points.append((time, total))
+        series.append(points)
+    return summed(series)
+
+
+def spend_panel(story: Story) -> Panel:
+    status, spent, money = story.status, story.spent(), story.money
+    one_price = all(era.plan.summary["policy"] == "fixed" for era in story.eras)
+    fixed = None if one_price else at_fixed_price(story)
+    bands, caps = [], []
+    for era in story.eras:
+        band, before = story.band(era), era.plan.summary["already_committed_cents"]
+        bands.append(_Planned.of(story, era, band.seconds, band.cents + before))
+        caps.append((era.start, float(era.plan.summary["max_spend_cents"] + before)))
+    most = max(spent[-1][1], fixed[-1][1] if fixed else 0, *(band.values.max() for band in bands), 1)
+    in_sight = [cents for _, cents in caps if cents <= _CAP_IN_SIGHT * most]
+
+    owed = f", and {money(status['owed_cents'])} is owed" * bool(status["owed_cents"])
+    lead = f"{money(status['spent_cents'])} of the {money(status['max_spend_cents'])} cap is spent{owed}."
+    notes = ["Fees are included."]
+    if fixed and status["answers_done"]:
+        theirs, ours = fixed[-1][1], status["spent_cents"] + status["owed_cents"]
+        share, price = abs(theirs - ours) / theirs if theirs else 0, money(theirs)
+        against = f"{share:.0%} {'less' if ours < theirs else 'more'} than" if share >= 0.005 else "about"
+        lead += f" That is {against} the {price} that these answers would cost at a fixed price."
+        notes.append(
+            "The fixed price is the lowest that would meet the goal if the market were as forecast. "
+            "In a slower one it risks the deadline."
+        )
+    elif not fixed and not one_price and story.eras[-1].plan.deadline_at:
+        notes.append("The plan found no fixed price to compare with.")
+
+    y = money_axis(max([most, *in_sight]), story.currency)
+    chart = story.chart(f"Money spent over time. {lead}", y)
+    for planned in bands:
+        planned.draw(chart)
+    for (start, cents), end in zip(caps, [*(at for at, _ in caps[1:]), chart.x.high], strict=True):
+        if cents <= y.high:
+            chart.line([(start, cents), (end, cents)], "limit", "Cap")
+    if caps[-1][1] > y.high:
+        notes.append("The cap is far above the top of the chart.")
+    if fixed:
+        chart.steps(fixed, story.now, "fixed", "At a fixed price")
+    chart.steps(spent, story.now, "actual", "Spent")
+    chart.dot(spent[-1], "actual")
+
+    def reading(time: float) -> str:
+        other = f"; {money(value_at(fixed, time))} at a fixed price" if fixed else ""
+        return f"{money(value_at(spent, time))} spent{other}"
+
+    story.read(chart, reading)
+    return Panel("spend", "Spending", lead, chart, note=" ".join(notes))
+
+
+def offer_spans(story: Story, number: int) -> list[tuple[float, float, Choice]]:
+    """From when to when each decision stood: until the next, a pause, or the end of the work."""
+    batch, choices = story.batches[number], story.choices[number]
+    last = story.now
+    if batch.items_done == batch.items:
+        last = next(time for time, done in story.items_done(number) if done >= batch.items)
+    times, spans = [*(story.seconds(choice.at) for choice in choices), last], []
+    for choice, (start, end) in zip(choices, pairwise(times), strict=False):
+        if choice.reason == UNDER_THE_FLOOR:
+            continue
+        plan = next(era.plan for era in story.eras if era.plan.revision == choice.revision)
+        # A campaign that missed its deadline may have been revived much later.
+        if plan.deadline_at and plan.settings["goal"].get("if_missed") != "continue":
+            end = min(end, story.seconds(plan.deadline_at))
+        for stopped, resumed, _ in story.idle:
+            if start <= stopped < end:
+                spans.append((start, stopped, choice))
+                start = resumed
+        if start < end or not spans or spans[-1][2] is not choice:
+            spans.append((start, max(start, end), choice))
+    return spans
+
+
+def price_panel(story: Story, number: int) -> Panel:
+    title, choices = title_for(story, number, "Price"), story.choices[number]
+    if not (spans := offer_spans(story, number)):
+        return Panel(f"price-{number}", title, "No offer has been made yet.")
+    label = partial(item_money, currency=story.currency)
+    pays = [pay_per_item(choice) for _, _, choice in spans]
+    lead = f"Workers have been offered {between(label(min(pays)), label(max(pays)))} an item."
+    fixed = [
+        (era, (price["reward_cents"] + price["bonus_cents"]) / price["bundle"])
+        for era in story.eras
+        if era.plan.summary["policy"] != "fixed"
+        and (price := era.plan.summary["work"][number]["fixed_price"])
+    ]
+    most = max(pays + [pay for _, pay in fixed])
+    y = money_axis(1.1 * most, story.currency, least_step=1 if most > 2 else 0.1)
+    chart = story.chart(f"Pay for an item over time. {lead}", y)
+    for era, pay in fixed:
+        chart.line([(era.start, pay), (era.end, pay)], "fixed", "Best fixed price")
+    stretches: list[list[Point]] = []
+    for start, end, choice in spans:
+        if not stretches or stretches[-1][-1][0] < start:
+            stretches.append([])
+        stretches[-1] += [(start, pay_per_item(choice)), (end, pay_per_item(choice))]
+    for stretch in stretches:
+        chart.line(stretch, "actual", "Reward and bonus, for each item")
+    chart.dot(stretches[-1][-1], "actual")
+
+    def reading(time: float) -> str:
+        place = bisect_right(spans, time, key=lambda each: each[0])
+        stood = place and time <= spans[place - 1][1]
+        return terms(story, spans[place - 1][2]) if stood else "nothing on offer"
+
+    story.read(chart, reading)
+    changes = [choices[0], *(new for old, new in pairwise(choices) if terms_of(old) != terms_of(new))]
+    rows = [
+        [lasting(story.seconds(each.at)), terms(story, each), f"{each.answers_left:,}", each.reason]
+        for each in reversed(changes[-_CHANGES_LISTED:])
+    ]
+    table = Table("The latest changes of offer", ["After", "Offer", "Answers left", "Set by"], rows)
+    return Panel(f"price-{number}", title, lead, chart, table=table)
+
+
+def terms_of(choice: Choice) -> tuple[int, int, int] | None:
+    return (
+        None if choice.reason == UNDER_THE_FLOOR else (choice.reward_cents, choice.bonus_cents, choice.bundle)
+    )
+
+
+def odds_panel(story: Story, odds_now: float | None, allowance: Allowance) -> Panel | None:
+    plan, on_time = story.eras[-1].plan, story.status["on_time"]
+    if plan.deadline_at is None:
+        return None
+    earlier = earlier_odds(story, allowance)
+    points, lead = list(earlier.points), f"The plan gave {percent(plan.summary['on_time_probability'])}."
+    if odds_now is not None:
+        points.append((story.now, odds_now))
+        lead = f"{odds_text(odds_now)} now. {lead}"
+    elif on_time is not None:
+        ended = story.seconds(story.campaign.last_answer_at) if on_time else story.now
+        ended = min(ended, story.seconds(plan.deadline_at))
+        points = [*(point for point in points if point[0] < ended), (ended, float(on_time))]
+        lead += f" It {'finished' if on_time else 'did not finish'} on time."
+    y = Axis(0, 1, [(share / 4, f"{share / 4:.0%}") for share in range(5)])
+    chart = story.chart(f"The odds of finishing on time, over time. {lead}", y)
+    chart.line(points, "actual", "As they looked at the time")
+    chart.dot(points[-1], "actual")
+    chart.read([(time, f"{story.when(time)}: {odds_text(odds)}") for time, odds in points])
+    doubt = (
+        "what the policy had learnt of the market" if plan.summary["policy"] == "adaptive" else "the forecast"
+    )
+    note = (
+        f"Each earlier point is {EARLIER_RUNS} simulated runs to the deadline, within the cap, given {doubt}."
+    )
+    note += " Some are still being worked out." * (not earlier.complete)
+    return Panel("odds", "Odds of finishing on time", lead, chart, note=note)
+
+
+def odds_text(odds: float) -> str:
+    """A few hundred simulated runs cannot show certainty either way."""
+    return "Over 99%" if odds > 0.99 else "Under 1%" if odds < 0.01 else f"{odds:.0%}"

@@ -1,0 +1,1 @@
+"""Connects each real adapter to its emulator, for dry runs and `endpoint = "local"`."""

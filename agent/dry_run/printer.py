@@ -1,0 +1,61 @@
+"""Says each thing that a run would send."""
+
+from collections.abc import Callable, Iterator, Sequence
+
+from agent.marketplaces.connection import Link
+from agent.marketplaces.interface import Bonus, Listing, Order, Posted, Report, Verdict, Watched
+from agent.units import counted
+
+
+class Narrator:
+    """Stands between the loop and a simulated marketplace."""
+
+    def __init__(self, link: Link, say: Callable[[str], None], money: Callable[[int], str]) -> None:
+        self._inner, self._clock, self._say = link.marketplace, link.clock, say
+        self._money = money
+        self._start = link.clock.now()
+        self._rewards: dict[str, int] = {}
+        self._work: dict[str, tuple[str, str]] = {}
+        self.balance_cents, self.find = self._inner.balance_cents, self._inner.find
+        self.archive, self.has_paid = self._inner.archive, self._inner.has_paid
+        self.bar, self.wind_up, self.reject = self._inner.bar, self._inner.wind_up, self._inner.reject
+
+    def _tell(self, action: str, key: str, details: str = "") -> None:
+        minutes, seconds = divmod(round((self._clock.now() - self._start).total_seconds()), 60)
+        hit = f"HIT {key.rpartition('-')[2]}"
+        when = f"+{minutes // 60:02d}:{minutes % 60:02d}:{seconds:02d}"
+        self._say(f"{when}  {action:<8}  {hit:<9}  {details}".rstrip())
+
+    def observe(self, hits: Sequence[Watched], *, thorough: bool) -> Iterator[Report]:
+        for report in self._inner.observe(hits, thorough=thorough):
+            self._work.update((work.id, (report.key, work.worker)) for work in report.submissions)
+            yield report
+
+    def post(self, orders: Sequence[Order]) -> Iterator[Posted]:
+        for order, posted in zip(orders, self._inner.post(orders), strict=True):
+            self._rewards[order.key] = order.listing.reward_cents
+            terms = f"{self._money(order.listing.reward_cents)} for {counted(order.slots, 'worker')}"
+            self._tell("post", order.key, f"{terms}: {order.listing.title}")
+            yield posted
+
+    def withdraw(self, hits: Sequence[Watched]) -> Iterator[str]:
+        for key in self._inner.withdraw(hits):
+            self._tell("withdraw", key)
+            yield key
+
+    def reprice(self, hits: Sequence[Watched], listing: Listing) -> None:
+        self._inner.reprice(hits, listing)
+        for hit in hits:
+            self._rewards[hit.key] = listing.reward_cents
+            self._tell("re-price", hit.key, f"{self._money(listing.reward_cents)}: {listing.title}")
+
+    def approve(self, submission_id: str) -> Verdict:
+        key, worker = self._work[submission_id]
+        self._tell("pay", key, f"{self._money(self._rewards[key])} reward to {worker}")
+        return self._inner.approve(submission_id)
+
+    def send_bonus(self, bonus: Bonus) -> None:
+        self._tell(
+            "pay", self._work[bonus.submission_id][0], f"{self._money(bonus.cents)} bonus to {bonus.worker}"
+        )
+        self._inner.send_bonus(bonus)

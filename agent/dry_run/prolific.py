@@ -1,0 +1,109 @@
+"""The built-in sandbox: the real adapter and task server logic, on the emulator with a simulated crowd."""
+
+from dataclasses import dataclass
+from datetime import datetime
+
+from agent.campaign.market import market_of
+from agent.campaign.settings import Settings
+from agent.clock import ManualClock
+from agent.marketplaces.connection import Link
+from agent.marketplaces.prolific import statuses
+from agent.marketplaces.prolific.account import Account
+from agent.marketplaces.prolific.adapter import Prolific
+from agent.marketplaces.prolific.api import Api, make_client
+from agent.marketplaces.prolific.listings import study_fields
+from agent.marketplaces.prolific.participants import ProlificReception
+from agent.marketplaces.prolific.rules import place_of, rules_of
+from agent.quality.gold import known_answers
+from agent.sandbox.crowd.behaviour import Habits
+from agent.sandbox.prolific.browsers import DirectBrowser
+from agent.sandbox.prolific.crowd import Crowd
+from agent.sandbox.prolific.emulator import Emulator, transport
+from agent.sandbox.prolific.records import Submission
+from agent.sandbox.prolific.workspace import Workspace
+from agent.state.snapshot import Setup
+from storage.database import Database
+from storage.prolific.queries import Desk
+
+NOWHERE = "http://127.0.0.1:9"
+_BOTTOMLESS_CENTS = 10**12
+
+
+@dataclass(frozen=True)
+class EventClock:
+    """The task server's time. Simulated participants come between the loop's ticks."""
+
+    emulator: Emulator
+
+    def now(self) -> datetime:
+        return self.emulator.now()
+
+    def head_for(self, when: datetime) -> float:
+        return 0.0
+
+
+def emulator_for(settings: Settings, clock: ManualClock) -> Emulator:
+    rules, currency = rules_of(settings), settings.marketplace.currency
+    return Emulator(clock, balance_cents=_BOTTOMLESS_CENTS, currency=currency, fee=rules.fee, vat=rules.vat)
+
+
+def rehearse(database: Database, campaign_id: int, speed: float) -> Link:
+    """The emulator lives in this process, so after a restart it is rebuilt from the campaign's own tables.
+
+    Its time stands still meanwhile. Whoever was at work has left, and the crowd goes on with new luck.
+    """
+    with database.records(campaign_id) as records:
+        setup, campaign = Setup.read(records, revision=1), records.campaign
+        known = known_answers(records, setup)
+    # The requester's own filters and groups do not exist here.
+    place = place_of(setup.settings).model_copy(update={"endpoint": NOWHERE, "filters": ()})
+    settings, now = (
+        setup.settings.model_copy(update={"marketplace": place}),
+        campaign.as_of,
+    )
+    emulator = emulator_for(settings, ManualClock(now, speed))
+    client = make_client(NOWHERE, transport(emulator))
+    account = Account(Api(client, emulator.clock), settings, database)
+    with account.desk(writing=False) as desk, emulator.workspace() as workspace:
+        _restore(workspace, desk, settings)
+    reception = ProlificReception(Account(Api(client, EventClock(emulator)), settings, database))
+    for n, work in enumerate(settings.work):
+        forecast = settings.market_of(work)
+        Crowd(
+            emulator,
+            DirectBrowser(lambda: reception),
+            market_of(forecast, work.seconds_per_item, now),
+            seed=campaign.seed + n + len(settings.work) * campaign.hits_made,
+            habits=Habits(
+                seconds_per_item=work.seconds_per_item,
+                return_rate=forecast.return_rate,
+                abandon_rate=forecast.abandon_rate,
+                workers=max(500, 4 * work.answers_per_item),
+            ),
+            titled=work.title,
+            known=known,
+        )
+    return Link(Prolific(account), emulator.clock)
+
+
+def _restore(workspace: Workspace, desk: Desk, settings: Settings) -> None:
+    blocklist, studies = desk.blocklist(), {}
+    if blocklist.external_id is None:
+        return
+    workspace.groups[blocklist.external_id] = set(blocklist.members)
+    for stored in desk.studies(ended_too=True):
+        if stored.external_id and stored.status != statuses.DELETED:
+            fields = study_fields(stored, settings, desk.campaign.key, blocklist.external_id)
+            study = studies[stored.id] = workspace.add_study(fields, stored.external_id)
+            study.status = stored.status if stored.status in statuses.NOT_RECRUITING else statuses.ACTIVE
+            study.stopped = stored.retired and study.status in (statuses.AWAITING_REVIEW, statuses.COMPLETED)
+    for seat in desk.seats():
+        status = seat.status
+        if status in statuses.LIVE:
+            status = statuses.AWAITING_REVIEW if seat.answers else statuses.RETURNED
+        began = seat.started_at.timestamp()
+        submission = Submission(seat.submission_id, studies[seat.study_id], seat.worker, began, status)
+        workspace.add_submission(submission)
+    for transfer in desk.transfers():
+        if transfer.paid:
+            workspace.submissions[transfer.submission_id].bonuses.append(transfer.cents)

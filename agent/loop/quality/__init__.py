@@ -1,0 +1,1 @@
+"""Quality control's part in the loop."""

@@ -1,0 +1,64 @@
+"""Connects a campaign to Prolific, or to its emulator, and starts the task server."""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
+import structlog
+
+from agent.campaign.settings import Settings
+from agent.errors import BadInput
+from agent.marketplaces.connection import Link
+from agent.marketplaces.interface import MarketplaceError
+from agent.marketplaces.prolific.account import Account
+from agent.marketplaces.prolific.adapter import Prolific
+from agent.marketplaces.prolific.participants import ProlificReception
+from agent.marketplaces.prolific.preflight import api_for, check, currency_problem, missing_setting
+from agent.marketplaces.prolific.rules import place_of
+from agent.marketplaces.prolific.task_server.app import Hosted
+from agent.marketplaces.prolific.task_server.hosting import hosting
+from storage.database import Database
+from storage.errors import LostOwnership, StorageError
+
+__all__ = ["built_in", "check", "connect"]
+
+log = structlog.get_logger()
+
+
+def connect(settings: Settings, database: Database) -> Link:
+    place = place_of(settings)
+    if problem := missing_setting(place):
+        raise BadInput(f"{settings.name}: {problem}")
+    account = Account(api_for(place), settings, database)
+    if problem := currency_problem(place, account.balance()):
+        raise BadInput(f"{settings.name}: {problem}")
+    marketplace = Prolific(account)
+
+    @contextmanager
+    def serving(campaign_id: int) -> Iterator[None]:
+        with database.records(campaign_id) as records:
+            key = records.campaign.key
+        with hosting(place.listen, key, Hosted(ProlificReception(account), place.task_url)):
+            try:
+                yield
+            finally:
+                _stop_recruiting(marketplace, settings)
+
+    return Link(marketplace, account.api.clock, serving)
+
+
+def _stop_recruiting(marketplace: Prolific, settings: Settings) -> None:
+    """Nobody should be sent to a task server that is down. The next run starts the study again."""
+    try:
+        with suppress(LostOwnership):
+            marketplace.pause_all()
+    except (MarketplaceError, StorageError) as error:
+        mend = "Run the campaign again, or pause its study on Prolific."
+        log.warning("still_recruiting", campaign=settings.name, problem=f"{error} {mend}")
+
+
+def built_in(database: Database, campaign_id: int, speed: float = math.inf) -> Link:
+    # A live run has no need to load the emulator.
+    from agent.dry_run.prolific import rehearse
+
+    return rehearse(database, campaign_id, speed)

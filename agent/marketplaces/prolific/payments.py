@@ -1,0 +1,168 @@
+"""Rewards, rejections and bonuses. Prolific pays a bonus again each time that it is sent."""
+
+from contextlib import suppress
+from dataclasses import replace
+from datetime import timedelta
+
+from agent.marketplaces.interface import AlreadySent, Bonus, Overdue, Refused, Unavailable, Verdict
+from agent.marketplaces.prolific.account import Account
+from agent.marketplaces.prolific.api import Throttled, Unreached
+from agent.marketplaces.prolific.schemas import BulkBonus, SubmissionState
+from agent.marketplaces.prolific.statuses import AWAITING_REVIEW, RETURNED, VERDICTS
+from agent.marketplaces.prolific.sync import note
+from agent.units import decimal
+from storage.prolific.tables import Seat, Study, Transfer
+
+_SEND_WITHIN = timedelta(minutes=5)
+# Prolific wants 100 characters or more.
+_AFTER_THE_REASON = (
+    "A person looked at this submission and decided to reject it. "
+    "If you think that is a mistake, please send us a message on Prolific."
+)
+_NO_REPLY = "Prolific gave no answer when it was sent, and would pay it again if it were sent again."
+
+
+class Payer:
+    def __init__(self, account: Account) -> None:
+        self._account, self._api = account, account.api
+
+    def approve(self, submission_id: str) -> Verdict:
+        # Approving would overturn a person's rejection, so the status is read first.
+        state = self._read(submission_id)
+        if verdict := VERDICTS.get(state.status):
+            return verdict
+        seat, study = self._seat(submission_id)
+        if seat.answers is None:
+            return self._leave_to_a_person(state)
+        if state.status == RETURNED:
+            return self._pay_as_bonus(seat, study)
+        return self._decide(submission_id, {"action": "APPROVE"})
+
+    def reject(self, submission_id: str, reason: str) -> Verdict:
+        state = self._read(submission_id)
+        if verdict := VERDICTS.get(state.status):
+            return verdict
+        if state.status != AWAITING_REVIEW:
+            # Returned or timed out, so it is unpaid for as long as nobody pays it.
+            paid = self.has_paid(self._reward(*self._seat(submission_id)))
+            return "approved" if paid else "rejected"
+        message = f"{reason.strip()}\n\n{_AFTER_THE_REASON}".strip()
+        return self._decide(
+            submission_id, {"action": "REJECT", "message": message, "rejection_category": "OTHER"}
+        )
+
+    def _read(self, submission_id: str) -> SubmissionState:
+        return self._api.call(SubmissionState, "GET", f"submissions/{submission_id}/")
+
+    def _seat(self, submission_id: str) -> tuple[Seat, Study]:
+        with self._account.desk(writing=False) as desk:
+            if (seat := desk.seat(submission_id)) is None:
+                raise Refused(f"Submission {submission_id} is not one of this campaign's.")
+            return seat, desk.study(seat.study_id)
+
+    def _decide(self, submission_id: str, transition: dict[str, str]) -> Verdict:
+        state = self._api.call(
+            SubmissionState, "POST", f"submissions/{submission_id}/transition/", transition
+        )
+        if state.status not in VERDICTS:
+            raise Refused("Prolific has yet to carry out the decision.")
+        with self._account.desk() as desk:
+            if seat := desk.seat(submission_id):
+                note(desk, desk.study(seat.study_id), seat, state, self._account.now())
+        return VERDICTS[state.status]
+
+    def _leave_to_a_person(self, state: SubmissionState) -> Verdict:
+        if state.status != AWAITING_REVIEW:
+            return "rejected"
+        if not state.return_requested:
+            reasons = {"request_return_reasons": ["No answers reached us for this submission."]}
+            # Prolific marks this call as experimental.
+            with suppress(Refused):
+                self._api.send("POST", f"submissions/{state.id}/request-return/", reasons)
+        raise Refused(
+            "The participant finished on Prolific without sending any answers, and has been asked to return "
+            "the submission. Approve or reject it on Prolific, which pays it after 21 days if you do neither."
+        )
+
+    def _reward(self, seat: Seat, study: Study) -> Bonus:
+        key, send_by = f"reward-{seat.submission_id}", self._account.now() + _SEND_WITHIN
+        return Bonus(key, 1, seat.submission_id, seat.worker, study.listing["reward"], send_by)
+
+    def _pay_as_bonus(self, seat: Seat, study: Study) -> Verdict:
+        """A returned submission cannot be approved, but its answers are used, so it is owed the reward."""
+        try:
+            self.send_bonus(self._reward(seat, study))
+        except AlreadySent:
+            raise AlreadySent(
+                f"The participant answered and then returned it, so the reward went as a bonus. {_NO_REPLY} "
+                "If Prolific does not list it, pay it there by hand. Then record it as paid."
+            ) from None
+        return "approved"
+
+    def has_paid(self, bonus: Bonus) -> bool:
+        sent = [each for each in self._transfers(bonus) if each.key == bonus.key]
+        if not sent or any(each.paid for each in sent):
+            return bool(sent)
+        if self._listed(bonus) <= sent[0].alike_before:
+            return False
+        self._conclude(bonus, sent[-1].attempt, paid=True)
+        return True
+
+    def send_bonus(self, bonus: Bonus) -> None:
+        if self.has_paid(bonus):
+            return
+        others = self._transfers(bonus)
+        self._require_unsent(bonus, others)
+        # Listed payments have no ids, so this one can be known only as one more of its amount.
+        paid_alike = {each.key for each in others if each.cents == bonus.cents and each.key != bonus.key}
+        alike_before = max(self._listed(bonus), len(paid_alike))
+        bulk_id = self._set_up(bonus)
+        with self._account.desk() as desk:
+            self._require_unsent(bonus, desk.transfers(bonus.submission_id))
+            transfer = Transfer(key=bonus.key, attempt=bonus.attempt, submission_id=bonus.submission_id)
+            transfer.external_id, transfer.cents, transfer.alike_before = bulk_id, bonus.cents, alike_before
+            desk.add(transfer)
+        try:
+            once = replace(self._api, patient=False)
+            once.send("POST", f"bulk-bonus-payments/{bulk_id}/pay/", send_by=bonus.send_by)
+        except Throttled:
+            # Prolific does not say whether a payment that it throttled may have been queued.
+            raise Unavailable("Prolific throttled a bonus, which may or may not be paid.") from None
+        except (Refused, Overdue, Unreached):
+            self._conclude(bonus, bonus.attempt, paid=False)
+            raise
+        self._conclude(bonus, bonus.attempt, paid=True)
+
+    def _set_up(self, bonus: Bonus) -> str:
+        """Moves no money. The CSV is in dollars or pounds, and the reply in cents."""
+        _, study = self._seat(bonus.submission_id)
+        order = {
+            "study_id": study.external_id,
+            "csv_bonuses": f"{bonus.submission_id},{decimal(bonus.cents)}",
+        }
+        bulk = self._api.call(BulkBonus, "POST", "submissions/bonus-payments/", order)
+        if bulk.amount != bonus.cents:
+            money = self._account.settings.money
+            read = "no amount" if bulk.amount is None else money(float(bulk.amount))
+            raise Refused(f"Prolific read a bonus of {money(bonus.cents)} as {read}, so it was not paid.")
+        return bulk.id
+
+    def _transfers(self, bonus: Bonus) -> list[Transfer]:
+        with self._account.desk(writing=False) as desk:
+            return desk.transfers(bonus.submission_id)
+
+    def _listed(self, bonus: Bonus) -> int:
+        return sum(cents == bonus.cents for cents in self._read(bonus.submission_id).bonus_payments)
+
+    def _require_unsent(self, bonus: Bonus, transfers: list[Transfer]) -> None:
+        """An attempt with no reply is followed by another only when a person has raised the number."""
+        if any(each.key == bonus.key and (each.paid or each.attempt >= bonus.attempt) for each in transfers):
+            raise AlreadySent(_NO_REPLY)
+
+    def _conclude(self, bonus: Bonus, attempt: int, *, paid: bool) -> None:
+        with self._account.desk() as desk:
+            for each in desk.transfers(bonus.submission_id):
+                if (each.key, each.attempt) == (bonus.key, attempt):
+                    each.paid |= paid
+                    if not each.paid:
+                        desk.remove(each)

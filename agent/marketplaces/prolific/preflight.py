@@ -1,0 +1,158 @@
+"""Tests all that a run on Prolific needs, and spends nothing."""
+
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, suppress
+from functools import partial
+
+import httpx
+
+from agent.campaign.marketplaces.prolific import ProlificSettings
+from agent.campaign.settings import Settings
+from agent.clock import CorrectedClock, FastClock, SystemClock
+from agent.errors import FinishThemError
+from agent.marketplaces.connection import Finding
+from agent.marketplaces.prolific.account import project_id
+from agent.marketplaces.prolific.api import Api, make_client
+from agent.marketplaces.prolific.listings import BLOCKLIST_FILTER
+from agent.marketplaces.prolific.rules import place_of, rules_of
+from agent.marketplaces.prolific.schemas import Balance, Cost, KnownFilter, Page, Project
+from agent.marketplaces.prolific.task_server.app import GREETING
+from agent.marketplaces.prolific.task_server.hosting import CannotListen, listening
+from agent.marketplaces.rate_limit import shared_pace
+from agent.net.addresses import is_loopback
+from agent.units import closest, counted
+
+# Prolific publishes no quota. A throttled call is tried again, so this need only be polite.
+_CALLS_PER_SECOND = 5.0
+# Large enough that rounding cannot hide a wrong rate.
+_SAMPLE_CENTS = 10_000
+
+_Result = tuple[bool, str]
+
+
+def api_for(place: ProlificSettings) -> Api:
+    """Checks the token. A sandbox that runs in fast time shares its clock."""
+    url = place.url
+    rate = place.calls_per_second or (None if is_loopback(url) else _CALLS_PER_SECOND)
+    api = Api(make_client(url), CorrectedClock(SystemClock()), shared_pace(url, rate) if rate else None)
+    headers = api.send("GET", "users/me/").headers
+    if is_loopback(url):
+        with suppress(KeyError, ValueError):
+            api.clock = FastClock.from_header(headers[FastClock.HEADER])
+    return api
+
+
+def missing_setting(place: ProlificSettings) -> str | None:
+    if not place.spends_real_money:
+        return None
+    if not place.url.startswith("https://"):
+        return 'marketplace.endpoint: the token would travel unencrypted. Write "live" or an https URL.'
+    if place.project is None:
+        return 'marketplace.project: it is missing. Add project = "ID", from its address on Prolific.'
+    if not place.task_url.startswith("https://") or is_loopback(place.task_url):
+        return (
+            "marketplace.public_url: participants need a public HTTPS address that leads to the task server "
+            f'on {place.listen}. Add public_url = "https://tasks.example.org".'
+        )
+    return None
+
+
+def currency_problem(place: ProlificSettings, balance: Balance) -> str | None:
+    if balance.currency_code == place.currency:
+        return None
+    return (
+        f"marketplace.currency: the workspace pays in {balance.currency_code}, not {place.currency}. "
+        f'Write currency = "{balance.currency_code}", and give every amount in that.'
+    )
+
+
+def check(settings: Settings) -> Iterator[Finding]:
+    place = place_of(settings)
+    if place.is_built_in:
+        yield Finding("Account", True, "the built-in emulator needs none")
+        return
+    if problem := missing_setting(place):
+        yield Finding("Settings", False, problem)
+        return
+    try:
+        api = api_for(place)
+    except FinishThemError as error:
+        yield Finding("Token", False, str(error))
+    else:
+        yield Finding("Token", True, f"{place.url} takes it")
+        for topic, test in [("Balance", _balance), ("Cost", _cost), ("Filters", _filters)]:
+            yield _finding(topic, partial(test, api, settings))
+    yield _finding("Public address", partial(_public_address, place))
+
+
+def _finding(topic: str, test: Callable[[], _Result]) -> Finding:
+    try:
+        return Finding(topic, *test())
+    except FinishThemError as error:
+        return Finding(topic, False, str(error))
+
+
+def _balance(api: Api, settings: Settings) -> _Result:
+    place = place_of(settings)
+    project = api.call(Project, "GET", f"projects/{project_id(place)}/")
+    balance = api.call(Balance, "GET", f"workspaces/{project.workspace}/balance/")
+    if problem := currency_problem(place, balance):
+        return False, problem
+    cents, cap = balance.available_balance, settings.cap_cents
+    short = f", less than max_spend of {settings.money(cap)}. Top it up on Prolific" * (cents < cap)
+    return cents > 0, f"{settings.money(cents)} is free in the workspace of {project.title!r}{short}"
+
+
+def _cost(api: Api, settings: Settings) -> _Result:
+    sample = {"reward": _SAMPLE_CENTS, "total_available_places": 1}
+    theirs = api.call(Cost, "POST", "study-cost-calculator/", sample).total_cost
+    ours = _SAMPLE_CENTS + rules_of(settings).fees(_SAMPLE_CENTS, 0, 1).reward_cents
+    said = f"a reward of {settings.money(_SAMPLE_CENTS)} costs {settings.money(theirs)}"
+    # The academic fee may be a third, where 33.3% is published.
+    if abs(theirs - ours) <= 5:
+        return True, f"{said}, as the plan assumes"
+    mend = "Set marketplace.fees and marketplace.vat_percent to match the account."
+    return False, f"{said}, but the plan and the cap assume {settings.money(ours)}. {mend}"
+
+
+def _filters(api: Api, settings: Settings) -> _Result:
+    place = place_of(settings)
+    known = {each.filter_id: each.type for each in api.call(Page[KnownFilter], "GET", "filters/").results}
+    wanted = {each.id: "select" if each.one_of else "range" for each in place.filters}
+    for name, kind in (wanted | {BLOCKLIST_FILTER: "select"}).items():
+        if name not in known:
+            guess = f" Did you mean {near!r}?" if (near := closest(name, known)) else ""
+            return False, f"marketplace.filters: Prolific has no filter {name!r}.{guess}"
+        if known[name] not in (kind, None):
+            keys = "at_least or at_most" if kind == "select" else "one_of"
+            return False, f"marketplace.filters: {name!r} takes {keys}."
+    if place.blocklist_group:
+        api.send("GET", f"participant-groups/{place.blocklist_group}/participants/")
+    return True, f"Prolific knows the campaign's {counted(len(wanted), 'filter')}, and group blocklists"
+
+
+def _public_address(place: ProlificSettings) -> _Result:
+    url = place.task_url
+    with ExitStack() as stack:
+        try:
+            expected, busy = stack.enter_context(listening(place.listen)).greeting, None
+        except CannotListen as error:
+            # A running daemon may have the port, and then its server is the one to reach.
+            expected, busy = GREETING, error
+        try:
+            reply = httpx.get(f"{url}/ping", timeout=10, trust_env=not is_loopback(url))
+            problem = (
+                None
+                if reply.text.startswith(expected)
+                else f"something else answers (HTTP {reply.status_code})"
+            )
+        except httpx.HTTPError as error:
+            problem = f"it gives no answer ({error or type(error).__name__})"
+    if problem is None:
+        return (
+            True,
+            f"{url} leads to {'a running' if busy else 'the'} task server, from this machine at least",
+        )
+    return False, str(
+        busy or f"{url} should lead to {place.listen}, but {problem}. Check the proxy in front."
+    )

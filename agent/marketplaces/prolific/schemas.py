@@ -1,0 +1,69 @@
+"""The parts of Prolific's replies that are used. One that lacks any is treated as no reply."""
+
+from decimal import Decimal
+from typing import Annotated, Generic, TypeVar
+
+from pydantic import AfterValidator, AliasChoices, AliasPath, AwareDatetime, BaseModel, Field, RootModel
+
+from agent.campaign.marketplaces.prolific import Id
+from agent.marketplaces.prolific.statuses import submission_status
+
+Row = TypeVar("Row", bound=BaseModel)
+
+
+class Page(BaseModel, Generic[Row]):
+    results: list[Row]
+    next: str | None = Field(default=None, validation_alias=AliasPath("_links", "next", "href"))
+
+
+class Made(BaseModel):
+    id: Id
+
+
+class Project(BaseModel):
+    title: str
+    workspace: Id
+
+
+class Balance(BaseModel):
+    currency_code: str
+    total_balance: int
+    available_balance: int
+
+
+class Cost(BaseModel):
+    total_cost: float
+
+
+class KnownFilter(BaseModel):
+    filter_id: str
+    type: str | None = None
+
+
+class StudyState(BaseModel):
+    id: Id
+    status: str
+    total_available_places: int
+    internal_name: str | None = None
+
+
+class Counts(RootModel[dict[str, int]]):
+    pass
+
+
+class SubmissionState(BaseModel):
+    """A row of the list, or the whole submission. The two name some things differently."""
+
+    id: Id
+    participant: Id = Field(validation_alias=AliasChoices("participant", "participant_id"))
+    status: Annotated[str, AfterValidator(submission_status)]
+    started_at: AwareDatetime | None = None
+    completed_at: AwareDatetime | None = None
+    study_id: str | None = None
+    return_requested: str | None = None
+    bonus_payments: list[Decimal] = []
+
+
+class BulkBonus(BaseModel):
+    id: Id
+    amount: Decimal | None = None

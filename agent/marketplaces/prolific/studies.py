@@ -1,0 +1,256 @@
+"""Creates, opens, pauses and stops studies, so that each offer has as many open places as free slots.
+
+A study's places never go down, so one with too many is stopped and replaced. Every call that could open a
+place is recorded first. If no reply comes, the place counts as open until the call can no longer arrive.
+"""
+
+import secrets
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from itertools import chain, islice
+from typing import Literal
+
+from agent.marketplaces.interface import Busy, OutOfFunds, Overdue, Refused
+from agent.marketplaces.prolific import blocklist
+from agent.marketplaces.prolific.account import Account
+from agent.marketplaces.prolific.api import Unreached
+from agent.marketplaces.prolific.capacity import Pool
+from agent.marketplaces.prolific.listings import study_fields
+from agent.marketplaces.prolific.schemas import Page, StudyState
+from agent.marketplaces.prolific.statuses import (
+    ACTIVE,
+    AWAITING_REVIEW,
+    COMPLETED,
+    DRAFT,
+    NOT_RECRUITING,
+    PAUSED,
+    UNSENT,
+)
+from agent.marketplaces.prolific.sync import look
+from storage.prolific.queries import Desk
+from storage.prolific.tables import Study
+
+_SEND_WITHIN = timedelta(minutes=1)
+# Prolific gives no bound on how late a call that timed out can take effect.
+_LATEST_EFFECT = timedelta(minutes=10)
+_PAGES_SEARCHED = 3
+
+Action = Literal["CREATE", "FIND", "PUBLISH", "START", "RAISE", "PAUSE", "STOP", "DELETE"]
+_OPENING = ("PUBLISH", "START", "RAISE")
+_ENDS: dict[str, Action] = {DRAFT: "DELETE", ACTIVE: "STOP", PAUSED: "STOP"}
+
+
+@dataclass(frozen=True)
+class _Step:
+    action: Action
+    study: Study
+    places: int = 0
+
+
+@dataclass(frozen=True)
+class _Claim:
+    """What to restore once an opening call is known to be over."""
+
+    send_by: datetime
+    in_doubt_until: datetime | None
+    most_places: int
+    may_recruit: bool
+
+
+class Recruiter:
+    """Each step follows from the database alone, so one that a frozen process takes late is still right."""
+
+    def __init__(self, account: Account) -> None:
+        self._account, self._api = account, account.api
+
+    def steer(self, offer: str | None = None, *, opening: bool) -> None:
+        """For one offer or for all. Places are closed first. Unless `opening`, that is all."""
+        try:
+            self._steer(offer, opening)
+        except OutOfFunds:
+            if not self._retire_idle():
+                raise
+            self._steer(None, opening=False)
+            self._steer(offer, opening)
+
+    def pause_all(self) -> None:
+        with self._account.desk(writing=False) as desk:
+            recruiting = [study for study in desk.studies() if study.may_recruit]
+        for study in recruiting:
+            self._close(_Step("PAUSE", study))
+
+    def _steer(self, offer: str | None, opening: bool) -> None:
+        tried: set[tuple[Action, int]] = set()
+        replaced: set[str] = set()
+        while True:
+            with self._account.desk() as desk:
+                pool = Pool(desk, self._account.now())
+                offers = [offer] if offer else pool.offers()
+                steps = chain(
+                    (step for each in offers for step in _closing(pool, each, opening=opening)),
+                    (step for each in offers if opening for step in _opening(desk, pool, each, replaced)),
+                )
+                step = next((step for step in steps if (step.action, step.study.id) not in tried), None)
+                if step is None:
+                    return
+                claim = self._claim(step) if step.action in _OPENING else None
+            tried.add((step.action, step.study.id))
+            if claim:
+                self._open(step, claim)
+            elif step.action in ("CREATE", "FIND"):
+                self._create(step)
+                tried.add(("FIND", step.study.id))
+            else:
+                self._close(step)
+
+    def _retire_idle(self) -> bool:
+        """A paused study keeps the money for its unfilled places locked."""
+        with self._account.desk() as desk:
+            pool = Pool(desk, self._account.now())
+            idle = [
+                study
+                for study in pool.studies
+                if study.status == PAUSED and not study.retired and not _is_wanted(pool, study.offer)
+            ]
+            for study in idle:
+                study.retired = True
+        return bool(idle)
+
+    def _create(self, step: _Step) -> None:
+        """A draft costs nothing, and only the one whose id is stored first is ever published."""
+        account, made = self._account, None
+        if step.action == "FIND":
+            path = f"projects/{account.project_id}/studies/"
+            pages = islice(self._api.pages(Page[StudyState], path, ordering="-date_created"), _PAGES_SEARCHED)
+            made = next((row for page in pages for row in page if row.internal_name == step.study.name), None)
+        if made is None:
+            group_id = blocklist.group_id(account)
+            with account.desk(writing=False) as desk:
+                fields = study_fields(step.study, account.settings, desk.campaign.key, group_id)
+            made = self._api.call(StudyState, "POST", "studies/", fields)
+        with account.desk() as desk:
+            if (study := desk.study(step.study.id)).external_id is None:
+                study.external_id, study.status, study.ended = made.id, made.status, False
+                study.places = study.most_places = made.total_available_places
+
+    def _claim(self, step: _Step) -> _Claim:
+        study, send_by = step.study, self._account.now() + _SEND_WITHIN
+        claim = _Claim(send_by, study.in_doubt_until, study.most_places, study.may_recruit)
+        study.in_doubt_until = max(send_by + _LATEST_EFFECT, study.in_doubt_until or send_by)
+        study.most_places = max(study.most_places, step.places)
+        study.may_recruit, study.version = True, study.version + 1
+        return claim
+
+    def _open(self, step: _Step, claim: _Claim) -> None:
+        path = f"studies/{step.study.external_id}/"
+        try:
+            if step.action == "RAISE":
+                total = {"total_available_places": step.places}
+                state = self._api.call(StudyState, "PATCH", path, total, claim.send_by)
+            else:
+                action = {"action": step.action}
+                state = self._api.call(StudyState, "POST", f"{path}transition/", action, claim.send_by)
+        except (Refused, Overdue, Unreached) as error:
+            self._conclude(step, claim, None)
+            if not isinstance(error, Refused) or isinstance(error, Busy | OutOfFunds):
+                raise
+            self._recover(step, error)
+        else:
+            self._conclude(step, claim, state)
+
+    def _conclude(self, step: _Step, claim: _Claim, state: StudyState | None) -> None:
+        with self._account.desk() as desk:
+            if (study := desk.study(step.study.id)).version != step.study.version:
+                return
+            # A look that began while the call was on its way must not be believed either.
+            study.in_doubt_until, study.version = claim.in_doubt_until, study.version + 1
+            if state is None:
+                study.most_places = max(claim.most_places, study.places)
+                study.may_recruit = claim.may_recruit or study.status not in NOT_RECRUITING
+            else:
+                study.status, study.places = state.status, state.total_available_places
+
+    def _recover(self, step: _Step, refusal: Refused) -> None:
+        """The study may have moved on since it was last seen. If it has not, another must take its place."""
+        look(self._account, step.study.id)
+        with self._account.desk() as desk:
+            study = desk.study(step.study.id)
+            if (study.status, study.places) == (step.study.status, step.study.places):
+                if study.status == DRAFT:
+                    raise refusal
+                study.retired = True
+
+    def _close(self, step: _Step) -> None:
+        path, refusal = f"studies/{step.study.external_id}/", None
+        try:
+            if step.action == "DELETE":
+                self._api.send("DELETE", path)
+            else:
+                self._api.send("POST", f"{path}transition/", {"action": step.action})
+        except Busy:
+            raise
+        except Refused as error:
+            # It may have filled, or been closed by an earlier try.
+            refusal = error
+        look(self._account, step.study.id)
+        if refusal:
+            with self._account.desk(writing=False) as desk:
+                if desk.study(step.study.id).status == ACTIVE == step.study.status:
+                    raise refusal
+
+
+def _is_wanted(pool: Pool, offer: str) -> bool:
+    return any(map(pool.is_on_offer, pool.units_of(offer)))
+
+
+def _present(pool: Pool, offer: str) -> Study | None:
+    return next((study for study in pool.studies_of(offer) if not study.retired), None)
+
+
+def _closing(pool: Pool, offer: str, *, opening: bool) -> Iterator[_Step]:
+    if study := _present(pool, offer):
+        wanted = pool.places_wanted(offer)
+        too_many = study.most_places - pool.taken(study) > wanted
+        stopped_by_hand = study.status == COMPLETED and study.places > pool.taken(study)
+        if opening and wanted > 0 and (too_many or stopped_by_hand):
+            study.retired = True
+        # A study with no open place would still refill one that is given back.
+        elif study.status == ACTIVE and (too_many or not _is_wanted(pool, offer)):
+            yield _Step("PAUSE", study)
+    for study in pool.studies_of(offer):
+        if study.retired and study.status in _ENDS:
+            yield _Step(_ENDS[study.status], study)
+
+
+def _opening(desk: Desk, pool: Pool, offer: str, replaced: set[str]) -> Iterator[_Step]:
+    if (wanted := pool.places_wanted(offer)) <= 0:
+        return
+    study = _present(pool, offer)
+    if study is None:
+        # One a turn, whatever Prolific goes on to refuse.
+        if offer not in replaced:
+            replaced.add(offer)
+            yield _Step("CREATE", desk.add(_new_study(desk, pool, offer, wanted)))
+    elif study.status == UNSENT:
+        yield _Step("FIND", study)
+    elif study.status not in (ACTIVE, *NOT_RECRUITING):
+        return  # It is being published, and is left alone until it has been.
+    elif study.places < (total := pool.taken(study) + wanted):
+        yield _Step("RAISE", study, total)
+    elif study.status == DRAFT:
+        yield _Step("PUBLISH", study)
+    elif study.status in (PAUSED, AWAITING_REVIEW):
+        yield _Step("START", study)
+
+
+def _new_study(desk: Desk, pool: Pool, offer: str, places: int) -> Study:
+    return Study(
+        name=f"{desk.campaign.name} {desk.campaign.key}-s{len(desk.studies(ended_too=True)) + 1}",
+        offer=offer,
+        listing=pool.units_of(offer)[0].listing,
+        completion_code=secrets.token_hex(4).upper(),
+        status=UNSENT,
+        places=places,
+        most_places=places,
+    )

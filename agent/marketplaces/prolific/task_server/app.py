@@ -1,0 +1,155 @@
+"""The task server's routes. There are four, and none shows anything of a campaign but one person's work."""
+
+import asyncio
+import re
+import secrets
+from collections.abc import Mapping
+from dataclasses import dataclass
+from html import escape
+from urllib.parse import urlencode
+
+import structlog
+from anyio import CapacityLimiter, to_thread
+from fastapi import FastAPI, Request, Response
+from fastapi.concurrency import run_in_threadpool
+from fastapi.responses import HTMLResponse, PlainTextResponse, RedirectResponse
+from starlette.exceptions import HTTPException
+from starlette.requests import ClientDisconnect
+
+from agent.marketplaces.interface import MarketplaceError
+from agent.marketplaces.prolific.task_server import rate_limits
+from agent.marketplaces.prolific.task_server.forms import BadForm, answers_in
+from agent.marketplaces.prolific.task_server.interface import Finished, Reception, Stranger, TurnedAway
+from storage.errors import LostOwnership, StorageError
+
+log = structlog.get_logger()
+
+GREETING = "finishthem task server"
+_HEADERS = {
+    "cache-control": "no-store",
+    # A page's address is its secret, and its images may come from anywhere.
+    "referrer-policy": "no-referrer",
+    "x-content-type-options": "nosniff",
+    "x-robots-tag": "noindex",
+}
+_ARRIVALS_AT_ONCE = 16
+_TICKET = re.compile(r"[A-Za-z0-9_-]{1,64}")
+_NOTHING_HERE = "There is nothing at this address. Open the study from where you found it."
+_SLOW_DOWN = "That was too many requests. Wait a minute, then reload this page."
+_LATER = "This cannot be done just now. Wait a moment, then reload this page. Any answers are sent again."
+
+
+@dataclass(frozen=True)
+class Hosted:
+    reception: Reception
+    public_url: str
+
+
+class _Later(Exception):
+    pass
+
+
+def make_app(campaigns: Mapping[str, Hosted]) -> FastAPI:
+    """`campaigns` is by key, and may change while the app runs."""
+    app = FastAPI(openapi_url=None, redirect_slashes=False)
+    app.state.greeting = f"{GREETING} {secrets.token_hex(8)}"
+    requests, misses = (
+        rate_limits.Allowance(rate_limits.REQUESTS_A_MINUTE),
+        rate_limits.Allowance(rate_limits.MISSES_A_MINUTE),
+    )
+    # Arrivals wait on the marketplace, and must not take the threads that store answers.
+    arrivals = CapacityLimiter(_ARRIVALS_AT_ONCE)
+
+    def hosting(key: str, purpose: str, who: str) -> Hosted:
+        if not requests.take(f"{purpose} {who}"):
+            raise HTTPException(429, _SLOW_DOWN)
+        # The campaign may be about to resume, so a browser should keep its answers and try again.
+        if (hosted := campaigns.get(key)) is None:
+            raise _Later
+        return hosted
+
+    def checked(ticket: str) -> str:
+        if not _TICKET.fullmatch(ticket):
+            raise Stranger(_NOTHING_HERE)
+        return ticket
+
+    @app.get("/ping")
+    async def ping() -> Response:
+        return PlainTextResponse(app.state.greeting, headers=_HEADERS)
+
+    @app.get("/start/{key}")
+    async def start(key: str, request: Request) -> Response:
+        address, query = request.client.host if request.client else "", request.query_params
+        if not misses.has_room(address):
+            raise HTTPException(429, _SLOW_DOWN)
+        known = campaigns.get(key)
+        hosted = hosting(key, "start", known.reception.visitor(query) if known else address)
+        try:
+            outcome = await to_thread.run_sync(hosted.reception.arrive, query, limiter=arrivals)
+        except Stranger:
+            misses.take(address)
+            raise
+        if isinstance(outcome, Finished):
+            return _redirect(outcome.url)
+        page = f"{hosted.public_url}/work/{key}/{outcome.ticket}"
+        return _redirect(f"{page}?{urlencode({'assignmentId': outcome.submission_id, 'turkSubmitTo': page})}")
+
+    @app.get("/work/{key}/{ticket}")
+    def work(key: str, ticket: str) -> Response:
+        page = hosting(key, "page", checked(ticket)).reception.page(ticket)
+        return _redirect(page.url) if isinstance(page, Finished) else HTMLResponse(page, headers=_HEADERS)
+
+    @app.post("/work/{key}/{ticket}/mturk/externalSubmit")
+    async def hand_in(key: str, ticket: str, request: Request) -> Response:
+        reception = hosting(key, "answers", checked(ticket)).reception
+        # Only someone who holds work may make the server read a body.
+        if isinstance(page := await run_in_threadpool(reception.page, ticket), Finished):
+            return _redirect(page.url)
+        fields = await run_in_threadpool(
+            answers_in, request.headers.get("content-type", ""), await _body(request)
+        )
+        return _redirect((await run_in_threadpool(reception.hand_in, ticket, fields)).url)
+
+    for kind in (HTTPException, TurnedAway, BadForm, _Later, MarketplaceError, StorageError, LostOwnership):
+        app.add_exception_handler(kind, _explain)
+    return app
+
+
+async def _body(request: Request) -> bytes:
+    body = bytearray()
+    try:
+        async with asyncio.timeout(rate_limits.BODY_SECONDS):
+            async for chunk in request.stream():
+                body += chunk
+                if len(body) > rate_limits.MOST_BODY_BYTES:
+                    raise BadForm(
+                        413, "These answers are over 1 MB. Go back, shorten them and send them again."
+                    )
+    except (TimeoutError, ClientDisconnect):
+        raise BadForm(
+            408, "The answers took too long to arrive. Reload this page to send them again."
+        ) from None
+    return bytes(body)
+
+
+def _redirect(url: str) -> Response:
+    return RedirectResponse(url, 303, _HEADERS)
+
+
+async def _explain(request: Request, error: Exception) -> Response:
+    if isinstance(error, HTTPException):
+        status, message = error.status_code, error.detail if error.status_code == 429 else _NOTHING_HERE
+    elif isinstance(error, BadForm):
+        status, message = error.status, str(error)
+    elif isinstance(error, TurnedAway):
+        status, message = 404 if isinstance(error, Stranger) else 409, str(error)
+    else:
+        status, message = 503, _LATER
+        if not isinstance(error, _Later):
+            log.warning("participant_kept_waiting", problem=str(error))
+    page = (
+        '<!DOCTYPE html><html lang="en"><meta charset="utf-8"><title>Task</title>'
+        '<meta name="viewport" content="width=device-width">'
+        f'<p style="font:18px sans-serif;max-width:36em;margin:3em auto">{escape(message)}</p>'
+    )
+    return HTMLResponse(page, status, _HEADERS | ({"retry-after": "10"} if status in (429, 503) else {}))

@@ -1,0 +1,148 @@
+"""Plans for a deadline, beside the best fixed price and the lower bound."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import timedelta
+
+from agent.campaign.load import Batch
+from agent.planning.forecast import fixed_offer_as_sure, outlook_from
+from agent.planning.infeasible import out_of_reach
+from agent.planning.plan import BatchPlan
+from agent.planning.problem import on_ladder, problem_of
+from agent.planning.request import CHECK_RUNS, HOUR, Request, deadline_goal
+from agent.planning.timing import margin_needed
+from agent.planning.warm_start import lesson_for
+from policies.adaptive import AdaptivePolicy, Doubt, solve_adaptive
+from policies.baselines import fixed_price, lower_bound_cents, resolving_policy
+from policies.deadline.multi_type import solve_several
+from policies.deadline.solve import solve_deadline
+from policies.evaluation import evaluate
+from policies.goals import (
+    Confidence,
+    DeadlineGoal,
+    Job,
+    MaxUnfinished,
+    Outlook,
+    Unreachable,
+)
+from policies.policy import Policy
+from policies.table import TablePolicy
+
+
+def plan_by_deadline(request: Request, horizon: timedelta) -> list[BatchPlan]:
+    batches, goal = request.campaign.batches, deadline_goal(request.settings.goal)
+    hours, interval = (horizon - request.margin) / HOUR, request.interval / HOUR
+    jobs = [Job(*problem_of(request, batch), hours, interval) for batch in batches]
+    shares = [_share_of(goal, job, jobs) for job in jobs]
+    # A fixed price needs no ladder, so it is chosen from the whole menu.
+    request.fixed = {
+        batch.work.name: fixed_price(job, share)
+        for batch, job, share in zip(batches, jobs, shares, strict=True)
+    }
+    jobs = [on_ladder(request, *each) for each in zip(batches, jobs, shares, strict=True)]
+    for batch in batches:
+        if (
+            batch.table
+            and request.settings.goal.margin is None
+            and margin_needed(request.campaign, batch, request.rules, horizon) > request.margin
+        ):
+            request.notes.append(
+                "The deadline is short beside the time allowed for a HIT, so one that is abandoned late "
+                "could miss it. The odds leave that out. Shorten work.time_allowed, or allow more time."
+            )
+    if request.policy == "paper" and len(jobs) > 1:
+        try:
+            joint = solve_several(jobs, goal, progress=request.progress)
+            return [
+                _beside_baselines(request, batch, job, share, plan.policy, plan.outlook, plan.outlook)
+                for batch, job, share, plan in zip(batches, jobs, shares, joint.plans, strict=True)
+            ]
+        except Unreachable:
+            pass  # Solving each alone names the one at fault.
+    return [_solve(request, *each) for each in zip(batches, jobs, shares, strict=True)]
+
+
+def _solve(request: Request, batch: Batch, job: Job, goal: DeadlineGoal) -> BatchPlan:
+    policy: Policy
+    try:
+        if request.policy == "adaptive":
+            adaptive = solve_adaptive(job, goal, doubt=_doubt(request, batch), progress=request.progress)
+            return _beside_baselines(
+                request, batch, job, goal, adaptive.policy, adaptive.outlook, adaptive.as_forecast
+            )
+        if request.policy == "paper":
+            paper = solve_deadline(job, goal, progress=request.progress)
+            policy, outlook = paper.policy, paper.outlook
+        elif request.policy == "resolve":
+            policy = resolving_policy(job)
+            outlook = evaluate(job, policy)
+        elif fixed := fixed_price(job, goal):
+            policy, outlook = TablePolicy.constant(job.menu, fixed.index), fixed.outlook
+        else:
+            raise Unreachable("")
+    except Unreachable:
+        raise out_of_reach(request, batch, job, goal) from None
+    if job.market.items_per_visit > 1:
+        bursty = outlook_from(
+            job, policy, step=0, left=job.items, belief=policy.prior(1), cap_cents=None, runs=CHECK_RUNS
+        )
+        request.notes.append(
+            f"The {request.policy} policy's odds assume that workers do one HIT a visit. "
+            "With the runs in your "
+            f"forecast it was on time in {bursty.on_time_probability:.1%} of {CHECK_RUNS:,} "
+            'simulations. policy = "adaptive" allows for them.'
+        )
+    return _beside_baselines(request, batch, job, goal, policy, outlook, outlook)
+
+
+def _beside_baselines(
+    request: Request,
+    batch: Batch,
+    job: Job,
+    goal: DeadlineGoal,
+    policy: Policy,
+    outlook: Outlook,
+    as_forecast: Outlook,
+) -> BatchPlan:
+    bound, fixed = lower_bound_cents(job), request.fixed[batch.work.name]
+    return BatchPlan(
+        work=batch.work,
+        items=batch.count,
+        answers=job.items,
+        market=job.market,
+        policy=policy,
+        job=job,
+        outlook=_bought(request, outlook),
+        as_forecast=_bought(request, as_forecast),
+        lower_bound_cents=bound and bound * request.share_bought,
+        fixed=fixed and replace(fixed, outlook=_bought(request, fixed.outlook)),
+        share_bought=request.share_bought,
+        as_sure=fixed_offer_as_sure(job, policy, min(outlook.on_time_probability, goal.level))
+        if isinstance(policy, AdaptivePolicy) and isinstance(goal, Confidence)
+        else None,
+    )
+
+
+def _bought(request: Request, outlook: Outlook) -> Outlook:
+    return replace(outlook, expected_cost_cents=outlook.expected_cost_cents * request.share_bought)
+
+
+def _doubt(request: Request, batch: Batch) -> Doubt:
+    forecast = request.settings.market_of(batch.work)
+    if forecast.doubt is None and (lesson := lesson_for(request.history, request.settings, batch.work)):
+        request.notes.append(
+            f"The plan starts from what {lesson.campaign} learnt about this market. "
+            'To start afresh, set market.doubt = "usual".'
+        )
+        return lesson.doubt
+    wide = forecast.doubt == "wide" or (forecast.doubt is None and forecast.is_guess)
+    return Doubt.wide() if wide else Doubt()
+
+
+def _share_of(goal: DeadlineGoal, job: Job, jobs: Sequence[Job]) -> DeadlineGoal:
+    """One kind of work's part of a goal that is over all of them."""
+    if isinstance(goal, Confidence):
+        return Confidence(goal.level ** (1 / len(jobs)))
+    if isinstance(goal, MaxUnfinished):
+        return replace(goal, items=goal.items * job.items / sum(each.items for each in jobs))
+    return goal

@@ -1,0 +1,1 @@
+"""Simulated workers, shared by every emulator."""

@@ -1,0 +1,1 @@
+"""An emulator of MTurk's requester API and worker site."""

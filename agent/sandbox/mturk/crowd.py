@@ -1,0 +1,98 @@
+"""A simulated crowd on the MTurk emulator. It knows only what a worker can see: the listing and the page."""
+
+import re
+from collections.abc import Iterable
+from contextlib import suppress
+from random import Random
+
+from agent.sandbox.crowd.answers import Known, answer_page
+from agent.sandbox.crowd.behaviour import PAPER, Habits, Terms, Visitors
+from agent.sandbox.crowd.workers import Worker
+from agent.sandbox.mturk.emulator import Emulator
+from agent.sandbox.mturk.errors import Refusal
+from agent.sandbox.mturk.questions import parse_question
+from agent.sandbox.mturk.records import Claim, Hit
+from agent.sandbox.mturk.state import Board
+from policies.market import Market
+from policies.offers import Offer
+
+__all__ = ["PAPER", "Crowd", "Habits"]
+
+_BUNDLE = re.compile(r"Up to ([1-9][0-9,]{0,9}) items\.")
+_WORK = re.compile(r"About ([0-9][0-9,]{0,9}(?:\.[0-9]+)?) (second|minute|hour)s? of work\.")
+_BONUS = re.compile(r"Bonus: [$£]([0-9][0-9,]{0,12})\.([0-9]{2}), paid with the reward\.")
+_SECONDS = {"second": 1, "minute": 60, "hour": 3600}
+_DEFAULT_HABITS = Habits()
+
+
+class Crowd:
+    """Works on `emulator` from now on, which is time 0 of `market`.
+
+    Its events run, each at its own time, whenever the emulator is next called or its books are read.
+    With `titled`, it sees only that task's listings, so that each kind of work can have its own market.
+    """
+
+    def __init__(
+        self,
+        emulator: Emulator,
+        market: Market,
+        *,
+        seed: int,
+        habits: Habits = _DEFAULT_HABITS,
+        titled: str | None = None,
+        known: Known | None = None,
+    ) -> None:
+        with emulator.board() as board:
+            visitors = Visitors(board.timeline, _WorkerSite(board, titled, known), market, habits, seed)
+            board.watchers.append(visitors.reconsider)
+            visitors.reconsider()
+
+
+class _WorkerSite:
+    def __init__(self, board: Board, titled: str | None, known: Known | None) -> None:
+        self._board, self._known = board, known
+        # A listing's title may end with its offer, in brackets.
+        self._title = None if titled is None else re.compile(rf"{re.escape(titled)}( \([^()]*\))?")
+
+    def open_listings(self) -> Iterable[str]:
+        if (title := self._title) is None:
+            return self._board.on_offer
+        return [each for each in self._board.on_offer if title.fullmatch(self._board.types[each].title)]
+
+    def terms(self, listing: str) -> Terms:
+        kind = self._board.types[listing]
+        return terms_of(kind.description, kind.reward_cents, kind.duration)
+
+    def first_open(self, listing: str, worker: Worker) -> Hit | None:
+        return self._board.first_open(listing, worker)
+
+    def accept(self, worker: Worker, task: Hit) -> Claim:
+        return self._board.accept(worker, task)
+
+    def finish(self, taken: Claim, random: Random) -> None:
+        if not self._board.is_live(taken):
+            return
+        fields = answer_page(parse_question(taken.hit.question).html, random, taken.worker.id, self._known)
+        if fields:
+            with suppress(Refusal):
+                self._board.submit(taken, fields)
+        # Work that could not be handed in is returned.
+        self._board.release(taken)
+
+    def give_back(self, taken: Claim) -> None:
+        self._board.release(taken)
+
+
+def terms_of(description: str, reward_cents: int, allowed_seconds: float) -> Terms:
+    """What a worker reads from a listing."""
+    bundle, work, bonus = (_last(pattern, description) for pattern in (_BUNDLE, _WORK, _BONUS))
+    offer = Offer(
+        reward_cents, int("".join(bonus).replace(",", "")) if bonus else 0, int(bundle[0]) if bundle else 1
+    )
+    return Terms(offer, float(work[0]) * _SECONDS[work[1]] if work else None, allowed_seconds)
+
+
+def _last(pattern: re.Pattern[str], text: str) -> list[str]:
+    """The last match's groups, less thousands separators. The requester's own words come earlier."""
+    matches = list(pattern.finditer(text))
+    return [group.replace(",", "") for group in matches[-1].groups()] if matches else []

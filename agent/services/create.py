@@ -1,0 +1,96 @@
+"""Stores a planned campaign."""
+
+import secrets
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from typing import Any
+
+from agent.campaign.load import Campaign
+from agent.planning.plan import Plan
+from agent.planning.warm_start import market_key
+from agent.quality.gold import load_gold
+from agent.state.policy_cache import Shelved
+from agent.state.policy_format import pack
+from storage import tables
+from storage.database import Database
+
+
+@dataclass(frozen=True)
+class Storable:
+    """What is stored of a plan. Many can wait to be, as their policies are not held in memory."""
+
+    summary: dict[str, Any]
+    start: datetime
+    horizon: timedelta | None
+    margin: timedelta
+    answers: list[int]
+    policies: list[Shelved]
+    steady_indexes: list[int]
+
+    @classmethod
+    def of(cls, plan: Plan) -> "Storable":
+        return cls(
+            plan.summary(),
+            plan.start,
+            plan.horizon,
+            plan.margin,
+            [batch.answers for batch in plan.batches],
+            [Shelved(pack(batch.policy)) for batch in plan.batches],
+            [batch.steady_index for batch in plan.batches],
+        )
+
+
+def enrol(database: Database, campaign: Campaign, plan: Storable, start: datetime, *, seed: int) -> int:
+    """Stores all that the loop needs, so that it never reads the files again. Returns the campaign's id."""
+    settings = campaign.settings
+    row = tables.Campaign(
+        name=settings.name,
+        key=f"ft-{secrets.token_hex(8)}",
+        state=tables.State.RUNNING,
+        seed=seed,
+        started_at=start,
+        cap_cents=settings.cap_cents,
+    )
+    batches = []
+    for position, batch in enumerate(campaign.batches):
+        assert batch.table and batch.template
+        stored = tables.Batch(
+            position=position,
+            columns=batch.table.columns,
+            template=batch.template.source,
+            digest=batch.digest,
+            items=batch.count,
+            judged=settings.quality is not None,
+            answers_wanted=plan.answers[0] if settings.quality else batch.count * batch.work.answers_per_item,
+        )
+        batches.append((stored, batch.table.rows))
+    first, gold = plan_rows(campaign, plan, start, revision=1), load_gold(campaign)
+    with database.catalogue(writing=True) as catalogue:
+        # Only a campaign that never posted anything can be here, and its file may since have been mended.
+        if earlier := catalogue.named(settings.name):
+            catalogue.remove(earlier.id)
+        books = catalogue.add(row, batches)
+        books.follow(*first, settings.cap_cents)
+        if settings.quality:
+            books.add_gold(books.batches[0], gold, settings.quality.gold_uses)
+    return row.id
+
+
+def plan_rows(
+    campaign: Campaign, plan: Storable, start: datetime, *, revision: int
+) -> tuple[tables.Plan, list[tables.Policy]]:
+    settings = campaign.settings
+    deadline = None if plan.horizon is None else start + plan.horizon
+    row = tables.Plan(
+        revision=revision,
+        settings=settings.model_dump(mode="json", exclude_none=True),
+        summary=plan.summary,
+        starts_at=start,
+        pricing_ends_at=deadline and deadline - plan.margin,
+        deadline_at=deadline,
+    )
+    policies = [
+        tables.Policy(packed=policy.read(), steady_index=index, market_key=market_key(settings, work))
+        for policy, index, work in zip(plan.policies, plan.steady_indexes, settings.work, strict=True)
+    ]
+    return row, policies

@@ -1,0 +1,1 @@
+"""A stored campaign read back: its settings, policy, timetable, progress and lifecycle."""

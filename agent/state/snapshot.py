@@ -1,0 +1,95 @@
+"""A campaign under one revision of its plan, read back from the database."""
+
+from dataclasses import dataclass
+from datetime import timedelta
+from functools import cached_property
+
+from agent.campaign.market import market_of
+from agent.campaign.settings import Settings, Work
+from agent.marketplaces.interface import Listing, Rules
+from agent.marketplaces.listing import listing_of
+from agent.marketplaces.registry import rules_of
+from agent.state.policy_cache import Shelved
+from agent.state.timetable import Timetable
+from agent.task_pages.template import Template
+from policies.arrays import Floats
+from policies.market import Market
+from policies.offers import Menu, Offer
+from policies.policy import Policy
+from storage.queries.campaign import Records
+from storage.tables import Hit
+
+
+@dataclass(frozen=True)
+class BatchSetup:
+    id: int
+    work: Work
+    template: Template
+    market: Market
+    shelved: Shelved
+    steady_index: int
+    """An offer that would do the whole batch in the time allowed, for when the plan has run out."""
+
+    @property
+    def policy(self) -> Policy:
+        return self.shelved.open()
+
+    @property
+    def menu(self) -> Menu:
+        return self.shelved.menu
+
+    @cached_property
+    def take_rates(self) -> Floats:
+        return self.market.take_rates(self.menu)
+
+
+@dataclass(frozen=True)
+class Setup:
+    id: int
+    key: str
+    revision: int
+    settings: Settings
+    rules: Rules
+    timetable: Timetable
+    batches: tuple[BatchSetup, ...]
+
+    @classmethod
+    def read(cls, records: Records, revision: int | None = None) -> "Setup":
+        campaign, plan = records.campaign, records.plan(revision)
+        settings = Settings.model_validate(plan.settings)
+        batches = []
+        for batch, work in zip(records.batches, settings.work, strict=True):
+            stored = records.policy(batch.id, plan.revision)
+            template = Template(batch.template, batch.columns, work.columns)
+            market = market_of(settings.market_of(work), work.seconds_per_item, plan.starts_at)
+            batches.append(
+                BatchSetup(batch.id, work, template, market, Shelved(stored.packed), stored.steady_index)
+            )
+        timetable = Timetable(
+            plan.starts_at,
+            timedelta(seconds=plan.summary["interval_seconds"]),
+            plan.pricing_ends_at,
+            plan.deadline_at,
+        )
+        return cls(
+            campaign.id, campaign.key, plan.revision, settings, rules_of(settings), timetable, tuple(batches)
+        )
+
+    @property
+    def poll(self) -> timedelta:
+        return self.settings.poll
+
+    def key_of(self, hit: Hit) -> str:
+        return f"{self.key}-{hit.serial}"
+
+    def listing_of(self, hit: Hit) -> Listing:
+        offer = Offer(hit.reward_cents, hit.bonus_cents, hit.bundle)
+        return listing_of(
+            self.batch_of(hit).work,
+            offer,
+            timedelta(seconds=hit.seconds_allowed),
+            self.settings.marketplace.currency,
+        )
+
+    def batch_of(self, hit: Hit) -> BatchSetup:
+        return next(batch for batch in self.batches if batch.id == hit.batch_id)

@@ -1,0 +1,1 @@
+"""The paper's deadline problem, solved by backward induction."""

@@ -1,0 +1,1 @@
+"""Parts of the paper that no command uses."""

@@ -1,0 +1,1 @@
+"""Static prices, for a goal with no deadline."""

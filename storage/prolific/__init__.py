@@ -1,0 +1,1 @@
+"""The tables and queries behind Prolific's studies and task pages."""

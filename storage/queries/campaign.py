@@ -1,0 +1,189 @@
+"""What can be read about one campaign."""
+
+from collections.abc import Iterable, Sequence
+from datetime import datetime
+from functools import cached_property
+
+from sqlalchemy import func, select
+from sqlalchemy.orm import Session, contains_eager
+
+from storage.errors import LostOwnership
+from storage.queries import statements
+from storage.tables import (
+    Alert,
+    Answer,
+    Assignment,
+    Batch,
+    Campaign,
+    Decision,
+    Hit,
+    Item,
+    Observation,
+    Payment,
+    PaymentState,
+    Plan,
+    Policy,
+    SandboxCall,
+)
+
+_STREAMED = {"yield_per": 1000}
+_KEYS_A_STATEMENT = 5000
+
+
+class Records:
+    def __init__(self, session: Session, campaign_id: int) -> None:
+        self.session = session
+        self._id = campaign_id
+        self._own = {"campaign": campaign_id}
+        self._items: dict[tuple[int, int], Item] = {}
+
+    @cached_property
+    def campaign(self) -> Campaign:
+        return self.session.scalars(statements.CAMPAIGN, self._own).one()
+
+    @cached_property
+    def batches(self) -> list[Batch]:
+        return list(self.session.scalars(statements.BATCHES, self._own))
+
+    def batch(self, batch_id: int) -> Batch:
+        return next(batch for batch in self.batches if batch.id == batch_id)
+
+    def require_owner(self, owner: str) -> None:
+        if self.campaign.owner != owner:
+            raise LostOwnership(f"another process has taken over {self.campaign.name}")
+
+    def plan(self, revision: int | None = None) -> Plan:
+        """The one in force, unless another is asked for."""
+        return self.session.get_one(Plan, (self._id, revision or self.campaign.revision))
+
+    def policy(self, batch_id: int, revision: int | None = None) -> Policy:
+        return self.session.get_one(Policy, (batch_id, revision or self.campaign.revision))
+
+    def live_hits(self) -> list[Hit]:
+        """Those through which work may yet arrive, oldest first."""
+        # Sorting here leaves the database free to use its index on state.
+        return sorted(self.session.scalars(statements.LIVE_HITS, self._own), key=lambda hit: hit.serial)
+
+    def has_live_hits(self) -> bool:
+        return self.session.scalar(statements.A_LIVE_HIT, self._own) is not None
+
+    def hits(self) -> Iterable[Hit]:
+        query = select(Hit).where(Hit.campaign_id == self._id).order_by(Hit.serial)
+        return self.session.scalars(query, execution_options=_STREAMED)
+
+    def has_reached_marketplace(self) -> bool:
+        return self.session.scalar(statements.A_SENT_HIT, self._own) is not None
+
+    def items(self, batch_id: int, numbers: Sequence[int]) -> dict[int, Item]:
+        """Each is read once a transaction, so asking for many at first spares later queries."""
+        unread = [number for number in numbers if (batch_id, number) not in self._items]
+        for start in range(0, len(unread), _KEYS_A_STATEMENT):
+            some = {"batch": batch_id, "numbers": unread[start : start + _KEYS_A_STATEMENT]}
+            self._keep(self.session.scalars(statements.ITEMS, some))
+        return {number: self._items[batch_id, number] for number in numbers}
+
+    def _keep(self, items: Iterable[Item]) -> list[Item]:
+        items = list(items)
+        self._items.update(((item.batch_id, item.number), item) for item in items)
+        return items
+
+    def rows(self, batch_id: int) -> Iterable[list[str]]:
+        query = select(Item.cells).where(Item.batch_id == batch_id, Item.gold.is_(None)).order_by(Item.number)
+        return self.session.scalars(query, execution_options=_STREAMED)
+
+    def gaps(self, batch_id: int) -> list[int]:
+        """The numbers of the items that still need an answer."""
+        query = (
+            select(Item.number)
+            .where(Item.batch_id == batch_id, Item.needed > 0, Item.gold.is_(None))
+            .order_by(Item.number)
+        )
+        return list(self.session.scalars(query))
+
+    def workers_who_answered(self, batch_id: int, numbers: Sequence[int]) -> set[tuple[int, str]]:
+        """(item number, worker) for each answer to these items."""
+        found = self.session.execute(statements.ANSWERED_BY, {"batch": batch_id, "numbers": numbers})
+        return {(number, worker) for number, worker in found}
+
+    def answer_fields(self, batch_id: int) -> set[str]:
+        query = select(Answer.fields).where(Answer.batch_id == batch_id)
+        return {
+            name for fields in self.session.scalars(query, execution_options=_STREAMED) for name in fields
+        }
+
+    def answers(self, batch_id: int) -> Iterable[tuple[Answer, Item, Assignment, Hit]]:
+        query = (
+            select(Answer, Item, Assignment, Hit)
+            .join(Item, (Item.batch_id == Answer.batch_id) & (Item.number == Answer.item_number))
+            .join(Assignment, Assignment.id == Answer.assignment_id)
+            .join(Hit, Hit.id == Assignment.hit_id)
+            .where(Answer.batch_id == batch_id)
+            .order_by(Answer.item_number, Answer.assignment_id)
+        )
+        return self.session.execute(query, execution_options=_STREAMED)
+
+    def assignments(self) -> list[Assignment]:
+        query = select(Assignment).join(Assignment.hit).where(Hit.campaign_id == self._id)
+        return list(
+            self.session.scalars(query.options(contains_eager(Assignment.hit)).order_by(Assignment.id))
+        )
+
+    def seconds_per_item(self, batch_id: int, latest: int) -> list[float]:
+        """From accepting to submitting, over the bundle that was on offer."""
+        query = (
+            select(Assignment.accepted_at, Assignment.submitted_at, Hit.bundle)
+            .join(Assignment.hit)
+            .where(Hit.batch_id == batch_id)
+            .order_by(Assignment.id.desc())
+            .limit(latest)
+        )
+        return [(end - start).total_seconds() / bundle for start, end, bundle in self.session.execute(query)]
+
+    def observations(self) -> list[Observation]:
+        query = select(Observation).where(Observation.campaign_id == self._id).order_by(Observation.id)
+        return list(self.session.scalars(query))
+
+    def last_decision(self, batch_id: int) -> Decision | None:
+        """Under the plan in force."""
+        last = self.session.scalar(statements.LAST_DECISION, {"batch": batch_id})
+        return last if last and last.revision == self.campaign.revision else None
+
+    def decisions(self, batch_id: int) -> list[Decision]:
+        return list(
+            self.session.scalars(select(Decision).where(Decision.batch_id == batch_id).order_by(Decision.id))
+        )
+
+    def payments(self, state: PaymentState) -> list[Payment]:
+        """Each with its assignment and HIT."""
+        return list(self.session.scalars(statements.PAYMENTS, self._own | {"state": state}))
+
+    def due_payments(self, now: datetime, limit: int) -> list[Payment]:
+        wanted = {"state": PaymentState.OWED, "now": now, "limit": limit}
+        return list(self.session.scalars(statements.DUE_PAYMENTS, self._own | wanted))
+
+    def troubled_payments(self) -> list[Payment]:
+        """Those still unpaid after a refusal."""
+        found = self.session.scalars(statements.TROUBLED_PAYMENTS, self._own)
+        return sorted(found, key=lambda payment: payment.id)
+
+    def reward_is_held(self, assignment_id: int) -> bool:
+        query = select(Payment.state).where(Payment.assignment_id == assignment_id, Payment.kind == "reward")
+        return self.session.scalar(query) == PaymentState.HELD
+
+    def total_cents(self, state: PaymentState) -> int:
+        """Of the payments in this state, fees included."""
+        total = func.coalesce(func.sum(Payment.amount_cents + Payment.fee_cents), 0)
+        query = select(total).where(Payment.campaign_id == self._id, Payment.state == state)
+        return int(self.session.scalar(query) or 0)
+
+    def owes_anything(self) -> bool:
+        return self.session.scalar(statements.A_DEBT, self._own) is not None
+
+    @cached_property
+    def alerts(self) -> dict[str, Alert]:
+        """Those that stand, by topic."""
+        return {alert.topic: alert for alert in self.session.scalars(statements.ALERTS, self._own)}
+
+    def sandbox_calls(self) -> Iterable[SandboxCall]:
+        query = select(SandboxCall).where(SandboxCall.campaign_id == self._id).order_by(SandboxCall.id)
+        return self.session.scalars(query, execution_options=_STREAMED)

@@ -1,0 +1,159 @@
+"""Changes to one campaign. Those that move a running total or reserve an item are all here."""
+
+from collections.abc import Sequence
+from datetime import datetime
+from typing import TypeVar
+
+from sqlalchemy.orm import Session
+
+from storage.queries import statements
+from storage.queries.campaign import Records
+from storage.tables import (
+    Alert,
+    Answer,
+    Assignment,
+    Base,
+    Batch,
+    Hit,
+    HitState,
+    Item,
+    Payment,
+    PaymentState,
+    Plan,
+    Policy,
+    State,
+)
+
+Row = TypeVar("Row", bound=Base)
+
+
+class Books(Records):
+    def __init__(self, session: Session, campaign_id: int) -> None:
+        super().__init__(session, campaign_id)
+        self.campaign = session.scalars(statements.LOCKED_CAMPAIGN, self._own).one()
+
+    def add(self, row: Row) -> Row:
+        self.session.add(row)
+        self.session.flush()
+        return row
+
+    def again(self, row: Row) -> Row:
+        """This transaction's copy of a row that an earlier one read."""
+        return self.session.get_one(type(row), self.session.identity_key(instance=row)[1])
+
+    def payments_again(self, payments: Sequence[Payment]) -> dict[int, Payment]:
+        """This transaction's copies, by id."""
+        found = self.session.scalars(statements.THESE_PAYMENTS, {"ids": [payment.id for payment in payments]})
+        return {payment.id: payment for payment in found}
+
+    def follow(self, plan: Plan, policies: Sequence[Policy], cap_cents: int) -> None:
+        """Puts a revision of the plan in force. There is a policy for each batch, in order."""
+        plan.campaign_id, self.campaign.revision, self.campaign.cap_cents = self._id, plan.revision, cap_cents
+        for batch, policy in zip(self.batches, policies, strict=True):
+            policy.batch_id, policy.revision = batch.id, plan.revision
+        self.session.add_all([plan, *policies])
+
+    def add_gold(self, batch: Batch, gold: Sequence[tuple[Sequence[str], str]], uses: int) -> None:
+        """Each is an item's cells and its known answer."""
+        self.session.add_all(
+            Item(batch_id=batch.id, number=number, cells=cells, needed=uses, gold=answer)
+            for number, (cells, answer) in enumerate(gold, batch.items + 1)
+        )
+
+    def free_items(self, batch_id: int, limit: int) -> list[Item]:
+        """Items to offer next: part-answered ones first, and any that the marketplace refused last."""
+        return self._keep(self.session.scalars(statements.FREE_ITEMS, {"batch": batch_id, "limit": limit}))
+
+    def intend(self, hit: Hit, items: Sequence[Item]) -> None:
+        """Reserves the items and the money for a HIT that is about to be posted."""
+        campaign = self.campaign
+        if any(item.reserved or item.needed < hit.slots for item in items):
+            raise ValueError("an item would be bought more often than it was asked for")
+        if campaign.committed_cents + hit.slots * hit.most_cents > campaign.cap_cents:
+            raise ValueError("the HIT would pass the spending cap")
+        campaign.committed_cents += hit.slots * hit.most_cents
+        campaign.hits_made += 1
+        hit.campaign_id, hit.serial, hit.state = campaign.id, campaign.hits_made, HitState.INTENDED
+        hit.item_numbers, hit.submitted, hit.in_progress = [item.number for item in items], 0, 0
+        hit.history, hit.earlier_terms = [], []
+        for item in items:
+            item.reserved = True
+        self.session.add(hit)
+
+    def end(self, hit: Hit, state: HitState, at: datetime, *, refused: bool = False) -> None:
+        """Frees the items and the money of a HIT through which no more work can arrive."""
+        self.campaign.committed_cents -= (hit.slots - hit.submitted) * hit.most_cents
+        hit.state, hit.closed_at, hit.in_progress = state, at, 0
+        for item in self.items(hit.batch_id, hit.item_numbers).values():
+            item.reserved = False
+            item.refusals += refused
+
+    def known_assignments(self, hit: Hit) -> set[str]:
+        if not hit.submitted:
+            return set()
+        return set(self.session.scalars(statements.ASSIGNMENT_IDS, {"hit": hit.id}))
+
+    def record_work(
+        self, hit: Hit, assignment: Assignment, answers: Sequence[Answer], *, distinct: bool
+    ) -> None:
+        """Stores a submission and its answers. If `distinct`, a worker's second to an item is not counted."""
+        batch, campaign = self.batch(hit.batch_id), self.campaign
+        items = self.items(hit.batch_id, hit.item_numbers)
+        answered = self.workers_who_answered(batch.id, hit.item_numbers) if distinct else set()
+        # A marketplace may have to be paid for a submission that holds nothing.
+        assignment.hit, sent_something = hit, any(answer.fields for answer in answers)
+        hit.submitted += 1
+        batch.hits_done += 1
+        for number, answer in zip(hit.item_numbers, answers, strict=True):
+            item, is_new = items[number], sent_something and (number, assignment.worker) not in answered
+            answer.assignment, answer.item_number, answer.batch_id = assignment, number, batch.id
+            answer.counted = is_new and (item.needed > 0 or batch.judged)
+            if answer.counted:
+                item.needed = max(0, item.needed - 1)
+                batch.answers_done += 1
+                batch.gold_done += item.gold is not None
+                batch.items_done += item.needed == 0 and not batch.judged
+            # Answers that arrive once every item is certain were not needed, so they make nothing late.
+            if answer.counted and campaign.ending != State.FINISHED:
+                campaign.last_answer_at = max(
+                    campaign.last_answer_at or assignment.submitted_at, assignment.submitted_at
+                )
+        self.session.add_all([assignment, *answers])
+
+    def owe(self, work: Assignment, fee_cents: tuple[int, int], at: datetime, due_at: datetime) -> None:
+        """Its reward and any bonus, each with its fee."""
+        debts = [("reward", work.reward_cents, fee_cents[0]), ("bonus", work.bonus_cents, fee_cents[1])]
+        for kind, amount, fee in debts[: 2 if work.bonus_cents else 1]:
+            self.session.add(
+                Payment(
+                    campaign_id=self._id,
+                    assignment=work,
+                    kind=kind,
+                    amount_cents=amount,
+                    fee_cents=fee,
+                    state=PaymentState.OWED,
+                    owed_at=at,
+                    due_at=due_at,
+                )
+            )
+
+    def record_paid(self, payment: Payment, at: datetime) -> None:
+        if payment.state != PaymentState.PAID:
+            payment.state, payment.paid_at, payment.problem = PaymentState.PAID, at, None
+            self.campaign.spent_cents += payment.amount_cents + payment.fee_cents
+
+    def raise_alert(self, topic: str, message: str, at: datetime) -> bool:
+        """Returns whether the topic is news."""
+        if topic in self.alerts:
+            self.alerts[topic].message = message
+            return False
+        self.alerts[topic] = self.add(
+            Alert(campaign_id=self.campaign.id, topic=topic, message=message, raised_at=at)
+        )
+        return True
+
+    def clear_alert(self, topic: str, at: datetime) -> bool:
+        """Returns whether there was one."""
+        if alert := self.alerts.pop(topic, None):
+            alert.cleared_at = at
+        return alert is not None

@@ -1,0 +1,30 @@
+import html
+import re
+from contextlib import contextmanager
+
+from agent.dashboard.cache import Memory
+from agent.dashboard.campaign_history import Story
+from agent.dashboard.dashboard import Dashboard
+
+ONE_PRICE = {"market": {"arrivals": 10**7}, "pricing": {"reward": "0.10"}}
+NO_DEADLINE = {"deadline": None, "confidence": None}
+SLOW_POLL = {"marketplace": {"poll": "1h"}}
+
+
+@contextmanager
+def story_of(world):
+    with world.database.records(world.id) as records:
+        yield Story(records, Memory())
+
+
+def words(page, section=None):
+    """What a reader sees of a page, or of one of its panels."""
+    status, markup = page if isinstance(page, tuple) else (200, page)
+    assert status == 200, markup
+    assert not re.search(r"\b(nan|inf|None%)\b", markup)
+    part = rf'<section class="card" id="{section}">(.*?)</section>' if section else r"<main>(.*)</main>"
+    return " ".join(html.unescape(re.sub(r"<[^>]*>", " ", re.search(part, markup, re.S)[1])).split())
+
+
+def shown(address, section=None):
+    return words(Dashboard(address, seconds=600).campaign("job"), section)

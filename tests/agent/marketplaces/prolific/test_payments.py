@@ -1,0 +1,184 @@
+"""Who is paid what, against the emulator's charges."""
+
+from dataclasses import replace
+from datetime import timedelta
+
+import pytest
+
+from agent.marketplaces.interface import AlreadySent, Bonus, Overdue, Refused
+from agent.marketplaces.prolific import payments
+from agent.marketplaces.prolific.task_server.interface import TurnedAway
+from agent.sandbox.prolific.records import Refusal, Switches
+from agent.services import pause_resume_stop
+from tests.support.prolific.faults import settle_by_hand
+from tests.support.world import Crash, lost_reply
+
+WITH_BONUS = {"items": 1, "pricing": {"bonus": "0.30"}, "marketplace": {"poll": "1h"}}
+
+
+def charges(world):
+    return [(each.kind, each.amount_cents) for each in world.workspace.charges]
+
+
+def held(world):
+    with world.database.records(world.id) as records:
+        return [(each.kind, each.problem) for each in records.payments("held")]
+
+
+def test_answers_wait_until_prolific_has_the_submission_as_done(start):
+    world = start(items=1)
+    submit = world.accept()
+    submit(("label", "sí"), complete=False)
+    world.tick()
+    assert (world.status()["answers_done"], world.writes.count("transition_submission")) == (0, 0)
+    submit(("label", "changed"))
+    world.finish()
+    assert [row["Answer.label"] for row in world.export()[0]] == ["sí"]
+
+
+def test_someone_who_answers_and_then_times_out_is_approved(start):
+    world = start()
+    world.accept()(complete=False)
+    world.wait(minutes=7)
+    assert len(world.on_offer()) == 3
+    world.tick()
+    assert (charges(world), len(world.on_offer())) == ([("reward", 20)], 2)
+    world.finish()
+
+
+def test_someone_who_answers_and_then_returns_gets_the_reward_as_a_bonus(start):
+    world = start(**WITH_BONUS)
+    (submit := world.accept())()
+    world.workspace.give_back(submit.submission)
+    assert world.finish()["answers_done"] == 1
+    assert charges(world) == [("bonus", 20), ("bonus", 30)]
+
+
+def test_whoever_takes_the_place_of_such_a_one_is_not_given_the_item_again(start):
+    world = start(items=1)
+    world.accept(worker="A1")(complete=False)
+    world.wait(minutes=7)
+    with pytest.raises(TurnedAway, match="return the submission"):
+        world.accept(worker="A2")
+    world.run()
+    assert world.audit()["spent_cents"] == 29
+
+
+@pytest.mark.parametrize(("decide", "spent"), [("approve", 58), ("reject", 29), ("give_back", 29)])
+def test_finishing_with_no_answers_is_left_to_a_person_and_the_item_is_asked_again(start, decide, spent):
+    world = start(items=1, marketplace={"poll": "1h"})
+    blank = world.accept(worker="A2").submission
+    world.workspace.complete(blank, "SHARED")
+    world.tick()
+    world.accept()()
+    assert world.run().state == "finished"
+    assert blank.status == "AWAITING REVIEW" and blank.return_requested
+    assert "without sending any answers" in held(world)[0][1]
+    getattr(world.workspace, decide)(blank)
+    pause_resume_stop.resolve(world.database, world.id, [], "retry")
+    world.run()
+    assert world.audit()["spent_cents"] == spent
+
+
+def test_a_late_finisher_for_whom_there_is_no_slot_is_pointed_out(start):
+    world = start(items=1)
+    late = world.accept(worker="A2").submission
+    world.wait(minutes=7)
+    world.accept()()
+    world.workspace.complete(late, "NOCODE")
+    world.run()
+    assert late.id in str(world.status()["attention"])
+    assert charges(world) == [("reward", 20)]
+
+
+def test_a_rejection_on_prolific_is_not_overturned(start):
+    world = start(**WITH_BONUS)
+    (submit := world.accept())()
+    world.fail("get_submission", lost_reply())
+    world.tick()
+    world.workspace.reject(submit.submission)
+    world.set_state("settling", "stopped")
+    world.run()
+    assert (submit.submission.status, charges(world)) == ("REJECTED", [])
+
+
+def test_a_short_reason_is_enough_to_reject_and_paid_work_stays_paid(start):
+    world = start()
+    bad, good, gone = (world.accept()() for _ in range(3))
+    world.workspace.give_back(world.workspace.submissions[gone])
+    assert [world.marketplace.reject(bad, "No.") for _ in range(2)] == ["rejected"] * 2
+    assert world.marketplace.approve(good) == world.marketplace.reject(good, "No.") == "approved"
+    assert world.marketplace.reject(gone, "No.") == "rejected"
+    assert charges(world) == [("reward", 20)]
+
+
+@pytest.mark.parametrize("lag", [0, 1200])
+@pytest.mark.parametrize("error", [lost_reply(), Refusal("Oops.", 500), Refusal("Slow down.", 429)], ids=str)
+def test_a_bonus_whose_reply_is_lost_is_found_and_never_sent_again(start, error, lag):
+    world = start(**WITH_BONUS, switches=Switches(bonus_lag_seconds=lag))
+    world.fail("pay_bonuses", error, after=True)
+    world.finish()
+    assert (charges(world), world.sent.count("pay_bonuses")) == ([("reward", 20), ("bonus", 30)], 1)
+
+
+@pytest.mark.parametrize("error", [lost_reply(), Crash()], ids=["lost call", "crash"])
+def test_a_bonus_that_stays_unknown_waits_for_a_person(start, error):
+    world = start(**WITH_BONUS)
+    world.fail("pay_bonuses", error)
+    world.work_all()
+    if isinstance(error, Crash):
+        with pytest.raises(Crash):
+            world.tick()
+        world.restart()
+    else:
+        world.tick()
+    world.wait(days=400)
+    world.run()
+    assert (charges(world), [kind for kind, _ in held(world)]) == ([("reward", 20)], ["bonus"])
+    settle_by_hand(world)
+    world.run()
+    assert world.audit()["spent_cents"] == 29 + 43
+
+
+def test_an_amount_that_comes_back_wrong_is_not_paid(start, monkeypatch):
+    monkeypatch.setattr(payments, "decimal", str)
+    world = start(**WITH_BONUS)
+    world.work_all()
+    world.run()
+    assert charges(world) == [("reward", 20)]
+    assert "read a bonus of $0.30 as $30.00" in held(world)[0][1]
+
+
+@pytest.fixture
+def owed(start, database):
+    world = start(database=database, switches=Switches(bonus_lag_seconds=60))
+    return world, Bonus("k", 1, world.accept()(), "A1", 20, world.clock.now() + timedelta(minutes=5))
+
+
+def test_two_daemons_that_both_mean_to_send_a_bonus_send_it_once(owed):
+    world, bonus = owed
+
+    def take_over(operation, params):
+        if operation == "create_bonuses":
+            world.after.clear()
+            world.marketplace.send_bonus(bonus)
+
+    world.after.append(take_over)
+    with pytest.raises(AlreadySent):
+        world.marketplace.send_bonus(bonus)
+    assert charges(world) == [("bonus", 20)]
+
+
+def test_a_bonus_known_to_be_unsent_can_be_sent_and_its_twin_is_no_proof(owed):
+    world, bonus = owed
+    with pytest.raises(Overdue):
+        world.marketplace.send_bonus(replace(bonus, send_by=world.clock.now() - timedelta(seconds=1)))
+    world.fail("pay_bonuses", Refusal("No."))
+    with pytest.raises(Refused, match="No"):
+        world.marketplace.send_bonus(bonus)
+    world.marketplace.send_bonus(bonus)
+    world.fail("pay_bonuses", lost_reply())
+    with pytest.raises(Exception, match="did not answer"):
+        world.marketplace.send_bonus(twin := replace(bonus, key="twin"))
+    world.wait(minutes=2)
+    assert (world.marketplace.has_paid(bonus), world.marketplace.has_paid(twin)) == (True, False)

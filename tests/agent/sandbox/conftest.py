@@ -1,8 +1,0 @@
-import pytest
-
-from tests.agent.sandbox.kit import Sandbox
-
-
-@pytest.fixture
-def box():
-    return Sandbox()

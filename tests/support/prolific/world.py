@@ -1,0 +1,226 @@
+"""A campaign, the real loop, adapter and task server logic, on the Prolific emulator and a fake clock."""
+
+from contextlib import contextmanager
+
+import httpx
+from botocore.exceptions import ReadTimeoutError
+
+from agent.campaign.load import load_campaign
+from agent.campaign.market import market_of
+from agent.clock import CorrectedClock, ManualClock
+from agent.dry_run.prolific import NOWHERE, EventClock
+from agent.loop.loop import Loop
+from agent.marketplaces.prolific.account import Account
+from agent.marketplaces.prolific.adapter import Prolific
+from agent.marketplaces.prolific.api import Api, make_client
+from agent.marketplaces.prolific.participants import ProlificReception
+from agent.marketplaces.prolific.rules import rules_of
+from agent.marketplaces.prolific.task_server.interface import TurnedAway
+from agent.quality.gold import known_answers
+from agent.sandbox.mturk import errors
+from agent.sandbox.prolific.browsers import DirectBrowser, Down, query_of
+from agent.sandbox.prolific.crowd import Crowd, Slips
+from agent.sandbox.prolific.emulator import Emulator, transport
+from agent.sandbox.prolific.records import Refusal, Switches
+from agent.task_pages.bundle import item_pages
+from tests.support import world as base
+from tests.support.files import merged, write_campaign
+from tests.support.prolific import audit as prolific_audit
+
+OPENING = ("transition_study", "update_study")
+
+
+class _Browser(DirectBrowser):
+    """Counts those who find no work. `flaky` says whether a reply is lost on its way back."""
+
+    def __init__(self, world):
+        super().__init__(world.task_server)
+        self.without_work, self.flaky = 0, lambda: False
+
+    def open(self, url):
+        try:
+            return self._back(super().open(url))
+        except TurnedAway as reason:
+            self.without_work += "no work left" in str(reason)
+            raise
+
+    def send(self, form, fields):
+        return self._back(super().send(form, fields))
+
+    def _back(self, reply):
+        if self.flaky():
+            raise Down
+        return reply
+
+
+class World(base.World):
+    """Hooks see the emulator's operations by their names, such as "transition_study" and "pay_bonuses"."""
+
+    def __init__(
+        self,
+        folder,
+        database,
+        *,
+        habits=None,
+        slips=None,
+        truth=None,
+        seed=0,
+        switches=None,
+        balance=10**9,
+        **sections,
+    ):
+        sections = merged({"marketplace": {"kind": "prolific", "endpoint": NOWHERE}}, sections)
+        self.folder, self.database, self.sections = folder, database, sections
+        self.clock = ManualClock(base.START)
+        self.local_clock = base.Skewed(self.clock)
+        self.campaign = load_campaign(write_campaign(folder, **sections))
+        settings = self.settings = self.campaign.settings
+        rules, self.switches = rules_of(settings), switches or Switches()
+        self.emulator = Emulator(
+            self.clock,
+            balance_cents=balance,
+            currency=settings.marketplace.currency,
+            fee=rules.fee,
+            vat=rules.vat,
+            switches=self.switches,
+        )
+        self.before, self.after, self.sent, self.auditing = [], [], [], True
+        self.dead, self.in_transaction, self.unreachable = False, False, lambda: False
+        # The task server's own calls and commits meet no hooks: for it, trouble is being down.
+        api = Api(make_client(NOWHERE, transport(self.emulator)), EventClock(self.emulator))
+        self.reception = ProlificReception(Account(api, settings, database))
+        self.browser, self.client = _Browser(self), make_client(NOWHERE, transport(self))
+        self._switchboard = base._Switchboard()
+        self.id = self._take_in()
+        self.restart()
+        if habits:
+            market = truth or market_of(settings.market, settings.work[0].seconds_per_item, base.START)
+            with database.records(self.id) as records:
+                known = known_answers(records, self.loop.setup)
+            Crowd(
+                self.emulator,
+                self.browser,
+                market,
+                seed=seed,
+                habits=habits,
+                slips=slips or Slips(),
+                known=known,
+            )
+
+    def restart(self):
+        """A new process, which has only the database."""
+        self.emulator.now()
+        self.dead = False
+        api = Api(self.client, CorrectedClock(self.local_clock))
+        self.marketplace = Prolific(Account(api, self.settings, self))
+        self.loop = Loop(self.id, self.marketplace, self, api.clock)
+
+    def task_server(self):
+        if self.dead or self.unreachable():
+            raise Down
+        return self.reception
+
+    # The loop's view of the marketplace and the database
+
+    def call(self, operation, params):
+        """Faults are raised as for MTurk, so that the same ones can be ordered."""
+        try:
+            self._hooks(self.before, operation, params)
+            self.sent.append(operation)
+            reply = self.emulator.call(operation, params)
+            if self.auditing and operation in OPENING:
+                self.check_limits()
+            self._hooks(self.after, operation, params)
+        except ReadTimeoutError:
+            raise httpx.ReadTimeout("timed out") from None
+        except errors.Refusal as refusal:
+            raise Refusal(str(refusal), 500 if refusal.status >= 500 else 429) from None
+        return reply
+
+    @contextmanager
+    def _committing(self, transaction):
+        # The crowd's own transactions must not fall inside this one.
+        self.emulator.now()
+        with transaction() as opened:
+            yield opened
+            self.in_transaction = True
+            try:
+                self._hooks(self.before, "commit", {})
+            finally:
+                self.in_transaction = False
+        self._hooks(self.after, "commit", {})
+
+    def books(self, *arguments):
+        return self._committing(lambda: self.database.books(*arguments))
+
+    def session(self, *, writing):
+        if writing:
+            return self._committing(lambda: self.database.session(writing=True))
+        self._hooks(self.before, "read", {})
+        return self.database.session(writing=False)
+
+    @property
+    def writes(self):
+        return [operation for operation in self.sent if not operation.startswith(("get_", "list_", "count_"))]
+
+    # Workers
+
+    @property
+    def workspace(self):
+        with self.emulator.workspace() as workspace:
+            return workspace
+
+    def hits(self):
+        """The studies that have been published."""
+        return [study for study in self.workspace.studies.values() if study.status != "UNPUBLISHED"]
+
+    def on_offer(self):
+        """A study for each of its open places."""
+        return [study for study in self.hits() for _ in range(study.open_places)]
+
+    def may_accept(self, hit, worker):
+        return self.workspace.may_take(worker, hit)
+
+    def reserve(self, study=None, worker="A1"):
+        return self.workspace.reserve(worker, study or self.on_offer()[0])
+
+    def arrive(self, submission):
+        """Returns a function that submits the work. With `complete=False` Prolific is not told."""
+        form = self.browser.open(self.workspace.start(submission))
+        ids = [
+            (f"{prefix}id", page.split('name="id" value="')[1].split('"')[0])
+            for prefix, page in item_pages(form.page)
+        ]
+
+        def submit(*fields, complete=True):
+            self.emulator.now()
+            url = self.browser.send(form, [*ids, *fields])
+            submission.answers, submission.acknowledged = submission.answers or [*ids, *fields], True
+            if complete:
+                self.workspace.complete(submission, query_of(url)["cc"])
+            return submission.id
+
+        submit.submission, submit.form, submit.items = submission, form, [value for _, value in ids]
+        return submit
+
+    def accept(self, hit=None, worker="A1"):
+        return self.arrive(self.reserve(hit, worker))
+
+    def work_all(self):
+        several = self.most_answers > 1
+        for study in self.on_offer():
+            self.accept(study, f"B{len(self.workspace.submissions)}" if several else "A1")()
+
+    # Results
+
+    def check_limits(self):
+        prolific_audit.check_limits(self.emulator, self.settings)
+
+    def audit(self, *, repeats_possible=False, fees_known=True):
+        """Checks the promises of a campaign that has ended, and returns its status."""
+        status = self.status()
+        self.check_limits()
+        spent = status["spent_cents"] if fees_known else None
+        prolific_audit.check_ended(self.emulator, self.most_answers, self.export()[0], spent)
+        assert status["owed_cents"] == 0
+        return status
