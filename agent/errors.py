@@ -8,6 +8,6 @@ class FinishThemError(Exception):
 
 
 class BadInput(FinishThemError):
-    """The message names the place and the mend."""
+    """The message names the place and the fix."""
 
     exit_code = 2

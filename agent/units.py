@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from datetime import timedelta
 from decimal import Decimal
 
-_MOST_CENTS = 10**11
+_MAX_CENTS = 10**11
 _SIGNS = {"USD": "$", "GBP": "£"}
 _LONGEST = timedelta(days=365)
 _SECONDS = {
@@ -27,22 +27,22 @@ def parse_cents(value: object) -> int:
     if not re.fullmatch(r"[0-9]+\.?[0-9]*|\.[0-9]+", text):
         raise ValueError(f'{value!r} is not an amount of money. Write dollars with a point, like "0.12"')
     cents = Decimal(text) * 100
-    if cents > _MOST_CENTS:
-        raise ValueError(f"{value!r} is over the limit of {dollars(_MOST_CENTS)}. Lower it")
+    if cents > _MAX_CENTS:
+        raise ValueError(f"{value!r} is over the limit of {format_money(_MAX_CENTS)}. Lower it")
     if cents != int(cents):
         low = int(cents)
         raise ValueError(
-            f'{value!r} has a fraction of a cent. Write "{decimal(low)}" or "{decimal(low + 1)}"'
+            f'{value!r} has a fraction of a cent. Write "{format_amount(low)}" or "{format_amount(low + 1)}"'
         )
     return int(cents)
 
 
-def decimal(cents: int) -> str:
+def format_amount(cents: int) -> str:
     """1250 as "12.50"."""
     return f"{cents // 100}.{cents % 100:02d}"
 
 
-def dollars(cents: float, currency: str = "USD") -> str:
+def format_money(cents: float, currency: str = "USD") -> str:
     """1250 as "$12.50" or "£12.50". An expectation is rounded to the cent."""
     whole = abs(round(cents))
     return f"{'-' * (cents <= -0.5)}{_SIGNS[currency]}{whole // 100:,}.{whole % 100:02d}"
@@ -60,7 +60,7 @@ def parse_duration(value: object) -> timedelta:
     return timedelta(seconds=seconds)
 
 
-def span(duration: timedelta) -> str:
+def format_duration(duration: timedelta) -> str:
     """A duration in its two largest units, in a form that `parse_duration` reads."""
     seconds = duration.total_seconds()
     if seconds < 60:
@@ -81,7 +81,7 @@ def percent(share: float) -> str:
     return f"{share:.2%}" if share > 0.99 else f"{share:.1%}"
 
 
-def counted(number: int, noun: str) -> str:
+def pluralise(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'s' * (number != 1)}"
 
 

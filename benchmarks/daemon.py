@@ -107,12 +107,12 @@ def _megabytes(pid: int, field: str) -> float:
 def _statuses(folder: str) -> list[tuple[int, int]]:
     """Each campaign's answers and decisions so far."""
     with closing(Database(f"{folder}/finishthem.db")) as database:
-        with database.catalogue() as catalogue:
-            ids = [campaign.id for campaign in catalogue.campaigns()]
+        with database.repository() as repository:
+            ids = [campaign.id for campaign in repository.campaigns()]
         found = []
         for campaign_id in ids:
-            with database.records(campaign_id) as records:
-                found.append((records.batches[0].answers_done, len(records.decisions(records.batches[0].id))))
+            with database.queries(campaign_id) as queries:
+                found.append((queries.batches[0].answers_done, len(queries.decisions(queries.batches[0].id))))
     return found
 
 

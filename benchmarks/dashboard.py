@@ -15,7 +15,7 @@ from sqlalchemy import insert, select, text, update
 from agent.campaign.load import load_campaign
 from agent.dashboard.dashboard import Dashboard
 from agent.planning.planner import make_plan
-from agent.services.create import Storable, enrol
+from agent.services.create import StoredPlan, create_campaign
 from storage import tables
 from storage.database import Database
 from tests.support.files import write_campaign
@@ -26,7 +26,7 @@ INTERVAL = timedelta(minutes=20)
 TERMS = {"reward_cents": 12, "bonus_cents": 0}
 
 
-def add(session, table, rows):
+def add(runner, table, rows):
     """A column that a row leaves out gets its default, or else an empty value of its type."""
     empty = {"INTEGER": 0, "BIGINT": 0, "TEXT": "", "JSON": [], "BOOLEAN": False, "DATETIME": START}
     blanks = {
@@ -34,7 +34,7 @@ def add(session, table, rows):
         for column in table.__table__.columns
         if not (column.nullable or column.default or column.name == "id")
     }
-    session.execute(insert(table), [blanks | row for row in rows])
+    runner.execute(insert(table), [blanks | row for row in rows])
 
 
 def fill(database, folder):
@@ -48,40 +48,40 @@ def fill(database, folder):
     )
     campaign = load_campaign(file)
     plan = make_plan(campaign, START)
-    campaign_id = enrol(database, campaign, Storable.of(plan), START, seed=0)
+    campaign_id = create_campaign(database, campaign, StoredPlan.of(plan), START, seed=0)
     belief, end = plan.batches[0].policy.prior(1)[0].tolist(), START + STEPS * INTERVAL
     times = {n: START + (end - START) * n / DONE for n in range(1, DONE + 1)}
-    with database.books(campaign_id) as books:
-        session, batch = books.session, books.batches[0]
+    with database.transaction(campaign_id) as uow:
+        runner, batch = uow.runner, uow.batches[0]
         own, kind = {"campaign_id": campaign_id}, {"batch_id": batch.id}
         looks = [START + n * INTERVAL / 10 for n in range(10 * STEPS + 1)]
-        add(session, tables.Observation, [own | {"at": at, "state": "running"} for at in looks])
-        seen = {"observation_id": session.scalar(select(tables.Observation.id).limit(1))}
+        add(runner, tables.Observation, [own | {"at": at, "state": "running"} for at in looks])
+        seen = {"observation_id": runner.scalar(select(tables.Observation.id).limit(1))}
         offer = kind | seen | TERMS | {"bundle": 1, "revision": 1, "reason": "policy", "belief": belief}
         lefts = [ITEMS - DONE * step // STEPS for step in range(STEPS + 1)]
         decisions = [
             offer | {"step": n, "at": START + n * INTERVAL, "answers_left": left, "cents_left": 50 * left}
             for n, left in enumerate(lefts)
         ]
-        add(session, tables.Decision, decisions)
+        add(runner, tables.Decision, decisions)
         hit = own | kind | {"state": "closed"}
-        add(session, tables.Hit, [hit | {"id": n, "serial": n, "item_numbers": [n]} for n in times])
+        add(runner, tables.Hit, [hit | {"id": n, "serial": n, "item_numbers": [n]} for n in times])
         work = [
             {"id": n, "hit_id": n, "worker": f"A{n % WORKERS}", "submitted_at": at}
             | {"accepted_at": at - timedelta(seconds=30 + n % 61)}
             for n, at in times.items()
         ]
-        add(session, tables.Assignment, [seen | each for each in work])
+        add(runner, tables.Assignment, [seen | each for each in work])
         answers = [kind | {"assignment_id": n, "item_number": n, "counted": True} for n in times]
-        add(session, tables.Answer, answers)
+        add(runner, tables.Answer, answers)
         paid = own | {"kind": "reward", "amount_cents": 12, "fee_cents": 2, "state": "paid"}
-        add(session, tables.Payment, [paid | {"assignment_id": n, "paid_at": at} for n, at in times.items()])
-        session.execute(update(tables.Item).where(tables.Item.number <= DONE).values(needed=0))
+        add(runner, tables.Payment, [paid | {"assignment_id": n, "paid_at": at} for n, at in times.items()])
+        runner.execute(update(tables.Item).where(tables.Item.number <= DONE).values(needed=0))
         batch.items_done = batch.answers_done = batch.hits_done = DONE
-        books.campaign.observed_at, books.campaign.spent_cents = end, 14 * DONE
-        if session.get_bind().dialect.name == "postgresql":
+        uow.campaign.observed_at, uow.campaign.spent_cents = end, 14 * DONE
+        if runner.get_bind().dialect.name == "postgresql":
             # Autovacuum would have done this in the course of a real run.
-            session.execute(text("ANALYZE"))
+            runner.execute(text("ANALYZE"))
     return campaign_id
 
 
@@ -98,8 +98,8 @@ def main():
     with tempfile.TemporaryDirectory() as folder:
         address = sys.argv[1] if len(sys.argv) > 1 else str(Path(folder) / "large.db")
         with closing(Database(address)) as database:
-            with database.catalogue() as catalogue:
-                if catalogue.campaigns():
+            with database.repository() as repository:
+                if repository.campaigns():
                     sys.exit("Give an empty database: this fills it with made-up rows.")
             campaign_id = fill(database, Path(folder))
             dashboard = Dashboard(address)
@@ -107,10 +107,10 @@ def main():
             while "still being worked out" in page:
                 page = dashboard.campaign("job")[1]
             timed("Refresh, nothing new", lambda: dashboard.campaign("job"))
-            with database.books(campaign_id) as books:
-                books.batches[0].hits_done += 1
-                books.batches[0].answers_done += 1
-                books.batches[0].items_done += 1
+            with database.transaction(campaign_id) as uow:
+                uow.batches[0].hits_done += 1
+                uow.batches[0].answers_done += 1
+                uow.batches[0].items_done += 1
             timed("Refresh, after new answers", lambda: dashboard.campaign("job"))
 
 

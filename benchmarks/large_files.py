@@ -29,14 +29,14 @@ from agent.errors import BadInput
 from agent.files import limits
 from agent.files.tables import read_table
 from agent.planning.planner import make_plan
-from agent.services.create import Storable, enrol
+from agent.services.create import StoredPlan, create_campaign
 from benchmarks.markdown import table
 from storage.database import Database
 
 Result = TypeVar("Result")
 
 COLUMNS = ["id", "url", "text"]
-MOST_EXTRA_MEGABYTES = {"csv": 100, "jsonl": 100, "xlsx": 200}
+MAX_EXTRA_MEGABYTES = {"csv": 100, "jsonl": 100, "xlsx": 200}
 SHEET = "xl/worksheets/sheet1.xml"
 CAMPAIGN = """name = "large"
 goal = { hour_value = "1.00" }
@@ -110,7 +110,7 @@ def take_in(items: Path, count: int) -> tuple[list[float], float]:
     plan = make_plan(campaign, now)
     marks.append(time.process_time())
     with closing(Database(str(items.with_suffix(".db")))) as database:
-        enrol(database, campaign, Storable.of(plan), now, seed=0)
+        create_campaign(database, campaign, StoredPlan.of(plan), now, seed=0)
     marks.append(time.process_time())
     [batch] = campaign.batches
     if batch.table is None or (batch.count, batch.table.rows[-1][0]) != (count, f"{count - 1:07}"):
@@ -126,8 +126,8 @@ def apart(work: Callable[..., Result], *arguments: object) -> Result:
 
 def refusals(folder: Path) -> Iterator[list[str]]:
     with (folder / "huge.csv").open("wb") as file:
-        file.truncate(limits.MOST_BYTES + 1)
-    (folder / "long.csv").write_text("id,text\n" + "1,a\n" * (limits.MOST_ROWS + 1))
+        file.truncate(limits.MAX_BYTES + 1)
+    (folder / "long.csv").write_text("id,text\n" + "1,a\n" * (limits.MAX_ROWS + 1))
     (folder / "line.csv").write_text("id,text\n" + "a" * 50_000_000)
     write_workbook(folder / "bomb.xlsx", 1, padding=900_000_000)
     for name, what in [
@@ -150,14 +150,14 @@ def main() -> int:
     for kind, count in [
         ("csv", 1000),
         ("csv", 100_000),
-        *((kind, 1_000_000) for kind in MOST_EXTRA_MEGABYTES),
+        *((kind, 1_000_000) for kind in MAX_EXTRA_MEGABYTES),
     ]:
         with tempfile.TemporaryDirectory() as folder:
             items = Path(folder, f"items.{kind}")
             write_items(items, count)
             seconds, peak = apart(take_in, items, count)
             least = least or peak
-            missed |= peak - least > MOST_EXTRA_MEGABYTES[kind]
+            missed |= peak - least > MAX_EXTRA_MEGABYTES[kind]
             size = f"{items.stat().st_size / 1e6:.1f} MB"
             results.append(
                 [kind, f"{count:,}", size, *(f"{each:.1f} s" for each in seconds), f"{peak:.0f} MB"]

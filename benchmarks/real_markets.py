@@ -30,7 +30,7 @@ from policies.simulation import Runs, Truth, mean_interval, play, rate_interval,
 GOAL = Confidence(0.999)
 TRAINING_HOURS = 7 * 168
 # The oracle's time grows with the square of the items.
-MOST_ORACLE_ITEMS = 400
+MAX_ORACLE_ITEMS = 400
 
 
 def market(scale: float | np.ndarray = 1.0, *, s: float = 15, run: float = 1) -> Market:
@@ -178,7 +178,7 @@ def measure(case: Case, count: int, seed: int) -> bool:
         runs = play(job, policy, SlowCrowd(real, case.work_minutes, count, seed), runs=count)
     else:
         runs = simulate(job, policy, Truth((case.truth,), case.run_lengths), runs=count, seed=seed)
-    if job.items <= MOST_ORACLE_ITEMS:
+    if job.items <= MAX_ORACLE_ITEMS:
         least = oracle_cents(real, GOAL.level, case.run_lengths) / job.items
         oracle, fixed = f"{least:.2f}", f"{fixed_cents([real], GOAL.level, case.run_lengths):.4g}"
     else:

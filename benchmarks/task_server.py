@@ -16,7 +16,7 @@ from agent.logs import configure_logs
 from agent.sandbox.prolific.emulator import Emulator
 from agent.sandbox.prolific.server import serving
 from storage.database import Database
-from storage.prolific.queries import open_desk
+from storage.prolific.queries import open_store
 from tests.support.prolific.served import rush, served
 
 
@@ -33,8 +33,10 @@ def main(people: int = 200, address: str | None = None) -> bool:
             [study] = workspace.studies.values()
             links = [workspace.start(workspace.reserve(f"P{n}", study)) for n in range(people)]
         result = rush(links)
-        with open_desk(database, "rush", writing=False) as desk:
-            stored = {seat.submission_id: seat.answers for seat in desk.seats()}
+        with open_store(database, "rush", writing=False) as store:
+            stored = {
+                participation.submission_id: participation.answers for participation in store.participations()
+            }
     lost = sum(stored.get(submission) != answers for submission, answers in result.answers.items())
     print(f"{people} participants, {len(result.answers)} answers acknowledged, {lost} lost\n")
     print("| Step | Median | Slowest |\n|---|---|---|")

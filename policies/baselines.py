@@ -57,7 +57,7 @@ def _cheapest(job: Job, outlooks: list[Outlook], will_do: Callable[[int], bool])
     rates = job.market.take_rates(job.menu)
     order = np.lexsort((rates, costs(job.menu))).tolist()
     if len({offer.bundle for offer in job.menu}) == 1 and (np.diff(rates[order]) >= 0).all():
-        # Faridani's binary search, exact here as every dearer offer is also as fast.
+        # Faridani's binary search, exact here as every costlier offer is also as fast.
         passing = order[bisect_left(order, True, key=will_do) :]
         index = passing[0] if passing else None
     else:

@@ -30,7 +30,7 @@ _PACES = (
 )
 
 
-def ladder(job: Job, rungs: int) -> Menu:
+def reduce_menu(job: Job, rungs: int) -> Menu:
     """At most `rungs` of the job's offers, slowest first.
 
     The fastest is always one, so a goal that the whole menu can reach stays within reach.

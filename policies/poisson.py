@@ -4,7 +4,7 @@ The solvers ignore counts in either tail of S ~ Poisson(μ), where each tail hol
 
 **Error bound.** Whatever happens, the rest of a campaign costs between 0 and
 
-    R = N × the dearest HIT + (N + α) × penalty.
+    R = N × the costliest HIT + (N + α) × penalty.
 
 One interval's expectation is taken over a distribution that differs from the true one on an event of
 probability at most 2ε, so it is out by at most 2εR. Neither averaging nor taking a minimum enlarges an

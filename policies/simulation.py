@@ -184,7 +184,7 @@ class _TrueCrowd:
 
 
 def uniforms(seed: int, step: int, runs: int) -> Floats:
-    """The luck of one interval, [2, run]. A run's numbers do not depend on how many runs there are."""
+    """One interval's random numbers, [2, run]. A run's do not depend on how many runs there are."""
     return np.random.default_rng([seed, step + 1]).uniform(_EDGE, 1 - _EDGE, (runs, 2)).T
 
 

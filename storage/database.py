@@ -12,10 +12,10 @@ from sqlalchemy.pool import StaticPool
 
 from storage.errors import BadDatabase, NoDatabase, StorageError
 from storage.locks import AdvisoryLocks, FileLocks
-from storage.queries.campaign import Records
-from storage.queries.campaigns import Catalogue
+from storage.queries.campaign import CampaignQueries
+from storage.queries.campaigns import CampaignRepository
 from storage.tables import SandboxCall
-from storage.unit_of_work import Books
+from storage.unit_of_work import UnitOfWork
 from storage.upgrade import upgrade
 
 MEMORY = ":memory:"
@@ -33,12 +33,12 @@ class Database:
         self._file = Path(url.database) if self._sqlite and url.database not in (None, "", MEMORY) else None
         self.label = str(self._file or url.set(query={}).render_as_string(hide_password=True))
         if self._file and not self._file.exists() and not (create and self._file.parent.is_dir()):
-            mend = (
+            fix = (
                 "Make its folder first."
                 if create
                 else "Run a campaign first, or name its database with --db."
             )
-            raise NoDatabase(f"{self.label}: there is no such database. {mend}")
+            raise NoDatabase(f"{self.label}: there is no such database. {fix}")
         self._engine = _sqlite_engine(url, self._file) if self._sqlite else _postgres_engine(url)
         self._reader = self._engine.execution_options(reading=True)
         if not self._sqlite:
@@ -50,7 +50,7 @@ class Database:
         )
         self._locks = FileLocks(self._file) if self._sqlite else AdvisoryLocks(self._engine, lease_seconds)
         # SQLite has one writer, and threads that queue here need not poll for it.
-        self._turn: AbstractContextManager[object] = threading.RLock() if self._sqlite else nullcontext()
+        self._lock: AbstractContextManager[object] = threading.RLock() if self._sqlite else nullcontext()
         try:
             upgrade(self._engine, self._reader, create=create)
         except NoDatabase as error:
@@ -74,7 +74,7 @@ class Database:
         engine = self._engine if writing else self._reader
         try:
             with (
-                self._turn if writing or not self._file else nullcontext(),
+                self._lock if writing or not self._file else nullcontext(),
                 Session(engine, expire_on_commit=False) as session,
             ):
                 if writing and not self._sqlite:
@@ -86,16 +86,16 @@ class Database:
             raise StorageError(f"{self.label}: {_cause(error)}") from error
 
     @contextmanager
-    def books(self, campaign_id: int, owner: str | None = None) -> Iterator[Books]:
+    def transaction(self, campaign_id: int, owner: str | None = None) -> Iterator[UnitOfWork]:
         """A transaction on one campaign, which it locks. It commits unless the block raises."""
         calls = self._sandbox_calls.get(campaign_id, []) if owner else []
         with self.session(writing=True) as session:
-            books = Books(session, campaign_id)
+            uow = UnitOfWork(session, campaign_id)
             if owner is not None:
-                books.require_owner(owner)
+                uow.require_owner(owner)
             if calls:
                 session.execute(insert(SandboxCall), calls)
-            yield books
+            yield uow
         calls.clear()
 
     def sandbox_journal(self, campaign_id: int) -> list[dict[str, Any]]:
@@ -107,15 +107,15 @@ class Database:
         return self._sandbox_calls[campaign_id]
 
     @contextmanager
-    def records(self, campaign_id: int) -> Iterator[Records]:
+    def queries(self, campaign_id: int) -> Iterator[CampaignQueries]:
         """A consistent view of one campaign that holds up no writer."""
         with self.session(writing=False) as session:
-            yield Records(session, campaign_id)
+            yield CampaignQueries(session, campaign_id)
 
     @contextmanager
-    def catalogue(self, *, writing: bool = False) -> Iterator[Catalogue]:
+    def repository(self, *, writing: bool = False) -> Iterator[CampaignRepository]:
         with self.session(writing=writing) as session:
-            yield Catalogue(session)
+            yield CampaignRepository(session)
 
     def own(self, name: str) -> AbstractContextManager[None]:
         """The sole right to run a campaign, or `AlreadyOwned`. It lapses when the process dies."""

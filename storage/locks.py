@@ -62,13 +62,13 @@ class AdvisoryLocks:
         self._engine, self._lease_seconds = engine, lease_seconds
         self._connection: Connection | None = None
         self._held: set[int] = set()
-        self._turn, self._closed = threading.Lock(), threading.Event()
-        self._heart = threading.Thread(target=self._beat, daemon=True)
+        self._lock, self._closed = threading.Lock(), threading.Event()
+        self._heartbeat = threading.Thread(target=self._beat, daemon=True)
 
     @contextmanager
     def hold(self, name: str) -> Iterator[None]:
         key = int.from_bytes(_digest(name), signed=True)
-        with self._turn:
+        with self._lock:
             try:
                 if key in self._held or not self._connected().scalar(select(func.pg_try_advisory_lock(key))):
                     raise _taken(name)
@@ -78,12 +78,12 @@ class AdvisoryLocks:
                     f"the database did not answer: {str(error.orig).splitlines()[0]}"
                 ) from None
             self._held.add(key)
-            if self._heart.ident is None:
-                self._heart.start()
+            if self._heartbeat.ident is None:
+                self._heartbeat.start()
         try:
             yield
         finally:
-            with self._turn:
+            with self._lock:
                 self._held.discard(key)
                 try:
                     if self._connection:
@@ -111,7 +111,7 @@ class AdvisoryLocks:
 
     def _beat(self) -> None:
         while not self._closed.wait(self._lease_seconds / 5):
-            with self._turn:
+            with self._lock:
                 try:
                     if not self._closed.is_set():
                         self._connected().execute(select(1))
@@ -120,5 +120,5 @@ class AdvisoryLocks:
 
     def close(self) -> None:
         self._closed.set()
-        with self._turn:
+        with self._lock:
             self._drop()

@@ -96,7 +96,7 @@ def _only(condition: str) -> dict[str, Any]:
     return {"sqlite_where": text(condition), "postgresql_where": text(condition)}
 
 
-class Campaign(Base):
+class CampaignRow(Base):
     __tablename__ = "campaigns"
 
     id: Mapped[int] = mapped_column(primary_key=True)
@@ -129,7 +129,7 @@ class Campaign(Base):
         return self.observed_at or self.started_at
 
 
-class Plan(Base):
+class PlanRow(Base):
     """The campaign's settings, and the times that follow from them. Each edit adds a revision."""
 
     __tablename__ = "plans"
@@ -144,7 +144,7 @@ class Plan(Base):
     deadline_at: Mapped[datetime | None]
 
 
-class Policy(Base):
+class PolicyRow(Base):
     """What prices one batch under one revision of the plan."""
 
     __tablename__ = "policies"
@@ -158,7 +158,7 @@ class Policy(Base):
     """Equal for batches that forecast the same market, so that one can start from what another learnt."""
 
 
-class Batch(Base):
+class BatchRow(Base):
     """One kind of work in a campaign. Running totals spare each tick a sum over the whole batch."""
 
     __tablename__ = "batches"
@@ -272,7 +272,7 @@ class Hit(Base):
     bundle: Mapped[int]
     reward_fee_cents: Mapped[int]
     bonus_fee_cents: Mapped[int]
-    most_cents: Mapped[int]
+    max_cost_cents: Mapped[int] = mapped_column("most_cents")
     """The most that one assignment can cost, however the marketplace rounds its fees."""
     seconds_allowed: Mapped[int]
     slots: Mapped[int]

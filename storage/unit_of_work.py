@@ -7,27 +7,27 @@ from typing import TypeVar
 from sqlalchemy.orm import Session
 
 from storage.queries import statements
-from storage.queries.campaign import Records
+from storage.queries.campaign import CampaignQueries
 from storage.tables import (
     Alert,
     Answer,
     Assignment,
     Base,
-    Batch,
+    BatchRow,
     Hit,
     HitState,
     Item,
     Payment,
     PaymentState,
-    Plan,
-    Policy,
+    PlanRow,
+    PolicyRow,
     State,
 )
 
 Row = TypeVar("Row", bound=Base)
 
 
-class Books(Records):
+class UnitOfWork(CampaignQueries):
     def __init__(self, session: Session, campaign_id: int) -> None:
         super().__init__(session, campaign_id)
         self.campaign = session.scalars(statements.LOCKED_CAMPAIGN, self._own).one()
@@ -37,23 +37,23 @@ class Books(Records):
         self.session.flush()
         return row
 
-    def again(self, row: Row) -> Row:
+    def reload(self, row: Row) -> Row:
         """This transaction's copy of a row that an earlier one read."""
         return self.session.get_one(type(row), self.session.identity_key(instance=row)[1])
 
-    def payments_again(self, payments: Sequence[Payment]) -> dict[int, Payment]:
+    def reload_payments(self, payments: Sequence[Payment]) -> dict[int, Payment]:
         """This transaction's copies, by id."""
         found = self.session.scalars(statements.THESE_PAYMENTS, {"ids": [payment.id for payment in payments]})
         return {payment.id: payment for payment in found}
 
-    def follow(self, plan: Plan, policies: Sequence[Policy], cap_cents: int) -> None:
+    def activate_plan(self, plan: PlanRow, policies: Sequence[PolicyRow], cap_cents: int) -> None:
         """Puts a revision of the plan in force. There is a policy for each batch, in order."""
         plan.campaign_id, self.campaign.revision, self.campaign.cap_cents = self._id, plan.revision, cap_cents
         for batch, policy in zip(self.batches, policies, strict=True):
             policy.batch_id, policy.revision = batch.id, plan.revision
         self.session.add_all([plan, *policies])
 
-    def add_gold(self, batch: Batch, gold: Sequence[tuple[Sequence[str], str]], uses: int) -> None:
+    def add_gold(self, batch: BatchRow, gold: Sequence[tuple[Sequence[str], str]], uses: int) -> None:
         """Each is an item's cells and its known answer."""
         self.session.add_all(
             Item(batch_id=batch.id, number=number, cells=cells, needed=uses, gold=answer)
@@ -69,9 +69,9 @@ class Books(Records):
         campaign = self.campaign
         if any(item.reserved or item.needed < hit.slots for item in items):
             raise ValueError("an item would be bought more often than it was asked for")
-        if campaign.committed_cents + hit.slots * hit.most_cents > campaign.cap_cents:
+        if campaign.committed_cents + hit.slots * hit.max_cost_cents > campaign.cap_cents:
             raise ValueError("the HIT would pass the spending cap")
-        campaign.committed_cents += hit.slots * hit.most_cents
+        campaign.committed_cents += hit.slots * hit.max_cost_cents
         campaign.hits_made += 1
         hit.campaign_id, hit.serial, hit.state = campaign.id, campaign.hits_made, HitState.INTENDED
         hit.item_numbers, hit.submitted, hit.in_progress = [item.number for item in items], 0, 0
@@ -80,9 +80,9 @@ class Books(Records):
             item.reserved = True
         self.session.add(hit)
 
-    def end(self, hit: Hit, state: HitState, at: datetime, *, refused: bool = False) -> None:
+    def close_hit(self, hit: Hit, state: HitState, at: datetime, *, refused: bool = False) -> None:
         """Frees the items and the money of a HIT through which no more work can arrive."""
-        self.campaign.committed_cents -= (hit.slots - hit.submitted) * hit.most_cents
+        self.campaign.committed_cents -= (hit.slots - hit.submitted) * hit.max_cost_cents
         hit.state, hit.closed_at, hit.in_progress = state, at, 0
         for item in self.items(hit.batch_id, hit.item_numbers).values():
             item.reserved = False
@@ -120,7 +120,9 @@ class Books(Records):
                 )
         self.session.add_all([assignment, *answers])
 
-    def owe(self, work: Assignment, fee_cents: tuple[int, int], at: datetime, due_at: datetime) -> None:
+    def create_payments(
+        self, work: Assignment, fee_cents: tuple[int, int], at: datetime, due_at: datetime
+    ) -> None:
         """Its reward and any bonus, each with its fee."""
         debts = [("reward", work.reward_cents, fee_cents[0]), ("bonus", work.bonus_cents, fee_cents[1])]
         for kind, amount, fee in debts[: 2 if work.bonus_cents else 1]:

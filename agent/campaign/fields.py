@@ -16,9 +16,9 @@ from pydantic import (
     PlainValidator,
 )
 
-from agent.units import decimal, parse_cents, parse_duration
+from agent.units import format_amount, parse_cents, parse_duration
 
-MOST_LEVER_VALUES = 10_000
+MAX_LEVER_VALUES = 10_000
 
 
 class Section(BaseModel):
@@ -74,8 +74,8 @@ def _lever(parse: Callable[[object], int]) -> Callable[[object], tuple[int, ...]
         step = parse(value["step"]) if "step" in value else 1
         if low > high or step == 0:
             raise ValueError("a range needs a min that is at most its max, and a step above 0")
-        if (high - low) // step >= MOST_LEVER_VALUES:
-            raise ValueError(f"the range has over {MOST_LEVER_VALUES:,} values. Narrow it, or add a step")
+        if (high - low) // step >= MAX_LEVER_VALUES:
+            raise ValueError(f"the range has over {MAX_LEVER_VALUES:,} values. Narrow it, or add a step")
         return tuple(range(low, high + 1, step))
 
     return read
@@ -105,7 +105,7 @@ def listed(value: Any) -> Any:
     return value if isinstance(value, list | tuple) else [value]
 
 
-Cents = Annotated[int, PlainValidator(parse_cents), PlainSerializer(decimal)]
+Cents = Annotated[int, PlainValidator(parse_cents), PlainSerializer(format_amount)]
 Duration = Annotated[timedelta, PlainValidator(parse_duration), PlainSerializer(_seconds)]
 Period = Annotated[Duration, AfterValidator(_positive)]
 Deadline = Annotated[
@@ -116,7 +116,7 @@ Deadline = Annotated[
 CentsLever = Annotated[
     tuple[int, ...],
     PlainValidator(_lever(parse_cents)),
-    PlainSerializer(lambda values: [decimal(cents) for cents in values]),
+    PlainSerializer(lambda values: [format_amount(cents) for cents in values]),
 ]
 BundleLever = Annotated[tuple[int, ...], PlainValidator(_lever(_bundle)), PlainSerializer(list)]
 Words = Annotated[tuple[str, ...], BeforeValidator(_words)]

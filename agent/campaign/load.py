@@ -14,13 +14,13 @@ from agent.campaign.fields import parse_encoding
 from agent.campaign.settings import MarketSettings, Settings, Work
 from agent.campaign.validation_errors import checked
 from agent.errors import BadInput
-from agent.files.limits import MOST_TEXT_BYTES
+from agent.files.limits import MAX_TEXT_BYTES
 from agent.files.series import read_series
 from agent.files.tables import Table, file_and_sheet, read_table
 from agent.files.text import UnknownEncoding, first_bytes, read_text
 from agent.task_pages.template import Template, TemplateError
 from agent.task_pages.warnings import hints_for
-from agent.units import dollars
+from agent.units import format_money
 
 
 @dataclass(frozen=True)
@@ -54,13 +54,13 @@ class Campaign:
     settings: Settings
     batches: tuple[Batch, ...]
 
-    def complaint(self, key: str, message: str) -> BadInput:
+    def validation_error(self, key: str, message: str) -> BadInput:
         return BadInput(f"{self.path}: {key}: {message}")
 
     def require_items(self) -> None:
         for batch in self.batches:
             if batch.table is None:
-                raise self.complaint(
+                raise self.validation_error(
                     self.settings.key_of(batch.work, "count"),
                     'a count can only be planned and simulated. Give items = "items.csv" and a template.',
                 )
@@ -108,7 +108,7 @@ def _check_currency(path: Path, value: object, currency: str, key: str = "") -> 
         for each in value:
             _check_currency(path, each, currency, key)
     elif isinstance(value, str) and re.fullmatch(r"\s*[$£][0-9.,\s]+", value):
-        sign = dollars(0, currency)[0]
+        sign = format_money(0, currency)[0]
         if sign not in value:
             raise BadInput(
                 f"{path}: {key[1:]}: {value!r} is not in {currency}, the marketplace's currency, and amounts "
@@ -126,18 +126,16 @@ def read_toml(path: Path) -> dict[str, Any]:
         found = re.search(r"line ([0-9]+)", str(error))
         line = text.split("\n")[int(found[1]) - 1].strip() if found else ""
         if re.search("[“”‘’]", line):
-            mend = 'Use straight quotes (") in place of curly ones.'
+            fix = 'Use straight quotes (") in place of curly ones.'
         elif re.search(r"[^\S \t]|\u200b", line):
-            mend = (
-                "The line has a no-break or invisible space, as text copied from a web page may. Retype it."
-            )
+            fix = "The line has a no-break or invisible space, as text copied from a web page may. Retype it."
         elif re.search(r"=\s*([$£]|[0-9]+,[0-9])", line):
-            mend = 'Put money in quotes, and write numbers with a point: "0.12".'
+            fix = 'Put money in quotes, and write numbers with a point: "0.12".'
         elif "\\" in line:
-            mend = "Write paths with forward slashes."
+            fix = "Write paths with forward slashes."
         else:
-            mend = 'Each line is key = value or a [section], once each; text, money and times go in "quotes".'
-        raise BadInput(f"{path}: this is not TOML: {error}.\n  {line[:200]}\n{mend}") from None
+            fix = 'Each line is key = value or a [section], once each; text, money and times go in "quotes".'
+        raise BadInput(f"{path}: this is not TOML: {error}.\n  {line[:200]}\n{fix}") from None
 
 
 def beside(path: Path, key: str, name: str) -> Path:
@@ -196,7 +194,7 @@ def _read_markup(path: Path, encoding: str | None) -> str:
         return read_text(path)
     except UnknownEncoding:
         if named := re.search(
-            rb"(?i)(?:charset|encoding)\s*=\s*[\"']?([\w-]+)", first_bytes(path, MOST_TEXT_BYTES)
+            rb"(?i)(?:charset|encoding)\s*=\s*[\"']?([\w-]+)", first_bytes(path, MAX_TEXT_BYTES)
         ):
             # Browsers read Latin-1 as the Windows code page, which has curly quotes.
             with suppress(ValueError, BadInput):

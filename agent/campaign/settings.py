@@ -24,7 +24,7 @@ from agent.campaign.fields import (
 from agent.campaign.marketplaces.mturk import MTurkSettings
 from agent.campaign.marketplaces.prolific import ProlificSettings
 from agent.campaign.marketplaces.turkle import TurkleSettings
-from agent.units import dollars
+from agent.units import format_money
 
 PolicyName = Literal["adaptive", "paper", "fixed", "resolve"]
 TaskType = Literal["categorization", "data_collection"]
@@ -228,17 +228,17 @@ class Quality(Section):
         return names
 
 
-def _kind_of_place(value: Any) -> str:
+def _kind_of_marketplace(value: Any) -> str:
     kind = value.get("kind", "mturk") if isinstance(value, dict) else getattr(value, "kind", "mturk")
     return f"<{kind}>"
 
 
-Place = Annotated[
+MarketplaceConfig = Annotated[
     Annotated[MTurkSettings, Tag("<mturk>")]
     | Annotated[ProlificSettings, Tag("<prolific>")]
     | Annotated[TurkleSettings, Tag("<turkle>")],
     Discriminator(
-        _kind_of_place,
+        _kind_of_marketplace,
         custom_error_type="unknown_kind",
         custom_error_message='The kind should be "mturk", "prolific" or "turkle"',
     ),
@@ -254,7 +254,7 @@ class Settings(Section):
     market: MarketSettings = MarketSettings()
     qualifications: Qualifications = Qualifications()
     quality: Quality | None = None
-    marketplace: Place = MTurkSettings()
+    marketplace: MarketplaceConfig = MTurkSettings()
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -307,7 +307,7 @@ class Settings(Section):
         return any(work.review == "manual" for work in self.work)
 
     def money(self, cents: float) -> str:
-        return dollars(cents, self.marketplace.currency)
+        return format_money(cents, self.marketplace.currency)
 
     @property
     def bars_workers(self) -> bool:

@@ -1,4 +1,4 @@
-"""Turns pydantic's findings into sentences that name the file, the key and the mend."""
+"""Turns pydantic's findings into sentences that name the file, the key and the fix."""
 
 import typing
 from pathlib import Path
@@ -12,7 +12,7 @@ from agent.units import closest
 
 Model = TypeVar("Model", bound=BaseModel)
 
-_MOST_SHOWN = 10
+_MAX_SHOWN = 10
 _EXAMPLES = {
     "name": 'name = "photo-pairs" at the top',
     "work": "a [work] section",
@@ -38,9 +38,9 @@ def checked(model: type[Model], data: dict[str, Any], path: Path) -> Model:
     try:
         return model.model_validate(data)
     except ValidationError as error:
-        lines = [f"{path}: {_place(problem, data)}{_mend(problem, model)}" for problem in error.errors()]
+        lines = [f"{path}: {_place(problem, data)}{_fix(problem, model)}" for problem in error.errors()]
         lines = [line if line.endswith("?") else f"{line}." for line in lines]
-        raise BadInput("\n".join(list(dict.fromkeys(lines))[:_MOST_SHOWN])) from None
+        raise BadInput("\n".join(list(dict.fromkeys(lines))[:_MAX_SHOWN])) from None
 
 
 def _place(problem: ErrorDetails, data: Any) -> str:
@@ -55,7 +55,7 @@ def _place(problem: ErrorDetails, data: Any) -> str:
     return f"{place[1:]}: " if place else ""
 
 
-def _mend(problem: ErrorDetails, model: type[BaseModel]) -> str:
+def _fix(problem: ErrorDetails, model: type[BaseModel]) -> str:
     kind, value = problem["type"], problem["input"]
     key = str(problem["loc"][-1]) if problem["loc"] else ""
     if kind == "value_error":

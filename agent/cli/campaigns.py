@@ -29,11 +29,11 @@ def status(
 
     statuses = []
     with closing(Database(db, create=False)) as database:
-        with database.catalogue() as catalogue:
-            ids = [campaign.id for campaign in catalogue.campaigns()]
+        with database.repository() as repository:
+            ids = [campaign.id for campaign in repository.campaigns()]
         for campaign_id in [campaign_named(database, name)] if name else ids:
-            with database.records(campaign_id) as records:
-                statuses.append(status_of(records))
+            with database.queries(campaign_id) as queries:
+                statuses.append(status_of(queries))
     if as_json:
         print_json(statuses[0] if name else statuses)
     else:
@@ -86,20 +86,20 @@ def export(
     from agent.reports.export import answers_sheet, describe_gaps
     from agent.reports.payroll import payroll_by_assignment, payroll_by_worker
     from agent.reports.sheets import write_csv, write_json_lines
-    from agent.state.snapshot import Setup
+    from agent.state.snapshot import CampaignSnapshot
 
     if payroll and by != Rows.ANSWER:
         raise BadInput("Give --by or --payroll, not both.")
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8", newline="")
-    with stored_campaign(db, name) as (database, campaign_id), database.records(campaign_id) as records:
-        setup = Setup.read(records)
+    with stored_campaign(db, name) as (database, campaign_id), database.queries(campaign_id) as queries:
+        snapshot = CampaignSnapshot.read(queries)
         if payroll:
             sheet = (payroll_by_worker if payroll == Payroll.WORKER else payroll_by_assignment)(
-                records, setup
+                queries, snapshot
             )
         elif by == Rows.ANSWER:
-            sheet = answers_sheet(records, setup)
+            sheet = answers_sheet(queries, snapshot)
         else:
             sheets = {
                 Rows.ITEM: labels.items_sheet,
@@ -107,7 +107,7 @@ def export(
                 Rows.LABEL: labels.labels_sheet,
             }
             sheet = sheets[by](
-                records, setup, labels.field_of(records, setup, field, needed=by != Rows.WORKER)
+                queries, snapshot, labels.field_of(queries, snapshot, field, needed=by != Rows.WORKER)
             )
         if form == Format.JSONL:
             write_json_lines(sheet, sys.stdout)
@@ -115,9 +115,9 @@ def export(
             sys.stdout.write("\ufeff" * excel)
             write_csv(sheet, sys.stdout, raw=raw)
         sys.stdout.flush()
-        if setup.settings.marketplace.is_built_in:
+        if snapshot.settings.marketplace.is_built_in:
             say("These answers are made up: the campaign ran with simulated workers.")
-        for line in describe_gaps(records, setup):
+        for line in describe_gaps(queries, snapshot):
             say(line)
 
 

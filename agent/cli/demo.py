@@ -11,14 +11,14 @@ from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
 
 from agent.campaign.load import Campaign, load_campaign
-from agent.daemon.runner import Options, Session
-from agent.daemon.scheduler import Run
+from agent.daemon.runner import Options, Runner
+from agent.daemon.scheduler import OwnedCampaign
 from agent.errors import FinishThemError
 from agent.examples import DEMOS, write_demo
 from agent.loop.loop import TickResult
 from agent.reports.formatting import grid
 from agent.reports.status import status_of
-from agent.units import dollars, span
+from agent.units import format_duration, format_money
 from storage.database import Database
 
 _LABELS = {"adaptive": "finishthem", "fixed": "Fixed price"}
@@ -53,29 +53,29 @@ def _run(database: Database, campaign: Campaign, seed: int, display: Progress) -
     task = display.add_task(label, total=campaign.batches[0].count, note="planning")
     hours_shown = -1
 
-    def show(run: Run, result: TickResult) -> None:
+    def show(run: OwnedCampaign, result: TickResult) -> None:
         nonlocal hours_shown
         if not result.new_interval and result.next_at:
             return
-        with database.records(run.loop.setup.id) as records:
-            status = status_of(records, odds=False)
-        hour, offer = int(run.loop.setup.timetable.hours(run.clock.now())), status["work"][0]["offer"]
-        note = f"hour {hour:>2}, spent {dollars(status['spent_cents'])}"
-        note += f", offering {dollars(offer['reward_cents'])}" if offer else ""
+        with database.queries(run.loop.snapshot.id) as queries:
+            status = status_of(queries, odds=False)
+        hour, offer = int(run.loop.snapshot.timetable.hours(run.clock.now())), status["work"][0]["offer"]
+        note = f"hour {hour:>2}, spent {format_money(status['spent_cents'])}"
+        note += f", offering {format_money(offer['reward_cents'])}" if offer else ""
         display.update(task, completed=status["items_done"], note=note)
         if display.disable and hour // 6 > hours_shown // 6:
             hours_shown = hour
             display.console.print(f"{label}: {status['items_done']} of {status['items']} done, {note}")
 
-    with Session(database, Options(seed=seed)) as session:
-        [run] = session.start([campaign])
+    with Runner(database, Options(seed=seed)) as runner:
+        [run] = runner.start([campaign])
         run.after_tick = lambda result: show(run, result)
-        session.serve()
-    if session.failure or session.daemon.interrupted:
-        raise session.failure or FinishThemError("Interrupted.")
-    with database.records(run.loop.setup.id) as records:
-        rewards = [hit.reward_cents for hit in records.hits() if hit.submitted]
-        return status_of(records) | {
+        runner.serve()
+    if runner.failure or runner.daemon.interrupted:
+        raise runner.failure or FinishThemError("Interrupted.")
+    with database.queries(run.loop.snapshot.id) as queries:
+        rewards = [hit.reward_cents for hit in queries.hits() if hit.submitted]
+        return status_of(queries) | {
             "lowest_reward_cents": min(rewards),
             "highest_reward_cents": max(rewards),
         }
@@ -84,21 +84,21 @@ def _run(database: Database, campaign: Campaign, seed: int, display: Progress) -
 def describe_demo(results: dict[str, dict[str, Any]], marketplace: str) -> str:
     rows = [["", "Rewards", "Done", "Finished in", "Cost with fees"]]
     for policy, result in results.items():
-        low, high = dollars(result["lowest_reward_cents"]), dollars(result["highest_reward_cents"])
+        low, high = format_money(result["lowest_reward_cents"]), format_money(result["highest_reward_cents"])
         rows.append(
             [
                 _LABELS[policy],
                 low if low == high else f"{low} to {high}",
                 f"{result['items_done']}/{result['items']}",
-                span(_since_start(result, "finished_at")) if result["finished_at"] else "missed",
-                dollars(result["spent_cents"]),
+                format_duration(_since_start(result, "finished_at")) if result["finished_at"] else "missed",
+                format_money(result["spent_cents"]),
             ]
         )
     ours, fixed = results["adaptive"], results["fixed"]
     saving = 1 - ours["spent_cents"] / fixed["spent_cents"]
     return "\n".join(
         [
-            f"{ours['items']} photo pairs, due in {span(_since_start(ours, 'deadline_at'))}, "
+            f"{ours['items']} photo pairs, due in {format_duration(_since_start(ours, 'deadline_at'))}, "
             f"on an emulated {DEMOS[marketplace]} with simulated workers:",
             "",
             *grid(rows),

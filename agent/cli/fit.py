@@ -146,8 +146,8 @@ def show_what_if(
             "To replay a stored campaign, give its name."
         )
     else:
-        with stored_campaign(db, name) as (database, campaign_id), database.records(campaign_id) as records:
-            past = past_campaign(records)
+        with stored_campaign(db, name) as (database, campaign_id), database.queries(campaign_id) as queries:
+            past = past_campaign(queries)
     with progress_bar("Simulating") as progress:
         policies = policies or [past.campaign.settings.pricing.policy]
         result = what_if(past, policies, runs=runs, seed=seed, progress=progress)

@@ -33,7 +33,7 @@ def review(
 ) -> None:
     """List the work that waits for review, or approve and reject it."""
     from agent.services.review import Verdicts, decide, read_verdicts, waiting
-    from agent.units import counted
+    from agent.units import pluralise
 
     actions = [approve, reject is not None, approve_all, file is not None]
     if sum(actions) > 1:
@@ -44,8 +44,8 @@ def review(
             "See `finishthem review --help`."
         )
     with stored_campaign(db, name) as (database, campaign_id):
-        with database.records(campaign_id) as records:
-            works = waiting(records) if approve_all or not any(actions) else []
+        with database.queries(campaign_id) as queries:
+            works = waiting(queries) if approve_all or not any(actions) else []
         if not any(actions):
             if as_json:
                 return print_json(works)
@@ -55,7 +55,7 @@ def review(
                     print(
                         f"  item {item['item']}: {_shown(item['input'])[:200]}\n    {_shown(item['answer'])}"
                     )
-            return say(f"Waiting for review: {counted(len(works), 'submission')}.")
+            return say(f"Waiting for review: {pluralise(len(works), 'submission')}.")
         ids = assignments or [work["assignment"] for work in works]
         verdicts: Verdicts = read_verdicts(file, encoding) if file else dict.fromkeys(ids, reject)
         approved, rejected = decide(database, campaign_id, verdicts)

@@ -107,7 +107,7 @@ def run(
     """Start or resume campaigns, and exit when all are settled."""
     from agent.campaign.load import load_campaign
     from agent.daemon.monitoring.wiring import monitored
-    from agent.daemon.runner import Options, Session
+    from agent.daemon.runner import Options, Runner
     from agent.errors import BadInput
     from agent.logs import configure_logs
     from agent.state.find_campaign import refuse_a_second_database
@@ -121,26 +121,28 @@ def run(
     campaigns = [load_campaign(file) for file in files or []]
     if db == DEFAULT_DB and not dry_run:
         refuse_a_second_database(db, campaigns)
-    options = Options(live, seed, speed or math.inf, narrate=(say if as_json else print) if dry_run else None)
+    options = Options(
+        live, seed, speed or math.inf, print_action=(say if as_json else print) if dry_run else None
+    )
     with ExitStack() as stack:
         address, create = MEMORY if dry_run else db, bool(files or forever)
         database = stack.enter_context(closing(Database(address, create=create, lease_seconds=lease)))
-        session = stack.enter_context(Session(database, options))
+        runner = stack.enter_context(Runner(database, options))
         if not dry_run:
-            stack.enter_context(monitored(session, database, monitor))
+            stack.enter_context(monitored(runner, database, monitor))
         with progress_bar("Planning") as progress:
-            session.start(campaigns, progress, shared=forever)
+            runner.start(campaigns, progress, shared=forever)
         if not files and not forever:
-            session.resume_all()
-            if not session.campaign_ids and not session.failure:
+            runner.resume_all()
+            if not runner.campaign_ids and not runner.failure:
                 say("Every campaign in the database has ended. Name a campaign file to start one.")
-        session.serve(forever=forever)
-        succeeded = _report(database, session.campaign_ids, as_json=as_json)
+        runner.serve(forever=forever)
+        succeeded = _report(database, runner.campaign_ids, as_json=as_json)
     if dry_run:
         say("That was a dry run, with workers simulated from the forecast. Nothing was sent or stored.")
-    if session.failure and not forever:
-        raise session.failure
-    if session.daemon.interrupted and not succeeded:
+    if runner.failure and not forever:
+        raise runner.failure
+    if runner.daemon.interrupted and not succeeded:
         say(
             "Interrupted. Work on offer stays there: run again to go on, "
             "or use `finishthem stop` with its name."
@@ -156,7 +158,7 @@ def apply(
 ) -> None:
     """Hand new campaigns, or edits to running ones, to the daemon."""
     from agent.campaign.load import load_campaign
-    from agent.daemon.runner import Options, Session
+    from agent.daemon.runner import Options, Runner
     from agent.logs import configure_logs
     from agent.reports.plan import describe_plan
     from agent.state.find_campaign import refuse_a_second_database
@@ -168,19 +170,19 @@ def apply(
         refuse_a_second_database(db, campaigns)
     with (
         closing(Database(db)) as database,
-        Session(database, Options(live, seed)) as session,
+        Runner(database, Options(live, seed)) as runner,
         progress_bar("Planning") as progress,
     ):
-        applied = session.apply(campaigns, progress)
+        applied = runner.apply(campaigns, progress)
     for each in applied:
         name = each.campaign.settings.name
         if each.plan is None:
             print(f"{name} is unchanged.")
             continue
         print(describe_plan(each.plan.summary))
-        if each.begun:
+        if each.started:
             print(
-                f"\nChanged: {', '.join(each.begun.changed)}. The plan is for the work and the money that "
+                f"\nChanged: {', '.join(each.started.changed)}. The plan is for the work and the money that "
                 "are left."
             )
         say(
@@ -247,8 +249,8 @@ def _report(database: "Database", ids: list[int], *, as_json: bool) -> bool:
 
     statuses = []
     for campaign_id in ids:
-        with database.records(campaign_id) as records:
-            statuses.append(status_of(records, odds=False))
+        with database.queries(campaign_id) as queries:
+            statuses.append(status_of(queries, odds=False))
     if as_json:
         print_json(statuses[0] if len(statuses) == 1 else statuses)
     elif statuses:

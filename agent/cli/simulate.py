@@ -46,7 +46,7 @@ def simulate(
     ] = None,
     as_json: Json = False,
 ) -> None:
-    """Compare policies over many simulated runs, with the same luck for each."""
+    """Compare policies over many simulated runs, with the same random numbers for each."""
     from agent.campaign.load import load_campaign, load_market
     from agent.errors import BadInput
     from agent.files.series import read_series

@@ -14,14 +14,14 @@ from agent.loop.pricing import answers_left
 from agent.marketplaces.interface import Marketplace, MarketplaceError
 from agent.planning.forecast import meets, outlook_from
 from agent.planning.suggestions import hours_needed, offer_needed, rounded_up
-from agent.state.snapshot import BatchSetup, Setup
-from agent.units import decimal, span
+from agent.state.snapshot import BatchSnapshot, CampaignSnapshot
+from agent.units import format_amount, format_duration
 from policies.adaptive import AdaptivePolicy, best_odds
 from policies.deadline.solve import combined
 from policies.goals import Confidence, Job, Outlook
 from policies.market import Arrivals
 from storage.database import Database
-from storage.queries.campaign import Records
+from storage.queries.campaign import CampaignQueries
 from storage.tables import Decision, State
 
 log = structlog.get_logger()
@@ -35,10 +35,10 @@ _checker = ThreadPoolExecutor(1)
 
 
 @dataclass(frozen=True)
-class Prospect:
+class BatchForecast:
     """One kind of work, as of its last decision."""
 
-    batch: BatchSetup
+    batch: BatchSnapshot
     job: Job
     decision: Decision
 
@@ -73,20 +73,20 @@ class Prospect:
         return meets(Job(left, job.menu, market, job.hours - gone, job.hours), Confidence(_SAFE), bursts=True)
 
 
-def prospects(records: Records, setup: Setup) -> list[Prospect]:
+def batch_forecasts(queries: CampaignQueries, snapshot: CampaignSnapshot) -> list[BatchForecast]:
     """For each unfinished kind of work in a campaign that has a deadline."""
-    timetable, found = setup.timetable, []
+    timetable, found = snapshot.timetable, []
     if timetable.pricing_ends is None:
         return []
     hours, interval = timetable.hours(timetable.pricing_ends), timetable.interval / timedelta(hours=1)
-    for batch, stored in zip(setup.batches, records.batches, strict=True):
-        if stored.items_done < stored.items and (decision := records.last_decision(batch.id)):
+    for batch, stored in zip(snapshot.batches, queries.batches, strict=True):
+        if stored.items_done < stored.items and (decision := queries.last_decision(batch.id)):
             job = Job(stored.answers_wanted, batch.menu, batch.market, hours, interval)
-            found.append(Prospect(batch, job, decision))
+            found.append(BatchForecast(batch, job, decision))
     return found
 
 
-class Lookout:
+class RiskMonitor:
     """`account` is the marketplace, where its funds can run out."""
 
     def __init__(self, database: Database, loop: Loop, account: Marketplace | None = None) -> None:
@@ -101,25 +101,25 @@ class Lookout:
                     self._check_funds(self._account.balance_cents())
 
     def _check_funds(self, balance_cents: int) -> None:
-        setup = self._loop.setup
-        with self._database.records(setup.id) as records:
-            campaign, hits, warned = records.campaign, records.live_hits(), "funds_low" in records.alerts
+        snapshot = self._loop.snapshot
+        with self._database.queries(snapshot.id) as queries:
+            campaign, hits, warned = queries.campaign, queries.live_hits(), "funds_low" in queries.alerts
             # What is on offer is already held out of the balance.
-            needed = -sum(hit.unclaimed * hit.most_cents for hit in hits)
-            for batch in records.batches:
-                if decision := records.last_decision(batch.id):
+            needed = -sum(hit.unclaimed * hit.max_cost_cents for hit in hits)
+            for batch in queries.batches:
+                if decision := queries.last_decision(batch.id):
                     needed += -(
                         -max(0, answers_left(batch, hits) - batch.answers_spare) // decision.bundle
                     ) * (
                         decision.reward_cents
                         + decision.bonus_cents
-                        + setup.rules.fees(decision.reward_cents, decision.bonus_cents, 1).most_cents
+                        + snapshot.rules.fees(decision.reward_cents, decision.bonus_cents, 1).max_cost_cents
                     )
         needed = min(needed, campaign.cap_cents - campaign.committed_cents)
         if needed > balance_cents:
             message = (
-                f"The account has {setup.settings.money(balance_cents)}, "
-                f"and the rest needs about {setup.settings.money(needed)} at "
+                f"The account has {snapshot.settings.money(balance_cents)}, "
+                f"and the rest needs about {snapshot.settings.money(needed)} at "
                 "the present offer. Add funds."
             )
             self._alert("funds_low", message)
@@ -127,27 +127,27 @@ class Lookout:
             self._alert("funds_low", None)
 
     def _alert(self, topic: str, message: str | None) -> None:
-        with self._database.books(self._loop.setup.id) as books:
-            campaign = books.campaign
+        with self._database.transaction(self._loop.snapshot.id) as uow:
+            campaign = uow.campaign
             now = campaign.as_of
             if message is None:
-                books.clear_alert(topic, now)
-            elif books.raise_alert(topic, message, now):
+                uow.clear_alert(topic, now)
+            elif uow.raise_alert(topic, message, now):
                 event = "deadline_at_risk" if topic == "deadline" else topic
                 log.warning(
                     event, campaign=campaign.name, at=now.isoformat(timespec="seconds"), problem=message
                 )
 
     def _check_deadline(self) -> None:
-        setup = self._loop.setup
-        with self._database.records(setup.id) as records:
-            if records.campaign.revision != setup.revision:
+        snapshot = self._loop.snapshot
+        with self._database.queries(snapshot.id) as queries:
+            if queries.campaign.revision != snapshot.revision:
                 return
-            now, ahead = records.campaign.observed_at, prospects(records, setup)
-            planned, warned = records.plan().summary["on_time_probability"], "deadline" in records.alerts
-        if now is None or not ahead or setup.timetable.is_late(now):
+            now, ahead = queries.campaign.observed_at, batch_forecasts(queries, snapshot)
+            planned, warned = queries.plan().summary["on_time_probability"], "deadline" in queries.alerts
+        if now is None or not ahead or snapshot.timetable.is_late(now):
             return
-        outlooks = [prospect.outlook(_ALERT_RUNS) for prospect in ahead]
+        outlooks = [batch_forecast.outlook(_ALERT_RUNS) for batch_forecast in ahead]
         odds = combined(outlooks).on_time_probability
         # Clearing takes better odds than warning did, so that the alert does not flap.
         if odds < planned - (_SLIP / 4 if warned else _SLIP):
@@ -160,10 +160,10 @@ class Lookout:
         elif warned:
             self._alert("deadline", None)
 
-    def _remedy(self, prospect: Prospect, planned: float) -> str:
-        job, decision = prospect.job, prospect.decision
-        if prospect.could_finish(job):
-            free = prospect.outlook(_ALERT_RUNS, capped=False)
+    def _remedy(self, batch_forecast: BatchForecast, planned: float) -> str:
+        job, decision = batch_forecast.job, batch_forecast.decision
+        if batch_forecast.could_finish(job):
+            free = batch_forecast.outlook(_ALERT_RUNS, capped=False)
             if free.on_time_probability < planned - _SLIP / 4:
                 return (
                     "The market is slower than this policy believes. "
@@ -171,16 +171,21 @@ class Lookout:
                 )
             more = max(100, round(1.5 * free.expected_cost_cents) - decision.cents_left)
             return (
-                f'Raising max_spend to about "{decimal(self._loop.setup.settings.cap_cents + more)}" would '
+                "Raising max_spend to about "
+                f'"{format_amount(self._loop.snapshot.settings.cap_cents + more)}" would '
                 "save it."
             )
-        mends = []
-        if hours := hours_needed(job, prospect.could_finish, most=max(10 * job.hours, 24)):
-            mends.append(f"a deadline {span(rounded_up(timedelta(hours=hours - job.hours)))} later")
-        if offer := offer_needed(job, prospect.batch.work, self._loop.setup.rules, prospect.could_finish):
-            mends.append(f'a top reward of "{decimal(offer.reward_cents)}"')
-        if not mends:
+        fixes = []
+        if hours := hours_needed(job, batch_forecast.could_finish, most=max(10 * job.hours, 24)):
+            fixes.append(
+                f"a deadline {format_duration(rounded_up(timedelta(hours=hours - job.hours)))} later"
+            )
+        if offer := offer_needed(
+            job, batch_forecast.batch.work, self._loop.snapshot.rules, batch_forecast.could_finish
+        ):
+            fixes.append(f'a top reward of "{format_amount(offer.reward_cents)}"')
+        if not fixes:
             return (
                 "Hardly anyone is taking the work. Check the qualifications, the time allowed and the page."
             )
-        return f"It would take {' or '.join(mends)} to save it, with max_spend to match."
+        return f"It would take {' or '.join(fixes)} to save it, with max_spend to match."

@@ -12,21 +12,21 @@ import structlog
 
 from agent.campaign.load import Campaign
 from agent.campaign.settings import Settings
-from agent.daemon.risk_alerts import Lookout
-from agent.daemon.scheduler import Daemon, Run
-from agent.dry_run.printer import Narrator
+from agent.daemon.risk_alerts import RiskMonitor
+from agent.daemon.scheduler import Daemon, OwnedCampaign
+from agent.dry_run.printer import DryRunPrinter
 from agent.errors import BadInput, FinishThemError
 from agent.loop.loop import Loop
-from agent.marketplaces.connection import Link, connector_of, remote_link
+from agent.marketplaces.connection import Connection, connect_remote, connector_of
 from agent.services import submit
-from agent.services.edit import find_begun, notice_edit
+from agent.services.edit import find_started, notice_edit
 from policies.goals import Progress
 from storage.database import Database
 from storage.errors import AlreadyOwned
 
 log = structlog.get_logger()
 
-_CHORE_SECONDS = 1.0
+_JOB_SECONDS = 1.0
 _RETRY_SECONDS = 30.0
 
 
@@ -36,11 +36,11 @@ class Options:
     seed: int = 0
     speed: float = math.inf
     """Of the built-in sandbox."""
-    narrate: Callable[[str], None] | None = None
+    print_action: Callable[[str], None] | None = None
     """Makes it a dry run: every campaign goes to the built-in sandbox, and each action is said."""
 
 
-class Session:
+class Runner:
     """One process's work: the campaigns that it owns, from their checks to their end."""
 
     def __init__(self, database: Database, options: Options) -> None:
@@ -69,7 +69,7 @@ class Session:
 
     def start(
         self, campaigns: Sequence[Campaign], progress: Progress | None = None, *, shared: bool = False
-    ) -> list[Run]:
+    ) -> list[OwnedCampaign]:
         """Nothing is stored or posted until every campaign has passed its checks.
 
         With `shared`, one that another process is running is left to it.
@@ -85,47 +85,49 @@ class Session:
                 log.warning("passed_over", campaign=campaign.settings.name, problem=str(error))
             else:
                 checked.append(
-                    submit.check(self._database, campaign, self._link(campaign.settings), progress)
+                    submit.check(self._database, campaign, self._connect(campaign.settings), progress)
                 )
         runs = []
         for each in checked:
             campaign_id = each.store(self._database, seed=self._options.seed)
-            runs.append(self._open(campaign_id, each.campaign.settings, each.link))
+            runs.append(self._open(campaign_id, each.campaign.settings, each.connection))
             self._files[campaign_id] = each.campaign.path, _modified(each.campaign.path)
         return runs
 
-    def apply(self, campaigns: Sequence[Campaign], progress: Progress | None = None) -> list[submit.Checked]:
+    def apply(
+        self, campaigns: Sequence[Campaign], progress: Progress | None = None
+    ) -> list[submit.ValidatedCampaign]:
         """Stores new campaigns and edits, for whichever daemon runs them."""
         _require_runnable(campaigns)
         checked = [
-            submit.check(self._database, each, self._link(each.settings), progress) for each in campaigns
+            submit.check(self._database, each, self._connect(each.settings), progress) for each in campaigns
         ]
         for each in checked:
-            if each.begun is None:
+            if each.started is None:
                 # It may replace a stored one that has posted nothing, so no daemon may be about to.
                 self._own(each.campaign.settings.name)
-                if find_begun(self._database, each.campaign):
+                if find_started(self._database, each.campaign):
                     raise FinishThemError(
                         f"{each.campaign.settings.name} began meanwhile. Apply the file again."
                     )
             self.campaign_ids.append(each.store(self._database, seed=self._options.seed))
         return checked
 
-    def resume(self, campaign_id: int) -> Run:
+    def resume(self, campaign_id: int) -> OwnedCampaign:
         """Raises `AlreadyOwned` if another process is running it."""
-        with self._database.records(campaign_id) as records:
-            settings = Settings.model_validate(records.plan().settings)
+        with self._database.queries(campaign_id) as queries:
+            settings = Settings.model_validate(queries.plan().settings)
         self._own(settings.name)
         try:
-            return self._open(campaign_id, settings, self._link(settings))
+            return self._open(campaign_id, settings, self._connect(settings))
         except BaseException:
             self._locks[settings.name].close()
             raise
 
     def resume_all(self) -> None:
         """Each unfinished campaign that can be. One that cannot is a failure, and holds up no other."""
-        with self._database.catalogue() as catalogue:
-            unfinished = catalogue.unfinished()
+        with self._database.repository() as repository:
+            unfinished = repository.unfinished()
         for campaign in unfinished:
             try:
                 self.resume(campaign.id)
@@ -137,15 +139,15 @@ class Session:
 
     def serve(self, *, forever: bool = False) -> None:
         if forever:
-            self.daemon.every(_CHORE_SECONDS, self._adopt)
-        if self._files and not self._options.narrate:
-            self.daemon.every(_CHORE_SECONDS, self._notice_edits)
+            self.daemon.every(_JOB_SECONDS, self._adopt)
+        if self._files and not self._options.print_action:
+            self.daemon.every(_JOB_SECONDS, self._notice_edits)
         self.daemon.serve(forever=forever)
 
     def _adopt(self) -> None:
         """Takes up campaigns that nobody is running: a few at a time, so that other daemons get a share."""
-        with self._database.catalogue() as catalogue:
-            others = [campaign for campaign in catalogue.unfinished() if campaign.id not in self.daemon.runs]
+        with self._database.repository() as repository:
+            others = [campaign for campaign in repository.unfinished() if campaign.id not in self.daemon.runs]
         room = 1 + len(others) // 4
         for campaign in others:
             if self.daemon.failures.pop(campaign.id, None):
@@ -177,20 +179,26 @@ class Session:
         lock.enter_context(self._database.own(name))
         self._locks[name] = lock
 
-    def _link(self, settings: Settings) -> Link | None:
-        if self._options.narrate or settings.marketplace.is_built_in:
+    def _connect(self, settings: Settings) -> Connection | None:
+        if self._options.print_action or settings.marketplace.is_built_in:
             return None
-        return remote_link(settings, self._database, live=self._options.live)
+        return connect_remote(settings, self._database, live=self._options.live)
 
-    def _open(self, campaign_id: int, settings: Settings, link: Link | None) -> Run:
-        account = link.marketplace if link and link.has_funds else None
-        link = link or connector_of(settings).built_in(self._database, campaign_id, self._options.speed)
+    def _open(self, campaign_id: int, settings: Settings, connection: Connection | None) -> OwnedCampaign:
+        account = connection.marketplace if connection and connection.has_funds else None
+        connection = connection or connector_of(settings).built_in(
+            self._database, campaign_id, self._options.speed
+        )
         owned = self._locks[settings.name]
-        owned.enter_context(link.serving(campaign_id))
-        if self._options.narrate:
-            link = replace(link, marketplace=Narrator(link, self._options.narrate, settings.money))
-        loop = Loop(campaign_id, link.marketplace, self._database, link.clock)
-        run = Run(loop, link.clock, owned, Lookout(self._database, loop, account).after_tick)
+        owned.enter_context(connection.serving(campaign_id))
+        if self._options.print_action:
+            connection = replace(
+                connection, marketplace=DryRunPrinter(connection, self._options.print_action, settings.money)
+            )
+        loop = Loop(campaign_id, connection.marketplace, self._database, connection.clock)
+        run = OwnedCampaign(
+            loop, connection.clock, owned, RiskMonitor(self._database, loop, account).after_tick
+        )
         if campaign_id not in self.campaign_ids:
             self.campaign_ids.append(campaign_id)
         self.daemon.add(run)

@@ -29,11 +29,11 @@ _STORAGE_RETRY_SECONDS = 2.0
 _REVIEW_SECONDS = 1.0
 _STUCK_SECONDS = 1800.0
 # Threads are made only as they are needed. With this many, campaigns that hang leave room for the rest.
-_MOST_THREADS = 256
+_MAX_THREADS = 256
 
 
 @dataclass
-class Run:
+class OwnedCampaign:
     """A campaign that this process owns. Closing `owned` gives it up."""
 
     loop: Loop
@@ -42,7 +42,7 @@ class Run:
     after_tick: Callable[[TickResult], None] = lambda result: None
     until: Callable[[TickResult], bool] = lambda result: False
     """Lets a command leave before the campaign ends."""
-    wish: tuple[str, int] | None = None
+    last_seen: tuple[str, int] | None = None
     """The state and revision that the last tick saw."""
     job_id: str | None = None
     ticking_since: float | None = None
@@ -51,37 +51,39 @@ class Run:
 
     @property
     def name(self) -> str:
-        return self.loop.setup.settings.name
+        return self.loop.snapshot.settings.name
 
 
 class Daemon:
-    """Ticks and chores run in a pool, so a slow one delays no other. Only the serving thread schedules."""
+    """Ticks and jobs run in a pool, so a slow one delays no other. Only the serving thread schedules."""
 
     def __init__(self, database: Database) -> None:
         self._database = database
-        self.runs: dict[int, Run] = {}
-        self._results: queue.SimpleQueue[tuple[Run, TickResult | Exception | None]] = queue.SimpleQueue()
+        self.runs: dict[int, OwnedCampaign] = {}
+        self._results: queue.SimpleQueue[tuple[OwnedCampaign, TickResult | Exception | None]] = (
+            queue.SimpleQueue()
+        )
         self._scheduler = BackgroundScheduler(
-            executors={"default": ThreadPoolExecutor(_MOST_THREADS)},
+            executors={"default": ThreadPoolExecutor(_MAX_THREADS)},
             job_defaults={"misfire_grace_time": None, "coalesce": True},
             timezone=UTC,
         )
-        # A chore that is still going when it is next due is no cause for a warning.
+        # A periodic job that is still going when it is next due is no cause for a warning.
         logging.getLogger("apscheduler").setLevel(logging.ERROR)
         self._watched = time.monotonic()
         self.failures: dict[int, Exception] = {}
         self.interrupted = False
 
-    def add(self, run: Run) -> None:
+    def add(self, run: OwnedCampaign) -> None:
         """Safe from any thread."""
-        self.runs[run.loop.setup.id] = run
+        self.runs[run.loop.snapshot.id] = run
         self._results.put((run, None))
 
-    def every(self, seconds: float, chore: Callable[[], object]) -> None:
+    def every(self, seconds: float, job: Callable[[], object]) -> None:
         def attempt() -> None:
             # Ticks report a database that is away.
             with suppress(StorageError):
-                chore()
+                job()
 
         self._scheduler.add_job(attempt, "interval", seconds=seconds, next_run_time=datetime.now(UTC))
 
@@ -119,11 +121,11 @@ class Daemon:
                     restore.callback(signal.signal, number, signal.signal(number, request_stop))
             yield
 
-    def _schedule(self, run: Run, seconds: float) -> None:
+    def _schedule(self, run: OwnedCampaign, seconds: float) -> None:
         when = datetime.now(UTC) + timedelta(seconds=seconds)
         run.job_id = self._scheduler.add_job(self._tick, "date", run_date=when, args=[run]).id
 
-    def _tick(self, run: Run) -> None:
+    def _tick(self, run: OwnedCampaign) -> None:
         run.ticking_since = began = time.monotonic()
         outcome: TickResult | Exception
         try:
@@ -138,7 +140,7 @@ class Daemon:
         )
         self._results.put((run, outcome))
 
-    def _follow_up(self, run: Run, result: TickResult | Exception | None) -> None:
+    def _follow_up(self, run: OwnedCampaign, result: TickResult | Exception | None) -> None:
         if result is None:
             self._schedule(run, 0.0)
         elif isinstance(result, StorageError):
@@ -151,33 +153,33 @@ class Daemon:
             log.error(
                 "failed", campaign=run.name, exc_info=not isinstance(result, FinishThemError) and result
             )
-            self.failures[run.loop.setup.id] = result
+            self.failures[run.loop.snapshot.id] = result
             self._drop(run)
         elif result.next_at is None or run.until(result):
             self._drop(run)
         else:
-            run.wish, run.job_id = (result.state, result.revision), None
+            run.last_seen, run.job_id = (result.state, result.revision), None
             if result.awaits_review and isinstance(run.clock, ManualClock):
                 # Jumping on would approve everything before a person could look.
                 self._schedule(run, _REVIEW_SECONDS)
             # A clock that jumps would race a paused campaign to its deadline, so it waits for the resume.
             elif not (result.state == State.PAUSED and result.quiet and isinstance(run.clock, ManualClock)):
                 # A clock that is being corrected must not put the next look off for long.
-                poll = run.clock.now() + run.loop.setup.poll
+                poll = run.clock.now() + run.loop.snapshot.poll
                 self._schedule(run, run.clock.head_for(min(result.next_at, poll)))
 
-    def _drop(self, run: Run) -> None:
+    def _drop(self, run: OwnedCampaign) -> None:
         run.owned.close()
-        del self.runs[run.loop.setup.id]
+        del self.runs[run.loop.snapshot.id]
 
     def _watch(self) -> None:
         """Ticks at once when another process has paused, resumed, stopped or edited a campaign."""
         runs = dict(self.runs)
-        with self._database.catalogue() as catalogue:
-            wishes = catalogue.wishes(list(runs))
+        with self._database.repository() as repository:
+            requested_states = repository.requested_states(list(runs))
         for campaign_id, run in runs.items():
-            if run.wish is not None and wishes.get(campaign_id) != run.wish:
-                run.wish = None
+            if run.last_seen is not None and requested_states.get(campaign_id) != run.last_seen:
+                run.last_seen = None
                 if run.job_id is None:
                     self._schedule(run, 0.0)
                 else:

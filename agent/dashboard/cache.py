@@ -29,7 +29,7 @@ class Cache:
         return cast(Value, self._values[key][1])
 
 
-class Allowance:
+class TimeBudget:
     """Seconds for work that can be left to the next refresh."""
 
     def __init__(self, seconds: float) -> None:
@@ -45,9 +45,9 @@ class Allowance:
 
 
 @dataclass
-class Memory:
+class Caches:
     """What a dashboard keeps between pages, sized by how large the values are."""
 
-    setups: Cache = field(default_factory=lambda: Cache(16))
+    snapshots: Cache = field(default_factory=lambda: Cache(16))
     series: Cache = field(default_factory=lambda: Cache(256))
     figures: Cache = field(default_factory=lambda: Cache(20_000))

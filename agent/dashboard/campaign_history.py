@@ -7,24 +7,24 @@ from datetime import datetime, timedelta
 from functools import cached_property
 from typing import Any
 
-from agent.dashboard.cache import Memory
+from agent.dashboard.cache import Caches
 from agent.dashboard.charts import Axis, Chart, Point, lasting, time_axis
 from agent.dashboard.forecast_bands import Band, Remaining, planned_band
 from agent.reports.status import status_of
-from agent.state.snapshot import Setup
-from agent.units import dollars
-from storage.queries.campaign import Records
+from agent.state.snapshot import CampaignSnapshot
+from agent.units import format_money
+from storage.queries.campaign import CampaignQueries
 from storage.queries.time_series import Charts, Choice, Earnings, Totals
-from storage.tables import ACTIVE, Plan, State
+from storage.tables import ACTIVE, PlanRow, State
 
 _YEAR = 365 * 86400.0
 
 
 @dataclass(frozen=True)
-class Era:
+class PlanRevision:
     """The time for which one revision of the plan was, or is to be, in force."""
 
-    plan: Plan
+    plan: PlanRow
     start: float
     end: float
 
@@ -40,17 +40,17 @@ def summed(series: Sequence[Sequence[Point]]) -> list[Point]:
     return [(time, sum(value_at(points, time) for points in series)) for time in times]
 
 
-class Story:
+class CampaignHistory:
     """`number` is always the place of a kind of work in the campaign file."""
 
-    def __init__(self, records: Records, memory: Memory) -> None:
-        self.records, self.memory, self.charts = records, memory, Charts(records)
-        self.campaign, self.batches = records.campaign, records.batches
-        self.status = status_of(records, odds=False)
+    def __init__(self, queries: CampaignQueries, caches: Caches) -> None:
+        self.queries, self.caches, self.charts = queries, caches, Charts(queries)
+        self.campaign, self.batches = queries.campaign, queries.batches
+        self.status = status_of(queries, odds=False)
         self.currency: str = self.status["currency"]
         self.active = self.campaign.state in ACTIVE
         # An edit can be newer than the loop's last look.
-        self.now = max(self.seconds(self.campaign.observed_at), self.seconds(records.plan().starts_at))
+        self.now = max(self.seconds(self.campaign.observed_at), self.seconds(queries.plan().starts_at))
 
     def seconds(self, time: datetime | None) -> float:
         return max(0.0, (time - self.campaign.started_at).total_seconds()) if time else 0.0
@@ -62,18 +62,18 @@ class Story:
         return f"{lasting(seconds)} in ({self.time(seconds):%b %d, %H:%M} UTC)"
 
     def money(self, cents: float) -> str:
-        return dollars(cents, self.currency)
+        return format_money(cents, self.currency)
 
-    def setup(self, revision: int | None = None) -> Setup:
+    def snapshot(self, revision: int | None = None) -> CampaignSnapshot:
         key = self.campaign.key, revision or self.campaign.revision
-        return self.memory.setups.get(key, lambda: Setup.read(self.records, revision))
+        return self.caches.snapshots.get(key, lambda: CampaignSnapshot.read(self.queries, revision))
 
     @cached_property
-    def eras(self) -> list[Era]:
+    def periods(self) -> list[PlanRevision]:
         plans = self.charts.plans()
         starts = [self.seconds(plan.starts_at) for plan in plans]
         ends = [*starts[1:], max(self.now, starts[-1] + _planned_seconds(plans[-1]))]
-        return [Era(*each) for each in zip(plans, starts, ends, strict=True)]
+        return [PlanRevision(*each) for each in zip(plans, starts, ends, strict=True)]
 
     @cached_property
     def choices(self) -> list[list[Choice]]:
@@ -108,43 +108,43 @@ class Story:
         # A rejection lowers what is owed and spent together, and a payment leaves that alone.
         version = batch.hits_done, self.campaign.spent_cents + self.status["owed_cents"]
         key = self.campaign.key, "earnings", number
-        return self.memory.series.get(key, lambda: self.charts.earnings(batch.id), version)
+        return self.caches.series.get(key, lambda: self.charts.earnings(batch.id), version)
 
     def _series(self, name: str, number: int, query: Callable[[], Totals], total: int) -> list[Point]:
         version = total, self.batches[number].answers_done, self.batches[number].hits_done
-        totals = self.memory.series.get((self.campaign.key, name, number), query, version)
+        totals = self.caches.series.get((self.campaign.key, name, number), query, version)
         # A marketplace's clock can be a little ahead of the loop's.
         points = [(min(self.seconds(at), self.now), value) for at, value in totals]
         return [(0.0, 0.0), *points, (self.now, total)]
 
-    def answers_left_at_start(self, era: Era, number: int) -> int:
+    def answers_left_at_start(self, period: PlanRevision, number: int) -> int:
         batch = self.batches[number]
-        first = next((each for each in self.choices[number] if each.revision == era.plan.revision), None)
+        first = next((each for each in self.choices[number] if each.revision == period.plan.revision), None)
         if first:
             return first.answers_left
-        return max(0, batch.answers_wanted - round(value_at(self.answers_done(number), era.start)))
+        return max(0, batch.answers_wanted - round(value_at(self.answers_done(number), period.start)))
 
-    def band(self, era: Era) -> Band:
-        summary, hours = era.plan.summary, _planned_seconds(era.plan) / 3600
+    def band(self, period: PlanRevision) -> Band:
+        summary, hours = period.plan.summary, _planned_seconds(period.plan) / 3600
         spare = (summary["max_spend_cents"] - summary["expected_cost_cents"]) / len(self.batches)
         remaining = tuple(
             Remaining(
-                batch.items - round(value_at(self.items_done(number), era.start)),
-                answers := self.answers_left_at_start(era, number),
+                batch.items - round(value_at(self.items_done(number), period.start)),
+                answers := self.answers_left_at_start(period, number),
                 min(1.0, work["expected_answers"] / max(1, answers)) if batch.judged else 1.0,
                 round(work["expected_cost_cents"] + spare),
             )
             for number, (batch, work) in enumerate(zip(self.batches, summary["work"], strict=True))
         )
-        revision = era.plan.revision
+        revision = period.plan.revision
         key = self.campaign.key, "band", revision
-        return self.memory.series.get(
-            key, lambda: planned_band(self.setup(revision), remaining, hours), remaining
+        return self.caches.series.get(
+            key, lambda: planned_band(self.snapshot(revision), remaining, hours), remaining
         )
 
     @cached_property
     def time_axis(self) -> Axis:
-        end = self.eras[-1].end
+        end = self.periods[-1].end
         # What ended very early would otherwise be squeezed into a corner.
         if not self.active and 0 < self.now < end / 4:
             end = 1.5 * self.now
@@ -155,9 +155,9 @@ class Story:
         chart = Chart(description, self.time_axis, y)
         pauses = [((start, y.low), (end, y.high)) for start, end, state in self.idle if state == State.PAUSED]
         chart.boxes(pauses, "paused", "Paused")
-        for era in self.eras[1:]:
-            chart.upright(era.start, "edit", name="Plan edited")
-        if deadline := self.eras[-1].plan.deadline_at:
+        for period in self.periods[1:]:
+            chart.upright(period.start, "edit", name="Plan edited")
+        if deadline := self.periods[-1].plan.deadline_at:
             chart.upright(self.seconds(deadline), "limit", text="Deadline")
         return chart
 
@@ -168,7 +168,7 @@ class Story:
         chart.read([(time, f"{self.when(time)}: {text(time)}") for time in times])
 
 
-def _planned_seconds(plan: Plan) -> float:
+def _planned_seconds(plan: PlanRow) -> float:
     if plan.deadline_at:
         return (plan.deadline_at - plan.starts_at).total_seconds()
     quantiles: dict[str, Any] = plan.summary["hours_quantiles"]

@@ -11,7 +11,7 @@ from datetime import timedelta
 from functools import partial
 from itertools import groupby
 
-from agent.units import dollars, span
+from agent.units import format_duration, format_money
 
 Point = tuple[float, float]
 
@@ -69,16 +69,18 @@ def money_axis(most: float, currency: str, *, least_step: float = 1) -> Axis:
 def item_money(cents: float, currency: str) -> str:
     """A bundle can make the pay for an item a fraction of a cent."""
     if cents >= 100 or abs(cents - round(cents)) < 0.005:
-        return dollars(float(cents), currency)
+        return format_money(float(cents), currency)
     return f"{_sign(currency)}{cents / 100:.{3 if cents >= 0.995 else 4}f}".removesuffix("0")
 
 
 def _sign(currency: str) -> str:
-    return dollars(0, currency).removesuffix("0.00")
+    return format_money(0, currency).removesuffix("0.00")
 
 
 def lasting(seconds: float) -> str:
-    return span(timedelta(seconds=max(0.0, seconds))) if seconds < 3650 * 86400 else "over ten years"
+    return (
+        format_duration(timedelta(seconds=max(0.0, seconds))) if seconds < 3650 * 86400 else "over ten years"
+    )
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,8 @@ from contextlib import AbstractContextManager, closing, nullcontext
 from datetime import UTC, datetime
 from http import HTTPStatus
 
-from agent.dashboard.cache import Allowance, Memory
-from agent.dashboard.campaign_history import Story
+from agent.dashboard.cache import Caches, TimeBudget
+from agent.dashboard.campaign_history import CampaignHistory
 from agent.dashboard.overview import Overview, overview_of
 from agent.dashboard.pages import campaign_page, render
 from agent.errors import FinishThemError
@@ -28,9 +28,9 @@ def db_option(address: str, default: str) -> str:
 
 
 def report_page(database: Database, campaign_id: int, db_option: str) -> str:
-    with database.records(campaign_id) as records:
-        story = Story(records, Memory())
-        return campaign_page(story, Allowance(_REPORT_SECONDS), datetime.now(UTC), db_option, live=False)
+    with database.queries(campaign_id) as queries:
+        history = CampaignHistory(queries, Caches())
+        return campaign_page(history, TimeBudget(_REPORT_SECONDS), datetime.now(UTC), db_option, live=False)
 
 
 class Dashboard:
@@ -45,7 +45,7 @@ class Dashboard:
         seconds: float = _PAGE_SECONDS,
     ) -> None:
         self._address, self._db_option, self._now, self._seconds = address, db_option, now, seconds
-        self._memory, self._turn = Memory(), threading.Lock()
+        self._memory, self._lock = Caches(), threading.Lock()
         # A wrong address is best refused now, on the command line.
         with self._opened():
             pass
@@ -66,7 +66,7 @@ class Dashboard:
     def _answer(self, make: Callable[[Database | None], Page]) -> Page:
         # The work is all processor time, so pages lose nothing by taking turns, and they share one memory.
         try:
-            with self._turn, self._opened() as database:
+            with self._lock, self._opened() as database:
                 return make(database)
         except (StorageError, FinishThemError) as error:
             return problem(HTTPStatus.SERVICE_UNAVAILABLE, f"The database cannot be read. {error}", live=True)
@@ -75,29 +75,29 @@ class Dashboard:
         overviews: list[Overview] = []
         pages = 1
         if database:
-            with database.catalogue() as catalogue:
-                campaigns = catalogue.campaigns()
+            with database.repository() as repository:
+                campaigns = repository.campaigns()
             campaigns.sort(key=lambda campaign: (campaign.state not in ACTIVE, -campaign.id))
             pages = max(1, -(-len(campaigns) // _A_PAGE))
-            page, allowance = min(max(page, 1), pages), Allowance(self._seconds)
+            page, time_budget = min(max(page, 1), pages), TimeBudget(self._seconds)
             for campaign in campaigns[(page - 1) * _A_PAGE : page * _A_PAGE]:
-                with database.records(campaign.id) as records:
+                with database.queries(campaign.id) as queries:
                     # One that never posted anything may just have been replaced, by running its file again.
-                    if records.batches:
-                        story = Story(records, self._memory)
-                        overviews.append(overview_of(story, allowance, self._now(), self._db_option))
+                    if queries.batches:
+                        history = CampaignHistory(queries, self._memory)
+                        overviews.append(overview_of(history, time_budget, self._now(), self._db_option))
         values = {"campaigns": overviews, "page": page, "pages": pages, "db_option": self._db_option}
         return HTTPStatus.OK, render("index.html", live=True, **values)
 
     def _campaign(self, database: Database | None, name: str) -> Page:
         if database and name.isprintable():
-            with database.catalogue() as catalogue:
-                campaign = catalogue.named(name)
-            with database.records(campaign.id if campaign else 0) as records:
-                if records.batches:
-                    story, allowance = Story(records, self._memory), Allowance(self._seconds)
+            with database.repository() as repository:
+                campaign = repository.named(name)
+            with database.queries(campaign.id if campaign else 0) as queries:
+                if queries.batches:
+                    history, time_budget = CampaignHistory(queries, self._memory), TimeBudget(self._seconds)
                     return HTTPStatus.OK, campaign_page(
-                        story, allowance, self._now(), self._db_option, live=True
+                        history, time_budget, self._now(), self._db_option, live=True
                     )
         return problem(HTTPStatus.NOT_FOUND, f"There is no campaign named {name!r} yet.", live=True)
 

@@ -4,15 +4,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from agent.dashboard.campaign_history import Story
+from agent.dashboard.campaign_history import CampaignHistory
 from agent.dashboard.charts import lasting
 from agent.dashboard.forecast_bands import job_of, markets_of
 from agent.dashboard.panels import Panel, pay_per_item, terms, terms_of, title_for
 from agent.loop.belief_update import belief_of
 from agent.loop.offer_limits import UNDER_THE_FLOOR
 from agent.reports.formatting import offer_text
-from agent.state.snapshot import BatchSetup, Setup
-from agent.units import counted
+from agent.state.snapshot import BatchSnapshot, CampaignSnapshot
+from agent.units import pluralise
 from policies.adaptive import AdaptivePolicy
 from policies.offers import Offer
 from storage.tables import Decision
@@ -20,42 +20,50 @@ from storage.tables import Decision
 _MARKETS = 400
 
 
-def why_panel(story: Story, number: int) -> Panel:
-    name, title, choices = f"why-{number}", title_for(story, number, "Why this price"), story.choices[number]
+def why_panel(history: CampaignHistory, number: int) -> Panel:
+    name, title, choices = (
+        f"why-{number}",
+        title_for(history, number, "Why this price"),
+        history.choices[number],
+    )
     if not choices:
-        first = story.eras[-1].plan.summary["work"][number]["first_offer"]
-        return Panel(name, title, f"The first offer will be {offer_text(first, story.currency)}.")
+        first = history.periods[-1].plan.summary["work"][number]["first_offer"]
+        return Panel(name, title, f"The first offer will be {offer_text(first, history.currency)}.")
     last = choices[-1]
     if last.reason == UNDER_THE_FLOOR:
         lead = "Nothing is on offer: at the workers' real pace, every offer is under the marketplace's floor."
         return Panel(name, title, lead)
-    decision, setup = story.charts.decisions([last.id])[last.id], story.setup(last.revision)
-    standing = story.status["work"][number]["offer"] is not None
-    lead = f"The {'offer is' if standing else 'last offer was'} {terms(story, last)}"
+    decision, snapshot = history.charts.decisions([last.id])[last.id], history.snapshot(last.revision)
+    static = history.status["work"][number]["offer"] is not None
+    lead = f"The {'offer is' if static else 'last offer was'} {terms(history, last)}"
     place = next((n for n in reversed(range(len(choices))) if terms_of(choices[n]) != terms_of(last)), None)
     if place is None:
         lead += ", as from the start."
     else:
         before, rise = choices[place], pay_per_item(last) - pay_per_item(choices[place])
         way = "changed" if not rise or terms_of(before) is None else "went up" if rise > 0 else "came down"
-        lead += f". It {way} from {terms(story, before)} on {choices[place + 1].at:%b %d at %H:%M} UTC."
-    paragraphs = list(_Reasons(story, setup, setup.batches[number], decision).all())
-    if last.revision != story.campaign.revision:
+        lead += f". It {way} from {terms(history, before)} on {choices[place + 1].at:%b %d at %H:%M} UTC."
+    paragraphs = list(_Reasons(history, snapshot, snapshot.batches[number], decision).all())
+    if last.revision != history.campaign.revision:
         paragraphs.append("The plan has since been edited, and the next offer will follow the new one.")
     return Panel(name, title, lead, paragraphs=paragraphs)
 
 
 class _Reasons:
-    def __init__(self, story: Story, setup: Setup, batch: BatchSetup, decision: Decision) -> None:
-        self.story, self.setup, self.batch, self.decision = story, setup, batch, decision
-        self.goal, self.policy = setup.settings.goal, batch.policy
+    def __init__(
+        self, history: CampaignHistory, snapshot: CampaignSnapshot, batch: BatchSnapshot, decision: Decision
+    ) -> None:
+        self.history, self.snapshot, self.batch, self.decision = history, snapshot, batch, decision
+        self.goal, self.policy = snapshot.settings.goal, batch.policy
 
     def all(self) -> Iterator[str]:
-        decision, deadline = self.decision, self.setup.timetable.deadline
+        decision, deadline = self.decision, self.snapshot.timetable.deadline
         if deadline:
             seconds = (deadline - decision.at).total_seconds()
             when = f" and {lasting(seconds)} to go" if seconds > 0 else ", after the deadline"
-            left = "up to about " * self.story.status["quality"] + counted(decision.answers_left, "answer")
+            left = "up to about " * self.history.status["quality"] + pluralise(
+                decision.answers_left, "answer"
+            )
             yield f"It was last weighed with {left} still to buy{when}."
         if decision.reason != "policy":
             yield self._overruled()
@@ -69,14 +77,14 @@ class _Reasons:
             yield self._market()
 
     def _text(self, offer: Offer) -> str:
-        return offer_text(vars(offer), self.story.currency)
+        return offer_text(vars(offer), self.history.currency)
 
     def _overruled(self) -> str:
-        decision, limits, money = self.decision, self.setup.settings.limits, self.story.money
+        decision, limits, money = self.decision, self.snapshot.settings.limits, self.history.money
         left = np.array([max(1, decision.answers_left)])
         wanted = self.batch.menu[int(self.policy.choose(decision.step, left, belief_of(decision))[0])]
         # Under quality control that figure is stretched over answers that may never be bought.
-        amount = f"{money(max(0, decision.cents_left))}, which is " * (not self.story.status["quality"])
+        amount = f"{money(max(0, decision.cents_left))}, which is " * (not self.history.status["quality"])
         reason = {
             "last call": "The time planned for pricing is over, so the fastest offer is made: any work that "
             "comes back must be taken again at once.",
@@ -90,25 +98,26 @@ class _Reasons:
         return reason if same else f"{reason} The policy alone would have offered {self._text(wanted)}."
 
     def _standing(self) -> str:
-        money = self.story.money
+        money = self.history.money
         if self.goal.budget is None:
             return (
                 f"An hour sooner is worth {money(self.goal.hour_value or 0)} to you. A higher offer would "
                 "cost more than the time saved is worth, and a lower one would save less than the time lost."
             )
-        tiers = self.story.records.plan(self.setup.revision).summary["tiers"]
+        tiers = self.history.queries.plan(self.snapshot.revision).summary["tiers"]
         steps = ", then ".join(
-            f"{counted(tier['count'], 'answer')} at {offer_text(tier, self.story.currency)}" for tier in tiers
+            f"{pluralise(tier['count'], 'answer')} at {offer_text(tier, self.history.currency)}"
+            for tier in tiers
         )
         return f"The fastest way to spend the budget of {money(self.goal.budget)} is {steps}."
 
     def _by_deadline(self) -> Iterator[str]:
         decision, menu = self.decision, self.batch.menu
-        job = job_of(self.setup, self.batch, decision.answers_left)
+        job = job_of(self.snapshot, self.batch, decision.answers_left)
         if decision.step < job.steps:
             markets = markets_of(job, self.policy, belief_of(decision), _MARKETS)
             hit_rates = markets.scale @ markets.hit_rates[markets.hypothesis] / _MARKETS
-            hours = self.setup.timetable.hours(decision.at)
+            hours = self.snapshot.timetable.hours(decision.at)
             arrivals = float(np.diff(job.market.arrivals.until([min(hours, job.hours), job.hours]))[0])
             brings = [arrivals * rate * offer.bundle for rate, offer in zip(hit_rates, menu, strict=True)]
             index = decision.menu_index
@@ -122,23 +131,24 @@ class _Reasons:
             if brings[index] >= max(brings):
                 text += " None is faster."
             elif (
-                brings[index] < decision.answers_left - 0.5 and self.setup.settings.pricing.policy != "fixed"
+                brings[index] < decision.answers_left - 0.5
+                and self.snapshot.settings.pricing.policy != "fixed"
             ):
                 text += " That falls short, so the offer will rise later unless work picks up."
             yield text
-        if self.setup.settings.pricing.policy == "fixed":
+        if self.snapshot.settings.pricing.policy == "fixed":
             yield "The policy is fixed: one offer, chosen at the start, whatever happens."
-        elif self.setup.settings.pricing.policy == "resolve":
+        elif self.snapshot.settings.pricing.policy == "resolve":
             yield "The policy takes the cheapest offer that would finish the work on average."
         else:
             yield (
                 f"The policy takes the offer with the least expected cost {self._aim()}, knowing that it can "
-                f"change the offer every {lasting(self.setup.timetable.interval.total_seconds())}."
+                f"change the offer every {lasting(self.snapshot.timetable.interval.total_seconds())}."
             )
 
     def _aim(self) -> str:
         if self.goal.penalty is not None:
-            return f"when each item left undone costs {self.story.money(self.goal.penalty)}"
+            return f"when each item left undone costs {self.history.money(self.goal.penalty)}"
         if self.goal.max_unfinished:
             return f"while aiming to leave at most {self.goal.max_unfinished:g} undone on average"
         return f"while aiming for {100 * (self.goal.confidence or 0.999):g}% odds of finishing"

@@ -9,7 +9,7 @@ from typing import cast
 import numpy as np
 
 from agent.marketplaces.listing import work_time
-from agent.state.snapshot import BatchSetup, Setup
+from agent.state.snapshot import BatchSnapshot, CampaignSnapshot
 from policies.adaptive import AdaptivePolicy
 from policies.adaptive.odds import Markets
 from policies.arrays import Floats, Ints
@@ -46,9 +46,9 @@ class Remaining:
     cap_cents: int
 
 
-def job_of(setup: Setup, batch: BatchSetup, answers: int, hours: float | None = None) -> Job:
+def job_of(snapshot: CampaignSnapshot, batch: BatchSnapshot, answers: int, hours: float | None = None) -> Job:
     """A plan with no deadline is followed for `hours`."""
-    timetable = setup.timetable
+    timetable = snapshot.timetable
     if timetable.pricing_ends:
         hours, interval = timetable.hours(timetable.pricing_ends), timetable.interval / _HOUR
     else:
@@ -64,18 +64,18 @@ def markets_of(job: Job, policy: Policy, belief: Floats, runs: int) -> Markets:
     return Markets.as_forecast(job, runs)
 
 
-def planned_band(setup: Setup, remaining: Sequence[Remaining], hours: float) -> Band:
+def planned_band(snapshot: CampaignSnapshot, remaining: Sequence[Remaining], hours: float) -> Band:
     """Nine runs in ten are within the band at any one time, for the first `hours` of the plan."""
     times = np.linspace(0, hours, _POINTS + 1)
     items, cents = np.zeros((2, len(times), RUNS))
-    for seed, (batch, left) in enumerate(zip(setup.batches, remaining, strict=True)):
+    for seed, (batch, left) in enumerate(zip(snapshot.batches, remaining, strict=True)):
         if left.items <= 0 or left.answers <= 0:
             continue
-        job, policy = job_of(setup, batch, left.answers, hours), batch.policy
+        job, policy = job_of(snapshot, batch, left.answers, hours), batch.policy
         crowd = _Crowd(markets_of(job, policy, policy.prior(1), RUNS), job, seed)
         watched = _Watched(policy, job)
         # A plan with no deadline costs what its tiers do, and the loop does not step it down.
-        cap = max(0, int(left.cap_cents / left.share_bought)) if setup.timetable.deadline else None
+        cap = max(0, int(left.cap_cents / left.share_bought)) if snapshot.timetable.deadline else None
         runs = play(job, cast(Policy, watched), crowd, runs=RUNS, cap_cents=cap)
         # The model counts work when it is taken, and the chart when it is submitted.
         first = policy.menu[int(policy.choose(0, np.array([job.items]), policy.prior(1))[0])]

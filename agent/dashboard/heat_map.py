@@ -6,7 +6,7 @@ from itertools import groupby, pairwise
 
 import numpy as np
 
-from agent.dashboard.campaign_history import Era, Story
+from agent.dashboard.campaign_history import CampaignHistory, PlanRevision
 from agent.dashboard.charts import Axis, Point, amount_axis, count_label, item_money
 from agent.dashboard.panels import Panel, pay_per_item, title_for
 from agent.loop.belief_update import belief_of
@@ -18,29 +18,29 @@ Column = tuple[float, float, Floats]
 """From when to when, and the pay for an item in each row."""
 
 
-def policy_columns(story: Story, number: int, lefts: Ints) -> list[Column]:
+def policy_columns(history: CampaignHistory, number: int, lefts: Ints) -> list[Column]:
     """Each under the plan in force then, and with what the policy had learnt by then."""
-    return [column for era in story.eras for column in _columns(story, era, number, lefts)]
+    return [column for period in history.periods for column in _columns(history, period, number, lefts)]
 
 
-def _columns(story: Story, era: Era, number: int, lefts: Ints) -> list[Column]:
-    setup, axis = story.setup(era.plan.revision), story.time_axis
-    policy, timetable = setup.batches[number].policy, setup.timetable
+def _columns(history: CampaignHistory, period: PlanRevision, number: int, lefts: Ints) -> list[Column]:
+    snapshot, axis = history.snapshot(period.plan.revision), history.time_axis
+    policy, timetable = snapshot.batches[number].policy, snapshot.timetable
     pay = np.array([offer.pay_cents_per_item for offer in policy.menu])
-    end = min(era.end, axis.high)
+    end = min(period.end, axis.high)
     if timetable.pricing_ends is None:
-        return [(era.start, end, pay[policy.choose(0, lefts, policy.prior(len(lefts)))])]
-    end, interval = min(end, story.seconds(timetable.pricing_ends)), timetable.interval.total_seconds()
+        return [(period.start, end, pay[policy.choose(0, lefts, policy.prior(len(lefts)))])]
+    end, interval = min(end, history.seconds(timetable.pricing_ends)), timetable.interval.total_seconds()
     stride = int(np.ceil(axis.high / interval / _COLUMNS))
-    steps = range(0, int(np.ceil((end - era.start) / interval)), stride)
-    choices = [choice for choice in story.choices[number] if choice.revision == era.plan.revision]
+    steps = range(0, int(np.ceil((end - period.start) / interval)), stride)
+    choices = [choice for choice in history.choices[number] if choice.revision == period.plan.revision]
     places = [bisect_right(choices, step, key=lambda choice: choice.step) for step in steps]
-    decisions = story.charts.decisions([choices[place - 1].id for place in set(places) if place])
+    decisions = history.charts.decisions([choices[place - 1].id for place in set(places) if place])
     columns = []
     for step, place in zip(steps, places, strict=True):
         belief = belief_of(decisions[choices[place - 1].id]) if place else policy.prior(1)
         chosen = policy.choose(step, lefts, np.tile(belief, (len(lefts), 1)))
-        start = era.start + step * interval
+        start = period.start + step * interval
         columns.append((start, min(end, start + stride * interval), pay[chosen]))
     return columns
 
@@ -65,28 +65,28 @@ def _even_tops(pays: Floats, count: int) -> list[float]:
     return sorted(set(np.quantile(pays, np.arange(1, count + 1) / count, method="lower").tolist()))
 
 
-def policy_panel(story: Story, number: int) -> Panel:
-    choices, label = story.choices[number], partial(item_money, currency=story.currency)
+def policy_panel(history: CampaignHistory, number: int) -> Panel:
+    choices, label = history.choices[number], partial(item_money, currency=history.currency)
     most = max(
-        1, story.answers_left_at_start(story.eras[0], number), *(each.answers_left for each in choices)
+        1, history.answers_left_at_start(history.periods[0], number), *(each.answers_left for each in choices)
     )
     edges = np.unique(np.round(np.linspace(0, most, _ROWS + 1)).astype(np.int64))
     lefts = (edges[:-1] + edges[1:] + 1) // 2
-    columns = story.memory.series.get(
-        (story.campaign.key, "policy", number),
-        lambda: policy_columns(story, number, lefts),
-        (len(choices), len(story.eras), story.time_axis.high, most),
+    columns = history.caches.series.get(
+        (history.campaign.key, "policy", number),
+        lambda: policy_columns(history, number, lefts),
+        (len(choices), len(history.periods), history.time_axis.high, most),
     )
     pays = np.concatenate([column[2] for column in columns])
     tops = _shade_tops(pays, max(map(pay_per_item, choices), default=0.0))
 
-    summary = story.eras[-1].plan.summary
+    summary = history.periods[-1].plan.summary
     if len(tops) == 1:
         lead = f"It pays {label(tops[0])} an item, whatever the time and the work left."
     else:
         lead = "What it would pay for an item at each time, with each number of answers left to buy."
     ticks = [tick for tick in amount_axis(most, count_label).ticks if tick[0] <= most]
-    chart = story.chart(f"A heat map of the policy. {lead}", Axis(0, most, ticks))
+    chart = history.chart(f"A heat map of the policy. {lead}", Axis(0, most, ticks))
     # The shades would hide a pause, which the flat path shows anyway.
     chart.shapes.clear()
     chart.legend.pop("Paused", None)
@@ -105,9 +105,9 @@ def policy_panel(story: Story, number: int) -> Panel:
             cells[shade], f"heat heat{colour}", label(top) if low == top else f"{label(low)}–{label(top)}"
         )
 
-    path = [(story.seconds(choice.at), float(choice.answers_left)) for choice in choices]
-    if path and story.batches[number].items_done == story.batches[number].items:
-        path.append((max(path[-1][0], story.items_done(number)[-2][0]), 0.0))
+    path = [(history.seconds(choice.at), float(choice.answers_left)) for choice in choices]
+    if path and history.batches[number].items_done == history.batches[number].items:
+        path.append((max(path[-1][0], history.items_done(number)[-2][0]), 0.0))
     if path:
         chart.line(path, "halo")
         chart.line(path, "taken", "Path taken")
@@ -115,4 +115,4 @@ def policy_panel(story: Story, number: int) -> Panel:
     note = "The limits in the campaign file can overrule it."
     if summary["policy"] == "adaptive":
         note = f"The map changes as the policy learns: each time is shown with what it knew by then. {note}"
-    return Panel(f"policy-{number}", title_for(story, number, "The policy"), lead, chart, note=note)
+    return Panel(f"policy-{number}", title_for(history, number, "The policy"), lead, chart, note=note)

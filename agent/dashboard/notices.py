@@ -1,4 +1,4 @@
-"""What needs the requester, each with the command that mends it."""
+"""What needs the requester, each with the command that fixes it."""
 
 import math
 from collections.abc import Iterator
@@ -8,13 +8,13 @@ from datetime import datetime, timedelta
 import numpy as np
 
 from agent.campaign.settings import Settings
-from agent.dashboard.campaign_history import Story, value_at
+from agent.dashboard.campaign_history import CampaignHistory, value_at
 from agent.dashboard.wages import Wages
 from agent.net.addresses import is_loopback
-from agent.units import counted, decimal, span
+from agent.units import format_amount, format_duration, pluralise
 from storage.tables import State
 
-_LEAST_SILENCE = timedelta(minutes=2)
+_MIN_SILENCE = timedelta(minutes=2)
 _FEWEST_WORKERS, _FEWEST_MISSING = 5, 3
 
 
@@ -24,15 +24,15 @@ class Notice:
     command: str | None = None
 
 
-def notices(story: Story, now: datetime, db_option: str) -> list[Notice]:
+def notices(history: CampaignHistory, now: datetime, db_option: str) -> list[Notice]:
     """now is by this machine's clock. db_option ends each command."""
-    settings = Settings.model_validate(story.records.plan().settings)
+    settings = Settings.model_validate(history.queries.plan().settings)
     found = [
-        *_silence(story, settings, now),
-        *_alerts(story),
-        *_state(story),
-        *_behind(story),
-        *_low_pay(story, settings),
+        *_silence(history, settings, now),
+        *_alerts(history),
+        *_state(history),
+        *_behind(history),
+        *_low_pay(history, settings),
     ]
     live = settings.marketplace.spends_real_money
     return [
@@ -51,25 +51,25 @@ def _spends(command: str) -> bool:
 _Found = Iterator[tuple[str, str | None]]
 
 
-def _silence(story: Story, settings: Settings, now: datetime) -> _Found:
-    campaign = story.campaign
-    if not story.active or (campaign.state == State.PAUSED and not story.records.has_live_hits()):
+def _silence(history: CampaignHistory, settings: Settings, now: datetime) -> _Found:
+    campaign = history.campaign
+    if not history.active or (campaign.state == State.PAUSED and not history.queries.has_live_hits()):
         return
-    since = story.time(story.now)
-    if story.status["simulated"] or is_loopback(settings.marketplace.endpoint):
+    since = history.time(history.now)
+    if history.status["simulated"] or is_loopback(settings.marketplace.endpoint):
         # A sandbox keeps its own time, so only watching it stand still can tell.
-        since = story.memory.figures.get((campaign.key, "first seen", since), lambda: now)
-    if now - since > max(3 * settings.poll, _LEAST_SILENCE):
+        since = history.caches.figures.get((campaign.key, "first seen", since), lambda: now)
+    if now - since > max(3 * settings.poll, _MIN_SILENCE):
         yield (
-            f"No daemon has looked at this campaign for {span(now - since)}, so its offer is not changing "
-            "and nobody is being paid. Start one.",
+            f"No daemon has looked at this campaign for {format_duration(now - since)}, "
+            "so its offer is not changing and nobody is being paid. Start one.",
             "run",
         )
 
 
-def _alerts(story: Story) -> _Found:
-    name = story.campaign.name
-    for topic, alert in story.records.alerts.items():
+def _alerts(history: CampaignHistory) -> _Found:
+    name = history.campaign.name
+    for topic, alert in history.queries.alerts.items():
         # Only the topic picks the command, since a message can quote a worker or a marketplace.
         command = {
             "payments": f"resolve {name}",
@@ -88,11 +88,11 @@ def _alerts(story: Story) -> _Found:
         yield alert.message + advice, command
 
 
-def _state(story: Story) -> _Found:
-    campaign, status = story.campaign, story.status
-    left = counted(status["items"] - status["items_done"], "item")
+def _state(history: CampaignHistory) -> _Found:
+    campaign, status = history.campaign, history.status
+    left = pluralise(status["items"] - status["items_done"], "item")
     # Resuming would only buy more of the answers that quality control could not read.
-    if campaign.state == State.PAUSED and "quality" not in story.records.alerts:
+    if campaign.state == State.PAUSED and "quality" not in history.queries.alerts:
         coming = ", and the deadline keeps coming" * bool(status["deadline_at"])
         yield f"It is paused with {left} to do{coming}.", f"resume {campaign.name}"
     elif campaign.state == State.MISSED:
@@ -109,45 +109,45 @@ def _state(story: Story) -> _Found:
         )
 
 
-def _behind(story: Story) -> _Found:
+def _behind(history: CampaignHistory) -> _Found:
     """A policy that trusts its forecast gives good odds until too late, so its own alert comes late too."""
-    if story.campaign.state != State.RUNNING or "deadline" in story.records.alerts:
+    if history.campaign.state != State.RUNNING or "deadline" in history.queries.alerts:
         return
-    era = story.eras[-1]
-    if era.plan.summary["policy"] == "adaptive" or any(end > era.start for _, end, _ in story.idle):
+    period = history.periods[-1]
+    if period.plan.summary["policy"] == "adaptive" or any(end > period.start for _, end, _ in history.idle):
         return
     # Answers come before items do, where an item needs several.
     done = wanted = items = 0.0
-    for number, batch in enumerate(story.batches):
-        done += batch.answers_done - value_at(story.answers_done(number), era.start)
-        items += batch.items - value_at(story.items_done(number), era.start)
-        wanted += era.plan.summary["work"][number]["expected_answers"]
-    band = story.band(era)
-    share = float(np.interp(story.now - era.start, band.seconds, band.items[0])) / max(1, items)
+    for number, batch in enumerate(history.batches):
+        done += batch.answers_done - value_at(history.answers_done(number), period.start)
+        items += batch.items - value_at(history.items_done(number), period.start)
+        wanted += period.plan.summary["work"][number]["expected_answers"]
+    band = history.band(period)
+    share = float(np.interp(history.now - period.start, band.seconds, band.items[0])) / max(1, items)
     if done + _FEWEST_MISSING < share * wanted / 2:
-        mend = 'set pricing.policy = "adaptive"' if era.plan.deadline_at else "correct [market]"
+        fix = 'set pricing.policy = "adaptive"' if period.plan.deadline_at else "correct [market]"
         yield (
             "Work is coming at under half the pace of the plan's slow runs, and this plan trusts its "
-            f"forecast, so its outlook is too good. In the campaign file, {mend}, and apply it.",
+            f"forecast, so its outlook is too good. In the campaign file, {fix}, and apply it.",
             "apply FILE",
         )
 
 
-def _low_pay(story: Story, settings: Settings) -> _Found:
+def _low_pay(history: CampaignHistory, settings: Settings) -> _Found:
     floor = settings.limits.min_hourly_wage
-    if not floor or story.campaign.state != State.RUNNING:
+    if not floor or history.campaign.state != State.RUNNING:
         return
     for number, work in enumerate(settings.work):
-        wages, offer = Wages.of(story.earnings(number)), story.status["work"][number]["offer"]
+        wages, offer = Wages.of(history.earnings(number)), history.status["work"][number]["offer"]
         if not (wages and offer and len(wages.hourly) >= _FEWEST_WORKERS and wages.median < floor - 0.5):
             continue
-        # Pay already made cannot be mended, so the notice goes once the offer is enough at the real pace.
+        # Pay already made cannot be fixed, so the notice goes once the offer is enough at the real pace.
         needed = math.ceil(floor * wages.seconds_per_item * offer["bundle"] / 3600) - offer["bonus_cents"]
         if needed > offer["reward_cents"]:
             kind = f" on {work.name}" * (len(settings.work) > 1)
             yield (
-                f"The median worker{kind} earns {story.money(wages.median)} an hour, under the floor of "
-                f"{story.money(floor)}, because the work takes longer than seconds_per_item. Raise the "
-                f'lowest pricing.reward to "{decimal(needed)}" in the campaign file, and apply it.',
+                f"The median worker{kind} earns {history.money(wages.median)} an hour, under the floor of "
+                f"{history.money(floor)}, because the work takes longer than seconds_per_item. Raise the "
+                f'lowest pricing.reward to "{format_amount(needed)}" in the campaign file, and apply it.',
                 "apply FILE",
             )

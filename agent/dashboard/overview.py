@@ -4,15 +4,15 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
 
-from agent.dashboard.cache import Allowance
-from agent.dashboard.campaign_history import Story
+from agent.dashboard.cache import TimeBudget
+from agent.dashboard.campaign_history import CampaignHistory
 from agent.dashboard.charts import item_money, lasting
 from agent.dashboard.notices import Notice, notices
 from agent.dashboard.odds import seconds_to_finish, status_with_odds
 from agent.dashboard.panels import between, odds_text
 from agent.loop.offer_limits import UNDER_THE_FLOOR
 from agent.reports.formatting import moment, offer_text
-from agent.units import counted
+from agent.units import pluralise
 from storage.tables import State
 
 
@@ -37,18 +37,18 @@ class Overview:
     odds: float | None
 
 
-def overview_of(story: Story, allowance: Allowance, now: datetime, db_option: str) -> Overview:
-    status, money = story.status, story.money
-    with_odds = status_with_odds(story, allowance)
+def overview_of(history: CampaignHistory, time_budget: TimeBudget, now: datetime, db_option: str) -> Overview:
+    status, money = history.status, history.money
+    with_odds = status_with_odds(history, time_budget)
     odds = with_odds["on_time_probability"] if with_odds else None
     working = f", {status['hits_in_progress']:,} HITs in hand" * (
-        story.active and status["hits_in_progress"] > 1
+        history.active and status["hits_in_progress"] > 1
     )
     figures = [
         Figure(
             "Done",
             f"{status['items_done']:,}",
-            f"of {counted(status['items'], 'item')}{working}",
+            f"of {pluralise(status['items'], 'item')}{working}",
             status["items_done"] / status["items"],
         ),
         Figure(
@@ -57,8 +57,8 @@ def overview_of(story: Story, allowance: Allowance, now: datetime, db_option: st
             f"planned {money(status['planned_cost_cents'])}, cap {money(status['max_spend_cents'])}",
             status["spent_cents"] / max(1, status["max_spend_cents"]),
         ),
-        _offer(story),
-        _outlook(story, odds, pending=with_odds is None),
+        _offer(history),
+        _outlook(history, odds, pending=with_odds is None),
     ]
     late = status["state"] == State.FINISHED and status["on_time"] is False
     tones = {State.RUNNING: "busy", State.FINISHED: "good", State.MISSED: "bad", State.CAPPED: "bad"}
@@ -66,16 +66,16 @@ def overview_of(story: Story, allowance: Allowance, now: datetime, db_option: st
         name=status["name"],
         state="finished late" if late else status["state"],
         tone="bad" if late else tones.get(status["state"], "calm"),
-        active=story.active,
-        about=_about(story),
+        active=history.active,
+        about=_about(history),
         figures=figures,
-        notices=notices(story, now, db_option),
+        notices=notices(history, now, db_option),
         odds=odds,
     )
 
 
-def _about(story: Story) -> str:
-    status, plan = story.status, story.records.plan()
+def _about(history: CampaignHistory) -> str:
+    status, plan = history.status, history.queries.plan()
     policy = plan.summary["policy"].replace("_", " ")
     parts = [f"{policy.capitalize()} {'policy' if plan.deadline_at else 'goal'}"]
     if status["simulated"]:
@@ -86,47 +86,47 @@ def _about(story: Story) -> str:
     return " · ".join(parts)
 
 
-def _offer(story: Story) -> Figure:
-    status = story.status
+def _offer(history: CampaignHistory) -> Figure:
+    status = history.status
     offers: list[dict[str, Any]] = [work["offer"] for work in status["work"] if work["offer"]]
     offers = [offer for offer in offers if offer["reason"] != UNDER_THE_FLOOR]
-    if not offers and not story.active and status["items_done"]:
+    if not offers and not history.active and status["items_done"]:
         cents = (status["spent_cents"] + status["owed_cents"]) / status["items_done"]
-        return Figure("Cost of an item", item_money(cents, story.currency), "on average, with fees")
+        return Figure("Cost of an item", item_money(cents, history.currency), "on average, with fees")
     if not offers:
         return Figure("Offer", "None", "off the market" if status["observed_at"] else "yet")
     pays = sorted({offer["reward_cents"] + offer["bonus_cents"] for offer in offers})
-    value = story.money(pays[0]) + f"–{story.money(pays[-1])}" * (len(pays) > 1)
+    value = history.money(pays[0]) + f"–{history.money(pays[-1])}" * (len(pays) > 1)
     if len(offers) > 1:
         return Figure("Offer", value, f"a HIT, over {len(offers)} kinds of work")
-    plain = f"for {counted(offers[0]['bundle'], 'item')}"
+    plain = f"for {pluralise(offers[0]['bundle'], 'item')}"
     return Figure(
-        "Offer", value, offer_text(offers[0], story.currency) if offers[0]["bonus_cents"] else plain
+        "Offer", value, offer_text(offers[0], history.currency) if offers[0]["bonus_cents"] else plain
     )
 
 
-def _outlook(story: Story, odds: float | None, *, pending: bool) -> Figure:
-    status, plan = story.status, story.records.plan()
+def _outlook(history: CampaignHistory, odds: float | None, *, pending: bool) -> Figure:
+    status, plan = history.status, history.queries.plan()
     if status["finished_at"]:
-        took = story.seconds(story.campaign.last_answer_at)
+        took = history.seconds(history.campaign.last_answer_at)
         if plan.deadline_at is None:
             return Figure("Took", lasting(took), "with no deadline")
-        spare = story.seconds(plan.deadline_at) - took
+        spare = history.seconds(plan.deadline_at) - took
         return Figure("Took", lasting(took), f"{lasting(abs(spare))} {'to spare' if spare >= 0 else 'late'}")
-    if not story.active:
+    if not history.active:
         return Figure(
-            "Left undone", f"{status['items'] - status['items_done']:,}", f"after {lasting(story.now)}"
+            "Left undone", f"{status['items'] - status['items_done']:,}", f"after {lasting(history.now)}"
         )
     if plan.deadline_at is None:
-        seconds = seconds_to_finish(story) if status["state"] != State.SETTLING else None
+        seconds = seconds_to_finish(history) if status["state"] != State.SETTLING else None
         if seconds is None:
             return Figure("Time left", "–", "waiting for accepted work")
         low, middle, high = map(lasting, seconds)
         resumed = ", once resumed" * (status["state"] == State.PAUSED)
         return Figure("Time left", middle, f"{between(low, high)} if as forecast{resumed}")
-    left = story.seconds(plan.deadline_at) - story.now
+    left = history.seconds(plan.deadline_at) - history.now
     clock = f"{lasting(left)} to go" if left > 0 else "the deadline has passed"
-    if story.campaign.observed_at is None:
+    if history.campaign.observed_at is None:
         return Figure(
             "Odds of being on time", odds_text(plan.summary["on_time_probability"]), f"as planned, {clock}"
         )

@@ -8,8 +8,8 @@ from functools import cache
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from agent.dashboard.cache import Allowance
-from agent.dashboard.campaign_history import Story
+from agent.dashboard.cache import TimeBudget
+from agent.dashboard.campaign_history import CampaignHistory
 from agent.dashboard.explanation import why_panel
 from agent.dashboard.heat_map import policy_panel
 from agent.dashboard.overview import Overview, overview_of
@@ -45,21 +45,23 @@ def render(template: str, *, live: bool = False, **values: object) -> str:
     return _TEMPLATES.get_template(template).render(live=live, content_policy=content_policy(), **values)
 
 
-def campaign_page(story: Story, allowance: Allowance, now: datetime, db_option: str, *, live: bool) -> str:
-    overview = overview_of(story, allowance, now, db_option)
+def campaign_page(
+    history: CampaignHistory, time_budget: TimeBudget, now: datetime, db_option: str, *, live: bool
+) -> str:
+    overview = overview_of(history, time_budget, now, db_option)
     return render(
-        "campaign.html", live=live, campaign=overview, panels=list(_panels(story, overview, allowance))
+        "campaign.html", live=live, campaign=overview, panels=list(_panels(history, overview, time_budget))
     )
 
 
-def _panels(story: Story, overview: Overview, allowance: Allowance) -> Iterator[Panel]:
-    numbers = range(len(story.batches))
-    yield progress_panel(story)
-    yield spend_panel(story)
+def _panels(history: CampaignHistory, overview: Overview, time_budget: TimeBudget) -> Iterator[Panel]:
+    numbers = range(len(history.batches))
+    yield progress_panel(history)
+    yield spend_panel(history)
     for number in numbers:
-        yield price_panel(story, number)
-        yield policy_panel(story, number)
-    yield from (why_panel(story, number) for number in numbers)
-    if odds := odds_panel(story, overview.odds, allowance):
+        yield price_panel(history, number)
+        yield policy_panel(history, number)
+    yield from (why_panel(history, number) for number in numbers)
+    if odds := odds_panel(history, overview.odds, time_budget):
         yield odds
-    yield from (wages_panel(story, number) for number in numbers)
+    yield from (wages_panel(history, number) for number in numbers)

@@ -7,8 +7,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from agent.dashboard.cache import Allowance
-from agent.dashboard.campaign_history import Era, Story, summed, value_at
+from agent.dashboard.cache import TimeBudget
+from agent.dashboard.campaign_history import CampaignHistory, PlanRevision, summed, value_at
 from agent.dashboard.charts import (
     Axis,
     Chart,
@@ -22,7 +22,7 @@ from agent.dashboard.charts import (
 from agent.dashboard.odds import EARLIER_RUNS, earlier_odds
 from agent.loop.offer_limits import UNDER_THE_FLOOR
 from agent.reports.formatting import offer_text
-from agent.units import counted, percent
+from agent.units import percent, pluralise
 from policies.arrays import Floats
 from storage.queries.time_series import Choice
 
@@ -49,29 +49,31 @@ class Panel:
     table: Table | None = None
 
 
-def title_for(story: Story, number: int, title: str) -> str:
-    return f"{title}: {story.status['work'][number]['name']}" if len(story.batches) > 1 else title
+def title_for(history: CampaignHistory, number: int, title: str) -> str:
+    return f"{title}: {history.status['work'][number]['name']}" if len(history.batches) > 1 else title
 
 
 def pay_per_item(choice: Choice) -> float:
     return (choice.reward_cents + choice.bonus_cents) / choice.bundle
 
 
-def terms(story: Story, choice: Choice) -> str:
-    return "nothing" if choice.reason == UNDER_THE_FLOOR else offer_text(choice._asdict(), story.currency)
+def terms(history: CampaignHistory, choice: Choice) -> str:
+    return "nothing" if choice.reason == UNDER_THE_FLOOR else offer_text(choice._asdict(), history.currency)
 
 
 @dataclass(frozen=True)
 class _Planned:
-    """A band, cut to its era and set on the campaign's own scales. `values` is [quantile, time]."""
+    """A band, cut to its plan revision and set on the campaign's own scales. `values` is [quantile, time]."""
 
     times: Floats
     values: Floats
 
     @classmethod
-    def of(cls, story: Story, era: Era, seconds: Floats, values: Floats) -> "_Planned":
-        times = era.start + seconds
-        end = min(era.end, times[-1], story.time_axis.high)
+    def of(
+        cls, history: CampaignHistory, period: PlanRevision, seconds: Floats, values: Floats
+    ) -> "_Planned":
+        times = period.start + seconds
+        end = min(period.end, times[-1], history.time_axis.high)
         kept = np.append(times[times < end], end)
         return cls(kept, np.stack([np.interp(kept, times, row) for row in values]))
 
@@ -92,42 +94,42 @@ def _range_at(bands: list[_Planned], time: float) -> tuple[int, int] | None:
     return None
 
 
-def progress_panel(story: Story) -> Panel:
-    status, numbers = story.status, range(len(story.batches))
-    done, items = summed([story.items_done(number) for number in numbers]), status["items"]
+def progress_panel(history: CampaignHistory) -> Panel:
+    status, numbers = history.status, range(len(history.batches))
+    done, items = summed([history.items_done(number) for number in numbers]), status["items"]
     bands = []
-    for era in story.eras:
-        band = story.band(era)
-        bands.append(_Planned.of(story, era, band.seconds, band.items + value_at(done, era.start)))
+    for period in history.periods:
+        band = history.band(period)
+        bands.append(_Planned.of(history, period, band.seconds, band.items + value_at(done, period.start)))
 
     def reading(time: float) -> str:
         planned = _range_at(bands, time)
         expected = f"; the plan expected {between(*(f'{each:,}' for each in planned))}" if planned else ""
-        return f"{value_at(done, time):,.0f} of {counted(items, 'item')} done{expected}"
+        return f"{value_at(done, time):,.0f} of {pluralise(items, 'item')} done{expected}"
 
-    lead = f"{reading(story.now)}."
-    if story.campaign.observed_at is None:
+    lead = f"{reading(history.now)}."
+    if history.campaign.observed_at is None:
         lead = "Nothing has been posted yet."
-    elif not story.active:
-        lead = f"It ended with {status['items_done']:,} of {counted(items, 'item')} done."
+    elif not history.active:
+        lead = f"It ended with {status['items_done']:,} of {pluralise(items, 'item')} done."
     ticks = amount_axis(items, count_label).ticks
     ticks = [*(tick for tick in ticks if tick[0] < 0.9 * items), (items, count_label(items))]
-    chart = story.chart(f"Items done over time. {lead}", Axis(0, items, ticks))
+    chart = history.chart(f"Items done over time. {lead}", Axis(0, items, ticks))
     for planned in bands:
         planned.draw(chart)
     note = "The band allows for doubt about the market. " * (
-        story.eras[-1].plan.summary["policy"] == "adaptive"
+        history.periods[-1].plan.summary["policy"] == "adaptive"
     )
     if status["answers_wanted"] > items or status["quality"]:
         note += (
             "An item is done with its last answer, so the line can trail the band, which counts answers "
-            f"as shares of items. {counted(status['answers_done'], 'answer')} so far."
+            f"as shares of items. {pluralise(status['answers_done'], 'answer')} so far."
         )
     if status["quality"]:
         note += " The band leaves out doubt about how many answers quality control will want."
-    chart.steps(done, story.now, "actual", "Items done")
+    chart.steps(done, history.now, "actual", "Items done")
     chart.dot(done[-1], "actual")
-    story.read(chart, reading)
+    history.read(chart, reading)
     return Panel("progress", "Progress", lead, chart, note=note.strip())
 
 
@@ -135,38 +137,41 @@ def between(low: str, high: str) -> str:
     return low if low == high else f"{low} to {high}"
 
 
-def _fixed_cents_an_answer(story: Story, era: Era, number: int) -> float:
-    """With the fees that would be charged. The plan's own allow for the dearest rounding."""
-    price, setup = era.plan.summary["work"][number]["fixed_price"], story.setup(era.plan.revision)
+def _fixed_cents_an_answer(history: CampaignHistory, period: PlanRevision, number: int) -> float:
+    """With the fees that would be charged. The plan's own allow for the costliest rounding."""
+    price, snapshot = (
+        period.plan.summary["work"][number]["fixed_price"],
+        history.snapshot(period.plan.revision),
+    )
     pay = price["reward_cents"], price["bonus_cents"]
-    fees = setup.rules.fees(*pay, setup.batches[number].work.answers_per_item)
+    fees = snapshot.rules.fees(*pay, snapshot.batches[number].work.answers_per_item)
     return float(sum(pay) + fees.reward_cents + fees.bonus_cents) / int(price["bundle"])
 
 
-def at_fixed_price(story: Story) -> list[Point] | None:
+def at_fixed_price(history: CampaignHistory) -> list[Point] | None:
     """What the answers so far would have cost at each plan's best fixed price, if every plan had one."""
     series = []
-    for number in range(len(story.batches)):
-        if not all(era.plan.summary["work"][number]["fixed_price"] for era in story.eras):
+    for number in range(len(history.batches)):
+        if not all(period.plan.summary["work"][number]["fixed_price"] for period in history.periods):
             return None
-        costs = [_fixed_cents_an_answer(story, era, number) for era in story.eras]
-        starts, total, points = [era.start for era in story.eras], 0.0, [(0.0, 0.0)]
-        for (_, before), (time, answers) in pairwise(story.answers_done(number)):
+        costs = [_fixed_cents_an_answer(history, period, number) for period in history.periods]
+        starts, total, points = [period.start for period in history.periods], 0.0, [(0.0, 0.0)]
+        for (_, before), (time, answers) in pairwise(history.answers_done(number)):
             total += (answers - before) * costs[max(0, bisect_right(starts, time) - 1)]
             points.append((time, total))
         series.append(points)
     return summed(series)
 
 
-def spend_panel(story: Story) -> Panel:
-    status, spent, money = story.status, story.spent(), story.money
-    one_price = all(era.plan.summary["policy"] == "fixed" for era in story.eras)
-    fixed = None if one_price else at_fixed_price(story)
+def spend_panel(history: CampaignHistory) -> Panel:
+    status, spent, money = history.status, history.spent(), history.money
+    one_price = all(period.plan.summary["policy"] == "fixed" for period in history.periods)
+    fixed = None if one_price else at_fixed_price(history)
     bands, caps = [], []
-    for era in story.eras:
-        band, before = story.band(era), era.plan.summary["already_committed_cents"]
-        bands.append(_Planned.of(story, era, band.seconds, band.cents + before))
-        caps.append((era.start, float(era.plan.summary["max_spend_cents"] + before)))
+    for period in history.periods:
+        band, before = history.band(period), period.plan.summary["already_committed_cents"]
+        bands.append(_Planned.of(history, period, band.seconds, band.cents + before))
+        caps.append((period.start, float(period.plan.summary["max_spend_cents"] + before)))
     most = max(spent[-1][1], fixed[-1][1] if fixed else 0, *(band.values.max() for band in bands), 1)
     in_sight = [cents for _, cents in caps if cents <= _CAP_IN_SIGHT * most]
 
@@ -182,11 +187,11 @@ def spend_panel(story: Story) -> Panel:
             "The fixed price is the lowest that would meet the goal if the market were as forecast. "
             "In a slower one it risks the deadline."
         )
-    elif not fixed and not one_price and story.eras[-1].plan.deadline_at:
+    elif not fixed and not one_price and history.periods[-1].plan.deadline_at:
         notes.append("The plan found no fixed price to compare with.")
 
-    y = money_axis(max([most, *in_sight]), story.currency)
-    chart = story.chart(f"Money spent over time. {lead}", y)
+    y = money_axis(max([most, *in_sight]), history.currency)
+    chart = history.chart(f"Money spent over time. {lead}", y)
     for planned in bands:
         planned.draw(chart)
     for (start, cents), end in zip(caps, [*(at for at, _ in caps[1:]), chart.x.high], strict=True):
@@ -195,33 +200,33 @@ def spend_panel(story: Story) -> Panel:
     if caps[-1][1] > y.high:
         notes.append("The cap is far above the top of the chart.")
     if fixed:
-        chart.steps(fixed, story.now, "fixed", "At a fixed price")
-    chart.steps(spent, story.now, "actual", "Spent")
+        chart.steps(fixed, history.now, "fixed", "At a fixed price")
+    chart.steps(spent, history.now, "actual", "Spent")
     chart.dot(spent[-1], "actual")
 
     def reading(time: float) -> str:
         other = f"; {money(value_at(fixed, time))} at a fixed price" if fixed else ""
         return f"{money(value_at(spent, time))} spent{other}"
 
-    story.read(chart, reading)
+    history.read(chart, reading)
     return Panel("spend", "Spending", lead, chart, note=" ".join(notes))
 
 
-def offer_spans(story: Story, number: int) -> list[tuple[float, float, Choice]]:
+def offer_spans(history: CampaignHistory, number: int) -> list[tuple[float, float, Choice]]:
     """From when to when each decision stood: until the next, a pause, or the end of the work."""
-    batch, choices = story.batches[number], story.choices[number]
-    last = story.now
+    batch, choices = history.batches[number], history.choices[number]
+    last = history.now
     if batch.items_done == batch.items:
-        last = next(time for time, done in story.items_done(number) if done >= batch.items)
-    times, spans = [*(story.seconds(choice.at) for choice in choices), last], []
+        last = next(time for time, done in history.items_done(number) if done >= batch.items)
+    times, spans = [*(history.seconds(choice.at) for choice in choices), last], []
     for choice, (start, end) in zip(choices, pairwise(times), strict=False):
         if choice.reason == UNDER_THE_FLOOR:
             continue
-        plan = next(era.plan for era in story.eras if era.plan.revision == choice.revision)
+        plan = next(period.plan for period in history.periods if period.plan.revision == choice.revision)
         # A campaign that missed its deadline may have been revived much later.
         if plan.deadline_at and plan.settings["goal"].get("if_missed") != "continue":
-            end = min(end, story.seconds(plan.deadline_at))
-        for stopped, resumed, _ in story.idle:
+            end = min(end, history.seconds(plan.deadline_at))
+        for stopped, resumed, _ in history.idle:
             if start <= stopped < end:
                 spans.append((start, stopped, choice))
                 start = resumed
@@ -230,24 +235,24 @@ def offer_spans(story: Story, number: int) -> list[tuple[float, float, Choice]]:
     return spans
 
 
-def price_panel(story: Story, number: int) -> Panel:
-    title, choices = title_for(story, number, "Price"), story.choices[number]
-    if not (spans := offer_spans(story, number)):
+def price_panel(history: CampaignHistory, number: int) -> Panel:
+    title, choices = title_for(history, number, "Price"), history.choices[number]
+    if not (spans := offer_spans(history, number)):
         return Panel(f"price-{number}", title, "No offer has been made yet.")
-    label = partial(item_money, currency=story.currency)
+    label = partial(item_money, currency=history.currency)
     pays = [pay_per_item(choice) for _, _, choice in spans]
     lead = f"Workers have been offered {between(label(min(pays)), label(max(pays)))} an item."
     fixed = [
-        (era, (price["reward_cents"] + price["bonus_cents"]) / price["bundle"])
-        for era in story.eras
-        if era.plan.summary["policy"] != "fixed"
-        and (price := era.plan.summary["work"][number]["fixed_price"])
+        (period, (price["reward_cents"] + price["bonus_cents"]) / price["bundle"])
+        for period in history.periods
+        if period.plan.summary["policy"] != "fixed"
+        and (price := period.plan.summary["work"][number]["fixed_price"])
     ]
     most = max(pays + [pay for _, pay in fixed])
-    y = money_axis(1.1 * most, story.currency, least_step=1 if most > 2 else 0.1)
-    chart = story.chart(f"Pay for an item over time. {lead}", y)
-    for era, pay in fixed:
-        chart.line([(era.start, pay), (era.end, pay)], "fixed", "Best fixed price")
+    y = money_axis(1.1 * most, history.currency, least_step=1 if most > 2 else 0.1)
+    chart = history.chart(f"Pay for an item over time. {lead}", y)
+    for period, pay in fixed:
+        chart.line([(period.start, pay), (period.end, pay)], "fixed", "Best fixed price")
     stretches: list[list[Point]] = []
     for start, end, choice in spans:
         if not stretches or stretches[-1][-1][0] < start:
@@ -260,12 +265,12 @@ def price_panel(story: Story, number: int) -> Panel:
     def reading(time: float) -> str:
         place = bisect_right(spans, time, key=lambda each: each[0])
         stood = place and time <= spans[place - 1][1]
-        return terms(story, spans[place - 1][2]) if stood else "nothing on offer"
+        return terms(history, spans[place - 1][2]) if stood else "nothing on offer"
 
-    story.read(chart, reading)
+    history.read(chart, reading)
     changes = [choices[0], *(new for old, new in pairwise(choices) if terms_of(old) != terms_of(new))]
     rows = [
-        [lasting(story.seconds(each.at)), terms(story, each), f"{each.answers_left:,}", each.reason]
+        [lasting(history.seconds(each.at)), terms(history, each), f"{each.answers_left:,}", each.reason]
         for each in reversed(changes[-_CHANGES_LISTED:])
     ]
     table = Table("The latest changes of offer", ["After", "Offer", "Answers left", "Set by"], rows)
@@ -278,25 +283,25 @@ def terms_of(choice: Choice) -> tuple[int, int, int] | None:
     )
 
 
-def odds_panel(story: Story, odds_now: float | None, allowance: Allowance) -> Panel | None:
-    plan, on_time = story.eras[-1].plan, story.status["on_time"]
+def odds_panel(history: CampaignHistory, odds_now: float | None, time_budget: TimeBudget) -> Panel | None:
+    plan, on_time = history.periods[-1].plan, history.status["on_time"]
     if plan.deadline_at is None:
         return None
-    earlier = earlier_odds(story, allowance)
+    earlier = earlier_odds(history, time_budget)
     points, lead = list(earlier.points), f"The plan gave {percent(plan.summary['on_time_probability'])}."
     if odds_now is not None:
-        points.append((story.now, odds_now))
+        points.append((history.now, odds_now))
         lead = f"{odds_text(odds_now)} now. {lead}"
     elif on_time is not None:
-        ended = story.seconds(story.campaign.last_answer_at) if on_time else story.now
-        ended = min(ended, story.seconds(plan.deadline_at))
+        ended = history.seconds(history.campaign.last_answer_at) if on_time else history.now
+        ended = min(ended, history.seconds(plan.deadline_at))
         points = [*(point for point in points if point[0] < ended), (ended, float(on_time))]
         lead += f" It {'finished' if on_time else 'did not finish'} on time."
     y = Axis(0, 1, [(share / 4, f"{share / 4:.0%}") for share in range(5)])
-    chart = story.chart(f"The odds of finishing on time, over time. {lead}", y)
+    chart = history.chart(f"The odds of finishing on time, over time. {lead}", y)
     chart.line(points, "actual", "As they looked at the time")
     chart.dot(points[-1], "actual")
-    chart.read([(time, f"{story.when(time)}: {odds_text(odds)}") for time, odds in points])
+    chart.read([(time, f"{history.when(time)}: {odds_text(odds)}") for time, odds in points])
     doubt = (
         "what the policy had learnt of the market" if plan.summary["policy"] == "adaptive" else "the forecast"
     )

@@ -15,7 +15,7 @@ from agent.dashboard.pages import render
 from agent.dashboard.panels import Panel, Table
 from agent.errors import BadInput
 from agent.planning.planner import make_plan
-from agent.units import counted, dollars, percent, span
+from agent.units import format_duration, format_money, percent, pluralise
 from policies.goals import Progress
 from storage.database import Database
 
@@ -127,7 +127,7 @@ def _rounded(duration: timedelta) -> timedelta:
 def plot_page(trade_offs: TradeOffs, *, svg: bool) -> str:
     own = trade_offs.own
     panels = [_by_deadline(trade_offs), _by_level(trade_offs)]
-    about = f"{counted(own['items'], 'item')}. Expected costs, with fees."
+    about = f"{pluralise(own['items'], 'item')}. Expected costs, with fees."
     return render("plot.svg" if svg else "plot.html", name=own["name"], about=about, panels=panels)
 
 
@@ -143,7 +143,7 @@ def _by_deadline(trade_offs: TradeOffs) -> Panel:
     own, trials, level = trade_offs.own, trade_offs.by_deadline, trade_offs.level
     lead = f"With {_level_text(level)} confidence." if level else "With the goal in the campaign file."
     x = time_axis(1.04 * trials[-1].x)
-    names = [span(timedelta(seconds=trial.x)) for trial in trials]
+    names = [format_duration(timedelta(seconds=trial.x)) for trial in trials]
     mine = 3600 * own.get("deadline_hours", own.get("expected_hours"))
     chart, table = _curve(own, "Deadline", x, trials, [trial.x for trial in trials], names, mine)
     note = "A penalty buys less of the work when time is short: see the odds." if level is None else ""
@@ -161,7 +161,7 @@ def _by_level(trade_offs: TradeOffs) -> Panel:
     chart, table = _curve(
         own, "Confidence", x, trials, places, [_level_text(each.x) for each in trials], mine
     )
-    lead = f"With a deadline of {span(trade_offs.deadline)}."
+    lead = f"With a deadline of {format_duration(trade_offs.deadline)}."
     note = "A plan's odds can differ from the confidence asked for: the table has them."
     return Panel("confidence", "Cost against confidence", lead, chart, note=note, table=table)
 
@@ -181,7 +181,7 @@ def _curve(
     names: list[str],
     mine: float | None,
 ) -> tuple[Chart, Table]:
-    money, cap = partial(dollars, currency=own["currency"]), own["max_spend_cents"]
+    money, cap = partial(format_money, currency=own["currency"]), own["max_spend_cents"]
     plans = [own, *(trial.plan for trial in trials if trial.plan)]
     most = max(plan.get(key) or 0 for plan in plans for key in ("expected_cost_cents", "fixed_cost_cents"))
     y = money_axis(1.05 * max(most, cap * (cap <= 1.5 * most)), own["currency"])

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from agent.dashboard.campaign_history import Story
+from agent.dashboard.campaign_history import CampaignHistory
 from agent.dashboard.charts import Chart, amount_axis, count_label, lasting, money_axis
 from agent.dashboard.panels import Panel, Table, title_for
-from agent.units import counted
+from agent.units import pluralise
 from policies.arrays import Floats
 from storage.queries.time_series import Earnings
 
@@ -48,9 +48,9 @@ class Wages:
         return int((self.hourly < floor - 0.5).sum())
 
 
-def wages_panel(story: Story, number: int) -> Panel:
-    name, title = f"wages-{number}", title_for(story, number, "Workers' hourly pay")
-    workers, money, settings = story.earnings(number), story.money, story.setup().settings
+def wages_panel(history: CampaignHistory, number: int) -> Panel:
+    name, title = f"wages-{number}", title_for(history, number, "Workers' hourly pay")
+    workers, money, settings = history.earnings(number), history.money, history.snapshot().settings
     if (wages := Wages.of(workers)) is None:
         return Panel(name, title, "No work has been timed yet.")
     floor = settings.limits.min_hourly_wage
@@ -59,11 +59,13 @@ def wages_panel(story: Story, number: int) -> Panel:
         f"{money(wages.overall)} an hour."
     )
     if floor:
-        lead += f" Of {counted(len(workers), 'worker')}, {wages.under(floor):,} earned under {money(floor)}."
+        lead += (
+            f" Of {pluralise(len(workers), 'worker')}, {wages.under(floor):,} earned under {money(floor)}."
+        )
 
     # One very quick submission would otherwise squeeze everyone else into the first bar.
     most = max(float(np.quantile(wages.hourly, 0.95)), floor, 1)
-    x = money_axis(1.1 * most, story.currency)
+    x = money_axis(1.1 * most, history.currency)
     bars = (len(x.ticks) - 1) * (_BARS // (len(x.ticks) - 1))
     width = x.high / bars
     counts = np.bincount(
@@ -79,7 +81,7 @@ def wages_panel(story: Story, number: int) -> Panel:
     ranges = [f"{money(n * width)} to {money((n + 1) * width)}" for n in range(bars - 1)]
     ranges.append(f"{money((bars - 1) * width)} or more")
     chart.read(
-        [((n + 0.5) * width, f"{ranges[n]} an hour: {counted(counts[n], 'worker')}") for n in range(bars)]
+        [((n + 0.5) * width, f"{ranges[n]} an hour: {pluralise(counts[n], 'worker')}") for n in range(bars)]
     )
 
     note = (

@@ -2,18 +2,20 @@
 
 from collections.abc import Callable, Iterator, Sequence
 
-from agent.marketplaces.connection import Link
-from agent.marketplaces.interface import Bonus, Listing, Order, Posted, Report, Verdict, Watched
-from agent.units import counted
+from agent.marketplaces.connection import Connection
+from agent.marketplaces.interface import Bonus, KnownHit, Listing, Order, PostedHit, Report, Verdict
+from agent.units import pluralise
 
 
-class Narrator:
+class DryRunPrinter:
     """Stands between the loop and a simulated marketplace."""
 
-    def __init__(self, link: Link, say: Callable[[str], None], money: Callable[[int], str]) -> None:
-        self._inner, self._clock, self._say = link.marketplace, link.clock, say
+    def __init__(
+        self, connection: Connection, say: Callable[[str], None], money: Callable[[int], str]
+    ) -> None:
+        self._inner, self._clock, self._say = connection.marketplace, connection.clock, say
         self._money = money
-        self._start = link.clock.now()
+        self._start = connection.clock.now()
         self._rewards: dict[str, int] = {}
         self._work: dict[str, tuple[str, str]] = {}
         self.balance_cents, self.find = self._inner.balance_cents, self._inner.find
@@ -26,24 +28,24 @@ class Narrator:
         when = f"+{minutes // 60:02d}:{minutes % 60:02d}:{seconds:02d}"
         self._say(f"{when}  {action:<8}  {hit:<9}  {details}".rstrip())
 
-    def observe(self, hits: Sequence[Watched], *, thorough: bool) -> Iterator[Report]:
+    def observe(self, hits: Sequence[KnownHit], *, thorough: bool) -> Iterator[Report]:
         for report in self._inner.observe(hits, thorough=thorough):
             self._work.update((work.id, (report.key, work.worker)) for work in report.submissions)
             yield report
 
-    def post(self, orders: Sequence[Order]) -> Iterator[Posted]:
+    def post(self, orders: Sequence[Order]) -> Iterator[PostedHit]:
         for order, posted in zip(orders, self._inner.post(orders), strict=True):
             self._rewards[order.key] = order.listing.reward_cents
-            terms = f"{self._money(order.listing.reward_cents)} for {counted(order.slots, 'worker')}"
+            terms = f"{self._money(order.listing.reward_cents)} for {pluralise(order.slots, 'worker')}"
             self._tell("post", order.key, f"{terms}: {order.listing.title}")
             yield posted
 
-    def withdraw(self, hits: Sequence[Watched]) -> Iterator[str]:
+    def withdraw(self, hits: Sequence[KnownHit]) -> Iterator[str]:
         for key in self._inner.withdraw(hits):
             self._tell("withdraw", key)
             yield key
 
-    def reprice(self, hits: Sequence[Watched], listing: Listing) -> None:
+    def reprice(self, hits: Sequence[KnownHit], listing: Listing) -> None:
         self._inner.reprice(hits, listing)
         for hit in hits:
             self._rewards[hit.key] = listing.reward_cents

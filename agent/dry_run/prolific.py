@@ -6,14 +6,14 @@ from datetime import datetime
 from agent.campaign.market import market_of
 from agent.campaign.settings import Settings
 from agent.clock import ManualClock
-from agent.marketplaces.connection import Link
+from agent.marketplaces.connection import Connection
 from agent.marketplaces.prolific import statuses
 from agent.marketplaces.prolific.account import Account
 from agent.marketplaces.prolific.adapter import Prolific
 from agent.marketplaces.prolific.api import Api, make_client
 from agent.marketplaces.prolific.listings import study_fields
-from agent.marketplaces.prolific.participants import ProlificReception
-from agent.marketplaces.prolific.rules import place_of, rules_of
+from agent.marketplaces.prolific.participants import ProlificGateway
+from agent.marketplaces.prolific.rules import config_of, rules_of
 from agent.quality.gold import known_answers
 from agent.sandbox.crowd.behaviour import Habits
 from agent.sandbox.prolific.browsers import DirectBrowser
@@ -21,9 +21,9 @@ from agent.sandbox.prolific.crowd import Crowd
 from agent.sandbox.prolific.emulator import Emulator, transport
 from agent.sandbox.prolific.records import Submission
 from agent.sandbox.prolific.workspace import Workspace
-from agent.state.snapshot import Setup
+from agent.state.snapshot import CampaignSnapshot
 from storage.database import Database
-from storage.prolific.queries import Desk
+from storage.prolific.queries import ProlificStore
 
 NOWHERE = "http://127.0.0.1:9"
 _BOTTOMLESS_CENTS = 10**12
@@ -47,31 +47,31 @@ def emulator_for(settings: Settings, clock: ManualClock) -> Emulator:
     return Emulator(clock, balance_cents=_BOTTOMLESS_CENTS, currency=currency, fee=rules.fee, vat=rules.vat)
 
 
-def rehearse(database: Database, campaign_id: int, speed: float) -> Link:
+def rehearse(database: Database, campaign_id: int, speed: float) -> Connection:
     """The emulator lives in this process, so after a restart it is rebuilt from the campaign's own tables.
 
-    Its time stands still meanwhile. Whoever was at work has left, and the crowd goes on with new luck.
+    Its time stands still meanwhile. Whoever was at work has left, and the crowd goes on with a new seed.
     """
-    with database.records(campaign_id) as records:
-        setup, campaign = Setup.read(records, revision=1), records.campaign
-        known = known_answers(records, setup)
+    with database.queries(campaign_id) as queries:
+        snapshot, campaign = CampaignSnapshot.read(queries, revision=1), queries.campaign
+        known = known_answers(queries, snapshot)
     # The requester's own filters and groups do not exist here.
-    place = place_of(setup.settings).model_copy(update={"endpoint": NOWHERE, "filters": ()})
+    config = config_of(snapshot.settings).model_copy(update={"endpoint": NOWHERE, "filters": ()})
     settings, now = (
-        setup.settings.model_copy(update={"marketplace": place}),
+        snapshot.settings.model_copy(update={"marketplace": config}),
         campaign.as_of,
     )
     emulator = emulator_for(settings, ManualClock(now, speed))
     client = make_client(NOWHERE, transport(emulator))
     account = Account(Api(client, emulator.clock), settings, database)
-    with account.desk(writing=False) as desk, emulator.workspace() as workspace:
-        _restore(workspace, desk, settings)
-    reception = ProlificReception(Account(Api(client, EventClock(emulator)), settings, database))
+    with account.store(writing=False) as store, emulator.workspace() as workspace:
+        _restore(workspace, store, settings)
+    gateway = ProlificGateway(Account(Api(client, EventClock(emulator)), settings, database))
     for n, work in enumerate(settings.work):
         forecast = settings.market_of(work)
         Crowd(
             emulator,
-            DirectBrowser(lambda: reception),
+            DirectBrowser(lambda: gateway),
             market_of(forecast, work.seconds_per_item, now),
             seed=campaign.seed + n + len(settings.work) * campaign.hits_made,
             habits=Habits(
@@ -83,27 +83,29 @@ def rehearse(database: Database, campaign_id: int, speed: float) -> Link:
             titled=work.title,
             known=known,
         )
-    return Link(Prolific(account), emulator.clock)
+    return Connection(Prolific(account), emulator.clock)
 
 
-def _restore(workspace: Workspace, desk: Desk, settings: Settings) -> None:
-    blocklist, studies = desk.blocklist(), {}
+def _restore(workspace: Workspace, store: ProlificStore, settings: Settings) -> None:
+    blocklist, studies = store.blocklist(), {}
     if blocklist.external_id is None:
         return
     workspace.groups[blocklist.external_id] = set(blocklist.members)
-    for stored in desk.studies(ended_too=True):
+    for stored in store.studies(ended_too=True):
         if stored.external_id and stored.status != statuses.DELETED:
-            fields = study_fields(stored, settings, desk.campaign.key, blocklist.external_id)
+            fields = study_fields(stored, settings, store.campaign.key, blocklist.external_id)
             study = studies[stored.id] = workspace.add_study(fields, stored.external_id)
             study.status = stored.status if stored.status in statuses.NOT_RECRUITING else statuses.ACTIVE
             study.stopped = stored.retired and study.status in (statuses.AWAITING_REVIEW, statuses.COMPLETED)
-    for seat in desk.seats():
-        status = seat.status
+    for participation in store.participations():
+        status = participation.status
         if status in statuses.LIVE:
-            status = statuses.AWAITING_REVIEW if seat.answers else statuses.RETURNED
-        began = seat.started_at.timestamp()
-        submission = Submission(seat.submission_id, studies[seat.study_id], seat.worker, began, status)
+            status = statuses.AWAITING_REVIEW if participation.answers else statuses.RETURNED
+        began = participation.started_at.timestamp()
+        submission = Submission(
+            participation.submission_id, studies[participation.study_id], participation.worker, began, status
+        )
         workspace.add_submission(submission)
-    for transfer in desk.transfers():
+    for transfer in store.transfers():
         if transfer.paid:
             workspace.submissions[transfer.submission_id].bonuses.append(transfer.cents)

@@ -14,16 +14,16 @@ from typing import Any
 
 from agent.campaign.settings import Settings
 from agent.clock import ManualClock
-from agent.marketplaces.interface import Listing, Order, Posted, Report, Submission, Watched
+from agent.marketplaces.interface import KnownHit, Listing, Order, PostedHit, Report, Submission
 from agent.marketplaces.turkle.payroll import PaidByPayroll
-from agent.marketplaces.turkle.rules import place_of, whole_hours
+from agent.marketplaces.turkle.rules import config_of, whole_hours
 from agent.quality.gold import known_answers
 from agent.sandbox.crowd.answers import Known, answer_page
 from agent.sandbox.crowd.behaviour import Habits, Terms, Visitors
 from agent.sandbox.crowd.workers import Worker
 from agent.sandbox.event_queue import Timeline
 from agent.sandbox.mturk.crowd import terms_of
-from agent.state.snapshot import BatchSetup, Setup
+from agent.state.snapshot import BatchSnapshot, CampaignSnapshot
 from storage.database import Database
 
 
@@ -50,23 +50,23 @@ class _Batch:
     """One kind of work, as its workers see it."""
 
     def __init__(
-        self, timeline: Timeline, settings: Settings, setup: BatchSetup, seed: int, known: Known
+        self, timeline: Timeline, settings: Settings, snapshot: BatchSnapshot, seed: int, known: Known
     ) -> None:
         self._timeline, self._known = timeline, known
-        self._expire_every = place_of(settings).expire_every.total_seconds()
+        self._expire_every = config_of(settings).expire_every.total_seconds()
         self.unfinished: dict[str, _Task] = {}
         self.barred: set[str] = set()
         self.shown: str | None = None
         """Its terms, or None while it is not active."""
-        market = settings.market_of(setup.work)
+        market = settings.market_of(snapshot.work)
         habits = Habits(
-            seconds_per_item=setup.work.seconds_per_item,
+            seconds_per_item=snapshot.work.seconds_per_item,
             return_rate=market.return_rate,
             abandon_rate=market.abandon_rate,
-            workers=max(500, 4 * setup.work.answers_per_item),
+            workers=max(500, 4 * snapshot.work.answers_per_item),
         )
         self._allowed = 0.0
-        self.visitors = Visitors(timeline, self, setup.market, habits, seed)
+        self.visitors = Visitors(timeline, self, snapshot.market, habits, seed)
 
     def show(self, terms: str) -> None:
         self.shown, self._allowed = terms, self.terms(terms).allowed_seconds
@@ -112,17 +112,17 @@ class _Batch:
         return datetime.fromtimestamp(self._timeline.now, UTC)
 
 
-class StandIn(PaidByPayroll):
+class TurkleEmulator(PaidByPayroll):
     """Each change is one journalled step, from which a later process rebuilds it."""
 
-    def __init__(self, setup: Setup, clock: ManualClock, seed: int, known: Known) -> None:
+    def __init__(self, snapshot: CampaignSnapshot, clock: ManualClock, seed: int, known: Known) -> None:
         self.clock, self._timeline = clock, Timeline(clock.now().timestamp())
         self._batches = {
-            each.work.title or "": _Batch(self._timeline, setup.settings, each, seed + n, known)
-            for n, each in enumerate(setup.batches)
+            each.work.title or "": _Batch(self._timeline, snapshot.settings, each, seed + n, known)
+            for n, each in enumerate(snapshot.batches)
         }
         self._tasks: dict[str, _Task] = {}
-        self._campaign_id = setup.id
+        self._campaign_id = snapshot.id
         self.journal: list[dict[str, Any]] = []
 
     def step(self, operation: str, given: dict[str, Any]) -> None:
@@ -152,29 +152,29 @@ class StandIn(PaidByPayroll):
         if self._batches[listing.work_title].shown != terms:
             self.step("show", {"batch": listing.work_title, "terms": terms})
 
-    def observe(self, hits: Sequence[Watched], *, thorough: bool) -> Iterator[Report]:
+    def observe(self, hits: Sequence[KnownHit], *, thorough: bool) -> Iterator[Report]:
         self._timeline.run_until(self.clock.now().timestamp())
         for hit in hits:
             if len(done := self._tasks[hit.key].finished) > hit.submitted:
                 yield Report(hit.key, 0, tuple(done), closed=len(done) == hit.slots)
 
-    def post(self, orders: Sequence[Order]) -> Iterator[Posted]:
+    def post(self, orders: Sequence[Order]) -> Iterator[PostedHit]:
         for order in orders:
             self._show(order.listing)
             task = {"key": order.key, "page": order.page, "slots": order.slots}
             self.step("add", {"batch": order.listing.work_title, "barred": [*order.barred_workers], **task})
-            yield Posted(order.key, order.key, order.listing.work_title)
+            yield PostedHit(order.key, order.key, order.listing.work_title)
 
-    def find(self, keys: Sequence[str]) -> Iterator[Posted]:
+    def find(self, keys: Sequence[str]) -> Iterator[PostedHit]:
         """A call is journalled in the commit that records it, so one that is in doubt never happened."""
         return iter(())
 
-    def withdraw(self, hits: Sequence[Watched]) -> Iterator[str]:
+    def withdraw(self, hits: Sequence[KnownHit]) -> Iterator[str]:
         for batch in dict.fromkeys(hit.group for hit in hits):
             self.step("hide", {"batch": batch})
         return (hit.key for hit in hits)
 
-    def reprice(self, hits: Sequence[Watched], listing: Listing) -> None:
+    def reprice(self, hits: Sequence[KnownHit], listing: Listing) -> None:
         self._show(listing)
 
     def bar(self, campaign_key: str, workers: Sequence[str]) -> None:
@@ -186,17 +186,17 @@ class StandIn(PaidByPayroll):
         for batch in self._batches:
             self.step("empty", {"batch": batch})
 
-    def archive(self, hits: Sequence[Watched]) -> None:
+    def archive(self, hits: Sequence[KnownHit]) -> None:
         return
 
 
-def stand_in(database: Database, campaign_id: int, speed: float) -> StandIn:
-    with database.records(campaign_id) as records:
+def stand_in(database: Database, campaign_id: int, speed: float) -> TurkleEmulator:
+    with database.queries(campaign_id) as queries:
         # An edit to the forecast must not change the team that has already been met.
-        setup, campaign = Setup.read(records, revision=1), records.campaign
+        snapshot, campaign = CampaignSnapshot.read(queries, revision=1), queries.campaign
         clock = ManualClock(campaign.started_at, speed)
-        turkle = StandIn(setup, clock, campaign.seed, known_answers(records, setup))
-        for call in records.sandbox_calls():
+        turkle = TurkleEmulator(snapshot, clock, campaign.seed, known_answers(queries, snapshot))
+        for call in queries.sandbox_calls():
             clock.head_for(call.at)
             turkle.step(call.operation, call.parameters)
         clock.head_for(campaign.as_of)

@@ -11,7 +11,7 @@ from pathlib import Path
 from agent.errors import BadInput
 from agent.files.tables import read_table
 from agent.files.text import read_text
-from agent.units import decimal
+from agent.units import format_amount
 
 DEMOS = {"mturk": "MTurk", "prolific": "Prolific"}
 _DEMO_ITEMS = 200
@@ -34,7 +34,7 @@ def write_starter(folder: Path, items: Path | None = None, template: Path | None
             "title": f"Answer a question about each item ({name})",
             "description": "Follow the instructions on the page.",
             "deadline": f"{max(6, count // 1000)}h",
-            "max_spend": decimal(count * _CAP_CENTS_AN_ITEM),
+            "max_spend": format_amount(count * _CAP_CENTS_AN_ITEM),
         }
         texts["campaign.toml"] = re.sub(r"keywords = .*\n", "", texts["campaign.toml"])
         texts["task.html"] = _plain_template(table.columns)

@@ -12,7 +12,7 @@ from agent.files.text import TextFile
 
 _SUFFIXES = (".jsonl", ".ndjson", ".json")
 _NOT_TEXT = re.compile("[\0\ud800-\udfff]")
-_MEND = 'Write one object on each line, like {"id": "007", "text": "Fast"}'
+_FIX = 'Write one object on each line, like {"id": "007", "text": "Fast"}'
 
 
 class _Number(str):
@@ -42,13 +42,13 @@ def read_json_lines(file: TextFile, names: list[str], *, exact: bool) -> Iterato
         place = f"{file.path}, line {line}"
         if not (text := text.strip()).startswith("{"):
             kind = "a JSON array" if text.startswith("[") else repr(text[:40])
-            raise BadInput(f"{place}: {kind} is not an object. {_MEND}.")
+            raise BadInput(f"{place}: {kind} is not an object. {_FIX}.")
         try:
             pairs = _DECODER.decode(text.removesuffix(","))
             cells = {key.strip(): _cell(value, exact) for key, value in pairs}
         except json.JSONDecodeError as error:
             raise BadInput(
-                f"{place}: this is not a whole JSON object ({error.msg}: character {error.pos + 1}). {_MEND}."
+                f"{place}: this is not a whole JSON object ({error.msg}: character {error.pos + 1}). {_FIX}."
             ) from None
         except RecursionError:
             raise BadInput(f"{place}: the JSON is nested too deeply. Flatten it.") from None

@@ -24,19 +24,19 @@ def read_numbers(table: Table, column: int, *, money: bool = False) -> list[Deci
     numbers: list[Decimal | None] = []
     for position, (cell, own) in enumerate(zip(cells, points, strict=True)):
         if not point and cell.count(".") == 1:
-            raise _complaint(
+            raise _validation_error(
                 table, position, column, "could be thousands or a fraction. Write it with no thousands mark"
             )
         mark = thousands if point or "." not in cell else "."
         plain = cell.replace(mark, "").replace(",", ".")
         if cell and (own not in ("", point) or not _PLAIN.fullmatch(plain) or Decimal(plain) > _LARGEST):
             kind = "an amount of money" if money else "a number"
-            raise _complaint(
+            raise _validation_error(
                 table, position, column, f"is not {kind}. Write numbers of 0 or more, like 1200 or 0.25"
             )
         numbers.append(Decimal(plain) if cell else None)
     return numbers
 
 
-def _complaint(table: Table, position: int, column: int, problem: str) -> BadInput:
+def _validation_error(table: Table, position: int, column: int, problem: str) -> BadInput:
     return BadInput(f"{table.place(position, column)} {problem}.")

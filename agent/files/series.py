@@ -15,7 +15,7 @@ from policies.arrays import Floats
 
 TIME_COLUMNS = ("time", "date", "datetime", "timestamp", "hour", "start")
 COUNT_COLUMNS = ("count", "arrivals", "hitsCompleted", "completed", "items")
-_MOST_HOURS = 20 * 366 * 24
+_MAX_HOURS = 20 * 366 * 24
 
 
 @dataclass(frozen=True)
@@ -74,7 +74,7 @@ def series_of(table: Table, column: str | None = None, calendar: Calendar = AS_W
         raise BadInput(f"{table.path}: arrivals need at least two times, and a count above 0.")
     start = rows[0][0].replace(minute=0, second=0, microsecond=0)
     begins = np.array([(time - start) / timedelta(hours=1) for time, _, _ in rows])
-    if begins[-1] > _MOST_HOURS:
+    if begins[-1] > _MAX_HOURS:
         raise BadInput(f"{table.path}, line {rows[-1][1]}: the times span over 20 years. Check the dates.")
     step = float(np.median(np.diff(begins)))
     ends = np.minimum(begins + step, np.append(begins[1:], np.inf))
@@ -99,10 +99,10 @@ def _count_column(table: Table, when: int, wanted: str | None) -> int:
         return others[0]
     if found is None:
         names = ", ".join(table.columns[n] for n in others)
-        mend = (
+        fix = (
             f"No column is named {wanted!r}"
             if wanted
             else "Rename it to 'count', or give `fit` its name with --column"
         )
-        raise BadInput(f"{table.path}: which of {names} holds the counts? {mend}.")
+        raise BadInput(f"{table.path}: which of {names} holds the counts? {fix}.")
     return found

@@ -14,7 +14,7 @@ from agent.errors import FinishThemError
 Row = list[str]
 
 # Rough bytes of memory: what a table may take before it is spooled, and what one read brings back.
-_MOST_IN_MEMORY = 32_000_000
+_MAX_IN_MEMORY = 32_000_000
 _PAGE = 500_000
 _A_STRING = 60
 
@@ -26,7 +26,7 @@ def kept(rows: Iterable[Row]) -> Sequence[Row]:
     for page, weight in pages:
         first.append(page)
         size += weight
-        if size > _MOST_IN_MEMORY:
+        if size > _MAX_IN_MEMORY:
             return Spool(chain(first, (page for page, _ in pages)))
     return list(chain.from_iterable(first))
 

@@ -68,7 +68,7 @@ def read_table(path: Path, encoding: str | None = None, *, exact: bool = False) 
     A workbook's numbers and dates are as it showed them. With `exact` they are unrounded, for calculating.
     """
     path, sheet = file_and_sheet(path)
-    if first_bytes(path, limits.MOST_BYTES).startswith(b"PK\x03\x04"):
+    if first_bytes(path, limits.MAX_BYTES).startswith(b"PK\x03\x04"):
         # openpyxl takes a while to import, and most files do not need it.
         from agent.files.workbooks import read_workbook
 
@@ -149,14 +149,14 @@ def _gathered(path: Path, names: list[str], records: Iterable[Record]) -> Table:
 
 
 def _check_size(path: Path, line: int, rows: int, columns: int, characters: int) -> None:
-    if rows > limits.MOST_ROWS:
-        limit = f"{limits.MOST_ROWS:,} rows"
-    elif columns > limits.MOST_COLUMNS:
-        limit = f"{limits.MOST_COLUMNS:,} columns"
-    elif rows * columns > limits.MOST_CELLS:
-        limit = f"{limits.MOST_CELLS:,} cells"
-    elif characters > limits.MOST_BYTES:
-        limit = f"{limits.megabytes(limits.MOST_BYTES)} of text"
+    if rows > limits.MAX_ROWS:
+        limit = f"{limits.MAX_ROWS:,} rows"
+    elif columns > limits.MAX_COLUMNS:
+        limit = f"{limits.MAX_COLUMNS:,} columns"
+    elif rows * columns > limits.MAX_CELLS:
+        limit = f"{limits.MAX_CELLS:,} cells"
+    elif characters > limits.MAX_BYTES:
+        limit = f"{limits.megabytes(limits.MAX_BYTES)} of text"
     else:
         return
     raise BadInput(

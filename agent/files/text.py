@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from agent.errors import BadInput
-from agent.files.limits import LONGEST_LINE, MOST_TEXT_BYTES, megabytes
+from agent.files.limits import LONGEST_LINE, MAX_TEXT_BYTES, megabytes
 
 # UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
 _MARKS = [
@@ -57,7 +57,7 @@ class TextFile:
 
 def read_text(path: Path, encoding: str | None = None) -> str:
     """The whole of a small file."""
-    first_bytes(path, MOST_TEXT_BYTES)
+    first_bytes(path, MAX_TEXT_BYTES)
     return "".join(text_file(path, encoding).lines())
 
 

@@ -20,7 +20,7 @@ from agent.files.spool import no_room
 from agent.files.workbook_text import open_sheets
 
 _LAST_ROW = 1_048_576
-_MOST_NOTES = 5
+_MAX_NOTES = 5
 _CONTROL = re.compile(r"_x(000[1-9A-F]|001[0-9A-F]|005F)_")
 _FORMULA = re.compile(rb"<(\w+:)?f[ >]")
 
@@ -74,12 +74,12 @@ def _check_archive(path: Path) -> bool:
             )
         sheets = [part for part in parts if re.search(r"worksheets/[^/]+\.xml$", part.filename)]
         for part in parts:
-            most = limits.MOST_UNPACKED_BYTES
+            most = limits.MAX_UNPACKED_BYTES
             if re.search(r"(styles|workbook|theme\d*|Types\]|docProps/\w+)\.xml$|\.rels$", part.filename):
-                most = limits.MOST_PART_BYTES
-            most = min(most, max(limits.MOST_PART_BYTES, limits.MOST_COMPRESSION * part.compress_size))
+                most = limits.MAX_PART_BYTES
+            most = min(most, max(limits.MAX_PART_BYTES, limits.MAX_COMPRESSION * part.compress_size))
             _check_size(path, f"its part {part.filename[:80]!r}", part.file_size, most)
-        _check_size(path, "it", sum(part.file_size for part in parts), limits.MOST_UNPACKED_BYTES)
+        _check_size(path, "it", sum(part.file_size for part in parts), limits.MAX_UNPACKED_BYTES)
         for part in sheets:
             with archive.open(part) as file:
                 tail = b""
@@ -129,7 +129,7 @@ def _choose(path: Path, sheets: list[Any], wanted: str | None) -> Any:
 def _shape(sheet: Any) -> int:
     """0 if it is empty, 1 if it has only a few lone cells as a page of notes does, and 2 for a table."""
     counts = [sum(cell.value is not None for cell in cells) for cells in islice(_rows(sheet), 1000)]
-    if sum(count > 1 for count in counts) > 1 or sum(map(bool, counts)) > _MOST_NOTES:
+    if sum(count > 1 for count in counts) > 1 or sum(map(bool, counts)) > _MAX_NOTES:
         return 2
     return int(any(counts))
 

@@ -11,7 +11,7 @@ from agent.state.find_campaign import campaign_named
 from policies.fitting.records import Record, spells_of
 from policies.offers import Offer
 from storage.database import Database
-from storage.queries.campaign import Records
+from storage.queries.campaign import CampaignQueries
 from storage.tables import Assignment, Hit
 
 _REHEARSAL_ENDPOINTS = ("local", "sandbox")
@@ -19,12 +19,12 @@ _REHEARSAL_ENDPOINTS = ("local", "sandbox")
 
 def read_campaigns(database: Database, names: Sequence[str] = (), path: str | None = None) -> Source:
     """The named campaigns, or all of them."""
-    with database.catalogue() as catalogue:
-        every = [campaign.id for campaign in catalogue.campaigns()]
+    with database.repository() as repository:
+        every = [campaign.id for campaign in repository.campaigns()]
     batches = []
     for campaign_id in [campaign_named(database, name) for name in dict.fromkeys(names)] or every:
-        with database.records(campaign_id) as records:
-            batches += batches_of(records)
+        with database.queries(campaign_id) as queries:
+            batches += batches_of(queries)
     workers = [each.worker for batch in batches for each in batch.submissions]
     if not workers:
         where = f" in {', '.join(names)}" if names else ""
@@ -32,16 +32,16 @@ def read_campaigns(database: Database, names: Sequence[str] = (), path: str | No
     return Source(path or database.label, "database", len(workers), workers_in(workers), batches)
 
 
-def batches_of(records: Records) -> list[PastBatch]:
+def batches_of(queries: CampaignQueries) -> list[PastBatch]:
     """One for each kind of work, in the campaign's order."""
-    campaign = records.campaign
-    settings = Settings.model_validate(records.plan().settings)
+    campaign = queries.campaign
+    settings = Settings.model_validate(queries.plan().settings)
     work_on: dict[int, list[Assignment]] = defaultdict(list)
-    for assignment in records.assignments():
+    for assignment in queries.assignments():
         work_on[assignment.hit_id].append(assignment)
     stretches: dict[int, dict[float, list[tuple[float, float]]]] = defaultdict(lambda: defaultdict(list))
     submissions: dict[int, list[Submission]] = defaultdict(list)
-    for hit in records.hits():
+    for hit in queries.hits():
         offer = Offer(
             hit.reward_cents, hit.bonus_cents, hit.bundle, hit.reward_fee_cents + hit.bonus_fee_cents
         )
@@ -50,7 +50,7 @@ def batches_of(records: Records) -> list[PastBatch]:
             stretches[hit.batch_id][offer.pay_cents_per_item].append(stretch)
         submissions[hit.batch_id] += [_submission(each, hit, offer) for each in work_on[hit.id]]
     batches = []
-    for stored, work in zip(records.batches, settings.work, strict=True):
+    for stored, work in zip(queries.batches, settings.work, strict=True):
         spells = [spell for pay, own in stretches[stored.id].items() for spell in spells_of(own, pay)]
         batches.append(
             PastBatch(

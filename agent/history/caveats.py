@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from agent.history.sources import PastBatch, Source
-from agent.units import dollars
+from agent.units import format_money
 from policies.fitting.market import ASSUMED_WAGE_CENTS, PATTERN_HOURS, MarketFit, TakeFit
 from policies.fitting.workers import work_time
 
@@ -68,7 +68,8 @@ def caveats(fit: MarketFit, batches: Sequence[PastBatch], sources: Sequence[Sour
 def _on_price(take: TakeFit, batches: Sequence[PastBatch]) -> list[str]:
     if take.pay_range is None:
         return [
-            f"No reward is shown, so the pay is assumed to be {dollars(ASSUMED_WAGE_CENTS)} an hour and the "
+            f"No reward is shown, so the pay is assumed to be {format_money(ASSUMED_WAGE_CENTS)} an hour and "
+            "the "
             "slope is a guess. Every price planned from this rests on that: give the real one with --reward."
         ]
     low, high = take.pay_range

@@ -67,5 +67,5 @@ class Columns:
                 "apart. Check the dates."
             )
 
-    def complaint(self, position: int, message: str) -> BadInput:
+    def validation_error(self, position: int, message: str) -> BadInput:
         return BadInput(f"{self.table.path}, line {self.table.lines[position]}: {message}")

@@ -17,7 +17,7 @@ from agent.history.sources import (
     takes_of,
     workers_in,
 )
-from agent.units import span
+from agent.units import format_duration
 from policies.fitting.records import Record, spells_of
 from policies.offers import Offer
 
@@ -47,7 +47,9 @@ def read_event_log(table: Table, when: int, hints: Hints) -> Source:
     submissions = []
     for n, (start, reward) in enumerate(zip(starts, rewards, strict=True)):
         if start is None:
-            raise columns.complaint(n, f"{table.columns[when]!r} is blank. Fill it in, or remove the row.")
+            raise columns.validation_error(
+                n, f"{table.columns[when]!r} is blank. Fill it in, or remove the row."
+            )
         offer = None if reward is None else Offer(reward, 0, hints.bundle)
         submissions.append(
             Submission(f"{workers[n]}:{n}", workers[n], start, seconds[n], hints.bundle, offer)
@@ -69,8 +71,8 @@ def read_event_log(table: Table, when: int, hints: Hints) -> Source:
     silence = max(later.accepted - earlier.accepted for earlier, later in pairwise(submissions))
     if silence > _SILENCE:
         notes.append(
-            f"{name}: nobody started for up to {span(silence)} at a time. If the task was closed then, the "
-            "pace is too low: split the log at the gaps."
+            f"{name}: nobody started for up to {format_duration(silence)} at a time. "
+            "If the task was closed then, the pace is too low: split the log at the gaps."
         )
     batch = PastBatch(name, Record(takes_of(submissions), tuple(spells)), submissions)
     return Source(str(table.path), "event_log", len(submissions), workers_in(workers), [batch], notes=notes)

@@ -12,9 +12,9 @@ from agent.errors import BadInput
 from agent.files.text import read_text
 from agent.history.fit import Learnt
 
-_MOST_RUN_LENGTHS = 200
+_MAX_RUN_LENGTHS = 200
 # The limits of `MarketSettings`.
-_MOST_LOST = 0.45
+_MAX_LOST = 0.45
 _LONGEST_MEAN_RUN = 10_000
 _DAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 _WIDTH = 108
@@ -32,10 +32,10 @@ def market_keys(learnt: Learnt) -> dict[str, Any]:
     if fit.runs:
         keys["items_per_visit"] = min(_rounded(fit.runs.mean.value), _LONGEST_MEAN_RUN)
         if fit.runs.lengths.max() > 1:
-            keys["run_lengths"] = list(fit.runs.sample(_MOST_RUN_LENGTHS))
+            keys["run_lengths"] = list(fit.runs.sample(_MAX_RUN_LENGTHS))
     for key, rate in [("return_rate", learnt.return_rate), ("abandon_rate", learnt.abandon_rate)]:
         if rate:
-            keys[key] = min(round(rate.value, 3), _MOST_LOST)
+            keys[key] = min(round(rate.value, 3), _MAX_LOST)
     if not learnt.firm:
         keys["doubt"] = "wide"
     return keys

@@ -22,7 +22,7 @@ from agent.history.sources import (
     takes_of,
     workers_in,
 )
-from agent.units import counted, parse_cents
+from agent.units import parse_cents, pluralise
 from policies.fitting.records import Record, spells_of
 from policies.offers import Offer
 
@@ -90,7 +90,9 @@ def _rows(columns: Columns, hints: Hints) -> list[_Row]:
     for n, start in enumerate(accepted):
         if start is None:
             if workers[n] or submitted[n]:
-                raise columns.complaint(n, "the assignment has no AcceptTime. Restore it, or remove the row.")
+                raise columns.validation_error(
+                    n, "the assignment has no AcceptTime. Restore it, or remove the row."
+                )
             continue
         notes = dict(re.findall(r"(\w+):([^;]*);", annotations[n]))
         ours = {"Campaign", "Item", "Bundle", "Bonus"} <= set(notes)
@@ -108,7 +110,7 @@ def _rows(columns: Columns, hints: Hints) -> list[_Row]:
                 )
                 offer = None if reward is None else Offer(reward, bonus, bundle)
             except ValueError:
-                raise columns.complaint(
+                raise columns.validation_error(
                     n, "the bonus or bundle in RequesterAnnotation is damaged. Export the campaign again."
                 ) from None
             work = Submission(
@@ -186,5 +188,5 @@ def _notes(name: str, rows: Sequence[_Row], batches: Sequence[PastBatch], reject
     if any(row.created is None for row in rows):
         notes.append(f"{name}: with no CreationTime, the wait for the first worker is not counted.")
     if rejected:
-        notes.append(f"{name}: the pace includes {counted(rejected, 'rejected assignment')}.")
+        notes.append(f"{name}: the pace includes {pluralise(rejected, 'rejected assignment')}.")
     return notes

@@ -17,7 +17,7 @@ from agent.history.sources import (
     takes_of,
     workers_in,
 )
-from agent.units import counted
+from agent.units import pluralise
 from policies.fitting.records import Record, spells_of
 from policies.offers import Offer
 
@@ -44,7 +44,7 @@ def read_prolific_export(table: Table, hints: Hints) -> Source:
     submissions = []
     for n in {id_ or n: n for n, id_ in enumerate(ids)}.values():
         if statuses[n] not in _SUBMITTED + _UNSUBMITTED:
-            raise columns.complaint(
+            raise columns.validation_error(
                 n,
                 f"{columns.text('Status')[n]!r} is not a status, such as APPROVED. Correct it, or remove "
                 "the row.",
@@ -69,7 +69,7 @@ def read_prolific_export(table: Table, hints: Hints) -> Source:
         "was."
     ]
     if ends["rejected"]:
-        notes.append(f"{name}: the pace includes {counted(ends['rejected'], 'rejected submission')}.")
+        notes.append(f"{name}: the pace includes {pluralise(ends['rejected'], 'rejected submission')}.")
     return Source(
         str(table.path),
         "prolific_export",

@@ -7,7 +7,7 @@ import numpy as np
 from agent.files.series import series_of
 from agent.files.tables import Table
 from agent.history.sources import Hints, Source, hours_at
-from agent.units import counted, span
+from agent.units import format_duration, pluralise
 from policies.fitting.records import WEEK, Traffic
 
 _SPIKE = 5
@@ -18,7 +18,7 @@ def read_time_series(table: Table, hints: Hints) -> Source:
     seen = series.per_hour[~np.isnan(series.per_hour)]
     notes = []
     if series.step_hours > 1.5:
-        step = span(timedelta(hours=series.step_hours))
+        step = format_duration(timedelta(hours=series.step_hours))
         notes.append(f"{name}: its rows are {step} apart, so it shows no pattern within that time.")
     if len(seen) < 2 * WEEK:
         notes.append(f"{name}: in under two weeks, a weekday's pattern cannot be told from one day's luck.")
@@ -26,8 +26,8 @@ def read_time_series(table: Table, hints: Hints) -> Source:
     usual = {hour: np.median(seen[hour_of_day == hour]) for hour in np.unique(hour_of_day)}
     if spikes := int(np.sum(seen > _SPIKE * np.array([usual[hour] + 1 for hour in hour_of_day]))):
         notes.append(
-            f"{name}: {counted(spikes, 'hour')} had over {_SPIKE} times the usual count. They are kept, but "
-            "a tracker may count withdrawn work as done."
+            f"{name}: {pluralise(spikes, 'hour')} had over {_SPIKE} times the usual count. They are kept, "
+            "but a tracker may count withdrawn work as done."
         )
     return Source(
         str(table.path),

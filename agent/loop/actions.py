@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from agent.loop import payments, posting
 from agent.loop.context import Tick
 from agent.loop.quality import update as quality_update
-from agent.marketplaces.interface import Order, Watched
+from agent.marketplaces.interface import KnownHit, Order
 from storage.tables import Hit, Payment
 
 
@@ -17,7 +17,7 @@ class Actions:
     fresh: Sequence[tuple[Hit, Order]] = ()
     barred: Sequence[str] = ()
     due: Sequence[Payment] = ()
-    closed: Sequence[Watched] = ()
+    closed: Sequence[KnownHit] = ()
     ending: bool = False
     blind: bool = False
     """The tick's look at the marketplace failed, so it only withdraws."""
@@ -37,5 +37,5 @@ class Actions:
         payments.pay(tick, self.due)
         tick.marketplace.archive(self.closed)
         if self.ending:
-            tick.marketplace.wind_up(tick.setup.key)
+            tick.marketplace.wind_up(tick.snapshot.key)
             tick.wound_up = True

@@ -6,25 +6,25 @@ from typing import Any
 import numpy as np
 
 from agent.loop.context import Tick
-from agent.state.snapshot import BatchSetup
+from agent.state.snapshot import BatchSnapshot
 from policies.arrays import Floats
 from policies.policy import Sales
-from storage.tables import Batch, Decision, Hit
+from storage.tables import BatchRow, Decision, Hit
 
 
 def belief_of(decision: Decision) -> Floats:
     return np.array([decision.belief], dtype=np.float64)
 
 
-def hits_taken(batch: Batch, hits: Sequence[Hit]) -> int:
+def hits_taken(batch: BatchRow, hits: Sequence[Hit]) -> int:
     return batch.hits_done + sum(hit.in_progress for hit in hits if hit.batch_id == batch.id)
 
 
-def tally_of(batch: Batch, hits: Sequence[Hit]) -> dict[str, Any]:
+def tally_of(batch: BatchRow, hits: Sequence[Hit]) -> dict[str, Any]:
     return {"taken": hits_taken(batch, hits), "seconds": batch.seconds_on_offer, "sell_outs": batch.sell_outs}
 
 
-def learn(tick: Tick, setup: BatchSetup, last: Decision, step: int, tally: dict[str, Any]) -> Floats:
+def learn(tick: Tick, snapshot: BatchSnapshot, last: Decision, step: int, tally: dict[str, Any]) -> Floats:
     """Shows the policy each interval since the last decision, and notes the latest demand in `tally`.
 
     After downtime there are several. The old offer stood from the first until its supply ended.
@@ -33,7 +33,7 @@ def learn(tick: Tick, setup: BatchSetup, last: Decision, step: int, tally: dict[
     tally["taken"] = max(tally["taken"], last.tally["taken"])
     taken, seconds = tally["taken"] - last.tally["taken"], tally["seconds"] - last.tally["seconds"]
     sold_out = tally["sell_outs"] > last.tally["sell_outs"]
-    edges = np.array([tick.setup.timetable.start_of(n).timestamp() for n in range(last.step, step + 1)])
+    edges = np.array([tick.snapshot.timetable.start_of(n).timestamp() for n in range(last.step, step + 1)])
     on_offer = np.minimum(edges - edges[0], seconds)
     shares = on_offer / on_offer[-1] if seconds > 0 else np.minimum(np.arange(len(edges)), 1)
     counts = np.diff(np.round(taken * shares)).astype(np.int64)
@@ -47,6 +47,6 @@ def learn(tick: Tick, setup: BatchSetup, last: Decision, step: int, tally: dict[
             exposures[n : n + 1],
             np.array([sold_out]),
         )
-        belief = setup.policy.learn(belief, sales)
+        belief = snapshot.policy.learn(belief, sales)
     tally["last_hits"], tally["last_index"] = int(counts.max()) * (1 + sold_out), last.menu_index
     return belief

@@ -7,21 +7,21 @@ from datetime import datetime
 import structlog
 
 from agent.clock import Clock
-from agent.marketplaces.interface import Marketplace, MarketplaceError, Watched
-from agent.state.snapshot import Setup
+from agent.marketplaces.interface import KnownHit, Marketplace, MarketplaceError
+from agent.state.snapshot import CampaignSnapshot
 from storage.database import Database
 from storage.tables import Hit
-from storage.unit_of_work import Books
+from storage.unit_of_work import UnitOfWork
 
 _log = structlog.get_logger()
 
-MOST_A_TICK = 200
+MAX_CALLS_PER_TICK = 200
 """Posts, or payments. More wait for the next tick, which then comes at once, so polling is not starved."""
 
 
 @dataclass
 class Tick:
-    setup: Setup
+    snapshot: CampaignSnapshot
     marketplace: Marketplace
     database: Database
     owner: str
@@ -40,14 +40,14 @@ class Tick:
         A process that was frozen may wake to find that another has taken over. Until this time the other
         uses the same keys, so a late call is only refused as a repeat.
         """
-        return self.now + self.setup.rules.longest_lag / 3
+        return self.now + self.snapshot.rules.max_listing_delay / 3
 
-    def books(self) -> AbstractContextManager[Books]:
-        return self.database.books(self.setup.id, self.owner)
+    def transaction(self) -> AbstractContextManager[UnitOfWork]:
+        return self.database.transaction(self.snapshot.id, self.owner)
 
-    def watched(self, hit: Hit) -> Watched:
-        return Watched(
-            key=self.setup.key_of(hit),
+    def known_hit(self, hit: Hit) -> KnownHit:
+        return KnownHit(
+            key=self.snapshot.key_of(hit),
             id=hit.external_id or "",
             group=hit.external_group or "",
             slots=hit.slots,
@@ -58,13 +58,13 @@ class Tick:
 
     def log(self, event: str, level: str = "info", **details: object) -> None:
         at = self.now.isoformat(timespec="seconds")
-        getattr(_log, level)(event, campaign=self.setup.settings.name, at=at, **details)
+        getattr(_log, level)(event, campaign=self.snapshot.settings.name, at=at, **details)
 
-    def alert(self, books: Books, topic: str, message: str) -> None:
-        if books.raise_alert(topic, message, self.now):
+    def alert(self, uow: UnitOfWork, topic: str, message: str) -> None:
+        if uow.raise_alert(topic, message, self.now):
             self.log("needs_attention", "warning", topic=topic, problem=message)
 
-    def all_clear(self, books: Books, *topics: str) -> None:
+    def all_clear(self, uow: UnitOfWork, *topics: str) -> None:
         for topic in topics:
-            if books.clear_alert(topic, self.now):
+            if uow.clear_alert(topic, self.now):
                 self.log("resolved", topic=topic)

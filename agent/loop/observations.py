@@ -9,15 +9,15 @@ from agent.marketplaces.interface import Report, Submission
 from agent.quality.votes import vote_of
 from agent.task_pages.bundle import split_answers
 from storage.tables import Answer, Assignment, Hit, HitState, Observation
-from storage.unit_of_work import Books
+from storage.unit_of_work import UnitOfWork
 
 
 def record(
-    tick: Tick, books: Books, hits: Sequence[Hit], reports: Sequence[Report], *, complete: bool
+    tick: Tick, uow: UnitOfWork, hits: Sequence[Hit], reports: Sequence[Report], *, complete: bool
 ) -> bool:
     """Returns whether anything was news."""
-    campaign = books.campaign
-    observation = books.add(
+    campaign = uow.campaign
+    observation = uow.add(
         Observation(
             campaign_id=campaign.id,
             at=tick.now,
@@ -29,28 +29,28 @@ def record(
     )
     tick.observation_id = observation.id
     were_on_offer = _batches_on_offer(hits)
-    by_key = {tick.setup.key_of(hit): hit for hit in hits}
+    by_key = {tick.snapshot.key_of(hit): hit for hit in hits}
     changing = [by_key[report.key] for report in reports if report.closed or report.submissions]
-    for batch in books.batches:
+    for batch in uow.batches:
         # One query now, in place of one a HIT.
-        books.items(batch.id, [n for hit in changing if hit.batch_id == batch.id for n in hit.item_numbers])
+        uow.items(batch.id, [n for hit in changing if hit.batch_id == batch.id for n in hit.item_numbers])
     observation.reports = [
         [hit.serial, report.in_progress, report.closed, report.lost]
         for report in reports
-        if _apply(tick, books, hit := by_key[report.key], report)
+        if _apply(tick, uow, hit := by_key[report.key], report)
     ]
     for hit in hits:
-        if complete and hit.state == HitState.POSTED and is_given_up(tick, books, hit):
-            books.end(hit, HitState.CLOSED, tick.now)
+        if complete and hit.state == HitState.POSTED and is_given_up(tick, uow, hit):
+            uow.close_hit(hit, HitState.CLOSED, tick.now)
     # Demand shows only while there is work to take, so the policy is told for how long there was.
     elapsed = max(0.0, (tick.now - (campaign.observed_at or tick.now)).total_seconds())
     still_on_offer = _batches_on_offer(hits)
-    for batch in books.batches:
+    for batch in uow.batches:
         if batch.id in were_on_offer:
             batch.seconds_on_offer += elapsed
             batch.sell_outs += batch.id not in still_on_offer
     campaign.observed_at = tick.now
-    observation.answers_done = sum(batch.answers_done for batch in books.batches)
+    observation.answers_done = sum(batch.answers_done for batch in uow.batches)
     observation.spent_cents = campaign.spent_cents
     return bool(observation.reports)
 
@@ -63,35 +63,35 @@ def _batches_on_offer(hits: Sequence[Hit]) -> set[int]:
     }
 
 
-def _apply(tick: Tick, books: Books, hit: Hit, report: Report) -> bool:
+def _apply(tick: Tick, uow: UnitOfWork, hit: Hit, report: Report) -> bool:
     """Returns whether the report was news."""
     if report.lost:
         # A HIT that was posted a moment ago may only be lagging.
-        if tick.now - (hit.posted_at or tick.now) < tick.setup.rules.longest_lag:
+        if tick.now - (hit.posted_at or tick.now) < tick.snapshot.rules.max_listing_delay:
             return False
         # Work on it may have been paid unseen, so its money stays counted against the cap.
-        books.campaign.committed_cents += (hit.slots - hit.submitted) * hit.most_cents
-        books.end(hit, HitState.CLOSED, tick.now)
+        uow.campaign.committed_cents += (hit.slots - hit.submitted) * hit.max_cost_cents
+        uow.close_hit(hit, HitState.CLOSED, tick.now)
         message = (
             f"The marketplace no longer knows HIT {hit.external_id}, so any answers on it are out of reach "
             "and its items are asked again. Check whether another tool deletes this account's HITs."
         )
-        tick.alert(books, "lost_hit", message)
+        tick.alert(uow, "lost_hit", message)
         return True
     before = hit.submitted, hit.in_progress
-    known = books.known_assignments(hit) if report.submissions else set()
+    known = uow.known_assignments(hit) if report.submissions else set()
     for work in report.submissions:
         if work.id not in known:
             known.add(work.id)
-            _record_work(tick, books, hit, work)
+            _record_work(tick, uow, hit, work)
     hit.in_progress = max(0, min(report.in_progress, hit.slots - hit.submitted))
     if report.closed:
-        books.end(hit, HitState.CLOSED, tick.now)
+        uow.close_hit(hit, HitState.CLOSED, tick.now)
     return report.closed or before != (hit.submitted, hit.in_progress)
 
 
-def _record_work(tick: Tick, books: Books, hit: Hit, work: Submission) -> None:
-    settings = tick.setup.settings
+def _record_work(tick: Tick, uow: UnitOfWork, hit: Hit, work: Submission) -> None:
+    settings = tick.snapshot.settings
     reward, bonus = terms_accepted(tick, hit, work.accepted_at)
     assignment = Assignment(
         observation_id=tick.observation_id,
@@ -108,13 +108,13 @@ def _record_work(tick: Tick, books: Books, hit: Hit, work: Submission) -> None:
         Answer(fields=fields, vote=settings.quality and vote_of(fields, settings.quality.field))
         for fields in split_answers(work.fields, len(hit.item_numbers))
     ]
-    books.record_work(
-        hit, assignment, answers, distinct=settings.needs_distinct_workers(tick.setup.batch_of(hit).work)
+    uow.record_work(
+        hit, assignment, answers, distinct=settings.needs_distinct_workers(tick.snapshot.batch_of(hit).work)
     )
     fee_cents = hit.reward_fee_cents, hit.bonus_fee_cents
     if hit.earlier_terms:
-        fees = tick.setup.rules.fees(reward, bonus, hit.slots)
+        fees = tick.snapshot.rules.fees(reward, bonus, hit.slots)
         fee_cents = fees.reward_cents, fees.bonus_cents
         # Its price is known at last, which frees the rest of what was set aside.
-        books.campaign.committed_cents -= hit.most_cents - (reward + bonus + fees.most_cents)
-    books.owe(assignment, fee_cents, tick.now, payment_due(tick, hit, work))
+        uow.campaign.committed_cents -= hit.max_cost_cents - (reward + bonus + fees.max_cost_cents)
+    uow.create_payments(assignment, fee_cents, tick.now, payment_due(tick, hit, work))

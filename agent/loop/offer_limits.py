@@ -8,46 +8,46 @@ import numpy as np
 
 from agent.loop.context import Tick
 from agent.marketplaces.listing import hourly_wage_cents
-from agent.state.snapshot import BatchSetup
-from agent.units import decimal
+from agent.state.snapshot import BatchSnapshot
+from agent.units import format_amount
 from policies.offers import Menu
 from policies.policy import within_cap
-from storage.unit_of_work import Books
+from storage.unit_of_work import UnitOfWork
 
 UNDER_THE_FLOOR = "under the pay floor"
 """The reason for a decision to offer nothing."""
 _TIMES_FOR_A_MEDIAN, _LATEST_TIMES = 5, 500
 
 
-def _median_seconds(tick: Tick, books: Books, setup: BatchSetup) -> float:
+def _median_seconds(tick: Tick, uow: UnitOfWork, snapshot: BatchSnapshot) -> float:
     """What an item takes, as a marketplace with a pay floor will judge it."""
-    if not tick.setup.rules.least_reward_cents(timedelta(hours=1)):
+    if not tick.snapshot.rules.min_reward_cents(timedelta(hours=1)):
         return 0.0
-    seen = books.seconds_per_item(setup.id, _LATEST_TIMES)
+    seen = uow.seconds_per_item(snapshot.id, _LATEST_TIMES)
     return median(seen) if len(seen) >= _TIMES_FOR_A_MEDIAN else 0.0
 
 
 def within_limits(
-    tick: Tick, books: Books, setup: BatchSetup, index: int, left: int, money: int
+    tick: Tick, uow: UnitOfWork, snapshot: BatchSnapshot, index: int, left: int, money: int
 ) -> tuple[int, str]:
-    settings, menu, rates = tick.setup.settings, setup.menu, setup.take_rates
+    settings, menu, rates = tick.snapshot.settings, snapshot.menu, snapshot.take_rates
     reason = "policy"
     # The margin is there so that work which comes back can be taken again at once.
-    if tick.setup.timetable.is_in_margin(tick.now) and settings.hurries_in_margin:
+    if tick.snapshot.timetable.is_in_margin(tick.now) and settings.hurries_in_margin:
         index, reason = int(rates.argmax()), "last call"
     # A policy with a penalty gives up when the deadline is hopeless, and then would never finish.
-    if tick.setup.timetable.is_late(tick.now) and rates[index] < rates[setup.steady_index]:
-        index, reason = setup.steady_index, "past the deadline"
+    if tick.snapshot.timetable.is_late(tick.now) and rates[index] < rates[snapshot.steady_index]:
+        index, reason = snapshot.steady_index, "past the deadline"
     fair = [
         n
         for n, offer in enumerate(menu)
-        if hourly_wage_cents(setup.work, offer) >= settings.limits.min_hourly_wage
+        if hourly_wage_cents(snapshot.work, offer) >= settings.limits.min_hourly_wage
     ]
     if index not in fair:
         index, reason = _cheapest(menu, fair), "min_hourly_wage"
-    if seconds := _median_seconds(tick, books, setup):
+    if seconds := _median_seconds(tick, uow, snapshot):
         least = {
-            size: tick.setup.rules.least_reward_cents(timedelta(seconds=seconds * size))
+            size: tick.snapshot.rules.min_reward_cents(timedelta(seconds=seconds * size))
             for size in {offer.bundle for offer in menu}
         }
         fair = [n for n in fair if menu[n].reward_cents >= least[menu[n].bundle]]
@@ -55,15 +55,15 @@ def within_limits(
             message = (
                 f"Workers take {seconds:.0f} seconds an item, so every offer is under the marketplace's pay "
                 "floor and the "
-                f'work is withdrawn. Allow a reward of "{decimal(least[min(least)])}" or more, '
+                f'work is withdrawn. Allow a reward of "{format_amount(least[min(least)])}" or more, '
                 "then use `finishthem apply`. "
                 "The marketplace may ask you to top up those already paid."
             )
-            tick.alert(books, "pay_floor", message)
+            tick.alert(uow, "pay_floor", message)
             return index, UNDER_THE_FLOOR
         if index not in fair:
             index, reason = _cheapest(menu, fair), "pay floor"
-    # A budget's dearer tier is meant to be more than the whole batch could be bought at.
+    # A budget's costlier tier is meant to be more than the whole batch could be bought at.
     if settings.goal.budget is None:
         one = np.ones(1, dtype=np.int64)
         within = within_cap(

@@ -4,11 +4,11 @@ from collections.abc import Callable, Sequence
 from datetime import timedelta
 from enum import Enum, auto
 
-from agent.loop.context import MOST_A_TICK, Tick
+from agent.loop.context import MAX_CALLS_PER_TICK, Tick
 from agent.marketplaces.interface import AlreadySent, Bonus, Busy, OutOfFunds, Refused
-from agent.units import counted
+from agent.units import pluralise
 from storage.tables import Payment, PaymentState
-from storage.unit_of_work import Books
+from storage.unit_of_work import UnitOfWork
 
 _LONGEST_WAIT = timedelta(hours=1)
 # Work is sometimes refused payment for some minutes after it is submitted.
@@ -33,14 +33,16 @@ def pay(tick: Tick, due: Sequence[Payment]) -> None:
     bonuses = [payment for payment in due if payment.kind == "bonus"]
     if bonuses:
         # From here on a crash must look like a payment that may have been made.
-        with tick.books() as books:
-            copies = books.payments_again(bonuses)
+        with tick.transaction() as uow:
+            copies = uow.reload_payments(bonuses)
             for payment in bonuses:
                 stored = copies[payment.id]
                 if payment.assignment.verdict == "approved" and _may_send(tick, payment):
                     stored.first_sent_at, stored.last_sent_at = stored.first_sent_at or tick.now, tick.now
         _settle(tick, bonuses, _send_bonus)
-    tick.again |= len(due) >= MOST_A_TICK and any(payment.state == PaymentState.PAID for payment in due)
+    tick.again |= len(due) >= MAX_CALLS_PER_TICK and any(
+        payment.state == PaymentState.PAID for payment in due
+    )
 
 
 def _approve(tick: Tick, payment: Payment) -> _Result:
@@ -58,7 +60,10 @@ def _approve(tick: Tick, payment: Payment) -> _Result:
 
 def _may_send(tick: Tick, payment: Payment) -> bool:
     """Whether sending the present attempt could not pay twice."""
-    return payment.first_sent_at is None or tick.now - payment.first_sent_at < tick.setup.rules.key_memory
+    return (
+        payment.first_sent_at is None
+        or tick.now - payment.first_sent_at < tick.snapshot.rules.idempotency_window
+    )
 
 
 def _send_bonus(tick: Tick, payment: Payment) -> _Result:
@@ -68,7 +73,7 @@ def _send_bonus(tick: Tick, payment: Payment) -> _Result:
     if work.verdict is None:
         return _Outcome.NOT_PAID, Refused("Its reward has not been paid yet.")
     bonus = Bonus(
-        f"{tick.setup.key}-b{payment.id}",
+        f"{tick.snapshot.key}-b{payment.id}",
         payment.attempt,
         work.external_id,
         work.worker,
@@ -81,7 +86,7 @@ def _send_bonus(tick: Tick, payment: Payment) -> _Result:
             return _Outcome.PAID, None
         if not _may_send(tick, payment):
             # The key is forgotten, so the listing is the only evidence, and it must have caught up.
-            caught_up = tick.now - (payment.last_sent_at or tick.now) >= tick.setup.rules.longest_lag
+            caught_up = tick.now - (payment.last_sent_at or tick.now) >= tick.snapshot.rules.max_listing_delay
             return _Outcome.NOT_PAID if caught_up else _Outcome.UNKNOWN, None
         marketplace.send_bonus(bonus)
     except Busy:
@@ -100,24 +105,24 @@ def _settle(tick: Tick, payments: Sequence[Payment], attempt: Callable[[Tick, Pa
             results.append((payment, attempt(tick, payment)))
     finally:
         if results:
-            with tick.books() as books:
-                copies = books.payments_again(payments)
+            with tick.transaction() as uow:
+                copies = uow.reload_payments(payments)
                 for payment, (outcome, refusal) in results:
-                    payment.state = _record(tick, books, copies[payment.id], outcome, refusal)
-                review_debts(tick, books)
+                    payment.state = _record(tick, uow, copies[payment.id], outcome, refusal)
+                review_debts(tick, uow)
 
 
-def _record(tick: Tick, books: Books, payment: Payment, outcome: _Outcome, refusal: Refused | None) -> str:
+def _record(tick: Tick, uow: UnitOfWork, payment: Payment, outcome: _Outcome, refusal: Refused | None) -> str:
     if payment.kind == "reward" and outcome in (_Outcome.PAID, _Outcome.REJECTED):
         work = payment.assignment
         work.verdict, work.decided_at = "approved" if outcome is _Outcome.PAID else "rejected", tick.now
     if outcome is _Outcome.PAID:
-        books.record_paid(payment, tick.now)
+        uow.record_paid(payment, tick.now)
         tick.log(
             "paid",
             "debug",
             kind=payment.kind,
-            amount=tick.setup.settings.money(payment.amount_cents),
+            amount=tick.snapshot.settings.money(payment.amount_cents),
             payment=payment.id,
         )
     elif outcome is _Outcome.REJECTED:
@@ -127,7 +132,7 @@ def _record(tick: Tick, books: Books, payment: Payment, outcome: _Outcome, refus
             # A refused call may have used up its key.
             payment.attempt, payment.first_sent_at = payment.attempt + 1, None
         age = tick.now - payment.owed_at
-        payment.due_at = tick.now + min(max(age / 4, tick.setup.poll / 2), _LONGEST_WAIT)
+        payment.due_at = tick.now + min(max(age / 4, tick.snapshot.poll / 2), _LONGEST_WAIT)
         if refusal:
             payment.problem = str(refusal)
             if outcome is _Outcome.UNKNOWN:
@@ -137,25 +142,25 @@ def _record(tick: Tick, books: Books, payment: Payment, outcome: _Outcome, refus
         if (
             age >= _HOLD_AFTER
             and payment.refusals >= _HOLD_AFTER_TRIES
-            and (not waiting_for_reward or books.reward_is_held(payment.assignment_id))
+            and (not waiting_for_reward or uow.reward_is_held(payment.assignment_id))
         ):
             payment.state = PaymentState.HELD
     return payment.state
 
 
-def review_debts(tick: Tick, books: Books) -> None:
+def review_debts(tick: Tick, uow: UnitOfWork) -> None:
     """Keeps the alert about payments true."""
     stuck = [
         payment
-        for payment in books.troubled_payments()
+        for payment in uow.troubled_payments()
         if payment.state == PaymentState.HELD or tick.now - payment.owed_at >= _ALERT_AFTER
     ]
     if not stuck:
-        tick.all_clear(books, "payments")
+        tick.all_clear(uow, "payments")
         return
     message = (
-        f"{counted(len(stuck), 'payment')} could not be made, "
+        f"{pluralise(len(stuck), 'payment')} could not be made, "
         f"the first to worker {stuck[0].assignment.worker}. "
-        f"{stuck[0].problem} See `finishthem resolve {tick.setup.settings.name}`."
+        f"{stuck[0].problem} See `finishthem resolve {tick.snapshot.settings.name}`."
     )
-    tick.alert(books, "payments", message)
+    tick.alert(uow, "payments", message)

@@ -5,31 +5,31 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
-from agent.loop.context import MOST_A_TICK, Tick
+from agent.loop.context import MAX_CALLS_PER_TICK, Tick
 from agent.loop.repricing import awaits_repricing, confirm_terms
-from agent.marketplaces.interface import Busy, Order, OutOfFunds, Posted, Refused
+from agent.marketplaces.interface import Busy, Order, OutOfFunds, PostedHit, Refused
 from agent.task_pages.page import render_page
 from policies.offers import Offer
 from storage.tables import Hit, HitState
-from storage.unit_of_work import Books
+from storage.unit_of_work import UnitOfWork
 
 # So many in a row suggest a fault that the rest would share.
-_MOST_REFUSALS = 3
+_MAX_REFUSALS = 3
 
 
-def order_for(tick: Tick, books: Books, hit: Hit) -> Order:
+def order_for(tick: Tick, uow: UnitOfWork, hit: Hit) -> Order:
     """The same order each time it is asked for, since a marketplace may compare a repeat with the first."""
-    setup, offer = tick.setup.batch_of(hit), Offer(hit.reward_cents, hit.bonus_cents, hit.bundle)
-    items = books.items(hit.batch_id, hit.item_numbers)
+    snapshot, offer = tick.snapshot.batch_of(hit), Offer(hit.reward_cents, hit.bonus_cents, hit.bundle)
+    items = uow.items(hit.batch_id, hit.item_numbers)
     return Order(
-        key=tick.setup.key_of(hit),
-        listing=tick.setup.listing_of(hit),
+        key=tick.snapshot.key_of(hit),
+        listing=tick.snapshot.listing_of(hit),
         page=render_page(
-            setup.template,
+            snapshot.template,
             [items[number].cells for number in hit.item_numbers],
             offer,
-            currency=tick.setup.settings.marketplace.currency,
-            embedded=tick.setup.rules.embeds_page,
+            currency=tick.snapshot.settings.marketplace.currency,
+            embedded=tick.snapshot.rules.embeds_page,
         ),
         slots=hit.slots,
         lifetime=hit.expires_at - hit.intended_at,
@@ -46,15 +46,18 @@ def is_leaving(hit: Hit) -> bool:
     return hit.state == HitState.POSTED and bool(hit.retired_at and not hit.withdrawn_at)
 
 
-def prepare_resends(tick: Tick, books: Books, hits: Sequence[Hit]) -> list[tuple[Hit, Order]]:
+def prepare_resends(tick: Tick, uow: UnitOfWork, hits: Sequence[Hit]) -> list[tuple[Hit, Order]]:
     """Intents from an earlier tick whose fate is unknown, and which it is still safe to send again."""
     resends = []
     for hit in hits:
-        if hit.state == HitState.INTENDED and tick.now - hit.intended_at >= tick.setup.rules.key_memory:
+        if (
+            hit.state == HitState.INTENDED
+            and tick.now - hit.intended_at >= tick.snapshot.rules.idempotency_window
+        ):
             hit.state = HitState.DOUBTFUL
         elif hit.state == HitState.INTENDED:
             hit.sent_at = tick.now
-            resends.append((hit, order_for(tick, books, hit)))
+            resends.append((hit, order_for(tick, uow, hit)))
     return resends
 
 
@@ -65,7 +68,7 @@ class _Outcomes:
     events: list[tuple[Hit, str]] = field(default_factory=list)
     refusal: Refused | None = None
 
-    def posted(self, tick: Tick, hit: Hit, posted: Posted, event: str = "posted") -> None:
+    def posted(self, tick: Tick, hit: Hit, posted: PostedHit, event: str = "posted") -> None:
         hit.state, hit.external_id, hit.external_group = HitState.POSTED, posted.id, posted.group
         self.events.append((hit, event))
         tick.log("posted", "debug", hit=posted.id, items=hit.item_numbers, slots=hit.slots)
@@ -79,12 +82,12 @@ def _recording(tick: Tick) -> Iterator[_Outcomes]:
         yield outcomes
     finally:
         if outcomes.events:
-            with tick.books() as books:
-                _store(tick, books, outcomes)
+            with tick.transaction() as uow:
+                _store(tick, uow, outcomes)
 
 
-def _store(tick: Tick, books: Books, outcomes: _Outcomes) -> None:
-    stored = {hit.id: hit for hit in books.live_hits()}
+def _store(tick: Tick, uow: UnitOfWork, outcomes: _Outcomes) -> None:
+    stored = {hit.id: hit for hit in uow.live_hits()}
     for seen, event in outcomes.events:
         hit = stored[seen.id]
         hit.history = [*hit.history, [tick.observation_id, event]]
@@ -98,13 +101,13 @@ def _store(tick: Tick, books: Books, outcomes: _Outcomes) -> None:
         elif event == "doubtful":
             hit.state = HitState.DOUBTFUL
         elif event in ("refused", "unsent", "absent"):
-            books.end(hit, HitState.VOID, tick.now, refused=event == "refused")
+            uow.close_hit(hit, HitState.VOID, tick.now, refused=event == "refused")
     if isinstance(outcomes.refusal, OutOfFunds):
-        tick.alert(books, "funds", str(outcomes.refusal))
+        tick.alert(uow, "funds", str(outcomes.refusal))
     elif outcomes.refusal:
-        tick.alert(books, "posting", str(outcomes.refusal))
+        tick.alert(uow, "posting", str(outcomes.refusal))
     elif any(event == "posted" for _, event in outcomes.events):
-        tick.all_clear(books, "funds", "posting")
+        tick.all_clear(uow, "funds", "posting")
 
 
 def resend(tick: Tick, resends: Sequence[tuple[Hit, Order]]) -> None:
@@ -123,8 +126,12 @@ def resend(tick: Tick, resends: Sequence[tuple[Hit, Order]]) -> None:
 
 def search(tick: Tick, hits: Sequence[Hit], *, thorough: bool) -> None:
     """Looks for HITs that may exist. Absence proves nothing until a listing has had time to catch up."""
-    doubtful = {tick.setup.key_of(hit): hit for hit in hits if hit.state == HitState.DOUBTFUL}
-    overdue = [key for key, hit in doubtful.items() if tick.now - hit.sent_at >= tick.setup.rules.longest_lag]
+    doubtful = {tick.snapshot.key_of(hit): hit for hit in hits if hit.state == HitState.DOUBTFUL}
+    overdue = [
+        key
+        for key, hit in doubtful.items()
+        if tick.now - hit.sent_at >= tick.snapshot.rules.max_listing_delay
+    ]
     if not (overdue or (doubtful and thorough)):
         return
     first = next(iter(doubtful.values()))
@@ -137,11 +144,11 @@ def search(tick: Tick, hits: Sequence[Hit], *, thorough: bool) -> None:
 
 
 def withdraw(tick: Tick, hits: Sequence[Hit]) -> None:
-    leaving = {tick.setup.key_of(hit): hit for hit in hits if is_leaving(hit)}
+    leaving = {tick.snapshot.key_of(hit): hit for hit in hits if is_leaving(hit)}
     if not leaving:
         return
     with _recording(tick) as outcomes:
-        for key in tick.marketplace.withdraw([tick.watched(hit) for hit in leaving.values()]):
+        for key in tick.marketplace.withdraw([tick.known_hit(hit) for hit in leaving.values()]):
             outcomes.events.append((leaving[key], "withdrawn"))
             tick.log("withdrew", "debug", hit=leaving[key].external_id)
             # Their items can be offered again as soon as a look shows that nobody holds them.
@@ -151,10 +158,10 @@ def withdraw(tick: Tick, hits: Sequence[Hit]) -> None:
 def reprice(tick: Tick, hits: Sequence[Hit]) -> None:
     by_listing = defaultdict(list)
     for hit in filter(awaits_repricing, hits):
-        by_listing[tick.setup.listing_of(hit)].append(hit)
+        by_listing[tick.snapshot.listing_of(hit)].append(hit)
     with _recording(tick) as outcomes:
         for listing, changed in by_listing.items():
-            tick.marketplace.reprice([tick.watched(hit) for hit in changed], listing)
+            tick.marketplace.reprice([tick.known_hit(hit) for hit in changed], listing)
             outcomes.events += [(hit, "repriced") for hit in changed]
 
 
@@ -172,11 +179,11 @@ def post(tick: Tick, intents: Sequence[tuple[Hit, Order]]) -> None:
                     outcomes.events.append((hit, "refused"))
                     outcomes.refusal = Refused(f"Item {hit.item_numbers[0]} could not be posted. {refusal}")
                     refusals += 1
-                    if refusals < _MOST_REFUSALS:
+                    if refusals < _MAX_REFUSALS:
                         continue
                 outcomes.events += [(hit, "unsent") for hit, _ in waiting.values()]
                 if isinstance(refusal, Busy):
                     raise
                 outcomes.refusal = refusal if isinstance(refusal, OutOfFunds) else outcomes.refusal
                 return
-    tick.again |= len(intents) >= MOST_A_TICK and not refusals
+    tick.again |= len(intents) >= MAX_CALLS_PER_TICK and not refusals

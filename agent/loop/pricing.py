@@ -7,13 +7,13 @@ import numpy as np
 from agent.loop.belief_update import belief_of, learn, tally_of
 from agent.loop.context import Tick
 from agent.loop.offer_limits import within_limits
-from agent.state.snapshot import BatchSetup
-from storage.queries.campaign import Records
-from storage.tables import Batch, Decision, Hit
-from storage.unit_of_work import Books
+from agent.state.snapshot import BatchSnapshot
+from storage.queries.campaign import CampaignQueries
+from storage.tables import BatchRow, Decision, Hit
+from storage.unit_of_work import UnitOfWork
 
 
-def answers_left(batch: Batch, hits: Sequence[Hit]) -> int:
+def answers_left(batch: BatchRow, hits: Sequence[Hit]) -> int:
     """Those that nobody has given or is working on."""
     own = [hit for hit in hits if hit.batch_id == batch.id]
     left = (
@@ -30,56 +30,65 @@ def answers_left(batch: Batch, hits: Sequence[Hit]) -> int:
     return max(left, (slots - 1) * on_offer[0].bundle + 1) if on_offer else left
 
 
-def cents_left(records: Records, hits: Sequence[Hit]) -> int:
+def cents_left(queries: CampaignQueries, hits: Sequence[Hit]) -> int:
     """What the cap leaves, counting money that withdrawing would free."""
-    campaign = records.campaign
-    return campaign.cap_cents - campaign.committed_cents + sum(hit.unclaimed * hit.most_cents for hit in hits)
+    campaign = queries.campaign
+    return (
+        campaign.cap_cents
+        - campaign.committed_cents
+        + sum(hit.unclaimed * hit.max_cost_cents for hit in hits)
+    )
 
 
-def decide(tick: Tick, books: Books, setup: BatchSetup, batch: Batch, hits: Sequence[Hit]) -> Decision:
+def decide(
+    tick: Tick, uow: UnitOfWork, snapshot: BatchSnapshot, batch: BatchRow, hits: Sequence[Hit]
+) -> Decision:
     """The decision in force, which is a new one if an interval has begun or work has come back."""
-    step, left = tick.setup.timetable.step_at(tick.now), answers_left(batch, hits)
-    last = books.last_decision(batch.id)
+    step, left = tick.snapshot.timetable.step_at(tick.now), answers_left(batch, hits)
+    last = uow.last_decision(batch.id)
     if last and step <= last.step and _still_stands(tick, batch, last, left):
         return last
 
     tally = tally_of(batch, hits)
     if last is None:
-        belief = setup.policy.prior(1)
+        belief = snapshot.policy.prior(1)
     elif step <= last.step:
         step, belief, tally = last.step, belief_of(last), last.tally
     else:
-        belief = learn(tick, setup, last, step, tally)
+        belief = learn(tick, snapshot, last, step, tally)
     # With nothing left the offer matters only if work comes back.
-    stock = max(1, left)
-    money = cents_left(books, hits) - _needed_by_others(tick, books, batch, hits)
+    remaining = max(1, left)
+    money = cents_left(uow, hits) - _needed_by_others(tick, uow, batch, hits)
     # The cap is held against the answers that are expected, so it stretches over those that are spare.
-    money = money * stock // max(1, stock - batch.answers_spare) if batch.answers_spare else money
-    wanted = int(setup.policy.choose(step, np.array([stock]), belief)[0])
+    money = money * remaining // max(1, remaining - batch.answers_spare) if batch.answers_spare else money
+    wanted = int(snapshot.policy.choose(step, np.array([remaining]), belief)[0])
     # Work that comes back is no cause to change the price sooner than the marketplace allows.
     held = bool(
-        last and step == last.step and tick.setup.rules.shortest_interval and tick.setup.timetable.deadline
+        last
+        and step == last.step
+        and tick.snapshot.rules.shortest_interval
+        and tick.snapshot.timetable.deadline
     )
     index, reason = within_limits(
-        tick, books, setup, last.menu_index if last and held else wanted, stock, money
+        tick, uow, snapshot, last.menu_index if last and held else wanted, remaining, money
     )
-    offer = setup.menu[index]
+    offer = snapshot.menu[index]
     if last is None or last.menu_index != index:
         tick.log(
             "offer",
-            **({"work": setup.work.name} if setup.work.name else {}),
-            reward=tick.setup.settings.money(offer.reward_cents),
-            bonus=tick.setup.settings.money(offer.bonus_cents),
+            **({"work": snapshot.work.name} if snapshot.work.name else {}),
+            reward=tick.snapshot.settings.money(offer.reward_cents),
+            bonus=tick.snapshot.settings.money(offer.bonus_cents),
             bundle=offer.bundle,
             left=left,
             reason=reason,
         )
-    return books.add(
+    return uow.add(
         Decision(
             batch_id=batch.id,
             observation_id=tick.observation_id,
             at=tick.now,
-            revision=tick.setup.revision,
+            revision=tick.snapshot.revision,
             step=step,
             answers_left=left,
             cents_left=money,
@@ -94,8 +103,8 @@ def decide(tick: Tick, books: Books, setup: BatchSetup, batch: Batch, hits: Sequ
     )
 
 
-def _still_stands(tick: Tick, batch: Batch, last: Decision, left: int) -> bool:
-    timetable = tick.setup.timetable
+def _still_stands(tick: Tick, batch: BatchRow, last: Decision, left: int) -> bool:
+    timetable = tick.snapshot.timetable
     if batch.judged and last.answers_left and timetable.deadline:
         # Each answer moves the estimate either way, which is no cause to re-price before the interval ends.
         left = min(left, last.answers_left)
@@ -105,14 +114,16 @@ def _still_stands(tick: Tick, batch: Batch, last: Decision, left: int) -> bool:
     return left <= last.answers_left and timetable.is_late(last.at) == timetable.is_late(tick.now)
 
 
-def _needed_by_others(tick: Tick, books: Books, batch: Batch, hits: Sequence[Hit]) -> int:
+def _needed_by_others(tick: Tick, uow: UnitOfWork, batch: BatchRow, hits: Sequence[Hit]) -> int:
     """What the other kinds of work would cost to finish at their present offers."""
     total = 0
-    for setup, other in zip(tick.setup.batches, books.batches, strict=True):
+    for snapshot, other in zip(tick.snapshot.batches, uow.batches, strict=True):
         if other is not batch:
-            last = books.last_decision(other.id)
+            last = uow.last_decision(other.id)
             left = np.array([answers_left(other, hits)])
-            index = last.menu_index if last else int(setup.policy.choose(0, left, setup.policy.prior(1))[0])
-            offer = setup.menu[index]
+            index = (
+                last.menu_index if last else int(snapshot.policy.choose(0, left, snapshot.policy.prior(1))[0])
+            )
+            offer = snapshot.menu[index]
             total += -(-int(left[0]) // offer.bundle) * offer.cost_cents
     return total

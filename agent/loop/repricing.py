@@ -11,7 +11,7 @@ from agent.loop.context import Tick
 from agent.marketplaces.listing import work_time
 from policies.offers import Offer
 from storage.tables import Hit, HitState, State
-from storage.unit_of_work import Books
+from storage.unit_of_work import UnitOfWork
 
 # A worker reads the price a little before accepting, and times come in whole seconds.
 _GLANCE = timedelta(seconds=60)
@@ -23,21 +23,21 @@ def awaits_repricing(hit: Hit) -> bool:
     return unconfirmed and hit.state == HitState.POSTED and not hit.retired_at
 
 
-def offer_anew(tick: Tick, books: Books, hits: Sequence[Hit], offer: Offer) -> bool:
+def offer_anew(tick: Tick, uow: UnitOfWork, hits: Sequence[Hit], offer: Offer) -> bool:
     """Records the intent to put these HITs on the offer's terms. False if the cap has no room for that."""
-    terms, rules = (offer.reward_cents, offer.bonus_cents), tick.setup.rules
+    terms, rules = (offer.reward_cents, offer.bonus_cents), tick.snapshot.rules
     stale = [hit for hit in hits if hit.retired_at or (hit.reward_cents, hit.bonus_cents) != terms]
     fees = {hit.id: rules.fees(*terms, hit.slots) for hit in stale}
     # The old terms may have been accepted unseen, so the money set aside only ever grows.
-    most = {hit.id: max(hit.most_cents, offer.pay_cents + fees[hit.id].most_cents) for hit in stale}
-    more = sum((most[hit.id] - hit.most_cents) * (hit.slots - hit.submitted) for hit in stale)
-    if books.campaign.committed_cents + more > books.campaign.cap_cents:
+    most = {hit.id: max(hit.max_cost_cents, offer.pay_cents + fees[hit.id].max_cost_cents) for hit in stale}
+    more = sum((most[hit.id] - hit.max_cost_cents) * (hit.slots - hit.submitted) for hit in stale)
+    if uow.campaign.committed_cents + more > uow.campaign.cap_cents:
         return False
-    books.campaign.committed_cents += more
+    uow.campaign.committed_cents += more
     for hit in stale:
         was = {"reward_cents": hit.reward_cents, "bonus_cents": hit.bonus_cents}
         hit.earlier_terms = [*hit.earlier_terms, was | {"changed_at": tick.now.isoformat(), "gone_at": None}]
-        hit.reward_cents, hit.bonus_cents, hit.most_cents = *terms, most[hit.id]
+        hit.reward_cents, hit.bonus_cents, hit.max_cost_cents = *terms, most[hit.id]
         hit.reward_fee_cents, hit.bonus_fee_cents = fees[hit.id].reward_cents, fees[hit.id].bonus_cents
         hit.retired_at = hit.withdrawn_at = None
     return True
@@ -49,7 +49,7 @@ def confirm_terms(hit: Hit, now: datetime) -> None:
 
 def terms_accepted(tick: Tick, hit: Hit, accepted_at: datetime) -> tuple[int, int]:
     """The reward and the bonus. Each offer could show from when it was intended until it was known gone."""
-    glance = min(_GLANCE, tick.setup.timetable.interval / 10)
+    glance = min(_GLANCE, tick.snapshot.timetable.interval / 10)
     showing, began = [], True
     for was in hit.earlier_terms:
         if began and (not was["gone_at"] or accepted_at <= datetime.fromisoformat(was["gone_at"]) + glance):
@@ -60,13 +60,13 @@ def terms_accepted(tick: Tick, hit: Hit, accepted_at: datetime) -> tuple[int, in
     return max(showing, key=sum)
 
 
-def is_given_up(tick: Tick, books: Books, hit: Hit) -> bool:
+def is_given_up(tick: Tick, uow: UnitOfWork, hit: Hit) -> bool:
     """Once the campaign is ending, a withdrawn HIT is waited for until any claim on it has run out."""
     if not (
-        tick.setup.rules.reprices_in_place and hit.withdrawn_at and books.campaign.state == State.SETTLING
+        tick.snapshot.rules.reprices_in_place and hit.withdrawn_at and uow.campaign.state == State.SETTLING
     ):
         return False
-    needed = work_time(tick.setup.batch_of(hit).work, hit.bundle)
-    return tick.now - hit.withdrawn_at >= tick.setup.rules.held_for(
+    needed = work_time(tick.snapshot.batch_of(hit).work, hit.bundle)
+    return tick.now - hit.withdrawn_at >= tick.snapshot.rules.held_for(
         needed, timedelta(seconds=hit.seconds_allowed)
     )

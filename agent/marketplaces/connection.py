@@ -14,7 +14,7 @@ from storage.database import Database
 
 
 @dataclass(frozen=True)
-class Link:
+class Connection:
     marketplace: Marketplace
     clock: Clock
     serving: Callable[[int], AbstractContextManager[object]] = nullcontext
@@ -25,7 +25,7 @@ class Link:
 
 @dataclass(frozen=True)
 class Finding:
-    """One line of `finishthem check`. Where it is not `ok`, the detail gives the mend."""
+    """One line of `finishthem check`. Where it is not `ok`, the detail gives the fix."""
 
     topic: str
     ok: bool
@@ -33,11 +33,11 @@ class Finding:
 
 
 class Connector(Protocol):
-    def connect(self, settings: Settings, database: Database) -> Link:
+    def connect(self, settings: Settings, database: Database) -> Connection:
         """Checks that the marketplace answers, and spends nothing. The campaign may not be stored yet."""
 
-    def built_in(self, database: Database, campaign_id: int, speed: float) -> Link:
-        """A stand-in in this process, with a crowd that behaves as the campaign forecasts."""
+    def built_in(self, database: Database, campaign_id: int, speed: float) -> Connection:
+        """A emulator in this process, with a crowd that behaves as the campaign forecasts."""
 
     def check(self, settings: Settings) -> Iterator[Finding]:
         """Tests all that a run will need, and spends nothing."""
@@ -47,7 +47,7 @@ def connector_of(settings: Settings) -> Connector:
     return cast(Connector, module_of(settings, "connect"))
 
 
-def remote_link(settings: Settings, database: Database, *, live: bool) -> Link:
+def connect_remote(settings: Settings, database: Database, *, live: bool) -> Connection:
     if settings.marketplace.spends_real_money and not live:
         raise BadInput(
             f'{settings.name}: marketplace.endpoint is "{settings.marketplace.endpoint}", where work costs '

@@ -46,11 +46,11 @@ class AlreadySent(Refused):
 
 @dataclass(frozen=True)
 class Fees:
-    """For one assignment. `most_cents` is both together under the dearest reading of the schedule."""
+    """For one assignment. `max_cost_cents` is both together under the costliest reading of the schedule."""
 
     reward_cents: int
     bonus_cents: int
-    most_cents: int
+    max_cost_cents: int
 
 
 @dataclass(frozen=True)
@@ -70,7 +70,7 @@ class Listing:
 
 @dataclass(frozen=True)
 class Order:
-    """A HIT to post. Sending the same order again must not post it twice within `Rules.key_memory`.
+    """A HIT to post. Sending the same order again must not post it twice within `Rules.idempotency_window`.
 
     The key is the campaign's key, a dash and a serial number.
     """
@@ -89,14 +89,14 @@ class Order:
 
 
 @dataclass(frozen=True)
-class Posted:
+class PostedHit:
     key: str
     id: str
     group: str
 
 
 @dataclass(frozen=True)
-class Watched:
+class KnownHit:
     """A posted HIT, and what is known of it so far."""
 
     key: str
@@ -152,14 +152,14 @@ class Rules(Protocol):
     shortest_time_allowed: timedelta
     shortest_lifetime: timedelta
     longest_lifetime: timedelta
-    key_memory: timedelta
+    idempotency_window: timedelta
     """How long a repeated key is sure to be recognised."""
-    longest_lag: timedelta
+    max_listing_delay: timedelta
     """How long a HIT or a payment can exist without being listed."""
     auto_approval: timedelta
     levers: frozenset[Lever]
     """What may change during a run. For each of the others, the planner picks one value."""
-    most_offers: int | None
+    max_offers: int | None
     """How many different offers a plan may use."""
     shortest_interval: timedelta
     """The least time between planned price changes."""
@@ -172,7 +172,7 @@ class Rules(Protocol):
 
     def fees(self, reward_cents: int, bonus_cents: int, slots: int) -> Fees: ...
 
-    def least_reward_cents(self, work_time: timedelta) -> int:
+    def min_reward_cents(self, work_time: timedelta) -> int:
         """The marketplace's own pay floor, for a HIT that takes so long. A bonus does not count."""
 
     def held_for(self, work_time: timedelta, time_allowed: timedelta) -> timedelta:
@@ -190,19 +190,19 @@ class Marketplace(Protocol):
 
     def balance_cents(self) -> int: ...
 
-    def observe(self, hits: Sequence[Watched], *, thorough: bool) -> Iterator[Report]:
+    def observe(self, hits: Sequence[KnownHit], *, thorough: bool) -> Iterator[Report]:
         """Reports on HITs with news. Unless `thorough`, it need not notice work that is only accepted."""
 
-    def post(self, orders: Sequence[Order]) -> Iterator[Posted]:
+    def post(self, orders: Sequence[Order]) -> Iterator[PostedHit]:
         """Posts in order. A refusal is of the next order, and the rest were not sent."""
 
-    def find(self, keys: Sequence[str]) -> Iterator[Posted]:
+    def find(self, keys: Sequence[str]) -> Iterator[PostedHit]:
         """The HITs that exist with these keys. It may be slow."""
 
-    def withdraw(self, hits: Sequence[Watched]) -> Iterator[str]:
+    def withdraw(self, hits: Sequence[KnownHit]) -> Iterator[str]:
         """Stops new workers from accepting, and yields keys. Safe to repeat. Accepted work goes on."""
 
-    def reprice(self, hits: Sequence[Watched], listing: Listing) -> None:
+    def reprice(self, hits: Sequence[KnownHit], listing: Listing) -> None:
         """Puts HITs on offer on these terms, withdrawn or not. Safe to repeat. See `reprices_in_place`."""
 
     def bar(self, campaign_key: str, workers: Sequence[str]) -> None:
@@ -211,7 +211,7 @@ class Marketplace(Protocol):
     def wind_up(self, campaign_key: str) -> None:
         """Releases whatever a campaign with no live HIT still holds. Safe to repeat."""
 
-    def archive(self, hits: Sequence[Watched]) -> None:
+    def archive(self, hits: Sequence[KnownHit]) -> None:
         """Says that these closed HITs are recorded, so that polls need not pass them again."""
 
     def approve(self, submission_id: str) -> Verdict:

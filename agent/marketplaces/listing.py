@@ -6,7 +6,7 @@ from fractions import Fraction
 
 from agent.campaign.settings import Work
 from agent.marketplaces.interface import Listing, Rules
-from agent.units import dollars
+from agent.units import format_money
 from policies.offers import Offer
 
 
@@ -43,8 +43,8 @@ def listing_of(work: Work, offer: Offer, allowed: timedelta, currency: str = "US
         tags.append(f"{offer.bundle} items")
         notes.insert(0, f"Up to {offer.bundle} items.")
     if offer.bonus_cents:
-        tags.append(f"{dollars(offer.bonus_cents, currency)} bonus")
-        notes.append(f"Bonus: {dollars(offer.bonus_cents, currency)}, paid with the reward.")
+        tags.append(f"{format_money(offer.bonus_cents, currency)} bonus")
+        notes.append(f"Bonus: {format_money(offer.bonus_cents, currency)}, paid with the reward.")
     return Listing(
         title=f"{work.title} ({', '.join(tags)})" if tags else work.title or "",
         description=" ".join([work.description or "", *notes]),

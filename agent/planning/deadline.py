@@ -8,10 +8,10 @@ from agent.campaign.load import Batch
 from agent.planning.forecast import fixed_offer_as_sure, outlook_from
 from agent.planning.infeasible import out_of_reach
 from agent.planning.plan import BatchPlan
-from agent.planning.problem import on_ladder, problem_of
+from agent.planning.problem import problem_of, with_reduced_menu
 from agent.planning.request import CHECK_RUNS, HOUR, Request, deadline_goal
 from agent.planning.timing import margin_needed
-from agent.planning.warm_start import lesson_for
+from agent.planning.warm_start import warm_start_for
 from policies.adaptive import AdaptivePolicy, Doubt, solve_adaptive
 from policies.baselines import fixed_price, lower_bound_cents, resolving_policy
 from policies.deadline.multi_type import solve_several
@@ -34,12 +34,12 @@ def plan_by_deadline(request: Request, horizon: timedelta) -> list[BatchPlan]:
     hours, interval = (horizon - request.margin) / HOUR, request.interval / HOUR
     jobs = [Job(*problem_of(request, batch), hours, interval) for batch in batches]
     shares = [_share_of(goal, job, jobs) for job in jobs]
-    # A fixed price needs no ladder, so it is chosen from the whole menu.
+    # A fixed price needs no reduced menu, so it is chosen from the whole menu.
     request.fixed = {
         batch.work.name: fixed_price(job, share)
         for batch, job, share in zip(batches, jobs, shares, strict=True)
     }
-    jobs = [on_ladder(request, *each) for each in zip(batches, jobs, shares, strict=True)]
+    jobs = [with_reduced_menu(request, *each) for each in zip(batches, jobs, shares, strict=True)]
     for batch in batches:
         if (
             batch.table
@@ -129,12 +129,14 @@ def _bought(request: Request, outlook: Outlook) -> Outlook:
 
 def _doubt(request: Request, batch: Batch) -> Doubt:
     forecast = request.settings.market_of(batch.work)
-    if forecast.doubt is None and (lesson := lesson_for(request.history, request.settings, batch.work)):
+    if forecast.doubt is None and (
+        warm_start := warm_start_for(request.history, request.settings, batch.work)
+    ):
         request.notes.append(
-            f"The plan starts from what {lesson.campaign} learnt about this market. "
+            f"The plan starts from what {warm_start.campaign} learnt about this market. "
             'To start afresh, set market.doubt = "usual".'
         )
-        return lesson.doubt
+        return warm_start.doubt
     wide = forecast.doubt == "wide" or (forecast.doubt is None and forecast.is_guess)
     return Doubt.wide() if wide else Doubt()
 

@@ -6,7 +6,7 @@ from agent.planning.forecast import meets
 from agent.planning.request import HOUR, Request
 from agent.planning.suggestions import hours_needed, offer_needed, rounded_up
 from agent.planning.timing import margin_of
-from agent.units import decimal, percent, span
+from agent.units import format_amount, format_duration, percent
 from policies.goals import (
     Confidence,
     DeadlineGoal,
@@ -18,7 +18,7 @@ def out_of_reach(request: Request, batch: Batch, job: Job, goal: DeadlineGoal) -
     def enough(other: Job) -> bool:
         return meets(other, goal, bursts=request.policy == "adaptive")
 
-    mends = []
+    fixes = []
     if hours := hours_needed(job, enough):
         deadline = hours * HOUR + request.margin
         # A longer deadline can bring a longer margin.
@@ -26,7 +26,7 @@ def out_of_reach(request: Request, batch: Batch, job: Job, goal: DeadlineGoal) -
             deadline = hours * HOUR + margin_of(request.campaign, request.rules, deadline)
         if request.so_far:
             deadline += request.start - request.so_far.started_at
-        mends.append(f'a deadline of "{span(rounded_up(deadline))}"')
+        fixes.append(f'a deadline of "{format_duration(rounded_up(deadline))}"')
     if offer := offer_needed(job, batch.work, request.rules, enough):
         bill = request.committed + -(-job.items // offer.bundle) * offer.cost_cents
         cap = (
@@ -34,24 +34,24 @@ def out_of_reach(request: Request, batch: Batch, job: Job, goal: DeadlineGoal) -
             if bill > request.settings.cap_cents
             else ""
         )
-        mends.append(f'a top reward of "{decimal(offer.reward_cents)}"{cap}')
+        fixes.append(f'a top reward of "{format_amount(offer.reward_cents)}"{cap}')
     fastest = max(job.menu, key=job.market.take.rate)
     pace = float(job.market.expected_hits((fastest,), [0, job.hours])[0, 0]) * fastest.bundle
     wanted = (
         f"with {percent(goal.level)} confidence" if isinstance(goal, Confidence) else "within max_unfinished"
     )
     kind = f" of {batch.work.name}" if batch.work.name else ""
-    mend = (
-        f"It would take {' or '.join(mends)}, if the market is as forecast."
-        if mends
+    fix = (
+        f"It would take {' or '.join(fixes)}, if the market is as forecast."
+        if fixes
         else "No deadline or price would do: check [market]."
     )
     too_few = ", but too often brings fewer" * (pace > job.items)
-    return request.campaign.complaint(
+    return request.campaign.validation_error(
         "goal.deadline",
-        f"{job.items:,} answers{kind} cannot be had in {span(request.horizon or HOUR)} {wanted}. "
+        f"{job.items:,} answers{kind} cannot be had in {format_duration(request.horizon or HOUR)} {wanted}. "
         "Even the best offer, "
         f"{request.settings.money(fastest.pay_cents)} a HIT, "
         f"is expected to bring {pace:,.0f} in that time{too_few}. "
-        f"{mend}",
+        f"{fix}",
     )

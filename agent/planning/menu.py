@@ -15,11 +15,11 @@ from agent.marketplaces.listing import hourly_wage_cents, listing_of, time_allow
 from agent.task_pages.bundle import script_json
 from agent.task_pages.page import render_page
 from agent.task_pages.template import TemplateError
-from agent.units import counted, decimal, span
+from agent.units import format_amount, format_duration, pluralise
 from policies.market import Market
 from policies.offers import Menu, Offer
 
-MOST_COMBINATIONS = 100_000
+MAX_COMBINATIONS = 100_000
 _VALUE: dict[Lever, Callable[[Offer], int]] = {
     "reward": lambda offer: offer.reward_cents,
     "bonus": lambda offer: offer.bonus_cents,
@@ -28,17 +28,17 @@ _VALUE: dict[Lever, Callable[[Offer], int]] = {
 
 
 def priced(rules: Rules, batch: Batch, reward: int, bonus: int, bundle: int) -> Offer:
-    return Offer(reward, bonus, bundle, rules.fees(reward, bonus, batch.work.answers_per_item).most_cents)
+    return Offer(reward, bonus, bundle, rules.fees(reward, bonus, batch.work.answers_per_item).max_cost_cents)
 
 
 def menu_of(campaign: Campaign, batch: Batch, rules: Rules, market: Market) -> Menu:
     """Every combination that pays the wage floor and that someone would take, slowest first."""
     settings, work = campaign.settings, batch.work
     levers = settings.levers_of(work)
-    if (size := len(levers.reward) * len(levers.bonus) * len(levers.bundle)) > MOST_COMBINATIONS:
-        raise campaign.complaint(
+    if (size := len(levers.reward) * len(levers.bonus) * len(levers.bundle)) > MAX_COMBINATIONS:
+        raise campaign.validation_error(
             settings.key_of(work, "pricing"),
-            f"the menu has {size:,} combinations, over the limit of {MOST_COMBINATIONS:,}. "
+            f"the menu has {size:,} combinations, over the limit of {MAX_COMBINATIONS:,}. "
             "Add a step to a range.",
         )
     offers = [priced(rules, batch, *terms) for terms in product(levers.reward, levers.bonus, levers.bundle)]
@@ -47,24 +47,24 @@ def menu_of(campaign: Campaign, batch: Batch, rules: Rules, market: Market) -> M
     if not fair:
         pay = math.ceil(floor * Fraction(str(work.seconds_per_item)) * min(levers.bundle) / 3600)
         best = max(hourly_wage_cents(work, offer) for offer in offers)
-        raise campaign.complaint(
+        raise campaign.validation_error(
             settings.key_of(work, "pricing.reward"),
             f"the best offer pays {settings.money(float(best))} an hour, "
             f"under limits.min_hourly_wage of {settings.money(floor)}. "
-            f'Allow a reward of "{decimal(pay - max(levers.bonus))}" or more.',
+            f'Allow a reward of "{format_amount(pay - max(levers.bonus))}" or more.',
         )
-    least = {size: rules.least_reward_cents(work_time(work, size)) for size in levers.bundle}
+    least = {size: rules.min_reward_cents(work_time(work, size)) for size in levers.bundle}
     fair = [offer for offer in fair if offer.reward_cents >= least[offer.bundle]]
     if not fair:
         size = min(levers.bundle)
-        raise campaign.complaint(
+        raise campaign.validation_error(
             settings.key_of(work, "pricing.reward"),
             f"every offer is under the marketplace's pay floor, which is {settings.money(least[size])} for "
-            f'{counted(size, "item")} here. Allow a reward of "{decimal(least[size])}" or more.',
+            f'{pluralise(size, "item")} here. Allow a reward of "{format_amount(least[size])}" or more.',
         )
     taken = [offer for offer in fair if market.take.rate(offer) > 0]
     if not taken:
-        raise campaign.complaint(
+        raise campaign.validation_error(
             settings.key_of(work, "market.take"),
             "no offer on the menu has a take rate above 0. Give a rate for each reward, bonus and bundle.",
         )
@@ -98,10 +98,11 @@ def check_postable(
     settings, work = campaign.settings, batch.work
     bundle = max(offer.bundle for offer in menu)
     if work.time_allowed and work.time_allowed < work_time(work, bundle):
-        raise campaign.complaint(
+        raise campaign.validation_error(
             settings.key_of(work, "time_allowed"),
-            f"{span(work.time_allowed)} is less than the {span(work_time(work, bundle))} that "
-            f"{counted(bundle, 'item')} would take. Allow more time, or make the bundles smaller.",
+            f"{format_duration(work.time_allowed)} is less than the "
+            f"{format_duration(work_time(work, bundle))} that "
+            f"{pluralise(bundle, 'item')} would take. Allow more time, or make the bundles smaller.",
         )
     if batch.table is None:
         return
@@ -111,7 +112,7 @@ def check_postable(
         )
         if problem := rules.listing_problem(listing):
             key, message = problem
-            raise campaign.complaint(
+            raise campaign.validation_error(
                 key if key.startswith("qualifications") else settings.key_of(work, key), message
             )
     wordiest = Offer(max(offer.reward_cents for offer in menu), max(offer.bonus_cents for offer in menu))
@@ -141,7 +142,7 @@ def _check_pages(campaign: Campaign, batch: Batch, offer: Offer, bundle: int, ru
     worst = max(range(len(alone)), key=alone.__getitem__)
     if over := excess([worst]):
         if over > alone[worst]:
-            raise campaign.complaint(
+            raise campaign.validation_error(
                 campaign.settings.key_of(batch.work, "template"),
                 f"the page is {over:,} bytes over the marketplace's limit. "
                 "Host its scripts and images elsewhere.",
@@ -156,7 +157,7 @@ def _check_pages(campaign: Campaign, batch: Batch, offer: Offer, bundle: int, ru
         fits = next(
             size for size in range(len(largest) - 1, 0, -1) if size == 1 or not excess(largest[:size])
         )
-        raise campaign.complaint(
+        raise campaign.validation_error(
             campaign.settings.key_of(batch.work, "pricing.bundle"),
             f"the {len(largest)} largest items (the largest is on line {table.lines[largest[0]]} of "
             f"{table.path.name}) would make a page {over:,} bytes over the marketplace's limit. "

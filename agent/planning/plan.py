@@ -20,7 +20,7 @@ from policies.static.budget import StandingPlan
 
 @dataclass(frozen=True)
 class BatchPlan:
-    """With a deadline it has a `job` and an `outlook`; without one, it is `standing`."""
+    """With a deadline it has a `job` and an `outlook`; without one, it is `static`."""
 
     work: Work
     items: int
@@ -35,7 +35,7 @@ class BatchPlan:
     fixed: FixedPrice | None = None
     as_sure: Offer | None = None
     """The fixed price that would match the odds of a policy that doubts its forecast."""
-    standing: StandingPlan | None = None
+    static: StandingPlan | None = None
     share_bought: float = 1.0
     """Of `answers`, in expectation. The outlooks' costs allow for it."""
 
@@ -58,8 +58,8 @@ class BatchPlan:
 
     @property
     def expected_cost_cents(self) -> float:
-        if self.standing:
-            return self.standing.cost_cents * self.share_bought
+        if self.static:
+            return self.static.cost_cents * self.share_bought
         assert self.outlook
         return self.outlook.expected_cost_cents
 
@@ -78,12 +78,10 @@ class BatchPlan:
             summary["fixed_price_as_sure"] = self._offer(offer) | {"expected_cost_cents": cost}
         if self.outlook:
             summary |= asdict(self.outlook)
-        if self.standing:
-            summary["tiers"] = [
-                self._offer(tier.offer) | {"count": tier.items} for tier in self.standing.tiers
-            ]
-            summary["expected_hours"] = self.standing.expected_hours
-            summary["hours_quantiles"] = {str(q): self.standing.hours_quantile(q) for q in (0.05, 0.5, 0.95)}
+        if self.static:
+            summary["tiers"] = [self._offer(tier.offer) | {"count": tier.items} for tier in self.static.tiers]
+            summary["expected_hours"] = self.static.expected_hours
+            summary["hours_quantiles"] = {str(q): self.static.hours_quantile(q) for q in (0.05, 0.5, 0.95)}
         return summary
 
     def _offer(self, offer: Offer) -> dict[str, Any]:

@@ -9,9 +9,9 @@ from agent.errors import BadInput
 from agent.planning.deadline import plan_by_deadline
 from agent.planning.forecast import outlook_from
 from agent.planning.plan import Plan
-from agent.planning.request import CHECK_RUNS, Request, SoFar, deadline_goal
-from agent.planning.static import plan_standing
-from agent.units import decimal, percent
+from agent.planning.request import CHECK_RUNS, CampaignProgress, Request, deadline_goal
+from agent.planning.static import plan_static
+from agent.units import format_amount, percent
 from policies.goals import (
     Confidence,
     Progress,
@@ -27,7 +27,7 @@ def make_plan(
     policy: str | None = None,
     history: Database | None = None,
     progress: Progress | None = None,
-    so_far: SoFar | None = None,
+    so_far: CampaignProgress | None = None,
 ) -> Plan:
     """`policy` overrides the campaign's. `history` holds earlier campaigns to learn from."""
     try:
@@ -38,25 +38,25 @@ def make_plan(
 
 def _plan(request: Request) -> Plan:
     if request.horizon is None:
-        batches = [plan_standing(request, request.campaign.batches[0])]
+        batches = [plan_static(request, request.campaign.batches[0])]
         request.policy = "budget" if request.settings.goal.budget is not None else "hour_value"
     else:
         batches = plan_by_deadline(request, request.horizon)
     cost, cap = sum(batch.expected_cost_cents for batch in batches), request.cap
     if cost > cap + 1e-6:
         first, menu = batches[0].first_offer, batches[0].policy.menu
-        mend = "allow more time" if request.horizon else "lower goal.hour_value"
+        fix = "allow more time" if request.horizon else "lower goal.hour_value"
         if all(first.cost_cents * offer.bundle <= offer.cost_cents * first.bundle for offer in menu):
-            mend = (
+            fix = (
                 f"allow an offer below the cheapest now, which is {request.settings.money(first.pay_cents)} "
                 "a HIT"
             )
-        raise request.campaign.complaint(
+        raise request.campaign.validation_error(
             "limits.max_spend",
             f"the plan expects to cost {request.settings.money(cost + request.committed)}, fees included, "
             f"and the cap is {request.settings.money(request.settings.cap_cents)}. "
-            f'Raise it to about "{decimal(math.ceil((request.committed + 1.5 * cost) / 100) * 100)}", '
-            f"or {mend}.",
+            f'Raise it to about "{format_amount(math.ceil((request.committed + 1.5 * cost) / 100) * 100)}", '
+            f"or {fix}.",
         )
     plan = Plan(
         request.settings.name,

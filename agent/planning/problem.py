@@ -9,10 +9,10 @@ from agent.marketplaces.listing import work_time
 from agent.planning.forecast import meets
 from agent.planning.menu import check_postable, held_levers, menu_of, menus_within
 from agent.planning.request import HOUR, Request, deadline_goal
-from agent.quality.answer_budget import allowance_at_start
+from agent.quality.answer_budget import answer_budget_at_start
 from agent.quality.checks import check_against_template, quality_notes
 from agent.quality.gold import load_gold
-from agent.units import span
+from agent.units import format_duration
 from policies.baselines import fixed_price
 from policies.goals import (
     DeadlineGoal,
@@ -20,7 +20,7 @@ from policies.goals import (
     Unreachable,
 )
 from policies.market import Market
-from policies.menu_reduction import ladder
+from policies.menu_reduction import reduce_menu
 from policies.offers import Menu
 from policies.static.budget import plan_budget
 from policies.static.hour_value import plan_hour_value
@@ -68,7 +68,7 @@ def _answers_to_judge(request: Request, batch: Batch) -> int:
         answers = max(1, request.so_far.answers_left[0])
         request.share_bought = max(1, answers - request.so_far.answers_spare) / answers
         return answers
-    wanted = allowance_at_start(request.settings, batch.count, len(gold))
+    wanted = answer_budget_at_start(request.settings, batch.count, len(gold))
     request.share_bought = wanted.expected / wanted.answers
     return wanted.answers
 
@@ -79,7 +79,7 @@ def _best_part(request: Request, batch: Batch, menu: Menu, market: Market) -> Me
     if request.so_far and (size := request.so_far.bundles[request.settings.work.index(batch.work)]):
         menu = tuple(offer for offer in menu if offer.bundle == size)
         if not menu:
-            raise request.campaign.complaint(
+            raise request.campaign.validation_error(
                 request.settings.key_of(batch.work, "pricing.bundle"),
                 f"the HITs on offer hold {size} each, which this marketplace cannot change. Keep {size}.",
             )
@@ -95,26 +95,28 @@ def _best_part(request: Request, batch: Batch, menu: Menu, market: Market) -> Me
                 return plan_budget(answers, part, market, request.cap).expected_hours, -speed
         except Unreachable:
             return math.inf, min(offer.cost_cents / offer.bundle for offer in part)
-        standing = plan_hour_value(answers, part, market, goal.hour_value or 0)
-        return standing.cost_cents + (goal.hour_value or 0) * standing.expected_hours, -speed
+        static = plan_hour_value(answers, part, market, goal.hour_value or 0)
+        return static.cost_cents + (goal.hour_value or 0) * static.expected_hours, -speed
 
     return min(menus_within(menu, request.rules), key=cost)
 
 
-def on_ladder(request: Request, batch: Batch, job: Job, goal: DeadlineGoal) -> Job:
+def with_reduced_menu(request: Request, batch: Batch, job: Job, goal: DeadlineGoal) -> Job:
     """The job as the marketplace allows it."""
     if request.interval > request.settings.goal.interval:
-        request.notes.append(f"On this marketplace the price changes at most every {span(request.interval)}.")
+        request.notes.append(
+            f"On this marketplace the price changes at most every {format_duration(request.interval)}."
+        )
     least = min(job.menu, key=lambda offer: offer.cost_cents / offer.bundle)
-    floor = request.rules.least_reward_cents(work_time(batch.work, least.bundle))
+    floor = request.rules.min_reward_cents(work_time(batch.work, least.bundle))
     lowest = min(request.settings.levers_of(batch.work).reward)
     if floor >= lowest and floor and meets(replace(job, menu=(least,)), goal, bursts=True):
         request.notes.append(
             "The marketplace's pay floor already meets the deadline, if the market is as forecast. "
             "Re-pricing then saves nothing, and only guards against a slower one."
         )
-    if request.rules.most_offers is None or request.policy == "fixed":
+    if request.rules.max_offers is None or request.policy == "fixed":
         return job
-    if request.rules.most_offers == 1 and (fixed := fixed_price(job, goal)):
+    if request.rules.max_offers == 1 and (fixed := fixed_price(job, goal)):
         return replace(job, menu=(fixed.offer,))
-    return replace(job, menu=ladder(job, request.rules.most_offers))
+    return replace(job, menu=reduce_menu(job, request.rules.max_offers))

@@ -22,7 +22,7 @@ CHECK_RUNS = 2000
 
 
 @dataclass(frozen=True)
-class SoFar:
+class CampaignProgress:
     """Where a campaign that has begun stands, when it is planned again."""
 
     started_at: datetime
@@ -47,7 +47,7 @@ class Request:
         policy: str | None,
         history: Database | None,
         progress: Progress | None,
-        so_far: SoFar | None,
+        so_far: CampaignProgress | None,
     ) -> None:
         self.campaign, self.settings = campaign, campaign.settings
         self.start, self.history, self.progress = start, history, progress

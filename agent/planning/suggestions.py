@@ -10,8 +10,8 @@ from agent.marketplaces.interface import Rules
 from policies.goals import Job
 from policies.offers import Offer
 
-_MOST_HOURS = 365 * 24
-_MOST_REWARD_CENTS = 100_000
+_MAX_HOURS = 365 * 24
+_MAX_REWARD_CENTS = 100_000
 
 
 def _least(low: float, high: float, enough: Callable[[float], bool], precision: float) -> float | None:
@@ -23,7 +23,7 @@ def _least(low: float, high: float, enough: Callable[[float], bool], precision: 
     return high
 
 
-def hours_needed(job: Job, meets: Callable[[Job], bool], most: float = _MOST_HOURS) -> float | None:
+def hours_needed(job: Job, meets: Callable[[Job], bool], most: float = _MAX_HOURS) -> float | None:
     def enough(hours: float) -> bool:
         # The fastest offer stands throughout, so a few intervals say as much as many.
         return meets(replace(job, hours=hours, interval_hours=max(job.interval_hours, hours / 2000)))
@@ -37,12 +37,12 @@ def offer_needed(job: Job, work: Work, rules: Rules, meets: Callable[[Job], bool
 
     def raised(reward: float) -> Offer:
         fees = rules.fees(math.ceil(reward), fastest.bonus_cents, work.answers_per_item)
-        return replace(fastest, reward_cents=math.ceil(reward), fee_cents=fees.most_cents)
+        return replace(fastest, reward_cents=math.ceil(reward), fee_cents=fees.max_cost_cents)
 
     def enough(reward: float) -> bool:
         return meets(replace(job, menu=(raised(reward),)))
 
-    reward = _least(max(0.5, fastest.reward_cents), _MOST_REWARD_CENTS, enough, 0.001)
+    reward = _least(max(0.5, fastest.reward_cents), _MAX_REWARD_CENTS, enough, 0.001)
     return None if reward is None else raised(reward)
 
 

@@ -9,7 +9,7 @@ from agent.campaign.load import Batch, Campaign
 from agent.campaign.market import market_of
 from agent.marketplaces.interface import Rules
 from agent.marketplaces.listing import round_time, time_allowed, work_time
-from agent.units import counted, span
+from agent.units import format_duration, pluralise
 from policies.offers import Offer
 
 _WEEK = 168
@@ -25,11 +25,11 @@ def horizon_of(campaign: Campaign, start: datetime, began: datetime | None = Non
     if not isinstance(deadline, datetime):
         return deadline
     if deadline <= start:
-        raise campaign.complaint(
+        raise campaign.validation_error(
             "goal.deadline", f"{deadline:%Y-%m-%d %H:%M} UTC has passed. Give a later one."
         )
     if deadline - start > timedelta(days=365):
-        raise campaign.complaint("goal.deadline", "it is over 365 days away. Give an earlier time.")
+        raise campaign.validation_error("goal.deadline", "it is over 365 days away. Give an earlier time.")
     return deadline - start
 
 
@@ -61,8 +61,8 @@ def margin_of(campaign: Campaign, rules: Rules, horizon: timedelta) -> timedelta
     settings = campaign.settings
     if (margin := settings.goal.margin) is not None:
         if margin >= horizon:
-            raise campaign.complaint(
-                "goal.margin", f"it leaves none of the {span(horizon)} there is. Shorten it."
+            raise campaign.validation_error(
+                "goal.margin", f"it leaves none of the {format_duration(horizon)} there is. Shorten it."
             )
         return margin
     margin = timedelta(0)
@@ -71,11 +71,12 @@ def margin_of(campaign: Campaign, rules: Rules, horizon: timedelta) -> timedelta
             bundle = min(max(settings.levers_of(batch.work).bundle), batch.count)
             work = work_time(batch.work, bundle)
             if 1.5 * work >= horizon:
-                raise campaign.complaint(
+                raise campaign.validation_error(
                     "goal.deadline",
-                    f"a HIT of {counted(bundle, 'item')} takes {span(work)}, "
+                    f"a HIT of {pluralise(bundle, 'item')} takes {format_duration(work)}, "
                     "which leaves no time to find workers "
-                    f'within {span(horizon)}. Give a deadline of "{span(4 * work)}" or more.',
+                    f"within {format_duration(horizon)}. "
+                    f'Give a deadline of "{format_duration(4 * work)}" or more.',
                 )
             margin = max(margin, min(margin_needed(campaign, batch, rules, horizon), horizon / 4), 1.5 * work)
         if settings.quality or (batch.table and batch.work.answers_per_item > 1):

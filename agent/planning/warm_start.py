@@ -12,7 +12,7 @@ from storage.database import Database
 
 
 @dataclass(frozen=True)
-class Lesson:
+class WarmStart:
     campaign: str
     doubt: Doubt
 
@@ -20,7 +20,7 @@ class Lesson:
 def market_key(settings: Settings, work: Work) -> str:
     """What is learnt is relative to a forecast, so it carries over only where that is the same.
 
-    The endpoint is in it so that a rehearsal teaches a real campaign nothing.
+    The endpoint is in it so that a dry run teaches a real campaign nothing.
     """
     market = settings.market_of(work).model_dump(mode="json", include={"arrivals", "take", "items_per_visit"})
     place = [
@@ -33,15 +33,17 @@ def market_key(settings: Settings, work: Work) -> str:
     ).hexdigest()
 
 
-def lesson_for(database: Database | None, settings: Settings, work: Work) -> Lesson | None:
+def warm_start_for(database: Database | None, settings: Settings, work: Work) -> WarmStart | None:
     if database is None:
         return None
-    with database.catalogue() as catalogue:
-        found = catalogue.last_lesson(market_key(settings, work))
+    with database.repository() as repository:
+        found = repository.last_decision_in_market(market_key(settings, work))
     if found is None:
         return None
     name, stored, decision = found
     policy = unpack(stored)
     return (
-        Lesson(name, policy.carry_over(belief_of(decision))) if isinstance(policy, AdaptivePolicy) else None
+        WarmStart(name, policy.carry_over(belief_of(decision)))
+        if isinstance(policy, AdaptivePolicy)
+        else None
     )

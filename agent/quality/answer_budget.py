@@ -11,7 +11,7 @@ _USUAL_ODDS = 0.9
 
 
 @dataclass(frozen=True)
-class Allowance:
+class AnswerBudget:
     """`answers` is enough, at the goal's confidence. `expected` is what they will come to on average."""
 
     answers: int
@@ -32,17 +32,17 @@ def gold_share(quality: Quality, items: int, gold_items: int) -> float:
     return supply and min(quality.gold_share, supply / (supply + _at_start(quality, items).mean))
 
 
-def allowance(settings: Settings, need: Need, share_of_gold: float) -> Allowance:
+def answer_budget(settings: Settings, need: Need, share_of_gold: float) -> AnswerBudget:
     goal = settings.goal
     by_confidence = goal.deadline is not None and goal.penalty is None and goal.max_unfinished is None
     answers = math.ceil(
         need.answers_left((goal.confidence or 0.999) if by_confidence else _USUAL_ODDS) / (1 - share_of_gold)
     )
-    return Allowance(answers, min(answers, need.mean / (1 - share_of_gold)))
+    return AnswerBudget(answers, min(answers, need.mean / (1 - share_of_gold)))
 
 
-def allowance_at_start(settings: Settings, items: int, gold_items: int) -> Allowance:
+def answer_budget_at_start(settings: Settings, items: int, gold_items: int) -> AnswerBudget:
     assert settings.quality
-    return allowance(
+    return answer_budget(
         settings, _at_start(settings.quality, items), gold_share(settings.quality, items, gold_items)
     )

@@ -5,7 +5,7 @@ import math
 
 from agent.campaign.load import Campaign
 from agent.campaign.settings import Settings
-from agent.quality.answer_budget import allowance_at_start, gold_share
+from agent.quality.answer_budget import answer_budget_at_start, gold_share
 from agent.quality.votes import class_key
 from agent.task_pages.form_fields import Form
 from agent.units import closest
@@ -30,8 +30,8 @@ def check_against_template(campaign: Campaign) -> list[str]:
                 f"{page} does not mention the field {field!r}. If it never sends one, "
                 "the campaign will pause."
             ]
-        mend = f"Did you mean {guess}?" if guess else f"Its fields are {', '.join(names)}."
-        raise campaign.complaint("quality.field", f"{page} has no field named {field!r}. {mend}")
+        fix = f"Did you mean {guess}?" if guess else f"Its fields are {', '.join(names)}."
+        raise campaign.validation_error("quality.field", f"{page} has no field named {field!r}. {fix}")
     own = [control for control in controls if control.name == field and control.kind in ("radio", "select")]
     choices = list(dict.fromkeys(option.sent for control in own for option in control.options if option.sent))
     if len(choices) < 2 or "${" in "".join(choices):
@@ -41,7 +41,7 @@ def check_against_template(campaign: Campaign) -> list[str]:
         return [f"The plan is for two classes. Set quality.classes = {listed}."] * (len(choices) > 2)
     offered, declared = set(map(class_key, choices)), set(map(class_key, quality.classes))
     if wrong := [name for name in quality.classes if class_key(name) not in offered]:
-        raise campaign.complaint(
+        raise campaign.validation_error(
             "quality.classes",
             f"{page} has no choice with the value {wrong[0]!r}. Its values are {', '.join(choices)}.",
         )
@@ -53,7 +53,7 @@ def check_against_template(campaign: Campaign) -> list[str]:
 
 
 def quality_notes(settings: Settings, items: int, gold_items: int) -> list[str]:
-    quality, expected = settings.quality, allowance_at_start(settings, items, gold_items).expected
+    quality, expected = settings.quality, answer_budget_at_start(settings, items, gold_items).expected
     assert quality
     workers = max(quality.max_answers, math.ceil(expected / (quality.max_per_worker or math.inf)))
     notes = [

@@ -3,14 +3,14 @@
 from agent.campaign.load import Campaign, beside
 from agent.errors import BadInput
 from agent.files.tables import read_table
-from agent.quality.votes import MOST_CLASSES, class_key
-from agent.state.snapshot import Setup
+from agent.quality.votes import MAX_CLASSES, class_key
+from agent.state.snapshot import CampaignSnapshot
 from agent.task_pages.bundle import join
 from agent.task_pages.template import TemplateError
 from storage.queries import quality as quality_queries
-from storage.queries.campaign import Records
+from storage.queries.campaign import CampaignQueries
 
-MOST_GOLD = 10_000
+MAX_GOLD = 10_000
 Gold = list[tuple[list[str], str]]
 """Each item's cells, in the batch's columns, and its answer."""
 
@@ -20,8 +20,8 @@ def load_gold(campaign: Campaign) -> Gold:
     if not (quality and quality.gold):
         return []
     table = read_table(beside(campaign.path, "quality.gold", quality.gold), batch.work.encoding)
-    if not 1 <= len(table.rows) <= MOST_GOLD:
-        raise BadInput(f"{table.path}: it has {len(table.rows):,} gold items. Give from 1 to {MOST_GOLD:,}.")
+    if not 1 <= len(table.rows) <= MAX_GOLD:
+        raise BadInput(f"{table.path}: it has {len(table.rows):,} gold items. Give from 1 to {MAX_GOLD:,}.")
     wanted = batch.table.columns if batch.table else []
     places = [table.find(name) for name in wanted]
     if None in places:
@@ -46,18 +46,18 @@ def load_gold(campaign: Campaign) -> Gold:
         except TemplateError as error:
             raise BadInput(f"{table.path}, line {table.lines[position]}: {error}") from None
         gold.append((cells, answer))
-    if len({class_key(answer) for _, answer in gold}) > MOST_CLASSES:
+    if len({class_key(answer) for _, answer in gold}) > MAX_CLASSES:
         raise BadInput(
-            f"{table.path}: it has over {MOST_CLASSES} different answers. Quality control needs fewer."
+            f"{table.path}: it has over {MAX_CLASSES} different answers. Quality control needs fewer."
         )
     return gold
 
 
-def known_answers(records: Records, setup: Setup) -> dict[str, tuple[str, str]]:
+def known_answers(queries: CampaignQueries, snapshot: CampaignSnapshot) -> dict[str, tuple[str, str]]:
     """For simulated workers, who could not otherwise pass: the field and its value, by each item's markup."""
-    quality, template = setup.settings.quality, setup.batches[0].template
+    quality, template = snapshot.settings.quality, snapshot.batches[0].template
     return {
         join(template.parts, template.values(item.cells)): (quality.field, item.gold)
-        for item in quality_queries.gold_items(records, records.batches[0])
+        for item in quality_queries.gold_items(queries, queries.batches[0])
         if quality and item.gold
     }

@@ -2,20 +2,27 @@
 
 from agent.campaign.settings import Quality
 from agent.quality.answer_budget import rule_of
-from agent.quality.votes import Ballot, Cast
+from agent.quality.votes import VoteRows, VoteTable
 from policies.quality import Review, review
 from storage.queries import quality as quality_queries
-from storage.queries.campaign import Records
-from storage.tables import Batch
+from storage.queries.campaign import CampaignQueries
+from storage.tables import BatchRow
 
 
-def ballot_of(records: Records, batch: Batch, quality: Quality, answers: Cast) -> Ballot:
-    gold = [item.gold or "" for item in quality_queries.gold_items(records, batch)]
-    return Ballot.of(answers, batch.items, gold, quality.classes)
+def vote_table_of(
+    queries: CampaignQueries, batch: BatchRow, quality: Quality, answers: VoteRows
+) -> VoteTable:
+    gold = [item.gold or "" for item in quality_queries.gold_items(queries, batch)]
+    return VoteTable.of(answers, batch.items, gold, quality.classes)
 
 
-def review_of(ballot: Ballot, quality: Quality, earlier: Review | None = None) -> Review:
-    most = (quality.max_answers - ballot.spoilt).clip(0)
+def review_of(vote_table: VoteTable, quality: Quality, earlier: Review | None = None) -> Review:
+    most = (quality.max_answers - vote_table.invalid).clip(0)
     return review(
-        ballot.votes, ballot.class_count, rule_of(quality), gold=ballot.gold, most=most, earlier=earlier
+        vote_table.votes,
+        vote_table.class_count,
+        rule_of(quality),
+        gold=vote_table.gold,
+        most=most,
+        earlier=earlier,
     )

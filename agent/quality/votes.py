@@ -11,8 +11,8 @@ import numpy as np
 from policies.arrays import Ints
 from policies.quality import UNKNOWN, Votes
 
-MOST_CLASSES = 100
-Cast = list[tuple[int, str, str | None, bool]]
+MAX_CLASSES = 100
+VoteRows = list[tuple[int, str, str | None, bool]]
 
 
 def class_key(name: str) -> str:
@@ -33,15 +33,15 @@ def vote_of(fields: Mapping[str, Sequence[str]], field: str) -> str | None:
 
 
 @dataclass(frozen=True)
-class Ballot:
+class VoteTable:
     """A batch's votes. Gold items follow its own. `spoilt` counts each item's answers that chose no class."""
 
     votes: Votes
     classes: list[str]
     workers: list[str]
     gold: Ints
-    spoilt: Ints
-    spoilt_as: Counter[str]
+    invalid: Ints
+    invalid_values: Counter[str]
 
     @property
     def class_count(self) -> int:
@@ -54,7 +54,7 @@ class Ballot:
         items: int,
         gold: Sequence[str] = (),
         declared: Sequence[str] | None = None,
-    ) -> "Ballot":
+    ) -> "VoteTable":
         """From (item number, worker, vote, counted). Workers and new classes are numbered as they come."""
         classes: list[str] = []
         numbers: dict[str, int] = {}
@@ -66,36 +66,36 @@ class Ballot:
             return numbers.get(class_key(name))
 
         for name in declared or ():
-            number_of(name, MOST_CLASSES)
-        room = len(classes) or MOST_CLASSES
+            number_of(name, MAX_CLASSES)
+        room = len(classes) or MAX_CLASSES
         truths = [UNKNOWN] * items + [number_of(name, room) for name in gold]
         workers: dict[str, int] = {}
-        rows, spoilt = [], np.zeros(len(truths), dtype=np.int64)
-        spoilt_as: Counter[str] = Counter()
+        rows, invalid = [], np.zeros(len(truths), dtype=np.int64)
+        invalid_values: Counter[str] = Counter()
         for item, worker, vote, counted in answers:
             if counted and vote is not None and (chosen := number_of(vote, room)) is not None:
                 rows.append((item - 1, workers.setdefault(worker, len(workers)), chosen))
             elif counted:
-                spoilt[item - 1] += 1
-                spoilt_as[vote or ""] += 1
+                invalid[item - 1] += 1
+                invalid_values[vote or ""] += 1
         return cls(
             Votes.of(len(truths), rows),
             classes,
             list(workers),
             np.array(truths, dtype=np.int64),
-            spoilt,
-            spoilt_as,
+            invalid,
+            invalid_values,
         )
 
-    def describe_spoilt(self, field: str) -> str:
+    def describe_invalid(self, field: str) -> str:
         commonest = ", ".join(
             f"{repr(vote[:30]) if vote else 'nothing'} ({count:,})"
-            for vote, count in self.spoilt_as.most_common(3)
+            for vote, count in self.invalid_values.most_common(3)
         )
-        spoilt = self.spoilt_as.total()
+        invalid = self.invalid_values.total()
         return (
-            f"{spoilt:,} of {spoilt + len(self.votes):,} answers have no class in {field!r}, and so no vote. "
-            f"They have {commonest}."
+            f"{invalid:,} of {invalid + len(self.votes):,} answers have no class in {field!r}, "
+            f"and so no vote. They have {commonest}."
         )
 
     def gold_record(self) -> tuple[Ints, Ints]:

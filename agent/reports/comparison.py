@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from agent.reports.formatting import grid
-from agent.units import counted, dollars
+from agent.units import format_money, pluralise
 
 
 def describe_comparison(results: Mapping[str, Mapping[str, Any]]) -> str:
@@ -23,8 +23,8 @@ def describe_comparison(results: Mapping[str, Mapping[str, Any]]) -> str:
         [
             name,
             cell(result, "on_time_rate", "{:.2%}".format),
-            cell(result, "mean_cost_cents", dollars),
-            cell(result, "extra_cost_cents", dollars) if name != first else "",
+            cell(result, "mean_cost_cents", format_money),
+            cell(result, "extra_cost_cents", format_money) if name != first else "",
             cell(result, "mean_unfinished", "{:,.2f}".format, interval=False),
             cell(result, "mean_hours", "{:,.1f}".format, interval=False),
         ]
@@ -48,5 +48,5 @@ def describe_comparison(results: Mapping[str, Mapping[str, Any]]) -> str:
             ]
             for name, result in results.items()
         ]
-        lines += ["", f"The runs share {counted(draws, 'draw')} of the labels.", "", *grid(rows)]
+        lines += ["", f"The runs share {pluralise(draws, 'draw')} of the labels.", "", *grid(rows)]
     return "\n".join(lines)

@@ -7,12 +7,12 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from agent.quality.stored import ballot_of
+from agent.quality.stored import vote_table_of
 from agent.reports.sheets import Sheet
-from agent.state.snapshot import BatchSetup, Setup
-from agent.units import counted, decimal
+from agent.state.snapshot import BatchSnapshot, CampaignSnapshot
+from agent.units import format_amount, pluralise
 from storage.queries import quality as quality_queries
-from storage.queries.campaign import Records
+from storage.queries.campaign import CampaignQueries
 from storage.tables import Answer, Assignment, Hit, Item
 
 COLUMNS = (  # noqa: SIM905
@@ -26,18 +26,18 @@ COLUMNS = (  # noqa: SIM905
 _PACIFIC = ZoneInfo("America/Los_Angeles")
 
 
-def input_columns(setup: Setup) -> list[str]:
-    return list(dict.fromkeys(column for batch in setup.batches for column in batch.template.columns))
+def input_columns(snapshot: CampaignSnapshot) -> list[str]:
+    return list(dict.fromkeys(column for batch in snapshot.batches for column in batch.template.columns))
 
 
-def answers_sheet(records: Records, setup: Setup) -> Sheet:
-    inputs = input_columns(setup)
-    fields = sorted({name for batch in setup.batches for name in records.answer_fields(batch.id)})
+def answers_sheet(queries: CampaignQueries, snapshot: CampaignSnapshot) -> Sheet:
+    inputs = input_columns(snapshot)
+    fields = sorted({name for batch in snapshot.batches for name in queries.answer_fields(batch.id)})
 
     def rows() -> Iterator[list[object]]:
-        for batch in setup.batches:
-            for answer, item, work, hit in records.answers(batch.id):
-                known = _about(setup, batch, answer, item, work, hit)
+        for batch in snapshot.batches:
+            for answer, item, work, hit in queries.answers(batch.id):
+                known = _about(snapshot, batch, answer, item, work, hit)
                 cells = dict(zip(batch.template.columns, item.cells, strict=True))
                 row = [known.get(column, "") for column in COLUMNS] + [cells.get(name, "") for name in inputs]
                 yield [*row, *("|".join(answer.fields.get(name, ())) for name in fields), "", ""]
@@ -51,15 +51,15 @@ def _pacific(time: datetime | None) -> str:
 
 
 def _about(
-    setup: Setup, batch: BatchSetup, answer: Answer, item: Item, work: Assignment, hit: Hit
+    snapshot: CampaignSnapshot, batch: BatchSnapshot, answer: Answer, item: Item, work: Assignment, hit: Hit
 ) -> dict[str, object]:
-    listing = setup.listing_of(hit)
+    listing = snapshot.listing_of(hit)
     notes = {
-        "Campaign": setup.settings.name,
+        "Campaign": snapshot.settings.name,
         "Work": batch.work.name,
         "Item": answer.item_number,
         "Bundle": hit.bundle,
-        "Bonus": decimal(work.bonus_cents),
+        "Bonus": format_amount(work.bonus_cents),
         "Repeat": None if answer.counted or work.rejection or not answer.fields else "yes",
         "Gold": item.gold and "yes",
     }
@@ -70,43 +70,45 @@ def _about(
         "Title": listing.title,
         "Description": listing.description,
         "Keywords": ", ".join(listing.keywords),
-        "Reward": setup.settings.money(work.reward_cents),
+        "Reward": snapshot.settings.money(work.reward_cents),
         "CreationTime": _pacific(hit.posted_at),
         "MaxAssignments": hit.slots,
         "RequesterAnnotation": "".join(
             f"{key}:{value};" for key, value in notes.items() if value is not None
         ),
         "AssignmentDurationInSeconds": round(listing.time_allowed.total_seconds()),
-        "AutoApprovalDelayInSeconds": round(setup.rules.auto_approval.total_seconds()),
+        "AutoApprovalDelayInSeconds": round(snapshot.rules.auto_approval.total_seconds()),
         "Expiration": _pacific(hit.withdrawn_at or hit.expires_at),
         "AssignmentId": work.external_id,
         "WorkerId": work.worker,
         "AssignmentStatus": (work.verdict or "submitted").capitalize(),
         "AcceptTime": _pacific(work.accepted_at),
         "SubmitTime": _pacific(work.submitted_at),
-        "AutoApprovalTime": _pacific(work.submitted_at + setup.rules.auto_approval),
+        "AutoApprovalTime": _pacific(work.submitted_at + snapshot.rules.auto_approval),
         "RejectionTime" if work.verdict == "rejected" else "ApprovalTime": decided,
         "RequesterFeedback": work.rejection or "",
         "WorkTimeInSeconds": round((work.submitted_at - work.accepted_at).total_seconds()),
     }
 
 
-def describe_gaps(records: Records, setup: Setup) -> list[str]:
+def describe_gaps(queries: CampaignQueries, snapshot: CampaignSnapshot) -> list[str]:
     """A sentence for each kind of work that still lacks answers, naming the items."""
     lines = []
-    for batch, stored in zip(setup.batches, records.batches, strict=True):
-        if gaps := records.gaps(batch.id):
+    for batch, stored in zip(snapshot.batches, queries.batches, strict=True):
+        if gaps := queries.gaps(batch.id):
             lack = "an answer" if batch.work.answers_per_item == 1 else "some of their answers"
             lack = "a certain answer" if stored.judged else lack
             lines.append(
-                f"{len(gaps):,} of {counted(stored.items, 'item')} in {batch.work.items} still lack {lack} "
+                f"{len(gaps):,} of {pluralise(stored.items, 'item')} in {batch.work.items} still lack {lack} "
                 f"(the first row under the header is 1): {_ranges(gaps)}"
             )
-    if quality := setup.settings.quality:
-        stored = records.batches[0]
-        ballot = ballot_of(records, stored, quality, quality_queries.ballots(records, stored.id))
-        lines += [ballot.describe_spoilt(quality.field)] * bool(ballot.spoilt_as)
-        voteless = np.flatnonzero((ballot.votes.per_item == 0) & (ballot.spoilt >= quality.max_answers)) + 1
+    if quality := snapshot.settings.quality:
+        stored = queries.batches[0]
+        vote_table = vote_table_of(queries, stored, quality, quality_queries.vote_rows(queries, stored.id))
+        lines += [vote_table.describe_invalid(quality.field)] * bool(vote_table.invalid_values)
+        voteless = (
+            np.flatnonzero((vote_table.votes.per_item == 0) & (vote_table.invalid >= quality.max_answers)) + 1
+        )
         if given_up := [int(number) for number in voteless if number <= stored.items]:
             lines.append(
                 f"These items reached max_answers with no vote, and have no answer: {_ranges(given_up)}"

@@ -10,7 +10,7 @@ from agent.history.market_file import market_keys
 from agent.history.sources import PastBatch, Source
 from agent.reports.comparison import describe_comparison
 from agent.reports.formatting import labelled, moment
-from agent.units import counted, dollars, span
+from agent.units import format_duration, format_money, pluralise
 from policies.fitting.records import LEVEL
 from policies.simulation import Estimate
 
@@ -99,7 +99,7 @@ def fit_lines(summary: Mapping[str, Any]) -> list[str]:
     lines = []
     for file in summary["files"]:
         nouns = {"assignments": "assignment", "workers": "worker", "hours": "hour"}
-        counts = [counted(file[key], noun) for key, noun in nouns.items() if file.get(key) is not None]
+        counts = [pluralise(file[key], noun) for key, noun in nouns.items() if file.get(key) is not None]
         lines.append(f"{file['path']}: {', '.join([_KINDS[file['kind']], *counts])}")
     lines += [
         "",
@@ -147,7 +147,7 @@ def _estimates(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
             rows.append((label, f"{_ranged(summary, key, '{:.1%}'.format)} of accepted work"))
     for batch in (batch for file in summary["files"] for batch in file["batches"]):
         if batch["hours_to_finish"] is not None:
-            left = f"the {counted(batch['items_left'], 'item')} left in {batch['name']}"
+            left = f"the {pluralise(batch['items_left'], 'item')} left in {batch['name']}"
             rows.append(("To finish", f"{_ranged(batch, 'hours_to_finish', _hours)} more for {left}"))
     return rows
 
@@ -160,10 +160,10 @@ def describe_what_if(result: Mapping[str, Any]) -> str:
     deadline = f", due in {_hours(result['deadline_hours'])}" if result["deadline_hours"] else ""
     lines = [
         f"{result['source']}, from {moment(result['started_at'])}{deadline}.",
-        f"It really cost {dollars(actual['cost_cents'])}, fees included, for "
-        f"{counted(actual['answers'], 'answer')} in {_hours(actual['hours'])}{verdict}.",
+        f"It really cost {format_money(actual['cost_cents'])}, fees included, for "
+        f"{pluralise(actual['answers'], 'answer')} in {_hours(actual['hours'])}{verdict}.",
         "",
-        f"What {counted(result['answers'], 'answer')} would have cost, against the demand that it met:",
+        f"What {pluralise(result['answers'], 'answer')} would have cost, against the demand that it met:",
         describe_comparison(result["policies"]),
         "",
         *(_wrapped(f"- {note}") for note in result["notes"]),
@@ -176,7 +176,7 @@ def _number(value: float) -> str:
 
 
 def _hours(hours: float) -> str:
-    return "over a year" if hours > _YEAR_HOURS else span(timedelta(hours=hours))
+    return "over a year" if hours > _YEAR_HOURS else format_duration(timedelta(hours=hours))
 
 
 def _ranged(entries: Mapping[str, Any], name: str, show: Callable[[float], str] = _number) -> str:

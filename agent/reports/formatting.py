@@ -4,12 +4,12 @@ from collections.abc import Iterable, Mapping
 from datetime import datetime
 from typing import Any
 
-from agent.units import counted, dollars
+from agent.units import format_money, pluralise
 
 
 def offer_text(offer: Mapping[str, Any], currency: str = "USD") -> str:
-    bonus = f" + {dollars(offer['bonus_cents'], currency)} bonus" if offer["bonus_cents"] else ""
-    return f"{dollars(offer['reward_cents'], currency)}{bonus} for {counted(offer['bundle'], 'item')}"
+    bonus = f" + {format_money(offer['bonus_cents'], currency)} bonus" if offer["bonus_cents"] else ""
+    return f"{format_money(offer['reward_cents'], currency)}{bonus} for {pluralise(offer['bundle'], 'item')}"
 
 
 def moment(time: str | datetime) -> str:

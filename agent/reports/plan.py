@@ -5,7 +5,7 @@ from datetime import timedelta
 from typing import Any
 
 from agent.reports.formatting import labelled, offer_text
-from agent.units import counted, dollars, percent, span
+from agent.units import format_duration, format_money, percent, pluralise
 
 Summary = Mapping[str, Any]
 
@@ -21,10 +21,10 @@ def describe_plan(plan: Summary) -> str:
             f"{cost / plan['items']:.2f}{'p' if plan['currency'] == 'GBP' else '¢'} an item (never over "
             f"{_money(plan, plan['max_spend_cents'])})",
         ),
-        *(_deadline_rows(plan) if by_deadline else _standing_rows(plan)),
+        *(_deadline_rows(plan) if by_deadline else _static_rows(plan)),
     ]
     lines = [
-        f"{plan['name']}: {counted(plan['items'], 'item')}{when}, {plan['policy']} policy",
+        f"{plan['name']}: {pluralise(plan['items'], 'item')}{when}, {plan['policy']} policy",
         "",
         *labelled(rows),
     ]
@@ -32,11 +32,11 @@ def describe_plan(plan: Summary) -> str:
 
 
 def _hours(hours: float) -> str:
-    return span(timedelta(hours=hours)) if hours < 24 * 3650 else "over ten years"
+    return format_duration(timedelta(hours=hours)) if hours < 24 * 3650 else "over ten years"
 
 
 def _money(plan: Summary, cents: float) -> str:
-    return dollars(cents, plan["currency"])
+    return format_money(cents, plan["currency"])
 
 
 def _with_wage(plan: Summary, offer: Summary) -> str:
@@ -80,11 +80,12 @@ def _deadline_rows(plan: Summary) -> Iterator[tuple[str, str]]:
     if plan["margin_seconds"]:
         yield (
             "Margin",
-            f"the last {span(timedelta(seconds=plan['margin_seconds']))} is left for work in progress",
+            f"the last {format_duration(timedelta(seconds=plan['margin_seconds']))} is left for work in "
+            "progress",
         )
 
 
-def _standing_rows(plan: Summary) -> Iterator[tuple[str, str]]:
+def _static_rows(plan: Summary) -> Iterator[tuple[str, str]]:
     quantiles = plan["hours_quantiles"]
     yield (
         "Expected time",
@@ -92,4 +93,4 @@ def _standing_rows(plan: Summary) -> Iterator[tuple[str, str]]:
         f"{_hours(quantiles['0.95'])}",
     )
     for n, tier in enumerate(plan["tiers"]):
-        yield "Then" if n else "First", f"{counted(tier['count'], 'answer')} at {_with_wage(plan, tier)}"
+        yield "Then" if n else "First", f"{pluralise(tier['count'], 'answer')} at {_with_wage(plan, tier)}"

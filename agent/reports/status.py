@@ -5,18 +5,18 @@ from datetime import datetime
 from functools import partial
 from typing import Any
 
-from agent.daemon.risk_alerts import prospects
+from agent.daemon.risk_alerts import batch_forecasts
 from agent.reports.formatting import labelled, moment, offer_text
-from agent.state.snapshot import Setup
-from agent.units import counted, dollars, percent, span
+from agent.state.snapshot import CampaignSnapshot
+from agent.units import format_duration, format_money, percent, pluralise
 from policies.deadline.solve import combined
-from storage.queries.campaign import Records
-from storage.tables import ACTIVE, Campaign, PaymentState, State
+from storage.queries.campaign import CampaignQueries
+from storage.tables import ACTIVE, CampaignRow, PaymentState, State
 
 _ODDS_RUNS = 2000
 
 
-def was_on_time(campaign: Campaign, deadline: datetime | None) -> bool | None:
+def was_on_time(campaign: CampaignRow, deadline: datetime | None) -> bool | None:
     """None while it is undecided, and where there is no deadline."""
     if deadline is None or campaign.state in ACTIVE:
         return None
@@ -24,11 +24,11 @@ def was_on_time(campaign: Campaign, deadline: datetime | None) -> bool | None:
     return campaign.state == State.FINISHED and last is not None and last <= deadline
 
 
-def status_of(records: Records, *, odds: bool = True) -> dict[str, Any]:
-    campaign, plan, hits = records.campaign, records.plan(), records.live_hits()
+def status_of(queries: CampaignQueries, *, odds: bool = True) -> dict[str, Any]:
+    campaign, plan, hits = queries.campaign, queries.plan(), queries.live_hits()
     works = []
-    for batch, work in zip(records.batches, plan.settings["work"], strict=True):
-        own, decision = [hit for hit in hits if hit.batch_id == batch.id], records.last_decision(batch.id)
+    for batch, work in zip(queries.batches, plan.settings["work"], strict=True):
+        own, decision = [hit for hit in hits if hit.batch_id == batch.id], queries.last_decision(batch.id)
         pricing = decision and campaign.state == State.RUNNING and batch.items_done < batch.items
         works.append(
             {
@@ -60,7 +60,7 @@ def status_of(records: Records, *, odds: bool = True) -> dict[str, Any]:
         **{key: sum(work[key] for work in works) for key in totals},
         "currency": plan.summary["currency"],
         "spent_cents": campaign.spent_cents,
-        "owed_cents": records.total_cents(PaymentState.OWED) + records.total_cents(PaymentState.HELD),
+        "owed_cents": queries.total_cents(PaymentState.OWED) + queries.total_cents(PaymentState.HELD),
         "committed_cents": campaign.committed_cents,
         "max_spend_cents": campaign.cap_cents,
         "planned_cost_cents": plan.summary["expected_cost_cents"] + plan.summary["already_committed_cents"],
@@ -70,19 +70,19 @@ def status_of(records: Records, *, odds: bool = True) -> dict[str, Any]:
         "simulated": plan.settings["marketplace"]["endpoint"] == "local",
         "quality": "quality" in plan.settings,
         "work": works,
-        "attention": [alert.message for alert in records.alerts.values()],
+        "attention": [alert.message for alert in queries.alerts.values()],
     }
     if odds and campaign.state == State.RUNNING and plan.deadline_at:
-        setup = Setup.read(records)
-        ahead = prospects(records, setup)
-        if setup.timetable.is_late(campaign.as_of):
+        snapshot = CampaignSnapshot.read(queries)
+        ahead = batch_forecasts(queries, snapshot)
+        if snapshot.timetable.is_late(campaign.as_of):
             status["on_time_probability"] = 0.0
         elif ahead:
             status["on_time_probability"] = combined(
                 [each.outlook(_ODDS_RUNS) for each in ahead]
             ).on_time_probability
-        for prospect in ahead:
-            works[setup.batches.index(prospect.batch)]["market"] = prospect.market()
+        for batch_forecast in ahead:
+            works[snapshot.batches.index(batch_forecast.batch)]["market"] = batch_forecast.market()
     return status
 
 
@@ -94,12 +94,12 @@ def describe_status(status: Mapping[str, Any]) -> str:
 
 
 def _rows(status: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
-    money = partial(dollars, currency=status["currency"])
+    money = partial(format_money, currency=status["currency"])
     about = "about " * (status["quality"] and status["items_done"] < status["items"])
     answers = f" ({status['answers_done']:,} of {about}{status['answers_wanted']:,} answers)"
     yield (
         "Done",
-        f"{status['items_done']:,} of {counted(status['items'], 'item')}"
+        f"{status['items_done']:,} of {pluralise(status['items'], 'item')}"
         + answers * (status["answers_wanted"] > status["items"]),
     )
     owed = f", and {money(status['owed_cents'])} is owed" * bool(status["owed_cents"])
@@ -133,7 +133,7 @@ def _rows(status: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
         )
     if status["finished_at"]:
         took = datetime.fromisoformat(status["finished_at"]) - datetime.fromisoformat(status["started_at"])
-        yield "Finished", f"{moment(status['finished_at'])}, after {span(took)}"
+        yield "Finished", f"{moment(status['finished_at'])}, after {format_duration(took)}"
     if status["deadline_at"]:
         yield "Deadline", moment(status["deadline_at"])
     if status["state"] in ACTIVE:

@@ -9,14 +9,14 @@ from agent.campaign.load import Campaign
 from agent.planning.plan import Plan
 from agent.planning.warm_start import market_key
 from agent.quality.gold import load_gold
-from agent.state.policy_cache import Shelved
+from agent.state.policy_cache import CachedPolicy
 from agent.state.policy_format import pack
 from storage import tables
 from storage.database import Database
 
 
 @dataclass(frozen=True)
-class Storable:
+class StoredPlan:
     """What is stored of a plan. Many can wait to be, as their policies are not held in memory."""
 
     summary: dict[str, Any]
@@ -24,26 +24,28 @@ class Storable:
     horizon: timedelta | None
     margin: timedelta
     answers: list[int]
-    policies: list[Shelved]
+    policies: list[CachedPolicy]
     steady_indexes: list[int]
 
     @classmethod
-    def of(cls, plan: Plan) -> "Storable":
+    def of(cls, plan: Plan) -> "StoredPlan":
         return cls(
             plan.summary(),
             plan.start,
             plan.horizon,
             plan.margin,
             [batch.answers for batch in plan.batches],
-            [Shelved(pack(batch.policy)) for batch in plan.batches],
+            [CachedPolicy(pack(batch.policy)) for batch in plan.batches],
             [batch.steady_index for batch in plan.batches],
         )
 
 
-def enrol(database: Database, campaign: Campaign, plan: Storable, start: datetime, *, seed: int) -> int:
+def create_campaign(
+    database: Database, campaign: Campaign, plan: StoredPlan, start: datetime, *, seed: int
+) -> int:
     """Stores all that the loop needs, so that it never reads the files again. Returns the campaign's id."""
     settings = campaign.settings
-    row = tables.Campaign(
+    row = tables.CampaignRow(
         name=settings.name,
         key=f"ft-{secrets.token_hex(8)}",
         state=tables.State.RUNNING,
@@ -54,7 +56,7 @@ def enrol(database: Database, campaign: Campaign, plan: Storable, start: datetim
     batches = []
     for position, batch in enumerate(campaign.batches):
         assert batch.table and batch.template
-        stored = tables.Batch(
+        stored = tables.BatchRow(
             position=position,
             columns=batch.table.columns,
             template=batch.template.source,
@@ -65,23 +67,23 @@ def enrol(database: Database, campaign: Campaign, plan: Storable, start: datetim
         )
         batches.append((stored, batch.table.rows))
     first, gold = plan_rows(campaign, plan, start, revision=1), load_gold(campaign)
-    with database.catalogue(writing=True) as catalogue:
-        # Only a campaign that never posted anything can be here, and its file may since have been mended.
-        if earlier := catalogue.named(settings.name):
-            catalogue.remove(earlier.id)
-        books = catalogue.add(row, batches)
-        books.follow(*first, settings.cap_cents)
+    with database.repository(writing=True) as repository:
+        # Only a campaign that never posted anything can be here, and its file may since have been fixed.
+        if earlier := repository.named(settings.name):
+            repository.remove(earlier.id)
+        uow = repository.add(row, batches)
+        uow.activate_plan(*first, settings.cap_cents)
         if settings.quality:
-            books.add_gold(books.batches[0], gold, settings.quality.gold_uses)
+            uow.add_gold(uow.batches[0], gold, settings.quality.gold_uses)
     return row.id
 
 
 def plan_rows(
-    campaign: Campaign, plan: Storable, start: datetime, *, revision: int
-) -> tuple[tables.Plan, list[tables.Policy]]:
+    campaign: Campaign, plan: StoredPlan, start: datetime, *, revision: int
+) -> tuple[tables.PlanRow, list[tables.PolicyRow]]:
     settings = campaign.settings
     deadline = None if plan.horizon is None else start + plan.horizon
-    row = tables.Plan(
+    row = tables.PlanRow(
         revision=revision,
         settings=settings.model_dump(mode="json", exclude_none=True),
         summary=plan.summary,
@@ -90,7 +92,7 @@ def plan_rows(
         deadline_at=deadline,
     )
     policies = [
-        tables.Policy(packed=policy.read(), steady_index=index, market_key=market_key(settings, work))
+        tables.PolicyRow(packed=policy.read(), steady_index=index, market_key=market_key(settings, work))
         for policy, index, work in zip(plan.policies, plan.steady_indexes, settings.work, strict=True)
     ]
     return row, policies

@@ -1,4 +1,4 @@
-"""Pause, resume, stop and resolve. Each writes the requester's wish, and the loop carries it out."""
+"""Pause, resume, stop and resolve. Each writes the requester's request, and the loop carries it out."""
 
 import time
 from collections.abc import Callable, Sequence
@@ -6,14 +6,14 @@ from datetime import UTC, datetime
 from typing import Literal
 
 from agent.campaign.settings import Settings
-from agent.daemon.runner import Options, Session
+from agent.daemon.runner import Options, Runner
 from agent.errors import BadInput, FinishThemError
 from agent.loop.loop import TickResult
-from agent.units import counted, dollars
+from agent.units import format_money, pluralise
 from storage.database import Database
 from storage.errors import AlreadyOwned
 from storage.queries import manual_review as review_queries
-from storage.queries.campaign import Records
+from storage.queries.campaign import CampaignQueries
 from storage.tables import ACTIVE, PaymentState, State
 
 _CHECK_SECONDS = 0.2
@@ -23,14 +23,14 @@ def carry_out(
     database: Database, campaign_id: int, command: str, *, live: bool, say: Callable[[str], None]
 ) -> None:
     """Returns once it has taken effect. With no daemon running the campaign, this process runs the loop."""
-    settings = _write_wish(database, campaign_id, command)
+    settings = _request_state(database, campaign_id, command)
     if command == "resume":
         say(f"{settings.name} goes on as soon as a daemon has it. If none is up, use `finishthem run`.")
         return
 
     def done() -> bool:
-        with database.records(campaign_id) as records:
-            return _has_taken_effect(records, command)
+        with database.queries(campaign_id) as queries:
+            return _has_taken_effect(queries, command)
 
     if command == "stop" and not done():
         say(
@@ -51,34 +51,34 @@ def carry_out(
             time.sleep(_CHECK_SECONDS)
 
 
-def _write_wish(database: Database, campaign_id: int, command: str) -> Settings:
-    with database.books(campaign_id) as books:
-        campaign = books.campaign
+def _request_state(database: Database, campaign_id: int, command: str) -> Settings:
+    with database.transaction(campaign_id) as uow:
+        campaign = uow.campaign
         if campaign.state in (State.RUNNING, State.PAUSED):
             campaign.state = {"pause": State.PAUSED, "resume": State.RUNNING, "stop": State.SETTLING}[command]
             campaign.ending = State.STOPPED if command == "stop" else None
         elif command != "stop":
             raise BadInput(f"{campaign.name} is {campaign.state}, so there is nothing to {command}.")
-        return Settings.model_validate(books.plan().settings)
+        return Settings.model_validate(uow.plan().settings)
 
 
-def _has_taken_effect(records: Records, command: str) -> bool:
-    state = records.campaign.state
+def _has_taken_effect(queries: CampaignQueries, command: str) -> bool:
+    state = queries.campaign.state
     if command == "stop":
-        seen = records.campaign.as_of
-        waiting = review_queries.count_unreviewed(records, seen) and review_queries.owes_only_after_review(
-            records, seen
+        seen = queries.campaign.as_of
+        waiting = review_queries.count_unreviewed(queries, seen) and review_queries.owes_only_after_review(
+            queries, seen
         )
-        return state not in ACTIVE or bool(waiting and not records.has_live_hits())
-    return state != State.PAUSED or all(hit.withdrawn_at for hit in records.live_hits())
+        return state not in ACTIVE or bool(waiting and not queries.has_live_hits())
+    return state != State.PAUSED or all(hit.withdrawn_at for hit in queries.live_hits())
 
 
 def _run_until(database: Database, campaign_id: int, live: bool, until: Callable[[TickResult], bool]) -> None:
-    with Session(database, Options(live=live)) as session:
-        session.resume(campaign_id).until = until
-        session.serve()
-    if session.failure or session.daemon.interrupted:
-        raise session.failure or FinishThemError(
+    with Runner(database, Options(live=live)) as runner:
+        runner.resume(campaign_id).until = until
+        runner.serve()
+    if runner.failure or runner.daemon.interrupted:
+        raise runner.failure or FinishThemError(
             "Interrupted. Repeat the command, or `finishthem run`, to finish."
         )
 
@@ -87,12 +87,12 @@ def resolve(
     database: Database, campaign_id: int, ids: Sequence[int], action: Literal["retry", "paid"] | None
 ) -> str:
     """Returns what to tell the requester."""
-    with database.books(campaign_id) as books:
-        campaign, troubled = books.campaign, books.troubled_payments()
+    with database.transaction(campaign_id) as uow:
+        campaign, troubled = uow.campaign, uow.troubled_payments()
         if action is None:
             lines = [
-                f"{each.id}: {dollars(each.amount_cents, books.plan().summary['currency'])} {each.kind} to "
-                f"{each.assignment.worker} for "
+                f"{each.id}: {format_money(each.amount_cents, uow.plan().summary['currency'])} {each.kind} "
+                f"to {each.assignment.worker} for "
                 "assignment "
                 f"{each.assignment.external_id}, "
                 f"{'held' if each.state == PaymentState.HELD else 'still being tried'}. {each.problem}"
@@ -115,18 +115,18 @@ def resolve(
         )
         for payment in chosen:
             if action == "paid":
-                books.record_paid(payment, now)
+                uow.record_paid(payment, now)
                 payment.assignment.verdict = "approved"
             else:
                 payment.state, payment.problem, payment.first_sent_at = PaymentState.OWED, None, None
                 payment.attempt, payment.refusals, payment.due_at = payment.attempt + 1, 0, now
                 if campaign.state not in ACTIVE:
                     campaign.state = State.SETTLING
-        if not books.troubled_payments():
-            books.clear_alert("payments", now)
+        if not uow.troubled_payments():
+            uow.clear_alert("payments", now)
     if action == "paid":
-        return f"{counted(len(chosen), 'payment')} recorded as paid."
+        return f"{pluralise(len(chosen), 'payment')} recorded as paid."
     return (
-        f"{counted(len(chosen), 'payment')} will be sent again by the daemon. If none is up, "
+        f"{pluralise(len(chosen), 'payment')} will be sent again by the daemon. If none is up, "
         "use `finishthem run`."
     )

@@ -11,22 +11,22 @@ from agent.loop.loop import Loop
 from agent.marketplaces.interface import (
     Bonus,
     Busy,
+    KnownHit,
     Listing,
     Order,
     OutOfFunds,
-    Posted,
+    PostedHit,
     Refused,
     Report,
     Submission,
     Unavailable,
     Verdict,
-    Watched,
 )
 from agent.task_pages.bundle import Fields
 from storage.database import MEMORY, Database
 from storage.queries import quality as quality_queries
-from storage.queries.campaign import Records
-from storage.tables import Decision, Observation, Plan, Policy, State
+from storage.queries.campaign import CampaignQueries
+from storage.tables import Decision, Observation, PlanRow, PolicyRow, State
 from storage.unit_of_work import Row
 
 _COMPARED = ("step", "answers_left", "cents_left", "reward_cents", "bonus_cents", "bundle")
@@ -51,21 +51,21 @@ class Replay:
 class Recording:
     """A marketplace that answers as the real one did in the tick that is being played."""
 
-    def __init__(self, records: Records) -> None:
-        self.observations = records.observations()
+    def __init__(self, queries: CampaignQueries) -> None:
+        self.observations = queries.observations()
         self.playing: Observation
         self._calls = defaultdict(list)
         self._work = defaultdict(list)
-        for hit in records.hits():
+        for hit in queries.hits():
             for observation_id, event in hit.history:
                 self._calls[observation_id, hit.serial].append(event)
         fields: dict[int, Fields] = defaultdict(dict)
-        for batch in records.batches:
-            for answer, _, _, hit in records.answers(batch.id):
+        for batch in queries.batches:
+            for answer, _, _, hit in queries.answers(batch.id):
                 place = hit.item_numbers.index(answer.item_number) + 1
                 prefix = f"item{place}." if len(hit.item_numbers) > 1 else ""
                 fields[answer.assignment_id] |= {prefix + name: each for name, each in answer.fields.items()}
-        for work in records.assignments():
+        for work in queries.assignments():
             submission = Submission(
                 work.external_id, work.worker, work.accepted_at, work.submitted_at, "", fields[work.id], None
             )
@@ -74,7 +74,7 @@ class Recording:
     def _happened(self, key: str) -> list[str]:
         return self._calls.get((self.playing.id, _serial(key)), [])
 
-    def observe(self, hits: Sequence[Watched], *, thorough: bool) -> Iterator[Report]:
+    def observe(self, hits: Sequence[KnownHit], *, thorough: bool) -> Iterator[Report]:
         keys = {_serial(hit.key): hit.key for hit in hits}
         for serial, in_progress, closed, lost in self.playing.reports:
             if serial in keys:
@@ -84,11 +84,11 @@ class Recording:
         if not self.playing.complete:
             raise Unavailable("It did not answer then.")
 
-    def post(self, orders: Sequence[Order]) -> Iterator[Posted]:
+    def post(self, orders: Sequence[Order]) -> Iterator[PostedHit]:
         for order in orders:
             events = self._happened(order.key)
             if "posted" in events:
-                yield Posted(order.key, order.key, "")
+                yield PostedHit(order.key, order.key, "")
             elif "unsent" in events:
                 raise OutOfFunds("It took no more then.")
             else:
@@ -98,15 +98,15 @@ class Recording:
                     else Unavailable("No reply came then.")
                 )
 
-    def find(self, keys: Sequence[str]) -> Iterator[Posted]:
-        yield from (Posted(key, key, "") for key in keys if "found" in self._happened(key))
+    def find(self, keys: Sequence[str]) -> Iterator[PostedHit]:
+        yield from (PostedHit(key, key, "") for key in keys if "found" in self._happened(key))
         if not any("searched" in self._happened(key) for key in keys):
             raise Unavailable("The search was cut short then.")
 
-    def withdraw(self, hits: Sequence[Watched]) -> Iterator[str]:
+    def withdraw(self, hits: Sequence[KnownHit]) -> Iterator[str]:
         return (hit.key for hit in hits if "withdrawn" in self._happened(hit.key))
 
-    def reprice(self, hits: Sequence[Watched], listing: Listing) -> None:
+    def reprice(self, hits: Sequence[KnownHit], listing: Listing) -> None:
         if "repriced" not in self._happened(hits[0].key):
             raise Unavailable("No reply came then.")
 
@@ -129,7 +129,7 @@ class Recording:
     def has_paid(self, bonus: Bonus) -> bool:
         return False
 
-    def archive(self, hits: Sequence[Watched]) -> None:
+    def archive(self, hits: Sequence[KnownHit]) -> None:
         return None
 
     def balance_cents(self) -> int:
@@ -143,48 +143,48 @@ def _serial(key: str) -> int:
 def replay(database: Database, campaign_id: int) -> Replay:
     """Works on a scratch copy of the campaign as it began. The recorded one is only read."""
     scratch = Database(MEMORY)
-    with database.records(campaign_id) as records:
-        recording, recorded = Recording(records), _decisions(records)
-        revisions = {number: _revision(records, number) for number in range(1, records.campaign.revision + 1)}
-        campaign = _copy(records.campaign, "name", "key", "seed", "started_at", "cap_cents")
+    with database.queries(campaign_id) as queries:
+        recording, recorded = Recording(queries), _decisions(queries)
+        revisions = {number: _revision(queries, number) for number in range(1, queries.campaign.revision + 1)}
+        campaign = _copy(queries.campaign, "name", "key", "seed", "started_at", "cap_cents")
         campaign.state, clock = State.RUNNING, ManualClock(campaign.started_at)
         batches = [
             (
                 _copy(
                     batch, "position", "columns", "template", "digest", "items", "judged", "answers_wanted"
                 ),
-                list(records.rows(batch.id)),
+                list(queries.rows(batch.id)),
             )
-            for batch in records.batches
+            for batch in queries.batches
         ]
         gold = [
-            (item.cells, item.gold or "") for item in quality_queries.gold_items(records, records.batches[0])
+            (item.cells, item.gold or "") for item in quality_queries.gold_items(queries, queries.batches[0])
         ]
-        quality = Settings.model_validate(records.plan().settings).quality
-        struck = {work.external_id: work for work in records.assignments() if work.struck_in}
-    with scratch.catalogue(writing=True) as catalogue:
-        books = catalogue.add(campaign, batches)
-        books.follow(*revisions[1])
-        books.add_gold(books.batches[0], gold, quality.gold_uses if quality else 0)
+        quality = Settings.model_validate(queries.plan().settings).quality
+        struck = {work.external_id: work for work in queries.assignments() if work.struck_in}
+    with scratch.repository(writing=True) as repository:
+        uow = repository.add(campaign, batches)
+        uow.activate_plan(*revisions[1])
+        uow.add_gold(uow.batches[0], gold, quality.gold_uses if quality else 0)
     copy_id = campaign.id
     loop = Loop(copy_id, recording, scratch, clock)
     for observation in recording.observations:
         recording.playing, clock.time = observation, observation.at
         # Pauses, stops, edits and rejections came from outside the loop.
-        with scratch.books(copy_id) as books:
-            books.campaign.state = observation.state
-            if observation.revision != books.campaign.revision:
-                books.follow(*revisions[observation.revision])
+        with scratch.transaction(copy_id) as uow:
+            uow.campaign.state = observation.state
+            if observation.revision != uow.campaign.revision:
+                uow.activate_plan(*revisions[observation.revision])
             if keys := {key for key, work in struck.items() if work.struck_in == observation.id}:
-                for work in books.assignments():
+                for work in uow.assignments():
                     if work.external_id in keys:
                         work.rejection, work.verdict = (
                             struck[work.external_id].rejection,
                             struck[work.external_id].verdict,
                         )
         loop.tick()
-    with scratch.records(copy_id) as records:
-        replayed = _decisions(records)
+    with scratch.queries(copy_id) as queries:
+        replayed = _decisions(queries)
     scratch.close()
     for n in range(max(len(recorded), len(replayed))):
         was, now = (_terms(each[n]) if n < len(each) else None for each in (recorded, replayed))
@@ -198,20 +198,20 @@ def _copy(row: Row, *columns: str) -> Row:
     return type(row)(**{column: getattr(row, column) for column in columns})
 
 
-def _revision(records: Records, number: int) -> tuple[Plan, list[Policy], int]:
+def _revision(queries: CampaignQueries, number: int) -> tuple[PlanRow, list[PolicyRow], int]:
     plan = _copy(
-        records.plan(number), "revision", "settings", "summary", "starts_at", "pricing_ends_at", "deadline_at"
+        queries.plan(number), "revision", "settings", "summary", "starts_at", "pricing_ends_at", "deadline_at"
     )
     policies = [
-        _copy(records.policy(batch.id, number), "packed", "steady_index", "market_key")
-        for batch in records.batches
+        _copy(queries.policy(batch.id, number), "packed", "steady_index", "market_key")
+        for batch in queries.batches
     ]
     return plan, policies, Settings.model_validate(plan.settings).cap_cents
 
 
-def _decisions(records: Records) -> list[Decision]:
+def _decisions(queries: CampaignQueries) -> list[Decision]:
     return sorted(
-        (each for batch in records.batches for each in records.decisions(batch.id)), key=lambda each: each.id
+        (each for batch in queries.batches for each in queries.decisions(batch.id)), key=lambda each: each.id
     )
 
 

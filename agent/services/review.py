@@ -12,7 +12,7 @@ from agent.loop.manual_review import waiting_message
 from agent.task_pages.escaping import UNSENDABLE
 from storage.database import Database
 from storage.queries import manual_review as review_queries
-from storage.queries.campaign import Records
+from storage.queries.campaign import CampaignQueries
 
 Verdicts = Mapping[str, str | None]
 """By assignment id: the reason for rejecting it, or None to approve it."""
@@ -21,12 +21,12 @@ _LONGEST_REASON = 1000
 _YES, _NO = ("x", "y", "yes", "1", "true", "approve", "approved"), ("", "n", "no", "0", "false")
 
 
-def waiting(records: Records) -> list[dict[str, Any]]:
+def waiting(queries: CampaignQueries) -> list[dict[str, Any]]:
     """Each submission that awaits review, with its items and answers."""
-    works = review_queries.unreviewed(records, records.campaign.as_of)
+    works = review_queries.unreviewed(queries, queries.campaign.as_of)
     ids, items = {work.id for work in works}, defaultdict(list)
-    for batch in records.batches if works else ():
-        for answer, item, work, _ in records.answers(batch.id):
+    for batch in queries.batches if works else ():
+        for answer, item, work, _ in queries.answers(batch.id):
             if work.id in ids:
                 cells = dict(zip(batch.columns, item.cells, strict=True))
                 fields = {name: "|".join(values) for name, values in answer.fields.items()}
@@ -84,14 +84,14 @@ def read_verdicts(path: Path, encoding: str | None = None) -> Verdicts:
 
 def decide(database: Database, campaign_id: int, verdicts: Verdicts) -> tuple[int, int]:
     """Stores all of them or none. Returns how many were approved and rejected; repeats are passed over."""
-    with database.books(campaign_id) as books:
-        name, now = books.campaign.name, books.campaign.as_of
-        if not Settings.model_validate(books.plan().settings).is_reviewed:
+    with database.transaction(campaign_id) as uow:
+        name, now = uow.campaign.name, uow.campaign.as_of
+        if not Settings.model_validate(uow.plan().settings).is_reviewed:
             raise BadInput(
                 f'{name} approves work as it arrives. To review first, set review = "manual" under [work].'
             )
-        known = {work.external_id: work for work in books.assignments()}
-        undecided, chosen = {work.id for work in review_queries.unreviewed(books, now)}, []
+        known = {work.external_id: work for work in uow.assignments()}
+        undecided, chosen = {work.id for work in review_queries.unreviewed(uow, now)}, []
         for key, reason in verdicts.items():
             if (work := known.get(key)) is None:
                 raise BadInput(
@@ -115,10 +115,10 @@ def decide(database: Database, campaign_id: int, verdicts: Verdicts) -> tuple[in
                 raise BadInput(
                     f"{key} is already {was}, which cannot be undone here. Leave it out. Nothing was changed."
                 )
-        review_queries.settle_now(books, chosen, now)
-        if left := review_queries.count_unreviewed(books, now):
-            books.raise_alert("review", waiting_message(name, left), now)
+        review_queries.settle_now(uow, chosen, now)
+        if left := review_queries.count_unreviewed(uow, now):
+            uow.raise_alert("review", waiting_message(name, left), now)
         else:
-            books.clear_alert("review", now)
+            uow.clear_alert("review", now)
         rejected = sum(work.rejection is not None for work in chosen)
         return len(chosen) - rejected, rejected

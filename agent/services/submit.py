@@ -7,10 +7,10 @@ import structlog
 
 from agent.campaign.load import Campaign
 from agent.clock import SystemClock
-from agent.marketplaces.connection import Link
+from agent.marketplaces.connection import Connection
 from agent.planning.planner import make_plan
-from agent.services.create import Storable, enrol
-from agent.services.edit import Begun, find_begun, revise
+from agent.services.create import StoredPlan, create_campaign
+from agent.services.edit import StartedCampaign, find_started, revise
 from policies.goals import Progress
 from storage.database import Database
 
@@ -18,37 +18,41 @@ log = structlog.get_logger()
 
 
 @dataclass(frozen=True)
-class Checked:
+class ValidatedCampaign:
     """There is no `plan` for a campaign that is unchanged, and no `link` to the built-in sandbox."""
 
     campaign: Campaign
-    link: Link | None
-    begun: Begun | None
-    plan: Storable | None
+    connection: Connection | None
+    started: StartedCampaign | None
+    plan: StoredPlan | None
 
     def store(self, database: Database, *, seed: int) -> int:
         """Returns the campaign's id."""
-        campaign, begun, plan = self.campaign, self.begun, self.plan
+        campaign, started, plan = self.campaign, self.started, self.plan
         if plan is None:
-            assert begun
-            if begun.has_ended:
+            assert started
+            if started.has_ended:
                 log.warning(
                     "already_ended",
                     campaign=campaign.settings.name,
                     note="Nothing is posted. A new name starts another.",
                 )
-            return begun.id
-        if begun:
-            revise(database, campaign_id := begun.id, campaign, plan)
+            return started.id
+        if started:
+            revise(database, campaign_id := started.id, campaign, plan)
         else:
             # A deadline of "24h" counts from when there is a plan to follow.
             fixed_end = isinstance(campaign.settings.goal.deadline, datetime)
-            start = plan.start if fixed_end else (self.link.clock if self.link else SystemClock()).now()
-            campaign_id = enrol(database, campaign, plan, start, seed=seed)
+            start = (
+                plan.start
+                if fixed_end
+                else (self.connection.clock if self.connection else SystemClock()).now()
+            )
+            campaign_id = create_campaign(database, campaign, plan, start, seed=seed)
         log.info(
             "planned",
             campaign=campaign.settings.name,
-            **({"changed": begun.changed} if begun else {}),
+            **({"changed": started.changed} if started else {}),
             database=database.label,
             policy=plan.summary["policy"],
             expected_cost=campaign.settings.money(plan.summary["expected_cost_cents"]),
@@ -60,14 +64,14 @@ class Checked:
 
 
 def check(
-    database: Database, campaign: Campaign, link: Link | None, progress: Progress | None = None
-) -> Checked:
-    begun = find_begun(database, campaign)
-    if begun and not begun.changed:
-        return Checked(campaign, link, begun, None)
+    database: Database, campaign: Campaign, connection: Connection | None, progress: Progress | None = None
+) -> ValidatedCampaign:
+    started = find_started(database, campaign)
+    if started and not started.changed:
+        return ValidatedCampaign(campaign, connection, started, None)
     # The built-in sandbox's time stands where the loop left it.
-    now = link.clock.now() if link else begun.last_seen if begun else SystemClock().now()
+    now = connection.clock.now() if connection else started.last_seen if started else SystemClock().now()
     plan = make_plan(
-        campaign, now, history=database, progress=progress, so_far=begun.so_far if begun else None
+        campaign, now, history=database, progress=progress, so_far=started.so_far if started else None
     )
-    return Checked(campaign, link, begun, Storable.of(plan))
+    return ValidatedCampaign(campaign, connection, started, StoredPlan.of(plan))

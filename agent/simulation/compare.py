@@ -79,8 +79,8 @@ def policy_names(text: str) -> list[str]:
     for name in names:
         if name not in known:
             guess = closest(name, known)
-            mend = f"Did you mean {guess}?" if guess else f"Choose from {', '.join(known)}."
-            raise BadInput(f"--policy: there is no policy named {name!r}. {mend}")
+            fix = f"Did you mean {guess}?" if guess else f"Choose from {', '.join(known)}."
+            raise BadInput(f"--policy: there is no policy named {name!r}. {fix}")
     return names
 
 
@@ -113,12 +113,12 @@ def compare(
                 world.truth(settings.market_of(work), work, [start for start, _ in days])
                 for work in settings.work
             ]
-            count, luck = sum(count for _, count in days), 1000 * seed + 20 * number
+            count, run_seed = sum(count for _, count in days), 1000 * seed + 20 * number
             if labelling:
                 first = sum(len(part.cost_cents) for part in outcomes[name])
-                outcomes[name] += labelling.run(plan, truths[0], range(first, first + count), seed=luck)
+                outcomes[name] += labelling.run(plan, truths[0], range(first, first + count), seed=run_seed)
             else:
-                outcomes[name].append(run_plan(plan, truths, runs=count, seed=luck))
+                outcomes[name].append(run_plan(plan, truths, runs=count, seed=run_seed))
     joined = {name: _joined(parts) for name, parts in outcomes.items()}
     results = summarise(joined, by_deadline=horizon is not None)
     if labelling:
@@ -150,12 +150,12 @@ def _run_batch(plan: Plan, batch: BatchPlan, truth: Truth, runs: int, seed: int)
         return buy(batch.job, batch.policy, counts, truth, runs=runs, seed=seed, cap_cents=cap)
     if batch.job:
         return simulate(batch.job, batch.policy, truth, runs=runs, seed=seed, cap_cents=plan.cap_for(batch))
-    assert batch.standing
-    tiers = [(tier.offer, tier.hits) for tier in batch.standing.tiers]
+    assert batch.static
+    tiers = [(tier.offer, tier.hits) for tier in batch.static.tiers]
     hours = finishing_hours(tiers, truth, runs=runs, seed=seed)
     never = np.isinf(hours)
     return Runs(
-        np.where(never, 0, batch.standing.cost_cents), never * batch.answers, np.where(never, math.nan, hours)
+        np.where(never, 0, batch.static.cost_cents), never * batch.answers, np.where(never, math.nan, hours)
     )
 
 

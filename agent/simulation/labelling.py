@@ -9,7 +9,7 @@ import numpy as np
 from agent.campaign.load import Campaign
 from agent.errors import BadInput
 from agent.planning.plan import Plan
-from agent.quality.answer_budget import allowance, gold_share, rule_of
+from agent.quality.answer_budget import answer_budget, gold_share, rule_of
 from agent.quality.gold import load_gold
 from agent.simulation.labels import Labels
 from policies.arrays import Floats, Ints
@@ -24,7 +24,7 @@ _FIGURES = ("accuracy", "f1", "answers_per_item", "certain_share", "certain_accu
 _WORK = 400_000
 _OVERHEAD = 15_000
 _PATIENCE = 5
-_MOST_ANSWERS = 5_000_000
+_MAX_ANSWERS = 5_000_000
 # A run that ends early is scored between this many points of its draw.
 _CUTS = 9
 
@@ -66,9 +66,9 @@ class Labelling:
         settings, batch = campaign.settings, campaign.batches[0]
         if len(campaign.batches) > 1:
             raise BadInput(f"--labels are of one kind of work, and {campaign.path} has several. Keep one.")
-        if batch.count * len(labels.votes) > _MOST_ANSWERS * labels.votes.items:
+        if batch.count * len(labels.votes) > _MAX_ANSWERS * labels.votes.items:
             raise BadInput(
-                f"--labels: {batch.count:,} items would draw on over {_MOST_ANSWERS:,} answers. "
+                f"--labels: {batch.count:,} items would draw on over {_MAX_ANSWERS:,} answers. "
                 "Try it with fewer items."
             )
         quality, classes = settings.quality, labels.class_count
@@ -83,7 +83,7 @@ class Labelling:
                 if quality
                 else by_majority(pool, classes, batch.work.answers_per_item, rng)
             )
-            told = course.told(lambda need: allowance(settings, need, gold).answers, 1 / (1 - gold))
+            told = course.told(lambda need: answer_budget(settings, need, gold).answers, 1 / (1 - gold))
             made.append(
                 Draw(course, truth, told, range(number * runs // draws, (number + 1) * runs // draws))
             )
@@ -96,10 +96,16 @@ class Labelling:
             if shared := range(max(runs.start, draw.runs.start), min(runs.stop, draw.runs.stop)):
                 turn = (shared.start - runs.start) % len(truth.markets)
                 turned = replace(truth, markets=truth.markets[turn:] + truth.markets[:turn])
-                luck, cap = seed * len(self.draws) + number, plan.cap_for(batch)
+                run_seed, cap = seed * len(self.draws) + number, plan.cap_for(batch)
                 parts.append(
                     buy(
-                        batch.job, batch.policy, draw.told, turned, runs=len(shared), seed=luck, cap_cents=cap
+                        batch.job,
+                        batch.policy,
+                        draw.told,
+                        turned,
+                        runs=len(shared),
+                        seed=run_seed,
+                        cap_cents=cap,
                     )
                 )
         return parts

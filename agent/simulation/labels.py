@@ -9,8 +9,8 @@ import numpy as np
 
 from agent.errors import BadInput
 from agent.files.tables import Table, is_blank, read_table
-from agent.quality.votes import MOST_CLASSES, class_key
-from agent.units import counted
+from agent.quality.votes import MAX_CLASSES, class_key
+from agent.units import pluralise
 from policies.arrays import Ints
 from policies.quality import UNKNOWN, Votes
 
@@ -75,11 +75,11 @@ def read_labels(path: Path, truth_path: Path | None = None, declared: Sequence[s
         if not (item and worker):
             place = table.place(position, columns[bool(item)])
             raise BadInput(f"{place} is empty. Each answer needs its item and its worker.")
-        if (answer := _class(answer)) not in classes and (declared or len(classes) == MOST_CLASSES):
+        if (answer := _class(answer)) not in classes and (declared or len(classes) == MAX_CLASSES):
             problem = (
                 f"is not one of quality.classes ({', '.join(declared)}). Add it there, or remove the row"
                 if declared
-                else f"makes over {MOST_CLASSES} different answers. They must be classes, not free text"
+                else f"makes over {MAX_CLASSES} different answers. They must be classes, not free text"
             )
             raise BadInput(f"{table.place(position, columns[2])} {problem}.")
         classes[answer] = None
@@ -100,7 +100,7 @@ def read_labels(path: Path, truth_path: Path | None = None, declared: Sequence[s
             read_table(truth_path) if truth_path else table, items, numbers, apart=bool(truth_path)
         )
     if skipped := len(table.rows) - len(rows):
-        notes.append(f"{path}: left out {counted(skipped, 'row')} with no answer, or a worker's repeat.")
+        notes.append(f"{path}: left out {pluralise(skipped, 'row')} with no answer, or a worker's repeat.")
     if (known := int((truth != UNKNOWN).sum())) == 0:
         notes.append(f"{path}: no truth is given, so no accuracy is. Add a truth column, or --labels-truth.")
     elif known < len(items):

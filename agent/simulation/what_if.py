@@ -19,13 +19,13 @@ from agent.marketplaces.registry import rules_of
 from agent.planning.planner import make_plan
 from agent.planning.timing import horizon_of
 from agent.simulation.compare import run_plan, summarise
-from agent.units import counted, dollars, span
+from agent.units import format_duration, format_money, pluralise
 from policies.fitting.demand import markets_met
 from policies.fitting.market import fit_market
 from policies.fitting.records import WEEK, Record, Takes
 from policies.goals import Progress
 from policies.simulation import Truth
-from storage.queries.campaign import Records
+from storage.queries.campaign import CampaignQueries
 
 _HOUR = timedelta(hours=1)
 _MARKETS = 200
@@ -45,23 +45,23 @@ class Past:
     notes: Sequence[str] = ()
 
 
-def past_campaign(records: Records) -> Past:
+def past_campaign(queries: CampaignQueries) -> Past:
     """From its start, with the settings that it ended under."""
-    stored, plan = records.campaign, records.plan()
+    stored, plan = queries.campaign, queries.plan()
     settings = Settings.model_validate(plan.settings)
     if plan.deadline_at and plan.pricing_ends_at:
         times = {"deadline": plan.deadline_at, "margin": plan.deadline_at - plan.pricing_ends_at}
         settings = settings.model_copy(update={"goal": settings.goal.model_copy(update=times)})
     kinds = tuple(
-        Batch(work, batch.items) for work, batch in zip(settings.work, records.batches, strict=True)
+        Batch(work, batch.items) for work, batch in zip(settings.work, queries.batches, strict=True)
     )
-    batches = batches_of(records)
+    batches = batches_of(queries)
     return Past(
         stored.name,
         Campaign(Path(stored.name), settings, kinds),
         stored.started_at,
         batches,
-        sum(batch.answers_wanted - batch.answers_done for batch in records.batches),
+        sum(batch.answers_wanted - batch.answers_done for batch in queries.batches),
         ["This campaign was a rehearsal in a sandbox, so its demand is not a real market's."]
         * batches[0].rehearsal,
     )
@@ -75,7 +75,9 @@ def past_file(source: Source, campaign: Campaign, now: datetime) -> Past:
             "--db."
         )
     if len(campaign.batches) > 1:
-        raise campaign.complaint("work", "one results file is one kind of work. Give a campaign with one.")
+        raise campaign.validation_error(
+            "work", "one results file is one kind of work. Give a campaign with one."
+        )
     batch = _as_one(source, campaign)
     start = time_at(min(spell.start for spell in batch.record.spells))
     settings, kind = campaign.settings, campaign.batches[0]
@@ -95,7 +97,7 @@ def past_file(source: Source, campaign: Campaign, now: datetime) -> Past:
     if count != kind.count:
         notes.append(
             "The policies buy as much work as the file has, not the campaign's "
-            f"{counted(kind.count, 'item')}, and may spend up to {dollars(settings.cap_cents)} on it."
+            f"{pluralise(kind.count, 'item')}, and may spend up to {format_money(settings.cap_cents)} on it."
         )
     if rejected := source.details.get("rejected"):
         notes.append(
@@ -202,7 +204,8 @@ def _truth(
     seen = timedelta(hours=max(spell.end for spell in record.counted_spells) - start)
     if horizon is None or seen < horizon:
         notes.append(
-            f"The record shows demand for {span(seen)}. After that it is extrapolated, at the level of the "
+            f"The record shows demand for {format_duration(seen)}. After that it is extrapolated, "
+            "at the level of the "
             "record's later half and with the forecast's pattern. Real batches tend to slow as they age."
         )
     # Arrivals repeat at their end, so with no deadline they must reach well past the record.
@@ -213,7 +216,7 @@ def _truth(
         markets = markets_met(record, market, start=start, hours=hours, draws=_MARKETS, seed=seed)
     except ValueError as error:
         key = past.campaign.settings.key_of(work, "market.take")
-        raise past.campaign.complaint(
+        raise past.campaign.validation_error(
             key, f"{error} in {batch.name}. Give a rate for it, or a curve."
         ) from None
     return Truth(markets, fit.runs.sample(_RUN_LENGTHS) if fit.runs else None), notes

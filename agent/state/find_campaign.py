@@ -14,12 +14,12 @@ from storage.errors import StorageError
 
 def campaign_named(database: Database, name: str) -> int:
     name = _name_in(Path(name)) if "/" in name or name.endswith(".toml") else name
-    with database.catalogue() as catalogue:
-        if found := catalogue.named(name):
+    with database.repository() as repository:
+        if found := repository.named(name):
             return found.id
-        names = [campaign.name for campaign in catalogue.campaigns()]
+        names = [campaign.name for campaign in repository.campaigns()]
     guess = closest(name, names)
-    mend = (
+    fix = (
         f"Did you mean {guess}?"
         if guess
         else f"It has: {', '.join(names[:20])}."
@@ -27,7 +27,7 @@ def campaign_named(database: Database, name: str) -> int:
         else "It has none yet."
     )
     raise BadInput(
-        f"{database.label} has no campaign named {name!r}. {mend} One is stored when it is first run."
+        f"{database.label} has no campaign named {name!r}. {fix} One is stored when it is first run."
     )
 
 
@@ -39,14 +39,14 @@ def _name_in(path: Path) -> str:
 def refuse_a_second_database(address: str, campaigns: Sequence[Campaign]) -> None:
     """The default database is in the current folder, so running from another would buy the work again."""
     for campaign in campaigns:
-        if Path(address).is_file() and _has_begun(Path(address), campaign.settings.name):
+        if Path(address).is_file() and _has_started(Path(address), campaign.settings.name):
             continue
         folder = campaign.path.resolve().parent
         for other in (folder / address, folder.parent / address):
             if (
                 other.is_file()
                 and other != Path(address).resolve()
-                and _has_begun(other, campaign.settings.name)
+                and _has_started(other, campaign.settings.name)
             ):
                 raise BadInput(
                     f"{campaign.settings.name} has already begun in {other}, "
@@ -56,11 +56,11 @@ def refuse_a_second_database(address: str, campaigns: Sequence[Campaign]) -> Non
                 )
 
 
-def _has_begun(path: Path, name: str) -> bool:
+def _has_started(path: Path, name: str) -> bool:
     with (
         suppress(StorageError),
         closing(Database(str(path), create=False)) as database,
-        database.catalogue() as catalogue,
+        database.repository() as repository,
     ):
-        return catalogue.named(name) is not None
+        return repository.named(name) is not None
     return False

@@ -14,17 +14,17 @@ from policies.policy import Policy
 _SMALL_BYTES = 100_000
 _OPEN_AT_ONCE = 4
 # The allocator keeps what a thread has freed for that thread, so tables are all made by the same one.
-_opener = ThreadPoolExecutor(1)
+_loader = ThreadPoolExecutor(1)
 
 
-class Shelved:
+class CachedPolicy:
     """A stored policy. Its tables take megabytes and are asked once an interval, so they wait on disk."""
 
     def __init__(self, packed: bytes) -> None:
         policy = unpack(packed)
         self.menu = policy.menu
         self._kept: tuple[Policy, bytes] | None = policy, packed
-        self._turn = threading.Lock()
+        self._lock = threading.Lock()
         # With no room on disk, memory will do.
         with suppress(OSError):
             if len(packed) > _SMALL_BYTES:
@@ -35,16 +35,16 @@ class Shelved:
                 self._kept = None
 
     def open(self) -> Policy:
-        return self._kept[0] if self._kept else _taken_down(self)
+        return self._kept[0] if self._kept else _load(self)
 
     def read(self) -> bytes:
         if self._kept:
             return self._kept[1]
-        with self._turn:
+        with self._lock:
             self._file.seek(0)
             return self._file.read()
 
 
 @lru_cache(maxsize=_OPEN_AT_ONCE)
-def _taken_down(shelved: Shelved) -> Policy:
-    return _opener.submit(lambda: unpack(shelved.read())).result()
+def _load(cached_policy: CachedPolicy) -> Policy:
+    return _loader.submit(lambda: unpack(cached_policy.read())).result()

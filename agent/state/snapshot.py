@@ -9,34 +9,34 @@ from agent.campaign.settings import Settings, Work
 from agent.marketplaces.interface import Listing, Rules
 from agent.marketplaces.listing import listing_of
 from agent.marketplaces.registry import rules_of
-from agent.state.policy_cache import Shelved
+from agent.state.policy_cache import CachedPolicy
 from agent.state.timetable import Timetable
 from agent.task_pages.template import Template
 from policies.arrays import Floats
 from policies.market import Market
 from policies.offers import Menu, Offer
 from policies.policy import Policy
-from storage.queries.campaign import Records
+from storage.queries.campaign import CampaignQueries
 from storage.tables import Hit
 
 
 @dataclass(frozen=True)
-class BatchSetup:
+class BatchSnapshot:
     id: int
     work: Work
     template: Template
     market: Market
-    shelved: Shelved
+    cached_policy: CachedPolicy
     steady_index: int
     """An offer that would do the whole batch in the time allowed, for when the plan has run out."""
 
     @property
     def policy(self) -> Policy:
-        return self.shelved.open()
+        return self.cached_policy.open()
 
     @property
     def menu(self) -> Menu:
-        return self.shelved.menu
+        return self.cached_policy.menu
 
     @cached_property
     def take_rates(self) -> Floats:
@@ -44,26 +44,28 @@ class BatchSetup:
 
 
 @dataclass(frozen=True)
-class Setup:
+class CampaignSnapshot:
     id: int
     key: str
     revision: int
     settings: Settings
     rules: Rules
     timetable: Timetable
-    batches: tuple[BatchSetup, ...]
+    batches: tuple[BatchSnapshot, ...]
 
     @classmethod
-    def read(cls, records: Records, revision: int | None = None) -> "Setup":
-        campaign, plan = records.campaign, records.plan(revision)
+    def read(cls, queries: CampaignQueries, revision: int | None = None) -> "CampaignSnapshot":
+        campaign, plan = queries.campaign, queries.plan(revision)
         settings = Settings.model_validate(plan.settings)
         batches = []
-        for batch, work in zip(records.batches, settings.work, strict=True):
-            stored = records.policy(batch.id, plan.revision)
+        for batch, work in zip(queries.batches, settings.work, strict=True):
+            stored = queries.policy(batch.id, plan.revision)
             template = Template(batch.template, batch.columns, work.columns)
             market = market_of(settings.market_of(work), work.seconds_per_item, plan.starts_at)
             batches.append(
-                BatchSetup(batch.id, work, template, market, Shelved(stored.packed), stored.steady_index)
+                BatchSnapshot(
+                    batch.id, work, template, market, CachedPolicy(stored.packed), stored.steady_index
+                )
             )
         timetable = Timetable(
             plan.starts_at,
@@ -91,5 +93,5 @@ class Setup:
             self.settings.marketplace.currency,
         )
 
-    def batch_of(self, hit: Hit) -> BatchSetup:
+    def batch_of(self, hit: Hit) -> BatchSnapshot:
         return next(batch for batch in self.batches if batch.id == hit.batch_id)

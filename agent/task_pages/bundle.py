@@ -18,7 +18,7 @@ _START, _END = "<!--ft-item-->", "<!--/ft-item-->"
 _DATA = re.compile(r'<script type="application/json" id="ft-bundle">(.*?)</script>', re.DOTALL)
 _NUMBERED = re.compile(r"item([1-9][0-9]{0,5})\.(.*)", re.DOTALL)
 _UNSTORABLE = re.compile("[\0\ud800-\udfff]")
-_MOST_CROWD_FIELDS = 500
+_MAX_CROWD_FIELDS = 500
 
 
 def join(parts: Sequence[str], values: Sequence[str]) -> str:
@@ -73,7 +73,7 @@ def _with_crowd_fields(fields: Fields) -> Fields:
         [answers] = json.loads(fields["taskAnswers"][0])
     except (LookupError, ValueError, TypeError, RecursionError):
         return fields
-    found = islice(_leaves(answers, ()), _MOST_CROWD_FIELDS) if isinstance(answers, dict) else ()
+    found = islice(_leaves(answers, ()), _MAX_CROWD_FIELDS) if isinstance(answers, dict) else ()
     # A \u escape can spell half a character or NUL, which no database would store.
     return {
         _UNSTORABLE.sub("\ufffd", name): [_UNSTORABLE.sub("\ufffd", text)] for name, text in found

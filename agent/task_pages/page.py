@@ -8,7 +8,7 @@ from importlib.resources import files
 from agent.task_pages.bundle import alone, join, script_json
 from agent.task_pages.escaping import without_forms
 from agent.task_pages.template import Template
-from agent.units import counted, dollars
+from agent.units import format_money, pluralise
 from policies.offers import Offer
 
 _HEAD = '<!DOCTYPE html><html><head><meta charset="utf-8"><meta name="viewport" content="width=device-width">'
@@ -74,10 +74,11 @@ def render_page(
         return f'{scripts}<ft-task style="display:block">{body}</ft-task>'
     if bundled or not template.has_form:
         body = f"{_FORM}{body}</form>"
-    bonus = f" and a bonus of {dollars(offer.bonus_cents, currency)}" if offer.bonus_cents else ""
+    bonus = f" and a bonus of {format_money(offer.bonus_cents, currency)}" if offer.bonus_cents else ""
     pay = (
-        f'<p id="ft-pay" style="{_BANNER}">This HIT pays {dollars(offer.reward_cents, currency)}{bonus} for '
-        f"{counted(len(items), 'item')}."
+        f'<p id="ft-pay" style="{_BANNER}">This HIT pays {format_money(offer.reward_cents, currency)}{bonus} '
+        "for "
+        f"{pluralise(len(items), 'item')}."
         '<b id="ft-preview" hidden> This is a preview: accept the HIT to submit it.</b></p>'
     )
     return f"{_HEAD}<title>Task</title>{scripts}</head><body>{pay}{body}</body></html>"

@@ -73,9 +73,9 @@ class Template:
         if not re.fullmatch(r"\w[\w .-]*", found[1]):
             return None
         guess = closest(name, self.columns)
-        mend = f"Did you mean ${{{guess}}}?" if guess else f"Their columns are {', '.join(self.columns)}."
+        fix = f"Did you mean ${{{guess}}}?" if guess else f"Their columns are {', '.join(self.columns)}."
         line = self.source.count("\n", 0, found.start()) + 1
-        raise TemplateError(f"the items have no column for {found[0]}. {mend}", line)
+        raise TemplateError(f"the items have no column for {found[0]}. {fix}", line)
 
     @property
     def has_placeholders(self) -> bool:

@@ -20,7 +20,7 @@ from policies.arrays import Floats, Ints
 _REACH = 10
 
 
-def ladder(top: float, ratio: float) -> Ints:
+def count_grid(top: float, ratio: float) -> Ints:
     """0, 1, 2, … and then rungs about `ratio` apart, ending at `top`."""
     rungs = [0]
     while rungs[-1] < top:
@@ -50,7 +50,7 @@ def _poisson_unsold(supply: Ints, mean: Floats) -> Floats:
 
 
 def unsold_table(mean_hits: Floats, supply: Ints, run: float) -> Floats:
-    """E (k − X)⁺, [mean, k], for each k of a `ladder`.
+    """E (k − X)⁺, [mean, k], for each k of a `count_grid`.
 
     A number of visits between two rungs is shared between them, which keeps the mean.
     """

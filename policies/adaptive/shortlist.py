@@ -15,9 +15,9 @@ from policies.arrays import Floats, Ints
 from policies.hull import lower_hull
 from policies.offers import Menu, bundles, costs
 
-_MOST_BUNDLES = 4
-_MOST_OF_ONE_BUNDLE = 32
-_MOST_TABULATED = 64
+_MAX_BUNDLES = 4
+_MAX_OF_ONE_BUNDLE = 32
+_MAX_TABULATED = 64
 # Offers this far below the pivot sell nothing in any market that is tabulated.
 _SLOWEST = 1e-6
 
@@ -33,7 +33,7 @@ class Shortlist:
     def of(cls, menu: Menu, take: Floats, pivot: float) -> Self:
         cost, bundle = costs(menu), bundles(menu)
         hulls = _best_bundles(cost / bundle, take, bundle, pivot)
-        most = min(_MOST_OF_ONE_BUNDLE, _MOST_TABULATED // len(hulls))
+        most = min(_MAX_OF_ONE_BUNDLE, _MAX_TABULATED // len(hulls))
         tabulated, start = [], 0
         for hull in hulls:
             # Closest together near the pivot, and where a cent is a large share of the cost.
@@ -92,7 +92,7 @@ def _best_bundles(cost_per_item: Floats, take: Floats, bundle: Ints, pivot: floa
         return float(np.interp(speeds, take[hull], cost_per_item[hull]).sum())
 
     kept = {min(hulls), int(bundle[fastest_offer(cost_per_item, take)])}
-    while len(kept) < min(len(hulls), _MOST_BUNDLES):
+    while len(kept) < min(len(hulls), _MAX_BUNDLES):
         kept.add(min(sorted(hulls.keys() - kept), key=lambda size: bill(kept | {size})))
     return [hulls[size] for size in sorted(kept)]
 

@@ -43,17 +43,17 @@ from policies.policy import Policy
 from policies.table import TablePolicy
 
 # The least stake, and the most that doubt alone can call for, as shares of the batch's cost.
-_LEAST_STAKE, _MOST_STAKE = 0.004, 0.05
+_MIN_STAKE, _MAX_STAKE = 0.004, 0.05
 # Where the fastest offer itself falls short, the policy may fall this many times as short, and half
 # the goal's allowance more.
 _NEAR_ENOUGH = 1.5
-_MOST_TRIALS = 5
+_MAX_TRIALS = 5
 # The search stops when another trial could save no more than this share of the cost.
 _WORTH_A_TRIAL = 0.02
 # A price of lateness this many times the largest bill leaves cost no say.
 _INSISTENT = 1e5
 _SIMULATED_INTERVALS = 120_000
-_FEWEST_RUNS, _MOST_RUNS = 300, 2_000
+_FEWEST_RUNS, _MAX_RUNS = 300, 2_000
 
 
 @dataclass(frozen=True)
@@ -121,7 +121,7 @@ class _Planner:
         self._learner = learner = Learner.for_job(job, doubt)
         self._shortlist = Shortlist.of(job.menu, learner.take, learner.pivot)
         self._induction = Induction(job.items, learner, self._shortlist.columns, costs(job.menu))
-        runs = min(max(_SIMULATED_INTERVALS // job.steps, _FEWEST_RUNS), _MOST_RUNS)
+        runs = min(max(_SIMULATED_INTERVALS // job.steps, _FEWEST_RUNS), _MAX_RUNS)
         self._believed = Markets.believed(job, learner, learner.prior(1), runs, seed)
         self._forecast = Markets.as_forecast(job, runs // 2)
 
@@ -146,7 +146,7 @@ class _Trial:
 
     def __init__(self, planner: _Planner, goal: Confidence | MaxUnfinished, price: float) -> None:
         self._planner, self._goal, self.price = planner, goal, price
-        # Whatever the price, an item that is far past the allowance is worth the dearest offer.
+        # Whatever the price, an item that is far past the allowance is worth the costliest offer.
         if isinstance(goal, Confidence):
             lateness = Lateness(lump=price, each=planner.dearest_cents)
         else:
@@ -172,14 +172,14 @@ def _meet(
     bound = max(1.0, _NEAR_ENOUGH * unavoidable + 0.5)
     allowed = goal.items if isinstance(goal, MaxUnfinished) else 1 - goal.level
     bill, dearest = planner.usual_cents * job.items, planner.dearest_cents
-    lowest = _LEAST_STAKE * bill / allowed
-    most_for_doubt = max(_MOST_STAKE * bill, dearest) / allowed + 2 * dearest
+    lowest = _MIN_STAKE * bill / allowed
+    most_for_doubt = max(_MAX_STAKE * bill, dearest) / allowed + 2 * dearest
 
     price = lowest if isinstance(goal, Confidence) else max(lowest, 2 * planner.usual_cents)
     failed: _Trial | None = None
     passed: _Trial | None = None
     to_save = math.inf
-    for count in range(_MOST_TRIALS):
+    for count in range(_MAX_TRIALS):
         trial = _Trial(planner, goal, price)
         excess = trial.excess(bound if price < most_for_doubt else math.inf)
         if progress:

@@ -14,9 +14,9 @@ in price at the very end, and the policy would leave too much until then.
 
 Three things keep the work and the tables small at any size:
 
-- V is held at a ladder of n, and is linear between rungs.
+- V is held at a grid of n, and is linear between its points.
 - Far from the deadline, intervals are joined into stages that hold one offer.
-- Expectations are taken at a ladder of mean demands, and are linear between those.
+- Expectations are taken at a grid of mean demands, and are linear between those.
 
 A regret is stored in one byte, on a logarithmic scale.
 """
@@ -30,7 +30,7 @@ from numpy.typing import NDArray
 from scipy import linalg
 
 from policies.adaptive.belief import Learner, Parts
-from policies.adaptive.counts import ladder, unsold_table
+from policies.adaptive.counts import count_grid, unsold_table
 from policies.arrays import Floats, Ints
 
 _LEVEL_RATIO = 1.09
@@ -39,7 +39,7 @@ _MEAN_RATIO = 1.15
 # A stage holds one interval, or else at most this share of the arrivals that come after it.
 _STAGE_SHARE = 0.125
 _WIDEST_SPACING = 0.35
-_LEAST_REGRET_CENTS = 0.01
+_MIN_REGRET_CENTS = 0.01
 # This many runs at a time stay within the processor's cache.
 _CHUNK = 256
 _TINY = 1e-300
@@ -125,7 +125,7 @@ class _Moves:
 
     @classmethod
     def of(cls, levels: Ints, bundle: int, run: float) -> Self:
-        supply = ladder(levels[-1] / bundle, _SUPPLY_RATIO)
+        supply = count_grid(levels[-1] / bundle, _SUPPLY_RATIO)
         # At the top, even the whole batch sells out in all but 10⁻¹³ of intervals.
         top = 2 * supply[-1] + 30 * run
         means = np.append(0.0, np.geomspace(0.02, top, math.ceil(math.log(top / 0.02, _MEAN_RATIO))))
@@ -159,7 +159,7 @@ class Induction:
         """`offers` are the menu indexes to tabulate, and `cost` is for the whole menu."""
         self._cost, bundle = cost[offers], learner.bundle[offers]
         unit = int(np.gcd.reduce(bundle))
-        self._levels = unit * ladder(items / unit, _LEVEL_RATIO)
+        self._levels = unit * count_grid(items / unit, _LEVEL_RATIO)
         self._starts = _stage_starts(learner.arrivals[:-1])
         self._arrivals = np.add.reduceat(learner.arrivals[:-1], self._starts)
         variances = learner.drift_variance * np.add.reduceat(learner.hours[:-1], self._starts)
@@ -183,7 +183,7 @@ class Induction:
         # Regret changes slowly with many items left, so every other level will do there.
         kept = np.flatnonzero((np.arange(count) <= 12) | (np.arange(count)[::-1] % 2 == 0))
         worst = float(lateness.cents(self._levels[-1:])[0] + self._cost.max() * self._levels[-1])
-        stride = math.log1p(max(worst, 1.0) / _LEAST_REGRET_CENTS) / 255
+        stride = math.log1p(max(worst, 1.0) / _MIN_REGRET_CENTS) / 255
 
         codes = np.empty((len(self._starts), len(kept), hypotheses * scales, offers), dtype=np.uint8)
         value = np.tile(lateness.cents(self._levels), (hypotheses, scales, 1))
@@ -203,9 +203,9 @@ class Induction:
             value = np.take_along_axis(q, chosen, axis=2)[:, :, 0]
             stored = q.take(kept, axis=3)
             regret = (stored - stored.min(axis=2, keepdims=True)).astype(np.float32)
-            code = np.rint(np.log1p(regret / _LEAST_REGRET_CENTS) / stride).clip(0, 255).astype(np.uint8)
+            code = np.rint(np.log1p(regret / _MIN_REGRET_CENTS) / stride).clip(0, 255).astype(np.uint8)
             codes[stage] = np.moveaxis(code.reshape(-1, offers, len(kept)), 2, 0)
-        cents = (_LEAST_REGRET_CENTS * np.expm1(stride * np.arange(256))).astype(np.float32)
+        cents = (_MIN_REGRET_CENTS * np.expm1(stride * np.arange(256))).astype(np.float32)
         return Tables(self._starts, self._levels[kept], self._log_scales, codes, cents)
 
 

@@ -32,7 +32,7 @@ from policies.limits import check_size
 from policies.offers import bundles, costs
 from policies.table import TablePolicy
 
-# As multiples of the dearest HIT. Past the upper one, prices would be lost in the penalty's rounding.
+# As multiples of the costliest HIT. Past the upper one, prices would be lost in the penalty's rounding.
 _PENALTY_RANGE = (1e-4, 1e9)
 _INSISTENT_PENALTY = 1e3
 _PRESSING_CAP = 3

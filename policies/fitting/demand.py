@@ -7,7 +7,7 @@ overall k,
     k_h | y_h ~ Gamma(a + y_h / φ, a / k + e_h / φ)
 
 and a is set so that the prior explains the spread among the hours that the bursts do not. Hours after the
-record ends carry on at the level of its later half, with a day's luck.
+record ends carry on at the level of its later half, with a random day effect.
 """
 
 import math
@@ -21,8 +21,8 @@ from policies.fitting.rates import DAY_SPREAD
 from policies.fitting.records import Record
 from policies.market import Arrivals, LogitTake, Market
 
-_LEAST_SHAPE = 0.5
-_MOST_SHAPE = 50.0
+_MIN_SHAPE = 0.5
+_MAX_SHAPE = 50.0
 
 
 def markets_met(
@@ -44,13 +44,13 @@ def markets_met(
     # Half a visit is Jeffreys' prior, and leaves some demand where none was seen.
     overall = (taken.sum() + 0.5) / expected.sum()
     excess = float(np.sum((taken - overall * expected) ** 2 - taken) / np.sum((overall * expected) ** 2))
-    shape = max(_LEAST_SHAPE, 1 / max(excess, 1 / _MOST_SHAPE))
+    shape = max(_MIN_SHAPE, 1 / max(excess, 1 / _MAX_SHAPE))
     rng = np.random.default_rng(seed)
     levels = rng.gamma(taken.sum() + 0.5, size=(draws, 1)) / expected.sum()
     during = rng.gamma(shape + taken, size=(draws, seen)) / (shape / levels + expected)
     later = slice(seen // 2, seen)
-    luck = rng.lognormal(-(DAY_SPREAD**2) / 2, DAY_SPREAD, draws)
-    after = np.average(during[:, later], axis=1, weights=expected[later] + 1e-12) * luck
+    day_effect = rng.lognormal(-(DAY_SPREAD**2) / 2, DAY_SPREAD, draws)
+    after = np.average(during[:, later], axis=1, weights=expected[later] + 1e-12) * day_effect
     scales = np.column_stack([during, np.repeat(after[:, None], len(usual) - seen, axis=1)])
     return tuple(replace(forecast, arrivals=Arrivals(tuple((row * usual).tolist()))) for row in scales)
 

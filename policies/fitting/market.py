@@ -28,7 +28,7 @@ PATTERN_HOURS = 48
 _ASSUMED_SECONDS = 60.0
 _M = 2000.0
 _CONVENTIONAL_TOP_TAKE = 0.02
-_MOST_TAKE = 0.5
+_MAX_TAKE = 0.5
 _VAGUE_RATIO = 4.0
 
 
@@ -92,7 +92,7 @@ def fit_market(records: Sequence[Record], traffic: Sequence[Traffic] = ()) -> Ma
         return MarketFit(pace, _scaled(pace, level), False, patterned, take, runs, work)
 
     series = Cells.joined([cells_of_traffic(each, number) for number, each in enumerate(traffic)])
-    market = fit_rates(series, patterned=True, own_luck=False)
+    market = fit_rates(series, patterned=True, batch_effect=False)
     level = market.mean.value
     if cells is None:
         return MarketFit(market, _scaled(market, level), True, True, None, runs, work)
@@ -124,7 +124,7 @@ def _fit_take(
     assumed = math.isnan(pace.pay)
     pay = ASSUMED_WAGE_CENTS * seconds / 3600 if assumed else pace.pay
     pay_range = None if assumed else (float(np.nanmin(cells.pay)), float(np.nanmax(cells.pay)))
-    if arrivals is None or pace.mean.value > _MOST_TAKE * arrivals:
+    if arrivals is None or pace.mean.value > _MAX_TAKE * arrivals:
         fastest = pace.mean.value * math.exp(min(slope * (pay_range[1] - pay), 10) if pay_range else 0)
         arrivals = max(ARRIVALS_2014, fastest / _CONVENTIONAL_TOP_TAKE)
     share = pace.mean.value / arrivals

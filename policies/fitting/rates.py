@@ -1,6 +1,6 @@
 """How fast items are taken, by hour of the week and by pay.
 
-    log rate = level + slope × (pay − usual pay) + pattern(hour of week) + batch's luck + day's luck
+    log rate = level + slope × (pay − usual pay) + pattern(hour of week) + batch effect + day effect
 
 The pattern is a daily wave, with shrunken corrections for the hour of the day, the weekday and the hour of
 the week. Luck is in the model so that one good batch or day is not mistaken for a law, and so that a policy
@@ -26,7 +26,7 @@ DAY_SPREAD = 0.2
 
 _PATTERN_SPREAD = 0.3
 _VAGUE = 10.0
-_MOST_DAYS = 400
+_MAX_DAYS = 400
 
 
 @dataclass(frozen=True)
@@ -42,8 +42,10 @@ class Rates:
     slope: Estimate | None
 
 
-def fit_rates(cells: Cells, *, patterned: bool, own_luck: bool = True, slope: float | None = None) -> Rates:
-    """Without `own_luck`, a lone series is the market itself and not one draw from it."""
+def fit_rates(
+    cells: Cells, *, patterned: bool, batch_effect: bool = True, slope: float | None = None
+) -> Rates:
+    """Without `batch_effect`, a lone series is the market itself and not one draw from it."""
     priced = ~np.isnan(cells.pay)
     # Cells with no pay show the pattern, but the level only if there are no others.
     anchors = priced if cells.items[priced].any() else np.ones_like(priced)
@@ -62,7 +64,7 @@ def fit_rates(cells: Cells, *, patterned: bool, own_luck: bool = True, slope: fl
         groups["slope"] = Group(_column(above / width), _VAGUE, fixed=True)
     if not anchors.all():
         groups["unpriced"] = Group(_column(~anchors), _VAGUE, fixed=True)
-    if own_luck or np.ptp(cells.batch):
+    if batch_effect or np.ptp(cells.batch):
         groups["batch"] = Group(_indicators(cells.batch), BATCH_SPREAD)
     days = _days(cells)
     groups["day"] = Group(_indicators(days), DAY_SPREAD)
@@ -75,15 +77,17 @@ def fit_rates(cells: Cells, *, patterned: bool, own_luck: bool = True, slope: fl
     for name, group in week.items():
         picks[:, fit.places[name]] = group.columns.toarray()
     # Luck averages 0 in logs, which undercounts busy days. Matching the total makes the rate a mean.
-    luck = fit.of("day")[days]
-    usual_luck = np.bincount(cells.batch, luck)[cells.batch] / np.bincount(cells.batch)[cells.batch]
-    steady = fit.mean * np.exp(usual_luck - luck)
+    day_effect = fit.of("day")[days]
+    usual_day_effect = (
+        np.bincount(cells.batch, day_effect)[cells.batch] / np.bincount(cells.batch)[cells.batch]
+    )
+    steady = fit.mean * np.exp(usual_day_effect - day_effect)
     scale = crude * cells.items[anchors].sum() / steady[anchors].sum()
     rates = scale * np.exp(picks @ fit.effects)
     variances = np.sum(picks @ fit.covariance * picks, axis=1) + (0 if patterned else _PATTERN_SPREAD**2)
     overall = rates @ picks / rates.sum()
 
-    # The spread of luck is itself learnt, from the days seen and a prior that is worth about four more.
+    # The spread of day effects is learnt from the days seen, and a prior that is worth about four more.
     t = float(special.stdtrit(int(days.max()) + 4, (1 + LEVEL) / 2))
     measured = None
     if "slope" in groups:
@@ -120,7 +124,7 @@ def _pattern(hour: Ints) -> dict[str, Group]:
 def _days(cells: Cells) -> Ints:
     """A number for each batch's day. Over years they are longer than a day, to keep the regression small."""
     days = np.unique(np.column_stack([cells.batch, cells.hour // 24]), axis=0, return_inverse=True)[1].ravel()
-    return np.asarray(days // (days.max() // _MOST_DAYS + 1))
+    return np.asarray(days // (days.max() // _MAX_DAYS + 1))
 
 
 def _column(values: ArrayLike) -> sparse.csr_array:

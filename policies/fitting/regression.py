@@ -18,9 +18,9 @@ from policies.arrays import Floats
 from policies.fitting.cells import Cells
 
 _PRIOR_EFFECTS = 2
-_MOST_STEPS = 100
+_MAX_STEPS = 100
 _LONGEST_STEP = 2.0
-_MOST_CORRELATION = 0.8
+_MAX_CORRELATION = 0.8
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,7 @@ def regress(cells: Cells, exposure: Floats, groups: Mapping[str, Group]) -> Regr
     def weighted(weights: Floats) -> Floats:
         return np.asarray((x.T @ sparse.diags_array(weights) @ x).toarray())
 
-    for _ in range(_MOST_STEPS):
+    for _ in range(_MAX_STEPS):
         mean, dispersion = exposure * np.exp(x @ theta), phi * cells.bursts
         precision = 1 / np.repeat(list(variance.values()), sizes)
         covariance = np.asarray(np.linalg.inv(weighted(mean / dispersion) + np.diag(precision)), np.float64)
@@ -86,7 +86,5 @@ def _dispersion(cells: Cells, mean: Floats, fitted_away: float) -> float:
     if squares <= 0 or expected <= 0.05 * mean.sum():
         return 1.0
     neighbours = (np.diff(cells.batch) == 0) & (np.diff(cells.hour) <= 1)
-    rho = min(
-        max(float((residuals[1:] * residuals[:-1])[neighbours].sum()) / squares, 0.0), _MOST_CORRELATION
-    )
+    rho = min(max(float((residuals[1:] * residuals[:-1])[neighbours].sum()) / squares, 0.0), _MAX_CORRELATION)
     return max(1.0, squares / expected * (1 + rho) / (1 - rho))

@@ -27,7 +27,7 @@ from policies.offers import costs
 from policies.paper.quality_grid import Filter, Strategy
 from policies.poisson import at_least, pmf_from_zero
 
-MOST_STATES = 200_000
+MAX_STATES = 200_000
 
 
 @dataclass(frozen=True)
@@ -51,10 +51,10 @@ class _Batch:
     @cached_property
     def states(self) -> dict[tuple[int, ...], int]:
         places = len(self.moves)
-        if (count := math.comb(self.items + places, places)) > MOST_STATES:
+        if (count := math.comb(self.items + places, places)) > MAX_STATES:
             raise TooLarge(
                 f"{self.items} items at {places} points make {count:,} states, and the limit is "
-                f"{MOST_STATES:,}. Use fewer items, or a shorter strategy"
+                f"{MAX_STATES:,}. Use fewer items, or a shorter strategy"
             )
         each = (combinations_with_replacement(range(places), size) for size in range(self.items + 1))
         return {state: number for number, state in enumerate(state for part in each for state in part)}

@@ -31,7 +31,7 @@ _CLASS_PRIOR = 2.5
 _IDLE = 0.12
 """The chance that a vote says nothing of its item."""
 
-_MOST_PASSES = 40
+_MAX_PASSES = 40
 _SETTLED = 2e-3
 
 
@@ -109,7 +109,7 @@ def judge(votes: Votes, classes: int, gold: Ints | None = None) -> Judgement:
     workers, ordinary, clamp = votes.workers, gold[seen] == UNKNOWN, known[seen].T.copy()
     cell = votes.worker * classes + votes.answer
     belief = _normalised(np.log(guess) @ tally[seen].T.astype(np.float64) + clamp)
-    for _ in range(_MOST_PASSES):
+    for _ in range(_MAX_PASSES):
         own = belief.take(item, axis=1)
         record = _sums(cell, own, workers * classes).reshape(classes, workers, classes)
         typical = np.einsum("kwa,kw->ka", record, _fade(record.sum(axis=2))) + _TYPICAL_PRIOR * guess

@@ -17,7 +17,7 @@ from policies.quality.needs import Chain, Need, Rule, chain_for
 from policies.quality.votes import UNKNOWN, Votes
 
 _GROWTH = 0.1
-_LEAST_GROWTH = 4
+_MIN_GROWTH = 4
 # Until this many votes can be checked against another or against gold, the crowd is mostly a guess.
 _WARM = 100
 _COLD_ASK = 2
@@ -117,7 +117,7 @@ def _fit(votes: Votes, classes: int, rule: Rule, gold: Ints, most: Ints) -> Fit:
     judgement = judge(votes, classes, gold)
     checked = int(np.maximum(votes.per_item - (gold == UNKNOWN), 0).sum())
     fit = Fit(votes, rule, gold, most, judgement, chain_for(judgement, rule), checked, until=0)
-    step = max(_LEAST_GROWTH, math.ceil(_GROWTH * len(votes)))
+    step = max(_MIN_GROWTH, math.ceil(_GROWTH * len(votes)))
     need = _under(fit, votes).need
     if need.mean < 1.5 * step:
         step = max(3 * step, need.answers_left(1 - 1e-6))

@@ -30,7 +30,7 @@ class Tier:
 
 @dataclass(frozen=True)
 class StandingPlan:
-    """Tiers to sell in order, the dearest an item first. Only the very last HIT can be part-filled."""
+    """Tiers to sell in order, the costliest an item first. Only the very last HIT can be part-filled."""
 
     menu: Menu
     market: Market

@@ -1,4 +1,4 @@
-"""Queries on one campaign's units, studies, seats and transfers."""
+"""Queries on one campaign's tasks, studies, participations and transfers."""
 
 from collections import Counter
 from collections.abc import Collection, Iterator
@@ -11,57 +11,66 @@ from sqlalchemy.orm import Session
 
 from storage.database import Database
 from storage.errors import LostOwnership
-from storage.prolific.tables import Blocklist, Seat, Study, Transfer, Unit
-from storage.tables import Campaign
-from storage.unit_of_work import Books
+from storage.prolific.tables import Blocklist, Participation, Study, TaskPage, Transfer
+from storage.tables import CampaignRow
+from storage.unit_of_work import UnitOfWork
 
-Row = TypeVar("Row", Unit, Study, Seat, Transfer, Blocklist)
+Row = TypeVar("Row", TaskPage, Study, Participation, Transfer, Blocklist)
 
 _IDS_A_QUERY = 5000
 
 # Building a statement costs more than running it, so those of every tick are built once.
-_CAMPAIGN = select(Campaign).where(Campaign.name == bindparam("name"))
+_CAMPAIGN = select(CampaignRow).where(CampaignRow.name == bindparam("name"))
 _LOCKED_CAMPAIGN = _CAMPAIGN.with_for_update()
-_OPEN_UNITS = select(Unit).where(Unit.campaign_id == bindparam("own"), ~Unit.closed).order_by(Unit.id)
+_OPEN_TASKS = (
+    select(TaskPage).where(TaskPage.campaign_id == bindparam("own"), ~TaskPage.closed).order_by(TaskPage.id)
+)
 _ALL_STUDIES = select(Study).where(Study.campaign_id == bindparam("own")).order_by(Study.id)
 _STUDIES = _ALL_STUDIES.where(~Study.ended)
-_SEATS = select(Seat).order_by(Seat.started_at, Seat.submission_id)
-_IN_STUDIES, _IN_STATUSES = Seat.study_id.in_(bindparam("ids")), Seat.status.in_(bindparam("statuses"))
-_SEATS_ON = _SEATS.where(Seat.unit_id.in_(bindparam("ids")))
-_SEATS_IN = _SEATS.where(_IN_STUDIES, _IN_STATUSES)
-_WITHOUT_WORK = _SEATS.where(Seat.campaign_id == bindparam("own"), Seat.unit_id.is_(None), _IN_STATUSES)
-_IN_STUDY = Seat.study_id == Study.id
+_PARTICIPATIONS = select(Participation).order_by(Participation.started_at, Participation.submission_id)
+_IN_STUDIES, _IN_STATUSES = (
+    Participation.study_id.in_(bindparam("ids")),
+    Participation.status.in_(bindparam("statuses")),
+)
+_PARTICIPATIONS_ON = _PARTICIPATIONS.where(Participation.task_id.in_(bindparam("ids")))
+_PARTICIPATIONS_IN = _PARTICIPATIONS.where(_IN_STUDIES, _IN_STATUSES)
+_WITHOUT_WORK = _PARTICIPATIONS.where(
+    Participation.campaign_id == bindparam("own"), Participation.task_id.is_(None), _IN_STATUSES
+)
+_IN_STUDY = Participation.study_id == Study.id
 _BUSY_STUDIES = _STUDIES.where(
     Study.may_recruit
     | Study.retired
     | exists().where(_IN_STUDY, _IN_STATUSES)
     | (Study.submissions > select(func.count()).where(_IN_STUDY).scalar_subquery())
 )
-_ON_UNIT = Seat.unit_id == Unit.id
+_ON_TASK = Participation.task_id == TaskPage.id
 _WITH_ROOM = (
-    select(Unit.id, Unit.barred_workers)
-    .where(Unit.campaign_id == bindparam("own"), ~Unit.closed, Unit.offer == bindparam("offer"))
-    .where(Unit.slots > select(func.count()).where(_ON_UNIT).scalar_subquery())
-    .where(~exists().where(_ON_UNIT, Seat.worker == bindparam("worker")))
-    .order_by(Unit.withdrawn, Unit.id)
+    select(TaskPage.id, TaskPage.barred_workers)
+    .where(TaskPage.campaign_id == bindparam("own"), ~TaskPage.closed, TaskPage.offer == bindparam("offer"))
+    .where(TaskPage.slots > select(func.count()).where(_ON_TASK).scalar_subquery())
+    .where(~exists().where(_ON_TASK, Participation.worker == bindparam("worker")))
+    .order_by(TaskPage.withdrawn, TaskPage.id)
 )
 _TALLIES = (
-    select(Seat.study_id, Seat.status, func.count()).where(_IN_STUDIES).group_by(Seat.study_id, Seat.status)
+    select(Participation.study_id, Participation.status, func.count())
+    .where(_IN_STUDIES)
+    .group_by(Participation.study_id, Participation.status)
 )
 
 
 @contextmanager
-def open_desk(database: Database, name: str, *, writing: bool = True) -> Iterator["Desk"]:
+def open_store(database: Database, name: str, *, writing: bool = True) -> Iterator["ProlificStore"]:
     """A transaction on the campaign of this name. One that writes has the campaign to itself."""
     with database.session(writing=writing) as session:
         campaign = session.scalar(_LOCKED_CAMPAIGN if writing else _CAMPAIGN, {"name": name})
         if campaign is None:
             raise LostOwnership(f"{name} is no longer in the database.")
-        yield Desk(session, campaign)
+        yield ProlificStore(session, campaign)
 
 
-class Desk:
-    def __init__(self, session: Session, campaign: Campaign) -> None:
+class ProlificStore:
+    def __init__(self, session: Session, campaign: CampaignRow) -> None:
         self._session, self.campaign = session, campaign
 
     def _own(self, table: type[Row]) -> Select[Row]:
@@ -77,35 +86,37 @@ class Desk:
             self._session.flush()  # For its id.
         return row
 
-    def remove(self, row: Unit | Transfer) -> None:
+    def remove(self, row: TaskPage | Transfer) -> None:
         self._session.delete(row)
 
     def set_alert(self, topic: str, message: str | None, at: datetime) -> bool:
         """None clears it. Returns whether that is news."""
-        books = Books(self._session, self.campaign.id)
-        return books.raise_alert(topic, message, at) if message else books.clear_alert(topic, at)
+        uow = UnitOfWork(self._session, self.campaign.id)
+        return uow.raise_alert(topic, message, at) if message else uow.clear_alert(topic, at)
 
-    # Units
+    # Tasks
 
-    def units(self, keys: Collection[str]) -> list[Unit]:
-        return self._all(self._own(Unit).where(Unit.key.in_(keys)).order_by(Unit.id))
+    def tasks(self, keys: Collection[str]) -> list[TaskPage]:
+        return self._all(self._own(TaskPage).where(TaskPage.key.in_(keys)).order_by(TaskPage.id))
 
-    def open_units(self) -> list[Unit]:
-        return self._all(_OPEN_UNITS)
+    def open_tasks(self) -> list[TaskPage]:
+        return self._all(_OPEN_TASKS)
 
-    def unit_for(self, worker: str, offer: str) -> int | None:
+    def task_for(self, worker: str, offer: str) -> int | None:
         """The first with a free slot that this worker may have. Those still on offer come first."""
         with self._session.execute(
             _WITH_ROOM, {"own": self.campaign.id, "offer": offer, "worker": worker}
         ) as rows:
-            return next((unit_id for unit_id, barred in rows if worker not in barred), None)
+            return next((task_id for task_id, barred in rows if worker not in barred), None)
 
-    def page(self, unit_id: int) -> bytes:
-        return self._session.scalars(select(Unit.page).where(Unit.id == unit_id)).one()
+    def page(self, task_id: int) -> bytes:
+        return self._session.scalars(select(TaskPage.page).where(TaskPage.id == task_id)).one()
 
     def drop_pages(self, keys: Collection[str]) -> None:
-        """Of closed units, which nobody can be shown."""
-        self._session.execute(update(Unit).where(Unit.key.in_(keys), Unit.closed).values(page=b""))
+        """Of closed tasks, which nobody can be shown."""
+        self._session.execute(
+            update(TaskPage).where(TaskPage.key.in_(keys), TaskPage.closed).values(page=b"")
+        )
 
     # Studies
 
@@ -122,36 +133,40 @@ class Desk:
         """Those that may recruit, are on their way out, or have a submission unseen or in these statuses."""
         return self._all(_BUSY_STUDIES, statuses=list(statuses))
 
-    # Seats
+    # Participations
 
-    def seat(self, submission_id: str) -> Seat | None:
-        return self._session.get(Seat, (self.campaign.id, submission_id))
+    def participation(self, submission_id: str) -> Participation | None:
+        return self._session.get(Participation, (self.campaign.id, submission_id))
 
-    def seat_with(self, ticket: str) -> Seat | None:
-        return self._session.scalar(self._own(Seat).where(Seat.ticket == ticket))
+    def participation_with(self, ticket: str) -> Participation | None:
+        return self._session.scalar(self._own(Participation).where(Participation.ticket == ticket))
 
-    def seats(self, submission_ids: Collection[str] | None = None) -> list[Seat]:
-        query = _SEATS.where(Seat.campaign_id == self.campaign.id)
+    def participations(self, submission_ids: Collection[str] | None = None) -> list[Participation]:
+        query = _PARTICIPATIONS.where(Participation.campaign_id == self.campaign.id)
         if submission_ids is None:
             return self._all(query)
         ids = list(submission_ids)
         chunks = (ids[start : start + _IDS_A_QUERY] for start in range(0, len(ids), _IDS_A_QUERY))
-        return [seat for chunk in chunks for seat in self._all(query.where(Seat.submission_id.in_(chunk)))]
+        return [
+            participation
+            for chunk in chunks
+            for participation in self._all(query.where(Participation.submission_id.in_(chunk)))
+        ]
 
-    def seats_on(self, units: Collection[Unit]) -> list[Seat]:
-        return self._all(_SEATS_ON, ids=[unit.id for unit in units]) if units else []
+    def participations_on(self, tasks: Collection[TaskPage]) -> list[Participation]:
+        return self._all(_PARTICIPATIONS_ON, ids=[task.id for task in tasks]) if tasks else []
 
-    def seats_in(self, study_ids: Collection[int], statuses: Collection[str]) -> list[Seat]:
-        return self._all(_SEATS_IN, ids=list(study_ids), statuses=list(statuses))
+    def participations_in(self, study_ids: Collection[int], statuses: Collection[str]) -> list[Participation]:
+        return self._all(_PARTICIPATIONS_IN, ids=list(study_ids), statuses=list(statuses))
 
     def tallies(self, study_ids: Collection[int]) -> dict[int, Counter[str]]:
-        """Each study's seats by status."""
+        """Each study's participations by status."""
         tallies: dict[int, Counter[str]] = {study_id: Counter() for study_id in study_ids}
         for study_id, status, count in self._session.execute(_TALLIES, {"ids": list(study_ids)}):
             tallies[study_id][status] = count
         return tallies
 
-    def seats_without_work(self, statuses: Collection[str]) -> list[Seat]:
+    def participations_without_work(self, statuses: Collection[str]) -> list[Participation]:
         return self._all(_WITHOUT_WORK, statuses=list(statuses))
 
     # Payments and the blocklist

@@ -13,7 +13,7 @@ def _campaign(*, primary_key: bool = False) -> Mapped[int]:
     return mapped_column(ForeignKey("campaigns.id", ondelete="CASCADE"), primary_key=primary_key)
 
 
-class Unit(Base):
+class TaskPage(Base):
     """One HIT: a page, and how many people may answer it."""
 
     __tablename__ = "desk_units"
@@ -23,7 +23,7 @@ class Unit(Base):
     campaign_id: Mapped[int] = _campaign()
     key: Mapped[str] = mapped_column(unique=True)
     offer: Mapped[str]
-    """Equal for units with the same listing, which one study can fill."""
+    """Equal for tasks with the same listing, which one study can fill."""
     listing: Mapped[dict[str, Any]]
     page: Mapped[bytes] = mapped_column(deferred=True)
     slots: Mapped[int]
@@ -51,7 +51,7 @@ class Study(Base):
     status: Mapped[str]
     places: Mapped[int]
     """The marketplace's total when last heard."""
-    most_places: Mapped[int]
+    max_places: Mapped[int] = mapped_column("most_places")
     """The total if every call that is in doubt took effect."""
     submissions: Mapped[int] = mapped_column(default=0)
     """How many the marketplace counts, listed or not."""
@@ -67,7 +67,7 @@ class Study(Base):
     """Retired, and nothing more is expected of it."""
 
 
-class Seat(Base):
+class Participation(Base):
     """One participant's place in a study, and the work that they were given."""
 
     __tablename__ = "desk_seats"
@@ -79,8 +79,10 @@ class Seat(Base):
     worker: Mapped[str]
     status: Mapped[str]
     started_at: Mapped[datetime]
-    unit_id: Mapped[int | None] = mapped_column(ForeignKey("desk_units.id", ondelete="CASCADE"), index=True)
-    """Set for as long as it holds one of the unit's slots."""
+    task_id: Mapped[int | None] = mapped_column(
+        "unit_id", ForeignKey("desk_units.id", ondelete="CASCADE"), index=True
+    )
+    """Set for as long as it holds one of the task's slots."""
     ticket: Mapped[str | None] = mapped_column(unique=True)
     """The secret in the address of its page."""
     answers: Mapped[str | None]

@@ -13,16 +13,16 @@ from storage.tables import (
     Alert,
     Answer,
     Assignment,
-    Batch,
-    Campaign,
+    BatchRow,
+    CampaignRow,
     Decision,
     Hit,
     Item,
     Observation,
     Payment,
     PaymentState,
-    Plan,
-    Policy,
+    PlanRow,
+    PolicyRow,
     SandboxCall,
 )
 
@@ -30,7 +30,7 @@ _STREAMED = {"yield_per": 1000}
 _KEYS_A_STATEMENT = 5000
 
 
-class Records:
+class CampaignQueries:
     def __init__(self, session: Session, campaign_id: int) -> None:
         self.session = session
         self._id = campaign_id
@@ -38,26 +38,26 @@ class Records:
         self._items: dict[tuple[int, int], Item] = {}
 
     @cached_property
-    def campaign(self) -> Campaign:
+    def campaign(self) -> CampaignRow:
         return self.session.scalars(statements.CAMPAIGN, self._own).one()
 
     @cached_property
-    def batches(self) -> list[Batch]:
+    def batches(self) -> list[BatchRow]:
         return list(self.session.scalars(statements.BATCHES, self._own))
 
-    def batch(self, batch_id: int) -> Batch:
+    def batch(self, batch_id: int) -> BatchRow:
         return next(batch for batch in self.batches if batch.id == batch_id)
 
     def require_owner(self, owner: str) -> None:
         if self.campaign.owner != owner:
             raise LostOwnership(f"another process has taken over {self.campaign.name}")
 
-    def plan(self, revision: int | None = None) -> Plan:
+    def plan(self, revision: int | None = None) -> PlanRow:
         """The one in force, unless another is asked for."""
-        return self.session.get_one(Plan, (self._id, revision or self.campaign.revision))
+        return self.session.get_one(PlanRow, (self._id, revision or self.campaign.revision))
 
-    def policy(self, batch_id: int, revision: int | None = None) -> Policy:
-        return self.session.get_one(Policy, (batch_id, revision or self.campaign.revision))
+    def policy(self, batch_id: int, revision: int | None = None) -> PolicyRow:
+        return self.session.get_one(PolicyRow, (batch_id, revision or self.campaign.revision))
 
     def live_hits(self) -> list[Hit]:
         """Those through which work may yet arrive, oldest first."""

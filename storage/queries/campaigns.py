@@ -6,43 +6,47 @@ from itertools import islice
 from sqlalchemy import delete, insert, select
 from sqlalchemy.orm import Session
 
-from storage.tables import ACTIVE, Alert, Batch, Campaign, Decision, Item, Policy
-from storage.unit_of_work import Books
+from storage.tables import ACTIVE, Alert, BatchRow, CampaignRow, Decision, Item, PolicyRow
+from storage.unit_of_work import UnitOfWork
 
 _ROWS_A_STATEMENT = 5000
 
 
-class Catalogue:
+class CampaignRepository:
     def __init__(self, session: Session) -> None:
         self._session = session
 
-    def campaigns(self) -> list[Campaign]:
-        return list(self._session.scalars(select(Campaign).order_by(Campaign.id)))
+    def campaigns(self) -> list[CampaignRow]:
+        return list(self._session.scalars(select(CampaignRow).order_by(CampaignRow.id)))
 
-    def unfinished(self) -> list[Campaign]:
+    def unfinished(self) -> list[CampaignRow]:
         return list(
-            self._session.scalars(select(Campaign).where(Campaign.state.in_(ACTIVE)).order_by(Campaign.id))
+            self._session.scalars(
+                select(CampaignRow).where(CampaignRow.state.in_(ACTIVE)).order_by(CampaignRow.id)
+            )
         )
 
-    def wishes(self, ids: Sequence[int]) -> dict[int, tuple[str, int]]:
+    def requested_states(self, ids: Sequence[int]) -> dict[int, tuple[str, int]]:
         """Each campaign's state and revision: all that another process can change."""
-        query = select(Campaign.id, Campaign.state, Campaign.revision).where(Campaign.id.in_(ids))
+        query = select(CampaignRow.id, CampaignRow.state, CampaignRow.revision).where(CampaignRow.id.in_(ids))
         return {row.id: (row.state, row.revision) for row in self._session.execute(query)}
 
     def with_news(self, ids: Sequence[int]) -> list[int]:
         """Those of these campaigns with a standing alert, or an end, that no webhook has been told of."""
         alerted = select(Alert.campaign_id).where(Alert.cleared_at.is_(None), ~Alert.announced)
-        ended = Campaign.state.not_in(ACTIVE) & ~Campaign.announced
+        ended = CampaignRow.state.not_in(ACTIVE) & ~CampaignRow.announced
         return list(
             self._session.scalars(
-                select(Campaign.id).where(Campaign.id.in_(ids), ended | Campaign.id.in_(alerted))
+                select(CampaignRow.id).where(CampaignRow.id.in_(ids), ended | CampaignRow.id.in_(alerted))
             )
         )
 
-    def named(self, name: str) -> Campaign | None:
-        return self._session.scalar(select(Campaign).where(Campaign.name == name))
+    def named(self, name: str) -> CampaignRow | None:
+        return self._session.scalar(select(CampaignRow).where(CampaignRow.name == name))
 
-    def add(self, campaign: Campaign, batches: Sequence[tuple[Batch, Iterable[Sequence[str]]]]) -> Books:
+    def add(
+        self, campaign: CampaignRow, batches: Sequence[tuple[BatchRow, Iterable[Sequence[str]]]]
+    ) -> UnitOfWork:
         """Stores a campaign with each batch's rows. Its first plan must follow in this transaction."""
         self._session.add(campaign)
         self._session.flush()
@@ -57,19 +61,19 @@ class Catalogue:
             )
             while chunk := list(islice(items, _ROWS_A_STATEMENT)):
                 self._session.execute(insert(Item), chunk)
-        return Books(self._session, campaign.id)
+        return UnitOfWork(self._session, campaign.id)
 
     def remove(self, campaign_id: int) -> None:
-        self._session.execute(delete(Campaign).where(Campaign.id == campaign_id))
+        self._session.execute(delete(CampaignRow).where(CampaignRow.id == campaign_id))
 
-    def last_lesson(self, market_key: str) -> tuple[str, bytes, Decision] | None:
+    def last_decision_in_market(self, market_key: str) -> tuple[str, bytes, Decision] | None:
         """The campaign, policy and decision that last saw this market for more than one interval."""
         query = (
-            select(Campaign.name, Policy.packed, Decision)
-            .join(Batch, Batch.campaign_id == Campaign.id)
-            .join(Policy, Policy.batch_id == Batch.id)
-            .join(Decision, (Decision.batch_id == Batch.id) & (Decision.revision == Policy.revision))
-            .where(Policy.market_key == market_key, Decision.step > 0)
+            select(CampaignRow.name, PolicyRow.packed, Decision)
+            .join(BatchRow, BatchRow.campaign_id == CampaignRow.id)
+            .join(PolicyRow, PolicyRow.batch_id == BatchRow.id)
+            .join(Decision, (Decision.batch_id == BatchRow.id) & (Decision.revision == PolicyRow.revision))
+            .where(PolicyRow.market_key == market_key, Decision.step > 0)
             .order_by(Decision.id.desc())
             .limit(1)
         )

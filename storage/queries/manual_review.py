@@ -5,55 +5,55 @@ from datetime import datetime
 
 from sqlalchemy import ColumnElement, func, select
 
-from storage.queries.campaign import Records
+from storage.queries.campaign import CampaignQueries
 from storage.tables import Answer, Assignment, Hit, Payment, PaymentState
-from storage.unit_of_work import Books
+from storage.unit_of_work import UnitOfWork
 
 
-def _awaits_review(records: Records, now: datetime) -> list[ColumnElement[bool]]:
+def _awaits_review(queries: CampaignQueries, now: datetime) -> list[ColumnElement[bool]]:
     """A reward is put off for one of two reasons: it has been refused, or nobody has reviewed the work."""
-    owed = [Payment.campaign_id == records.campaign.id, Payment.state == PaymentState.OWED]
+    owed = [Payment.campaign_id == queries.campaign.id, Payment.state == PaymentState.OWED]
     return [*owed, Payment.kind == "reward", Payment.due_at > now, Payment.attempt == 1]
 
 
-def count_unreviewed(records: Records, now: datetime) -> int:
-    return records.session.scalar(select(func.count()).where(*_awaits_review(records, now))) or 0
+def count_unreviewed(queries: CampaignQueries, now: datetime) -> int:
+    return queries.session.scalar(select(func.count()).where(*_awaits_review(queries, now))) or 0
 
 
-def unreviewed(records: Records, now: datetime) -> list[Assignment]:
-    query = select(Assignment).join(Payment).where(*_awaits_review(records, now)).order_by(Assignment.id)
-    return list(records.session.scalars(query))
+def unreviewed(queries: CampaignQueries, now: datetime) -> list[Assignment]:
+    query = select(Assignment).join(Payment).where(*_awaits_review(queries, now)).order_by(Assignment.id)
+    return list(queries.session.scalars(query))
 
 
-def owes_only_after_review(records: Records, now: datetime) -> bool:
-    waiting = select(Payment.assignment_id).where(*_awaits_review(records, now)).correlate(None)
+def owes_only_after_review(queries: CampaignQueries, now: datetime) -> bool:
+    waiting = select(Payment.assignment_id).where(*_awaits_review(queries, now)).correlate(None)
     owed = select(Payment.id).where(
-        Payment.campaign_id == records.campaign.id, Payment.state == PaymentState.OWED
+        Payment.campaign_id == queries.campaign.id, Payment.state == PaymentState.OWED
     )
-    return records.session.scalar(owed.where(Payment.assignment_id.not_in(waiting)).limit(1)) is None
+    return queries.session.scalar(owed.where(Payment.assignment_id.not_in(waiting)).limit(1)) is None
 
 
-def settle_now(books: Books, works: Sequence[Assignment], now: datetime) -> None:
+def settle_now(uow: UnitOfWork, works: Sequence[Assignment], now: datetime) -> None:
     ids = {work.id for work in works}
-    for payment in books.payments(PaymentState.OWED):
+    for payment in uow.payments(PaymentState.OWED):
         if payment.assignment_id in ids:
             payment.owed_at = payment.due_at = now
 
 
-def newly_rejected(records: Records) -> list[Assignment]:
+def newly_rejected(queries: CampaignQueries) -> list[Assignment]:
     """Those whose answers still count, though the marketplace has been told."""
-    query = select(Assignment).join(Assignment.hit).where(Hit.campaign_id == records.campaign.id)
+    query = select(Assignment).join(Assignment.hit).where(Hit.campaign_id == queries.campaign.id)
     told = Assignment.rejection.is_not(None), Assignment.verdict.is_not(None), Assignment.struck_in.is_(None)
-    return list(records.session.scalars(query.where(*told).order_by(Assignment.id)))
+    return list(queries.session.scalars(query.where(*told).order_by(Assignment.id)))
 
 
-def strike(books: Books, work: Assignment, observation_id: int, freed_cents: int) -> None:
+def strike(uow: UnitOfWork, work: Assignment, observation_id: int, freed_cents: int) -> None:
     """Has the submission's items asked again."""
-    batch = books.batch(work.hit.batch_id)
-    items = books.items(batch.id, work.hit.item_numbers)
+    batch = uow.batch(work.hit.batch_id)
+    items = uow.items(batch.id, work.hit.item_numbers)
     work.struck_in = observation_id
-    books.campaign.committed_cents -= freed_cents
-    for answer in books.session.scalars(
+    uow.campaign.committed_cents -= freed_cents
+    for answer in uow.session.scalars(
         select(Answer).where(Answer.assignment_id == work.id, Answer.counted)
     ).all():
         item, answer.counted = items[answer.item_number], False

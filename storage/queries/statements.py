@@ -7,8 +7,8 @@ from storage.tables import (
     Alert,
     Answer,
     Assignment,
-    Batch,
-    Campaign,
+    BatchRow,
+    CampaignRow,
     Decision,
     Hit,
     HitState,
@@ -21,9 +21,9 @@ _CAMPAIGN = bindparam("campaign", type_=BigInteger)
 _BATCH = bindparam("batch", type_=BigInteger)
 _IS_LIVE = Hit.state.in_((HitState.INTENDED, HitState.DOUBTFUL, HitState.POSTED))
 
-CAMPAIGN = select(Campaign).where(Campaign.id == _CAMPAIGN)
+CAMPAIGN = select(CampaignRow).where(CampaignRow.id == _CAMPAIGN)
 LOCKED_CAMPAIGN = CAMPAIGN.with_for_update()
-BATCHES = select(Batch).where(Batch.campaign_id == _CAMPAIGN).order_by(Batch.position)
+BATCHES = select(BatchRow).where(BatchRow.campaign_id == _CAMPAIGN).order_by(BatchRow.position)
 ALERTS = select(Alert).where(Alert.campaign_id == _CAMPAIGN, Alert.cleared_at.is_(None)).order_by(Alert.id)
 LAST_DECISION = select(Decision).where(Decision.batch_id == _BATCH).order_by(Decision.id.desc()).limit(1)
 

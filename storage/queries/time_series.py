@@ -17,8 +17,18 @@ from sqlalchemy import (
     select,
 )
 
-from storage.queries.campaign import Records
-from storage.tables import Answer, Assignment, Decision, Hit, Item, Observation, Payment, PaymentState, Plan
+from storage.queries.campaign import CampaignQueries
+from storage.tables import (
+    Answer,
+    Assignment,
+    Decision,
+    Hit,
+    Item,
+    Observation,
+    Payment,
+    PaymentState,
+    PlanRow,
+)
 
 Totals = list[tuple[datetime, int]]
 """A running total, and the time at which it was reached."""
@@ -53,15 +63,17 @@ class Earnings(NamedTuple):
 class Charts:
     """A series has a point for each of about `slices` equal parts of the campaign so far."""
 
-    def __init__(self, records: Records, slices: int = 400) -> None:
-        self._session, campaign = records.session, records.campaign
+    def __init__(self, queries: CampaignQueries, slices: int = 400) -> None:
+        self._session, campaign = queries.session, queries.campaign
         self._id, self._start = campaign.id, campaign.started_at
         elapsed = ((campaign.observed_at or self._start) - self._start).total_seconds()
         self._slice_seconds = max(elapsed / slices, 0.01)
 
-    def plans(self) -> list[Plan]:
+    def plans(self) -> list[PlanRow]:
         return list(
-            self._session.scalars(select(Plan).where(Plan.campaign_id == self._id).order_by(Plan.revision))
+            self._session.scalars(
+                select(PlanRow).where(PlanRow.campaign_id == self._id).order_by(PlanRow.revision)
+            )
         )
 
     def items_done(self, batch_id: int) -> Totals:

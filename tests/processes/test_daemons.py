@@ -80,9 +80,9 @@ def states(address):
     with (
         suppress(StorageError),
         closing(Database(address, create=False)) as database,
-        database.catalogue() as catalogue,
+        database.repository() as repository,
     ):
-        return {each.name: each.state for each in catalogue.campaigns()}
+        return {each.name: each.state for each in repository.campaigns()}
     return {}
 
 
@@ -99,11 +99,11 @@ def test_a_daemon_killed_again_and_again_buys_and_pays_each_item_once(cli, tmp_p
     luck = Random(0)
     with sandbox("--speed", 600) as url:
         file = campaign(tmp_path, url, items=120)
-        for round_, watched in enumerate(["CreateHITWithHITType", "ApproveAssignment", "SendBonus"] * 2):
-            goal = books(url)["calls"].get(watched, 0) + luck.randint(1, 3)
+        for round_, known_hit in enumerate(["CreateHITWithHITType", "ApproveAssignment", "SendBonus"] * 2):
+            goal = books(url)["calls"].get(known_hit, 0) + luck.randint(1, 3)
             # After the first start, a restart needs no arguments.
             with started("run", *[file][: round_ == 0], log=tmp_path / "log") as daemon:
-                eventually(lambda: books(url)["calls"].get(watched, 0) >= goal or daemon.poll() is not None)  # noqa: B023
+                eventually(lambda: books(url)["calls"].get(known_hit, 0) >= goal or daemon.poll() is not None)  # noqa: B023
                 daemon.send_signal(signal.SIGKILL)
         with started("run", log=tmp_path / "log") as daemon:
             assert daemon.wait(120) == 0
@@ -119,8 +119,8 @@ def test_sigterm_finishes_the_step_in_hand(cli, tmp_path, market):
     with started("run", campaign(tmp_path, market.url, items=15), log=tmp_path / "log") as daemon:
         market.after_next("CreateHITWithHITType", daemon.terminate)
         assert daemon.wait(60) == 1
-    with closing(Database("finishthem.db")) as database, database.records(1) as records:
-        assert [hit.state for hit in records.hits()] == ["posted"] * 15
+    with closing(Database("finishthem.db")) as database, database.queries(1) as queries:
+        assert [hit.state for hit in queries.hits()] == ["posted"] * 15
     assert "run again" in (tmp_path / "log").read_text()
 
 

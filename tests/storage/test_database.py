@@ -49,9 +49,9 @@ def test_a_transaction_that_raises_changes_nothing(make_world):
     world = make_world()
 
     def fail():
-        with world.database.books(world.id) as books:
-            books.campaign.spent_cents = 5
-            books.raise_alert("topic", "message", world.clock.now())
+        with world.database.transaction(world.id) as uow:
+            uow.campaign.spent_cents = 5
+            uow.raise_alert("topic", "message", world.clock.now())
             raise KeyError
 
     with pytest.raises(KeyError):
@@ -61,11 +61,11 @@ def test_a_transaction_that_raises_changes_nothing(make_world):
 
 def test_times_come_back_in_utc_and_large_sums_whole(make_world):
     world = make_world()
-    with world.database.books(world.id) as books:
-        books.campaign.ended_at = datetime(2027, 1, 1, 5, 0, 0, 7, tzinfo=timezone(timedelta(hours=5)))
-        books.campaign.spent_cents = 2**53 + 1
-    with world.database.records(world.id) as records:
-        assert (records.campaign.ended_at, records.campaign.spent_cents) == (
+    with world.database.transaction(world.id) as uow:
+        uow.campaign.ended_at = datetime(2027, 1, 1, 5, 0, 0, 7, tzinfo=timezone(timedelta(hours=5)))
+        uow.campaign.spent_cents = 2**53 + 1
+    with world.database.queries(world.id) as queries:
+        assert (queries.campaign.ended_at, queries.campaign.spent_cents) == (
             datetime(2027, 1, 1, 0, 0, 0, 7, UTC),
             2**53 + 1,
         )
@@ -73,15 +73,15 @@ def test_times_come_back_in_utc_and_large_sums_whole(make_world):
 
 def test_the_books_refuse_an_intent_past_the_cap_or_for_a_reserved_item(make_world):
     world = make_world(limits={"max_spend": "2.00"}, **ONE_PRICE)
-    with world.database.books(world.id) as books:
-        items = books.free_items(books.batches[0].id, 1)
+    with world.database.transaction(world.id) as uow:
+        items = uow.free_items(uow.batches[0].id, 1)
         with pytest.raises(ValueError, match="spending cap"):
-            books.intend(tables.Hit(slots=1, most_cents=201), items)
+            uow.intend(tables.Hit(slots=1, max_cost_cents=201), items)
         with pytest.raises(ValueError, match="more often"):
-            books.intend(tables.Hit(slots=2, most_cents=1), items)
+            uow.intend(tables.Hit(slots=2, max_cost_cents=1), items)
     world.tick()
-    with world.database.books(world.id) as books, pytest.raises(ValueError, match="more often"):
-        books.intend(tables.Hit(slots=1, most_cents=1), list(books.items(books.batches[0].id, [1]).values()))
+    with world.database.transaction(world.id) as uow, pytest.raises(ValueError, match="more often"):
+        uow.intend(tables.Hit(slots=1, max_cost_cents=1), list(uow.items(uow.batches[0].id, [1]).values()))
 
 
 def test_everything_is_recorded_and_the_running_totals_equal_the_sums(make_world):
@@ -89,8 +89,8 @@ def test_everything_is_recorded_and_the_running_totals_equal_the_sums(make_world
     world.tick()
     world.accept()(("note", "é'; DROP TABLE answers; --"))
     world.finish()
-    with world.database.records(world.id) as records:
-        count = lambda table: records.session.scalar(select(func.count()).select_from(table))  # noqa: E731
+    with world.database.queries(world.id) as queries:
+        count = lambda table: queries.session.scalar(select(func.count()).select_from(table))  # noqa: E731
         assert [count(each) for each in (tables.Hit, tables.Assignment, tables.Answer, tables.Payment)] == [
             5,
             5,
@@ -98,11 +98,11 @@ def test_everything_is_recorded_and_the_running_totals_equal_the_sums(make_world
             10,
         ]
         assert count(tables.Observation) > count(tables.Decision) > 0
-        assert "&#233;" in records.assignments()[0].raw
+        assert "&#233;" in queries.assignments()[0].raw
         assert (
-            records.campaign.spent_cents
-            == records.campaign.committed_cents
-            == records.total_cents("paid")
+            queries.campaign.spent_cents
+            == queries.campaign.committed_cents
+            == queries.total_cents("paid")
             == 90
         )
     assert world.export()[0][0]["Answer.note"] == "é'; DROP TABLE answers; --"

@@ -1,4 +1,4 @@
-"""The promises, checked against the emulator's own books and nothing that the daemon computed."""
+"""The promises, checked against the emulator's own records and nothing that the daemon computed."""
 
 import re
 from collections import Counter

@@ -72,7 +72,7 @@ def random_campaign(random):
 class Trouble:
     """Strikes at random around calls and commits, until it is called off."""
 
-    MOST_CENTS_LEFT = 40
+    MAX_CENTS_LEFT = 40
     EDITED_REWARDS = (["0.09", "0.25"], "0.19")
 
     def __init__(self, world, random):
@@ -176,7 +176,7 @@ class Trouble:
         if kind == "clock jump":
             world.local_clock.error = self.a_while() * self.random.choice([-1, 0, 1])
         elif kind == "funds run out":
-            self.move_money(max(0, self.free_cents() - self.random.randint(0, self.MOST_CENTS_LEFT)))
+            self.move_money(max(0, self.free_cents() - self.random.randint(0, self.MAX_CENTS_LEFT)))
         elif kind == "top-up":
             self.move_money(-self.taken_cents)
         elif kind in ("pause", "resume") and state in ("running", "paused"):
@@ -203,9 +203,9 @@ class Trouble:
 def settle_by_hand(world):
     """What an operator does about held payments: look each up in the marketplace's own records."""
     paid = {(charge.kind, charge.assignment_id) for charge in world.emulator.charges}
-    with world.database.records(world.id) as records:
+    with world.database.queries(world.id) as queries:
         held = [
-            (each.id, (each.kind, each.assignment.external_id) in paid) for each in records.payments("held")
+            (each.id, (each.kind, each.assignment.external_id) in paid) for each in queries.payments("held")
         ]
     for number, was_paid in held:
         pause_resume_stop.resolve(world.database, world.id, [number], "paid" if was_paid else "retry")
@@ -274,6 +274,6 @@ def run_one(seed, database, *, with_replay=False):
         )
         if with_replay:
             assert replay(database, world.id).first_difference is None, "the replay differs"
-    with database.catalogue(writing=True) as catalogue:
-        catalogue.remove(world.id)
+    with database.repository(writing=True) as repository:
+        repository.remove(world.id)
     return trouble.seen + Counter({f"ended {status['state']}": 1, "answers": status["answers_done"]})

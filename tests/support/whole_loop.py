@@ -21,8 +21,8 @@ def run_once(seed, **options):
     world.auditing = False
     world.run()
     status = world.audit()
-    with database.records(world.id) as records:
-        plan = records.plan().summary
-    with database.catalogue(writing=True) as catalogue:
-        catalogue.remove(world.id)
+    with database.queries(world.id) as queries:
+        plan = queries.plan().summary
+    with database.repository(writing=True) as repository:
+        repository.remove(world.id)
     return plan, status

@@ -12,7 +12,7 @@ from agent.campaign.load import load_campaign
 from agent.campaign.market import market_of
 from agent.clock import CorrectedClock, ManualClock
 from agent.loop.loop import Loop
-from agent.marketplaces.connection import Link
+from agent.marketplaces.connection import Connection
 from agent.marketplaces.mturk.adapter import MTurk
 from agent.marketplaces.mturk.api import Api, make_client
 from agent.marketplaces.mturk.qualifications import requirements
@@ -107,11 +107,13 @@ class World:
         self.id = self._take_in()
         self.restart()
         if habits and settings.quality:
-            with database.records(self.id) as records:
-                known.update(known_answers(records, self.loop.setup))
+            with database.queries(self.id) as queries:
+                known.update(known_answers(queries, self.loop.snapshot))
 
     def _take_in(self):
-        return submit.check(self.database, self.campaign, Link(None, self.clock)).store(self.database, seed=0)
+        return submit.check(self.database, self.campaign, Connection(None, self.clock)).store(
+            self.database, seed=0
+        )
 
     def edit(self, **changes):
         sections = merged(self.sections, changes)
@@ -155,15 +157,15 @@ class World:
         return reply
 
     @contextmanager
-    def books(self, *arguments):
-        with self.database.books(*arguments) as books:
-            yield books
+    def transaction(self, *arguments):
+        with self.database.transaction(*arguments) as uow:
+            yield uow
             self._hooks(self.before, "commit", {})
         self._hooks(self.after, "commit", {})
 
-    def records(self, campaign_id):
+    def queries(self, campaign_id):
         self._hooks(self.before, "read", {})
-        return self.database.records(campaign_id)
+        return self.database.queries(campaign_id)
 
     def fail(self, operation, error, *, at=1, times=1, after=False):
         """Raises `error` around the `at`-th such call from now, and the next `times` - 1."""
@@ -206,8 +208,8 @@ class World:
         return result
 
     def set_state(self, state, ending=None):
-        with self.database.books(self.id) as books:
-            books.campaign.state, books.campaign.ending = state, ending
+        with self.database.transaction(self.id) as uow:
+            uow.campaign.state, uow.campaign.ending = state, ending
 
     # Workers
 
@@ -257,14 +259,14 @@ class World:
     # Results
 
     def status(self, *, odds=False):
-        with self.database.records(self.id) as records:
-            return status_of(records, odds=odds)
+        with self.database.queries(self.id) as queries:
+            return status_of(queries, odds=odds)
 
     def export(self):
         out = io.StringIO(newline="")
-        with self.database.records(self.id) as records:
-            write_csv(answers_sheet(records, self.loop.setup), out)
-            gaps = describe_gaps(records, self.loop.setup)
+        with self.database.queries(self.id) as queries:
+            write_csv(answers_sheet(queries, self.loop.snapshot), out)
+            gaps = describe_gaps(queries, self.loop.snapshot)
         return list(csv.DictReader(io.StringIO(out.getvalue(), newline=""))), gaps
 
     @property

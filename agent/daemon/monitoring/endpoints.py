@@ -48,11 +48,11 @@ class _Campaigns(Collector):
             "finishthem_tick_seconds", "Time spent in those ticks.", labels=["campaign"]
         )
         for campaign_id, run in dict(self._daemon.runs).items():
-            with self._database.records(campaign_id) as records:
+            with self._database.queries(campaign_id) as queries:
                 status, topics, seen = (
-                    status_of(records, odds=False),
-                    list(records.alerts),
-                    records.campaign.observed_at,
+                    status_of(queries, odds=False),
+                    list(queries.alerts),
+                    queries.campaign.observed_at,
                 )
             for key, family in gauges.items():
                 family.add_metric([run.name], status[key])
@@ -86,8 +86,8 @@ def serving(address: str, daemon: Daemon, database: Database) -> Iterator[str]:
             if path == "/metrics":
                 return HTTPStatus.OK, generate_latest(registry)
             if path == "/readyz":
-                with database.catalogue() as catalogue:
-                    catalogue.wishes([0])
+                with database.repository() as repository:
+                    repository.requested_states([0])
                 return HTTPStatus.OK, b"ok\n"
         except StorageError:
             return HTTPStatus.SERVICE_UNAVAILABLE, b"the database is not answering\n"

@@ -9,7 +9,7 @@ import structlog
 
 from agent.errors import BadInput
 from agent.net.addresses import is_loopback
-from agent.units import dollars
+from agent.units import format_money
 from storage.database import Database
 from storage.tables import ACTIVE
 
@@ -35,8 +35,8 @@ class Webhook:
     def announce(self, campaign_ids: Sequence[int], *, last_chance: bool = False) -> None:
         if time.monotonic() - self._failed_at < _RETRY_SECONDS and not last_chance:
             return
-        with self._database.catalogue() as catalogue:
-            with_news = catalogue.with_news(campaign_ids)
+        with self._database.repository() as repository:
+            with_news = repository.with_news(campaign_ids)
         try:
             for campaign_id in with_news:
                 self._announce(campaign_id)
@@ -46,13 +46,13 @@ class Webhook:
             log.warning("webhook_failed", problem=type(error).__name__, status=status)
 
     def _announce(self, campaign_id: int) -> None:
-        with self._database.records(campaign_id) as records:
-            campaign, alerts = records.campaign, list(records.alerts.values())
+        with self._database.queries(campaign_id) as queries:
+            campaign, alerts = queries.campaign, list(queries.alerts.values())
             done, items = (
-                sum(each.items_done for each in records.batches),
-                sum(each.items for each in records.batches),
+                sum(each.items_done for each in queries.batches),
+                sum(each.items for each in queries.batches),
             )
-            currency = records.plan().summary["currency"]
+            currency = queries.plan().summary["currency"]
         facts = {
             "campaign": campaign.name,
             "state": campaign.state,
@@ -67,16 +67,16 @@ class Webhook:
                     alert.message,
                     facts,
                 )
-                with self._database.books(campaign_id) as books:
-                    books.again(alert).announced = True
+                with self._database.transaction(campaign_id) as uow:
+                    uow.reload(alert).announced = True
         if campaign.state not in ACTIVE and not campaign.announced:
             message = (
                 f"It has ended as {campaign.state}, with {done:,} of {items:,} items done for "
-                f"{dollars(campaign.spent_cents, currency)}."
+                f"{format_money(campaign.spent_cents, currency)}."
             )
             self._post(f"{campaign.key}-end{campaign.revision}", "finished", message, facts)
-            with self._database.books(campaign_id) as books:
-                books.campaign.announced = books.campaign.state not in ACTIVE
+            with self._database.transaction(campaign_id) as uow:
+                uow.campaign.announced = uow.campaign.state not in ACTIVE
 
     def _post(self, key: str, event: str, message: str, facts: dict[str, object]) -> None:
         # Chat services show `text`.

@@ -6,23 +6,23 @@ from contextlib import ExitStack, contextmanager
 
 import structlog
 
-from agent.daemon.runner import Session
+from agent.daemon.runner import Runner
 from storage.database import Database
 
 log = structlog.get_logger()
 
 
 @contextmanager
-def monitored(session: Session, database: Database, address: str | None) -> Iterator[None]:
+def monitored(runner: Runner, database: Database, address: str | None) -> Iterator[None]:
     with ExitStack() as stack:
         if address:
             from agent.daemon.monitoring.endpoints import serving
 
-            log.info("monitoring", url=stack.enter_context(serving(address, session.daemon, database)))
+            log.info("monitoring", url=stack.enter_context(serving(address, runner.daemon, database)))
         if url := os.environ.get("FINISHTHEM_WEBHOOK"):
             from agent.daemon.monitoring.webhook import Webhook
 
             webhook = Webhook(url, database)
-            session.daemon.every(1.0, lambda: webhook.announce(list(session.campaign_ids)))
-            stack.callback(webhook.announce, session.campaign_ids, last_chance=True)
+            runner.daemon.every(1.0, lambda: webhook.announce(list(runner.campaign_ids)))
+            stack.callback(webhook.announce, runner.campaign_ids, last_chance=True)
         yield

@@ -4,16 +4,16 @@ from collections.abc import Sequence
 from random import Random
 
 from storage.queries import quality as quality_queries
-from storage.tables import Batch, Hit, Item
-from storage.unit_of_work import Books
+from storage.tables import BatchRow, Hit, Item
+from storage.unit_of_work import UnitOfWork
 
 
-class GoldMixer:
+class GoldInserter:
     """Keeps gold at its share of the answers that have been given or are on offer."""
 
-    def __init__(self, books: Books, batch: Batch, hits: Sequence[Hit], share: float) -> None:
-        self._campaign, self._share = books.campaign, share
-        gold = quality_queries.gold_items(books, batch) if share else []
+    def __init__(self, uow: UnitOfWork, batch: BatchRow, hits: Sequence[Hit], share: float) -> None:
+        self._campaign, self._share = uow.campaign, share
+        gold = quality_queries.gold_items(uow, batch) if share else []
         # The least used is taken first, from the end.
         self._free = sorted(
             (item for item in gold if item.needed and not item.reserved), key=lambda item: item.needed

@@ -16,22 +16,22 @@ import structlog
 from agent.marketplaces.interface import (
     AlreadySent,
     Bonus,
+    KnownHit,
     Listing,
     Order,
-    Posted,
+    PostedHit,
     Refused,
     Report,
     Verdict,
-    Watched,
 )
-from agent.marketplaces.mturk.api import Api, Said
+from agent.marketplaces.mturk.api import Api, MTurkError
 from agent.marketplaces.mturk.notifications import HINTS, Inbox
 from agent.marketplaces.mturk.polling import VERDICTS, Watcher
 from agent.marketplaces.mturk.qualifications import Requirement, requirement
 from agent.marketplaces.mturk.question_xml import question_xml
 from agent.marketplaces.mturk.rules import MTurkRules
 from agent.marketplaces.rate_limit import overlapped
-from agent.units import decimal, parse_cents
+from agent.units import format_amount, parse_cents
 
 log = structlog.get_logger()
 
@@ -60,7 +60,7 @@ class MTurk:
         except (KeyError, ValueError):
             raise self._api.silent("it gave no balance") from None
 
-    def post(self, orders: Sequence[Order]) -> Iterator[Posted]:
+    def post(self, orders: Sequence[Order]) -> Iterator[PostedHit]:
         for order in orders:
             group = self._hit_type(order.campaign_key, order.listing, order.barred_workers)
             try:
@@ -82,7 +82,7 @@ class MTurk:
                 hit_id = named[1]
             if not hit_id:
                 raise self._api.silent("it gave no HIT id")
-            yield Posted(order.key, hit_id, group)
+            yield PostedHit(order.key, hit_id, group)
 
     def _create_hit_type(self, campaign_key: str, listing: Listing, barred_workers: tuple[str, ...]) -> str:
         marks = [self._has_answered(barred_workers)] if barred_workers else []
@@ -92,7 +92,7 @@ class MTurk:
             None,
             Title=listing.title,
             Description=listing.description,
-            Reward=decimal(listing.reward_cents),
+            Reward=format_amount(listing.reward_cents),
             AssignmentDurationInSeconds=round(listing.time_allowed.total_seconds()),
             AutoApprovalDelayInSeconds=round(MTurkRules.auto_approval.total_seconds()),
             QualificationRequirements=self._requirements
@@ -114,7 +114,7 @@ class MTurk:
         }
         try:
             self._api.call("update_notification_settings", HITTypeId=group, Notification=where, Active=True)
-        except Said as error:
+        except MTurkError as error:
             log.warning("notifications_unavailable", problem=str(error), instead="polling")
 
     def _has_answered(self, workers: tuple[str, ...]) -> str:
@@ -135,7 +135,7 @@ class MTurk:
                 Description=f"{purpose} It has no effect on any other work.",
                 QualificationTypeStatus="Active",
             )["QualificationType"]
-        except (Said, AlreadySent):
+        except (MTurkError, AlreadySent):
             ours = self._api.rows(
                 "list_qualification_types",
                 "QualificationTypes",
@@ -160,43 +160,43 @@ class MTurk:
     def bar(self, campaign_key: str, workers: Sequence[str]) -> None:
         self._grant(self._is_barred(campaign_key), workers)
 
-    def reprice(self, hits: Sequence[Watched], listing: Listing) -> None:
+    def reprice(self, hits: Sequence[KnownHit], listing: Listing) -> None:
         raise Refused("A HIT on MTurk keeps its terms.")
 
     def wind_up(self, campaign_key: str) -> None:
         """Closed HITs hold no money."""
 
-    def find(self, keys: Sequence[str]) -> Iterator[Posted]:
+    def find(self, keys: Sequence[str]) -> Iterator[PostedHit]:
         missing = set(keys)
         for hit in self._api.rows("list_hits", "HITs"):
             if (key := hit.get("RequesterAnnotation")) in missing:
                 missing.remove(key)
-                yield Posted(key, hit["HITId"], hit.get("HITTypeId", ""))
+                yield PostedHit(key, hit["HITId"], hit.get("HITTypeId", ""))
                 if not missing:
                     return
 
-    def observe(self, hits: Sequence[Watched], *, thorough: bool) -> Iterator[Report]:
+    def observe(self, hits: Sequence[KnownHit], *, thorough: bool) -> Iterator[Report]:
         return self._watcher.observe(hits, thorough=thorough)
 
-    def withdraw(self, hits: Sequence[Watched]) -> Iterator[str]:
-        return filter(None, overlapped(self._expire, hits, self._api.lanes))
+    def withdraw(self, hits: Sequence[KnownHit]) -> Iterator[str]:
+        return filter(None, overlapped(self._expire, hits, self._api.concurrency))
 
-    def _expire(self, hit: Watched) -> str | None:
+    def _expire(self, hit: KnownHit) -> str | None:
         try:
             # A repeat may be refused as a duplicate, which shows that the first one arrived.
             with suppress(AlreadySent):
                 self._api.call("update_expiration_for_hit", HITId=hit.id, ExpireAt=_AT_ONCE)
-        except Said as error:
+        except MTurkError as error:
             log.warning("hit_not_withdrawn", hit=hit.id, problem=str(error))
             return None
         return hit.key
 
-    def archive(self, hits: Sequence[Watched]) -> None:
-        list(overlapped(self._mark_reviewing, hits, self._api.lanes))
+    def archive(self, hits: Sequence[KnownHit]) -> None:
+        list(overlapped(self._mark_reviewing, hits, self._api.concurrency))
 
-    def _mark_reviewing(self, hit: Watched) -> None:
+    def _mark_reviewing(self, hit: KnownHit) -> None:
         # Unlike deleting, this keeps the answers at MTurk. If it is refused, polls only get longer.
-        with suppress(Said):
+        with suppress(MTurkError):
             self._api.call("update_hit_review_status", HITId=hit.id)
 
     def approve(self, submission_id: str) -> Verdict:
@@ -208,7 +208,7 @@ class MTurk:
     def _decide(self, submission_id: str, wanted: Verdict, operation: str, **more: str) -> Verdict:
         try:
             self._api.call(operation, None, AssignmentId=submission_id, **more)
-        except Said:
+        except MTurkError:
             assignment = self._api.call("get_assignment", AssignmentId=submission_id).get("Assignment", {})
             if (verdict := VERDICTS.get(assignment.get("AssignmentStatus", ""))) is None:
                 raise
@@ -221,7 +221,7 @@ class MTurk:
             bonus.send_by,
             WorkerId=bonus.worker,
             AssignmentId=bonus.submission_id,
-            BonusAmount=decimal(bonus.cents),
+            BonusAmount=format_amount(bonus.cents),
             Reason=f"The bonus that this HIT offered. Thank you. [{bonus.key}]",
             UniqueRequestToken=f"{bonus.key}-{bonus.attempt}",
         )

@@ -26,7 +26,7 @@ from agent.marketplaces.interface import (
     Refused,
     Unavailable,
 )
-from agent.marketplaces.rate_limit import Pace
+from agent.marketplaces.rate_limit import RateLimiter
 from agent.net.addresses import is_loopback
 
 CLOSED = (
@@ -42,7 +42,7 @@ _PAUSES = [timedelta(seconds=0.25 * 2**n) for n in range(6)]
 _making_client = threading.Lock()
 
 
-class Said(Refused):
+class MTurkError(Refused):
     """A refusal with MTurk's code, less its prefix and in lower case: its spelling is not certain."""
 
     def __init__(self, message: str, code: str) -> None:
@@ -76,9 +76,11 @@ def make_client(url: str, service: str = "mturk", region: str = "us-east-1") -> 
 class Api:
     """`lanes` is how many calls may be in flight at once, of those that are safe to overlap."""
 
-    def __init__(self, client: Any, clock: Clock, pace: Pace | None = None, lanes: int = 1) -> None:
-        self.client, self.clock, self.lanes = client, clock, lanes
-        self._pace = pace
+    def __init__(
+        self, client: Any, clock: Clock, limiter: RateLimiter | None = None, concurrency: int = 1
+    ) -> None:
+        self.client, self.clock, self.concurrency = client, clock, concurrency
+        self._limiter = limiter
 
     def check_time(self) -> None:
         """Makes sure that a recent reply vouches for the clock, since keys and lags are reckoned by it."""
@@ -94,8 +96,8 @@ class Api:
         """One call. Only a throttled one, which did nothing, is tried again."""
         pauses = iter(_PAUSES)
         while True:
-            if self._pace:
-                self._pace.wait(self.clock)
+            if self._limiter:
+                self._limiter.wait(self.clock)
             if send_by and self.clock.now() > send_by:
                 raise Overdue("This process was held up, so the call was not made.")
             try:
@@ -113,7 +115,7 @@ class Api:
             except NoCredentialsError:
                 raise Busy(self._with_status(f"There are no AWS credentials. {_CREDENTIALS}")) from None
             except ParamValidationError as error:
-                raise Said(f"boto3 refused the call: {error}", "") from None
+                raise MTurkError(f"boto3 refused the call: {error}", "") from None
             except BotoCoreError as error:
                 raise self.silent(type(error).__name__) from None
 
@@ -157,4 +159,4 @@ class Api:
             return OutOfFunds("The MTurk account has too little money. Add funds, and the work will go on.")
         if code in ("hitalreadyexists", "duplicatecall") or re.search("idempotency|already exists", message):
             return AlreadySent(message)
-        return Said(f"MTurk refused: {message}", code)
+        return MTurkError(f"MTurk refused: {message}", code)

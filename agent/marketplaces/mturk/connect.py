@@ -12,34 +12,34 @@ from agent.campaign.marketplaces.mturk import MTurkSettings
 from agent.campaign.settings import Settings
 from agent.clock import CorrectedClock, FastClock, ManualClock, SystemClock
 from agent.errors import FinishThemError
-from agent.marketplaces.connection import Finding, Link
+from agent.marketplaces.connection import Connection, Finding
 from agent.marketplaces.mturk.adapter import MTurk
 from agent.marketplaces.mturk.api import Api, make_client
 from agent.marketplaces.mturk.notifications import Inbox
 from agent.marketplaces.mturk.qualifications import requirements
-from agent.marketplaces.rate_limit import shared_pace
+from agent.marketplaces.rate_limit import shared_limiter
 from agent.net.addresses import is_loopback
 from agent.quality.gold import known_answers
 from agent.sandbox.mturk.crowd import Crowd, Habits
 from agent.sandbox.mturk.emulator import READS, Emulator, Refusal
 from agent.sandbox.mturk.in_process import attach
-from agent.state.snapshot import Setup
+from agent.state.snapshot import CampaignSnapshot
 from storage.database import Database
 
 _NOWHERE = "http://127.0.0.1:9"
 # MTurk publishes no limit. A throttled call is tried again, so this need only be polite.
 _CALLS_PER_SECOND = 10.0
-_LANES = 4
+_CONCURRENCY = 4
 _BOTTOMLESS_CENTS = 10**12
 
 
-def connect(settings: Settings, database: Database) -> Link:
-    return _link(settings)
+def connect(settings: Settings, database: Database) -> Connection:
+    return _connect(settings)
 
 
 def check(settings: Settings) -> Iterator[Finding]:
     try:
-        cents = _link(settings).marketplace.balance_cents()
+        cents = _connect(settings).marketplace.balance_cents()
     except FinishThemError as error:
         yield Finding("Account", False, str(error))
         return
@@ -48,14 +48,19 @@ def check(settings: Settings) -> Iterator[Finding]:
     yield Finding("Balance", cents > 0, f"{settings.money(cents)}{short}")
 
 
-def _link(settings: Settings) -> Link:
+def _connect(settings: Settings) -> Connection:
     """Checks that the marketplace answers. A sandbox that runs in fast time shares its clock."""
     assert isinstance(settings.marketplace, MTurkSettings)
     url = settings.marketplace.url
     rate = settings.marketplace.calls_per_second or (None if is_loopback(url) else _CALLS_PER_SECOND)
-    pace = shared_pace(url, rate) if rate else None
+    limiter = shared_limiter(url, rate) if rate else None
     # Overlapping hides the network's delay, of which loopback has none.
-    api = Api(_client(url), CorrectedClock(SystemClock()), pace, lanes=1 if is_loopback(url) else _LANES)
+    api = Api(
+        _client(url),
+        CorrectedClock(SystemClock()),
+        limiter,
+        concurrency=1 if is_loopback(url) else _CONCURRENCY,
+    )
     if is_loopback(url):
         headers = api.call("get_account_balance")["ResponseMetadata"]["HTTPHeaders"]
         with suppress(KeyError, ValueError):
@@ -64,7 +69,7 @@ def _link(settings: Settings) -> Link:
     wanted = requirements(settings.qualifications, live=settings.marketplace.spends_real_money)
     marketplace = MTurk(api, wanted, _inbox(queue) if queue else None, bars=settings.bars_workers)
     marketplace.balance_cents()
-    return Link(marketplace, api.clock)
+    return Connection(marketplace, api.clock)
 
 
 # A client is safe to share between threads, and takes megabytes.
@@ -90,18 +95,18 @@ def emulated(emulator: Any, settings: Settings) -> MTurk:
     return MTurk(Api(client, emulator.clock), requirements(standard, live=False), bars=settings.bars_workers)
 
 
-def built_in(database: Database, campaign_id: int, speed: float = math.inf) -> Link:
+def built_in(database: Database, campaign_id: int, speed: float = math.inf) -> Connection:
     """The built-in sandbox, with a crowd that behaves as the campaign forecasts.
 
     It lives in this process, so it is rebuilt from the calls that it was sent. Its time stands still
     while nothing is running it.
     """
-    with database.records(campaign_id) as records:
+    with database.queries(campaign_id) as queries:
         # An edit to the forecast must not change the crowd that has already been met.
-        setup, campaign = Setup.read(records, revision=1), records.campaign
-        settings, clock = setup.settings, ManualClock(campaign.started_at, speed)
+        snapshot, campaign = CampaignSnapshot.read(queries, revision=1), queries.campaign
+        settings, clock = snapshot.settings, ManualClock(campaign.started_at, speed)
         emulator = Emulator(clock, balance_cents=_BOTTOMLESS_CENTS, fees=settings.marketplace.fees != "none")
-        for n, batch in enumerate(setup.batches):
+        for n, batch in enumerate(snapshot.batches):
             market = settings.market_of(batch.work)
             habits = Habits(
                 seconds_per_item=batch.work.seconds_per_item,
@@ -115,14 +120,14 @@ def built_in(database: Database, campaign_id: int, speed: float = math.inf) -> L
                 seed=campaign.seed + n,
                 habits=habits,
                 titled=batch.work.title,
-                known=known_answers(records, setup),
+                known=known_answers(queries, snapshot),
             )
-        for call in records.sandbox_calls():
+        for call in queries.sandbox_calls():
             clock.head_for(call.at)
             with suppress(Refusal):
                 emulator.call(call.operation, call.parameters)
         clock.head_for(campaign.as_of)
-    return Link(emulated(_Journal(emulator, database, campaign_id), settings), clock)
+    return Connection(emulated(_Journal(emulator, database, campaign_id), settings), clock)
 
 
 class _Journal:

@@ -20,8 +20,8 @@ HINTS: dict[str, Hint] = {
     "AssignmentReturned": "changed",
     "AssignmentAbandoned": "changed",
 }
-_MOST_READS = 200
-_MOST_KEPT = 20_000
+_MAX_READS = 200
+_MAX_KEPT = 20_000
 
 
 class Inbox:
@@ -31,12 +31,12 @@ class Inbox:
         self.queue_url = queue_url
         self._sqs = sqs
         self._hints: OrderedDict[str, set[Hint]] = OrderedDict()
-        self._turn = threading.Lock()
+        self._lock = threading.Lock()
         self._failing = False
 
     def hints(self, hit_ids: Iterable[str]) -> dict[str, set[Hint]] | None:
         """What has been heard of these HITs since it was last asked, or None if the queue cannot be read."""
-        with self._turn:
+        with self._lock:
             try:
                 self._drain()
             except (BotoCoreError, ClientError) as error:
@@ -48,7 +48,7 @@ class Inbox:
             return {hit_id: self._hints.pop(hit_id) for hit_id in hit_ids if hit_id in self._hints}
 
     def _drain(self) -> None:
-        for _ in range(_MOST_READS):
+        for _ in range(_MAX_READS):
             messages = self._sqs.receive_message(QueueUrl=self.queue_url, MaxNumberOfMessages=10).get(
                 "Messages", []
             )
@@ -57,7 +57,7 @@ class Inbox:
                     for event in json.loads(message["Body"])["Events"]:
                         if event["EventType"] in HINTS:
                             self._hints.setdefault(event["HITId"], set()).add(HINTS[event["EventType"]])
-            while len(self._hints) > _MOST_KEPT:
+            while len(self._hints) > _MAX_KEPT:
                 self._hints.popitem(last=False)
             if messages:
                 entries = [

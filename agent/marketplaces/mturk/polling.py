@@ -9,8 +9,8 @@ from typing import Any
 
 import structlog
 
-from agent.marketplaces.interface import Report, Submission, Verdict, Watched
-from agent.marketplaces.mturk.api import Api, Said
+from agent.marketplaces.interface import KnownHit, Report, Submission, Verdict
+from agent.marketplaces.mturk.api import Api, MTurkError
 from agent.marketplaces.mturk.notifications import Hint, Inbox
 from agent.marketplaces.mturk.question_xml import answer_fields
 from agent.marketplaces.rate_limit import overlapped
@@ -33,7 +33,7 @@ class Watcher:
     def __init__(self, api: Api, inbox: Inbox | None) -> None:
         self._api, self._inbox = api, inbox
 
-    def observe(self, hits: Sequence[Watched], *, thorough: bool) -> Iterator[Report]:
+    def observe(self, hits: Sequence[KnownHit], *, thorough: bool) -> Iterator[Report]:
         hints = self._inbox.hints(hit.id for hit in hits) if self._inbox and hits else None
         groups = defaultdict(list)
         for hit in hits:
@@ -41,12 +41,12 @@ class Watcher:
         looks = [
             look for group, members in groups.items() for look in self._looks(group, members, hints, thorough)
         ]
-        yield from filter(None, overlapped(self._report, looks, self._api.lanes))
+        yield from filter(None, overlapped(self._report, looks, self._api.concurrency))
         self._api.check_time()
 
     def _looks(
-        self, group: str, hits: Sequence[Watched], hints: dict[str, set[Hint]] | None, thorough: bool
-    ) -> Iterator[tuple[Watched, _Look]]:
+        self, group: str, hits: Sequence[KnownHit], hints: dict[str, set[Hint]] | None, thorough: bool
+    ) -> Iterator[tuple[KnownHit, _Look]]:
         # The list of reviewable HITs misses work on open ones, and work that is only accepted.
         simple = [hit for hit in hits if hit.slots == 1 and not hit.withdrawn]
         if hints is None:
@@ -68,7 +68,7 @@ class Watcher:
             elif heard:
                 yield hit, _Look.ACCEPTED
 
-    def _reviewable(self, group: str, hits: Sequence[Watched]) -> set[str] | None:
+    def _reviewable(self, group: str, hits: Sequence[KnownHit]) -> set[str] | None:
         """Ids in the group that can get no more work, or None where asking about each HIT is cheaper."""
         if len(hits) <= 2:
             return None
@@ -78,11 +78,11 @@ class Watcher:
             pages = list(
                 islice(self._api.pages("list_reviewable_hits", "HITs", HITTypeId=group), most_pages + 1)
             )
-        except Said:
+        except MTurkError:
             return None
         return None if len(pages) > most_pages else {hit["HITId"] for page in pages for hit in page}
 
-    def _report(self, task: tuple[Watched, _Look]) -> Report | None:
+    def _report(self, task: tuple[KnownHit, _Look]) -> Report | None:
         hit, look = task
         try:
             if look is _Look.ACCEPTED:
@@ -90,13 +90,13 @@ class Watcher:
             if look is _Look.AT_WORK and len(submissions := self._submissions(hit)) >= hit.slots:
                 return Report(hit.key, 0, submissions, closed=True)
             return self._state(hit)
-        except Said as error:
+        except MTurkError as error:
             if error.code == "hitdoesnotexist":
                 return Report(hit.key, lost=True)
             log.warning("hit_unreadable", hit=hit.id, problem=str(error))
             return None
 
-    def _state(self, hit: Watched) -> Report:
+    def _state(self, hit: KnownHit) -> Report:
         state = self._api.call("get_hit", HITId=hit.id).get("HIT", {})
         status = state.get("HITStatus")
         if status == "Disposed":
@@ -118,7 +118,7 @@ class Watcher:
         # On expiry the counters may read 0 with work still in progress.
         return Report(hit.key, max(pending, int(status == "Unassignable")), submissions)
 
-    def _submissions(self, hit: Watched) -> tuple[Submission, ...]:
+    def _submissions(self, hit: KnownHit) -> tuple[Submission, ...]:
         found: dict[str, Submission] = {}
         for page in self._api.pages("list_assignments_for_hit", "Assignments", HITId=hit.id):
             found.update((each["AssignmentId"], self._submission(each)) for each in page)

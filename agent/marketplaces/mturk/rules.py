@@ -10,7 +10,7 @@ from agent.task_pages.escaping import UNSENDABLE
 
 _QUESTION_BYTES = 65_535
 # Of MTurk's ten, one is kept for workers who have answered an item, and one for those who are barred.
-_MOST_REQUIREMENTS = 8
+_MAX_REQUIREMENTS = 8
 
 
 def _share(cents: int, percent: int) -> int:
@@ -23,13 +23,13 @@ class MTurkRules:
     shortest_lifetime = timedelta(seconds=30)
     longest_lifetime = timedelta(days=365)
     # Tokens last 24 hours; the difference allows for clocks that disagree.
-    key_memory = timedelta(hours=23)
+    idempotency_window = timedelta(hours=23)
     # No bound is documented. The longest reported is 7 minutes.
-    longest_lag = timedelta(hours=1)
+    max_listing_delay = timedelta(hours=1)
     # Workers get their reward by then even if the daemon never comes back.
     auto_approval = timedelta(days=3)
     levers: frozenset[Lever] = frozenset(["reward", "bonus", "bundle"])
-    most_offers: int | None = None
+    max_offers: int | None = None
     shortest_interval = timedelta(0)
     reprices_in_place = False
     embeds_page = False
@@ -51,7 +51,7 @@ class MTurkRules:
         one_by_one = max(1, base) + sum(extras) + flat
         return Fees(on_reward, on_bonus, max(on_reward, one_by_one) + on_bonus)
 
-    def least_reward_cents(self, work_time: timedelta) -> int:
+    def min_reward_cents(self, work_time: timedelta) -> int:
         return 0
 
     def held_for(self, work_time: timedelta, time_allowed: timedelta) -> timedelta:
@@ -79,8 +79,8 @@ class MTurkRules:
                     "qualifications.custom",
                     f"{custom.id!r} is not an id. Ids are capital letters and digits.",
                 )
-        if len(requirements(self._qualifications, live=True)) > _MOST_REQUIREMENTS:
-            return "qualifications", f"MTurk has room for {_MOST_REQUIREMENTS} requirements. Remove some."
+        if len(requirements(self._qualifications, live=True)) > _MAX_REQUIREMENTS:
+            return "qualifications", f"MTurk has room for {_MAX_REQUIREMENTS} requirements. Remove some."
         return None
 
     def excess_bytes(self, page: str) -> int:

@@ -1,4 +1,4 @@
-"""What every part of the adapter needs: the API, the campaign's settings and its desk."""
+"""What every part of the adapter needs: the API, the campaign's settings and its store."""
 
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
@@ -10,10 +10,10 @@ import structlog
 from agent.campaign.marketplaces.prolific import ProlificSettings
 from agent.campaign.settings import Settings
 from agent.marketplaces.prolific.api import Api
-from agent.marketplaces.prolific.rules import place_of
+from agent.marketplaces.prolific.rules import config_of
 from agent.marketplaces.prolific.schemas import Balance, Project
 from storage.database import Database
-from storage.prolific.queries import Desk, open_desk
+from storage.prolific.queries import ProlificStore, open_store
 
 log = structlog.get_logger()
 
@@ -27,12 +27,12 @@ class Account:
     database: Database
 
     @property
-    def place(self) -> ProlificSettings:
-        return place_of(self.settings)
+    def config(self) -> ProlificSettings:
+        return config_of(self.settings)
 
     @property
     def project_id(self) -> str:
-        return project_id(self.place)
+        return project_id(self.config)
 
     @cached_property
     def workspace_id(self) -> str:
@@ -44,15 +44,15 @@ class Account:
     def now(self) -> datetime:
         return self.api.clock.now()
 
-    def desk(self, *, writing: bool = True) -> AbstractContextManager[Desk]:
-        return open_desk(self.database, self.settings.name, writing=writing)
+    def store(self, *, writing: bool = True) -> AbstractContextManager[ProlificStore]:
+        return open_store(self.database, self.settings.name, writing=writing)
 
-    def alert(self, desk: Desk, topic: str, message: str | None) -> None:
+    def alert(self, store: ProlificStore, topic: str, message: str | None) -> None:
         """None clears it."""
-        if desk.set_alert(topic, message, self.now()) and message:
+        if store.set_alert(topic, message, self.now()) and message:
             log.warning("needs_attention", campaign=self.settings.name, topic=topic, problem=message)
 
 
-def project_id(place: ProlificSettings) -> str:
+def project_id(config: ProlificSettings) -> str:
     """Only a sandbox may be used with none."""
-    return place.project or "sandbox"
+    return config.project or "sandbox"

@@ -17,11 +17,11 @@ from agent.clock import Clock, CorrectedClock, sleep
 from agent.errors import BadInput
 from agent.marketplaces.interface import Busy, MarketplaceError, OutOfFunds, Overdue, Refused, Unavailable
 from agent.marketplaces.prolific.schemas import Page, Row
-from agent.marketplaces.rate_limit import Pace
+from agent.marketplaces.rate_limit import RateLimiter
 from agent.net.addresses import is_loopback
 
 TOKEN = "PROLIFIC_API_TOKEN"
-_MEND = f"Make a token in Prolific's web app, under API tokens, and set {TOKEN} to it."
+_FIX = f"Make a token in Prolific's web app, under API tokens, and set {TOKEN} to it."
 _PAUSES = [timedelta(seconds=0.5 * 2**n) for n in range(4)]
 _PAGE_SIZE = 100
 
@@ -45,7 +45,7 @@ def make_client(url: str, transport: httpx.BaseTransport | None = None) -> httpx
     # A sandbox takes any token, so it is never shown the real one.
     token = "sandbox" if is_loopback(url) else os.environ.get(TOKEN, "").strip()
     if not re.fullmatch(r"[!-~]+", token):
-        raise BadInput(f"{TOKEN} {'holds characters that no token has' if token else 'is not set'}. {_MEND}")
+        raise BadInput(f"{TOKEN} {'holds characters that no token has' if token else 'is not set'}. {_FIX}")
     return httpx.Client(
         base_url=f"{url.rstrip('/')}/api/v1/",
         headers={"Authorization": f"Token {token}"},
@@ -59,7 +59,7 @@ def make_client(url: str, transport: httpx.BaseTransport | None = None) -> httpx
 class Api:
     client: httpx.Client
     clock: Clock
-    pace: Pace | None = None
+    limiter: RateLimiter | None = None
     patient: bool = True
     """Whether to wait and try again when throttled."""
 
@@ -75,8 +75,8 @@ class Api:
         pauses = iter(_PAUSES if self.patient else ())
         given: dict[str, Any] = {"params" if method == "GET" else "json": body}
         while True:
-            if self.pace:
-                self.pace.wait(self.clock)
+            if self.limiter:
+                self.limiter.wait(self.clock)
             if send_by and self.clock.now() > send_by:
                 raise Overdue("This process was held up, so the call was not made.")
             try:
@@ -125,7 +125,7 @@ class Api:
         if status == 429:
             return Throttled("Prolific is throttling calls. They will be tried again.")
         if status == 401:
-            return Busy(f"Prolific refused the token. {_MEND}")
+            return Busy(f"Prolific refused the token. {_FIX}")
         if status == 408 or not response.is_client_error:
             return Unavailable(self._silence(f"HTTP {status}"))
         detail = _detail(response).replace(self.client.headers["authorization"].partition(" ")[2], "[token]")

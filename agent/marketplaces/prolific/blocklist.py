@@ -7,27 +7,27 @@ that is on offer. Prolific would otherwise give them a place that they could onl
 from collections.abc import Sequence
 
 from agent.marketplaces.prolific.account import Account
-from agent.marketplaces.prolific.capacity import Pool
+from agent.marketplaces.prolific.capacity import Capacity
 from agent.marketplaces.prolific.schemas import Made
 
 
 def group_id(account: Account) -> str:
     """Makes it if need be. After a lost reply an empty group is left over, which does no harm."""
-    with account.desk(writing=False) as desk:
-        known, key = desk.blocklist().external_id, desk.campaign.key
+    with account.store(writing=False) as store:
+        known, key = store.blocklist().external_id, store.campaign.key
     if known:
         return known
     group = {"workspace_id": account.workspace_id, "name": f"{account.settings.name} {key}: not offered work"}
     made = account.api.call(Made, "POST", "participant-groups/", group)
-    with account.desk() as desk:
-        stored = desk.add(desk.blocklist())
+    with account.store() as store:
+        stored = store.add(store.blocklist())
         stored.external_id = stored.external_id or made.id
         return stored.external_id
 
 
 def bar(account: Account, workers: Sequence[str]) -> None:
-    with account.desk() as desk:
-        stored = desk.add(desk.blocklist())
+    with account.store() as store:
+        stored = store.add(store.blocklist())
         stored.barred = sorted({*stored.barred, *workers})
     update(account)
 
@@ -35,16 +35,16 @@ def bar(account: Account, workers: Sequence[str]) -> None:
 def update(account: Account) -> None:
     settings = account.settings
     several = settings.quality or any(work.answers_per_item > 1 for work in settings.work)
-    with account.desk() as desk:
-        stored = desk.blocklist()
+    with account.store() as store:
+        stored = store.blocklist()
         members, perhaps = set(stored.members), set(stored.perhaps_members)
         wanted = set(stored.barred)
         if several:
-            wanted |= _with_nothing_to_do(Pool(desk, account.now()), members)
+            wanted |= _with_nothing_to_do(Capacity(store, account.now()), members)
         changes = {"POST": wanted - members, "DELETE": (members | perhaps) - wanted}
         if not any(changes.values()):
             return
-        desk.add(stored)
+        store.add(stored)
         stored.members, stored.perhaps_members = (
             sorted(members & wanted),
             sorted(set().union(*changes.values())),
@@ -53,12 +53,16 @@ def update(account: Account) -> None:
     for method, workers in changes.items():
         if workers:
             account.api.send(method, path, {"participant_ids": sorted(workers)})
-    with account.desk() as desk:
-        stored = desk.blocklist()
+    with account.store() as store:
+        stored = store.blocklist()
         stored.members = sorted({*stored.members, *changes["POST"]} - changes["DELETE"])
         stored.perhaps_members = sorted(set(stored.perhaps_members).difference(*changes.values()))
 
 
-def _with_nothing_to_do(pool: Pool, before: set[str]) -> set[str]:
-    excluded = [pool.excluded(unit) for unit in pool.units if pool.is_on_offer(unit) and pool.free(unit)]
+def _with_nothing_to_do(capacity: Capacity, before: set[str]) -> set[str]:
+    excluded = [
+        capacity.excluded(task)
+        for task in capacity.tasks
+        if capacity.is_on_offer(task) and capacity.free(task)
+    ]
     return set.intersection(*excluded) if excluded else before

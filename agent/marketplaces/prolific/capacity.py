@@ -8,50 +8,53 @@ from collections import Counter, defaultdict
 from datetime import datetime
 
 from agent.marketplaces.prolific.statuses import LAPSED, LIVE
-from storage.prolific.queries import Desk
-from storage.prolific.tables import Seat, Study, Unit
+from storage.prolific.queries import ProlificStore
+from storage.prolific.tables import Participation, Study, TaskPage
 from storage.tables import State
 
 
-class Pool:
-    """A campaign's open units and studies, as they stand in one transaction."""
+class Capacity:
+    """A campaign's open tasks and studies, as they stand in one transaction."""
 
-    def __init__(self, desk: Desk, now: datetime) -> None:
-        self._now, self._running = now, desk.campaign.state == State.RUNNING
-        self.units, self.studies = desk.open_units(), desk.studies()
-        self.seats: dict[int | None, list[Seat]] = defaultdict(list)
-        """By unit."""
-        for seat in desk.seats_on(self.units):
-            self.seats[seat.unit_id].append(seat)
-        self.tallies = desk.tallies([study.id for study in self.studies])
+    def __init__(self, store: ProlificStore, now: datetime) -> None:
+        self._now, self._running = now, store.campaign.state == State.RUNNING
+        self.tasks, self.studies = store.open_tasks(), store.studies()
+        self.participations: dict[int | None, list[Participation]] = defaultdict(list)
+        """By task."""
+        for participation in store.participations_on(self.tasks):
+            self.participations[participation.task_id].append(participation)
+        self.tallies = store.tallies([study.id for study in self.studies])
 
     def offers(self) -> list[str]:
         return list(
-            dict.fromkeys([*(each.offer for each in self.studies), *(each.offer for each in self.units)])
+            dict.fromkeys([*(each.offer for each in self.studies), *(each.offer for each in self.tasks)])
         )
 
-    def units_of(self, offer: str) -> list[Unit]:
+    def tasks_of(self, offer: str) -> list[TaskPage]:
         """In the order that they are handed out."""
-        return sorted((unit for unit in self.units if unit.offer == offer), key=lambda unit: unit.withdrawn)
+        return sorted((task for task in self.tasks if task.offer == offer), key=lambda task: task.withdrawn)
 
     def studies_of(self, offer: str) -> list[Study]:
         return [study for study in self.studies if study.offer == offer]
 
-    def is_on_offer(self, unit: Unit) -> bool:
-        return self._running and not unit.withdrawn and unit.expires_at > self._now
+    def is_on_offer(self, task: TaskPage) -> bool:
+        return self._running and not task.withdrawn and task.expires_at > self._now
 
-    def free(self, unit: Unit) -> int:
-        return unit.slots - len(self.seats[unit.id])
+    def free(self, task: TaskPage) -> int:
+        return task.slots - len(self.participations[task.id])
 
-    def excluded(self, unit: Unit) -> set[str]:
-        return {*unit.barred_workers, *(seat.worker for seat in self.seats[unit.id])}
+    def excluded(self, task: TaskPage) -> set[str]:
+        return {
+            *task.barred_workers,
+            *(participation.worker for participation in self.participations[task.id]),
+        }
 
-    def give(self, seat: Seat, offer: str) -> bool:
-        """Binds any free slot to the seat, if there is one."""
-        for unit in self.units_of(offer):
-            if self.free(unit):
-                seat.unit_id = unit.id
-                self.seats[unit.id].append(seat)
+    def give(self, participation: Participation, offer: str) -> bool:
+        """Binds any free slot to the participation, if there is one."""
+        for task in self.tasks_of(offer):
+            if self.free(task):
+                participation.task_id = task.id
+                self.participations[task.id].append(participation)
                 return True
         return False
 
@@ -67,35 +70,43 @@ class Pool:
 
     def open_places(self, study: Study) -> int:
         """The most that could be taken without another call from us."""
-        return max(0, study.most_places - self.taken(study)) if study.may_recruit else 0
+        return max(0, study.max_places - self.taken(study)) if study.may_recruit else 0
 
     def expected(self, offer: str) -> int:
         """Participants who hold a place and have been given no work."""
-        at_work = Counter(seat.status for unit in self.units_of(offer) for seat in self.seats[unit.id])
+        at_work = Counter(
+            participation.status
+            for task in self.tasks_of(offer)
+            for participation in self.participations[task.id]
+        )
         return sum(map(self.live, self.studies_of(offer))) - sum(at_work[status] for status in LIVE)
 
     def places_wanted(self, offer: str) -> int:
         """How many the offer's present study should have open. It is negative if slots are owed."""
-        free = sum(self.free(unit) for unit in self.units_of(offer) if self.is_on_offer(unit))
+        free = sum(self.free(task) for task in self.tasks_of(offer) if self.is_on_offer(task))
         elsewhere = sum(self.open_places(study) for study in self.studies_of(offer) if study.retired)
         return free - self.expected(offer) - elsewhere
 
-    def spare(self, offer: str, among: list[Unit]) -> list[Unit]:
-        """Those of these units, in turn, that nobody holds or could come to need."""
-        over = sum(map(self.free, self.units_of(offer))) - self.expected(offer)
+    def spare(self, offer: str, among: list[TaskPage]) -> list[TaskPage]:
+        """Those of these tasks, in turn, that nobody holds or could come to need."""
+        over = sum(map(self.free, self.tasks_of(offer))) - self.expected(offer)
         over -= sum(map(self.open_places, self.studies_of(offer)))
         spare = []
-        for unit in among:
-            if all(seat.final for seat in self.seats[unit.id]) and self.free(unit) <= max(0, over):
-                spare.append(unit)
-                over -= self.free(unit)
+        for task in among:
+            if all(participation.final for participation in self.participations[task.id]) and self.free(
+                task
+            ) <= max(0, over):
+                spare.append(task)
+                over -= self.free(task)
         return spare
 
     def in_progress(self, offer: str) -> dict[int, int]:
-        """By unit. Those who are expected count against the slots that they would be given."""
+        """By task. Those who are expected count against the slots that they would be given."""
         expected, counts = self.expected(offer), {}
-        for unit in self.units_of(offer):
-            coming = min(expected, self.free(unit))
+        for task in self.tasks_of(offer):
+            coming = min(expected, self.free(task))
             expected -= coming
-            counts[unit.id] = coming + sum(not seat.final for seat in self.seats[unit.id])
+            counts[task.id] = coming + sum(
+                not participation.final for participation in self.participations[task.id]
+            )
         return counts

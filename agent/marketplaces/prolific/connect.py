@@ -8,13 +8,13 @@ import structlog
 
 from agent.campaign.settings import Settings
 from agent.errors import BadInput
-from agent.marketplaces.connection import Link
+from agent.marketplaces.connection import Connection
 from agent.marketplaces.interface import MarketplaceError
 from agent.marketplaces.prolific.account import Account
 from agent.marketplaces.prolific.adapter import Prolific
-from agent.marketplaces.prolific.participants import ProlificReception
+from agent.marketplaces.prolific.participants import ProlificGateway
 from agent.marketplaces.prolific.preflight import api_for, check, currency_problem, missing_setting
-from agent.marketplaces.prolific.rules import place_of
+from agent.marketplaces.prolific.rules import config_of
 from agent.marketplaces.prolific.task_server.app import Hosted
 from agent.marketplaces.prolific.task_server.hosting import hosting
 from storage.database import Database
@@ -25,26 +25,26 @@ __all__ = ["built_in", "check", "connect"]
 log = structlog.get_logger()
 
 
-def connect(settings: Settings, database: Database) -> Link:
-    place = place_of(settings)
-    if problem := missing_setting(place):
+def connect(settings: Settings, database: Database) -> Connection:
+    config = config_of(settings)
+    if problem := missing_setting(config):
         raise BadInput(f"{settings.name}: {problem}")
-    account = Account(api_for(place), settings, database)
-    if problem := currency_problem(place, account.balance()):
+    account = Account(api_for(config), settings, database)
+    if problem := currency_problem(config, account.balance()):
         raise BadInput(f"{settings.name}: {problem}")
     marketplace = Prolific(account)
 
     @contextmanager
     def serving(campaign_id: int) -> Iterator[None]:
-        with database.records(campaign_id) as records:
-            key = records.campaign.key
-        with hosting(place.listen, key, Hosted(ProlificReception(account), place.task_url)):
+        with database.queries(campaign_id) as queries:
+            key = queries.campaign.key
+        with hosting(config.listen, key, Hosted(ProlificGateway(account), config.task_url)):
             try:
                 yield
             finally:
                 _stop_recruiting(marketplace, settings)
 
-    return Link(marketplace, account.api.clock, serving)
+    return Connection(marketplace, account.api.clock, serving)
 
 
 def _stop_recruiting(marketplace: Prolific, settings: Settings) -> None:
@@ -53,11 +53,11 @@ def _stop_recruiting(marketplace: Prolific, settings: Settings) -> None:
         with suppress(LostOwnership):
             marketplace.pause_all()
     except (MarketplaceError, StorageError) as error:
-        mend = "Run the campaign again, or pause its study on Prolific."
-        log.warning("still_recruiting", campaign=settings.name, problem=f"{error} {mend}")
+        fix = "Run the campaign again, or pause its study on Prolific."
+        log.warning("still_recruiting", campaign=settings.name, problem=f"{error} {fix}")
 
 
-def built_in(database: Database, campaign_id: int, speed: float = math.inf) -> Link:
+def built_in(database: Database, campaign_id: int, speed: float = math.inf) -> Connection:
     # A live run has no need to load the emulator.
     from agent.dry_run.prolific import rehearse
 

@@ -9,7 +9,7 @@ from agent.campaign.marketplaces.prolific import Filter, ProlificSettings
 from agent.campaign.settings import Settings
 from agent.marketplaces.interface import Listing
 from agent.marketplaces.prolific.account import project_id
-from agent.marketplaces.prolific.rules import minutes_allowed, place_of, rules_of
+from agent.marketplaces.prolific.rules import config_of, minutes_allowed, rules_of
 from agent.marketplaces.prolific.task_server.interface import entrance
 from storage.prolific.tables import Study
 
@@ -40,12 +40,12 @@ def filter_of(wanted: Filter) -> dict[str, Any]:
 
 
 def study_fields(study: Study, settings: Settings, campaign_key: str, group_id: str) -> dict[str, Any]:
-    place = place_of(settings)
-    groups = [group_id, *filter(None, [place.blocklist_group])]
+    config = config_of(settings)
+    groups = [group_id, *filter(None, [config.blocklist_group])]
     return study.listing | {
         "internal_name": study.name,
-        "project": project_id(place),
-        "external_study_url": f"{entrance(place.task_url, campaign_key)}?{_PARAMETERS}",
+        "project": project_id(config),
+        "external_study_url": f"{entrance(config.task_url, campaign_key)}?{_PARAMETERS}",
         "prolific_id_option": "url_parameters",
         "total_available_places": study.places,
         "completion_codes": [
@@ -57,7 +57,7 @@ def study_fields(study: Study, settings: Settings, campaign_key: str, group_id: 
             }
         ],
         "filters": [
-            *map(filter_of, place.filters),
+            *map(filter_of, config.filters),
             {"filter_id": BLOCKLIST_FILTER, "selected_values": groups},
         ],
         "submissions_config": {"max_submissions_per_participant": -1},
@@ -66,6 +66,6 @@ def study_fields(study: Study, settings: Settings, campaign_key: str, group_id: 
     }
 
 
-def completion_url(place: ProlificSettings, study: Study) -> str:
-    site = "https://app.prolific.com" if place.url.rstrip("/") == place.HOSTS["live"] else place.url
+def completion_url(config: ProlificSettings, study: Study) -> str:
+    site = "https://app.prolific.com" if config.url.rstrip("/") == config.HOSTS["live"] else config.url
     return f"{site.rstrip('/')}/submissions/complete?cc={study.completion_code}"

@@ -9,9 +9,9 @@ from agent.marketplaces.prolific.account import Account
 from agent.marketplaces.prolific.api import Throttled, Unreached
 from agent.marketplaces.prolific.schemas import BulkBonus, SubmissionState
 from agent.marketplaces.prolific.statuses import AWAITING_REVIEW, RETURNED, VERDICTS
-from agent.marketplaces.prolific.sync import note
-from agent.units import decimal
-from storage.prolific.tables import Seat, Study, Transfer
+from agent.marketplaces.prolific.sync import update_participation
+from agent.units import format_amount
+from storage.prolific.tables import Participation, Study, Transfer
 
 _SEND_WITHIN = timedelta(minutes=5)
 # Prolific wants 100 characters or more.
@@ -31,11 +31,11 @@ class Payer:
         state = self._read(submission_id)
         if verdict := VERDICTS.get(state.status):
             return verdict
-        seat, study = self._seat(submission_id)
-        if seat.answers is None:
+        participation, study = self._participation(submission_id)
+        if participation.answers is None:
             return self._leave_to_a_person(state)
         if state.status == RETURNED:
-            return self._pay_as_bonus(seat, study)
+            return self._pay_as_bonus(participation, study)
         return self._decide(submission_id, {"action": "APPROVE"})
 
     def reject(self, submission_id: str, reason: str) -> Verdict:
@@ -44,7 +44,7 @@ class Payer:
             return verdict
         if state.status != AWAITING_REVIEW:
             # Returned or timed out, so it is unpaid for as long as nobody pays it.
-            paid = self.has_paid(self._reward(*self._seat(submission_id)))
+            paid = self.has_paid(self._reward(*self._participation(submission_id)))
             return "approved" if paid else "rejected"
         message = f"{reason.strip()}\n\n{_AFTER_THE_REASON}".strip()
         return self._decide(
@@ -54,11 +54,11 @@ class Payer:
     def _read(self, submission_id: str) -> SubmissionState:
         return self._api.call(SubmissionState, "GET", f"submissions/{submission_id}/")
 
-    def _seat(self, submission_id: str) -> tuple[Seat, Study]:
-        with self._account.desk(writing=False) as desk:
-            if (seat := desk.seat(submission_id)) is None:
+    def _participation(self, submission_id: str) -> tuple[Participation, Study]:
+        with self._account.store(writing=False) as store:
+            if (participation := store.participation(submission_id)) is None:
                 raise Refused(f"Submission {submission_id} is not one of this campaign's.")
-            return seat, desk.study(seat.study_id)
+            return participation, store.study(participation.study_id)
 
     def _decide(self, submission_id: str, transition: dict[str, str]) -> Verdict:
         state = self._api.call(
@@ -66,9 +66,11 @@ class Payer:
         )
         if state.status not in VERDICTS:
             raise Refused("Prolific has yet to carry out the decision.")
-        with self._account.desk() as desk:
-            if seat := desk.seat(submission_id):
-                note(desk, desk.study(seat.study_id), seat, state, self._account.now())
+        with self._account.store() as store:
+            if participation := store.participation(submission_id):
+                update_participation(
+                    store, store.study(participation.study_id), participation, state, self._account.now()
+                )
         return VERDICTS[state.status]
 
     def _leave_to_a_person(self, state: SubmissionState) -> Verdict:
@@ -84,14 +86,16 @@ class Payer:
             "the submission. Approve or reject it on Prolific, which pays it after 21 days if you do neither."
         )
 
-    def _reward(self, seat: Seat, study: Study) -> Bonus:
-        key, send_by = f"reward-{seat.submission_id}", self._account.now() + _SEND_WITHIN
-        return Bonus(key, 1, seat.submission_id, seat.worker, study.listing["reward"], send_by)
+    def _reward(self, participation: Participation, study: Study) -> Bonus:
+        key, send_by = f"reward-{participation.submission_id}", self._account.now() + _SEND_WITHIN
+        return Bonus(
+            key, 1, participation.submission_id, participation.worker, study.listing["reward"], send_by
+        )
 
-    def _pay_as_bonus(self, seat: Seat, study: Study) -> Verdict:
+    def _pay_as_bonus(self, participation: Participation, study: Study) -> Verdict:
         """A returned submission cannot be approved, but its answers are used, so it is owed the reward."""
         try:
-            self.send_bonus(self._reward(seat, study))
+            self.send_bonus(self._reward(participation, study))
         except AlreadySent:
             raise AlreadySent(
                 f"The participant answered and then returned it, so the reward went as a bonus. {_NO_REPLY} "
@@ -117,11 +121,11 @@ class Payer:
         paid_alike = {each.key for each in others if each.cents == bonus.cents and each.key != bonus.key}
         alike_before = max(self._listed(bonus), len(paid_alike))
         bulk_id = self._set_up(bonus)
-        with self._account.desk() as desk:
-            self._require_unsent(bonus, desk.transfers(bonus.submission_id))
+        with self._account.store() as store:
+            self._require_unsent(bonus, store.transfers(bonus.submission_id))
             transfer = Transfer(key=bonus.key, attempt=bonus.attempt, submission_id=bonus.submission_id)
             transfer.external_id, transfer.cents, transfer.alike_before = bulk_id, bonus.cents, alike_before
-            desk.add(transfer)
+            store.add(transfer)
         try:
             once = replace(self._api, patient=False)
             once.send("POST", f"bulk-bonus-payments/{bulk_id}/pay/", send_by=bonus.send_by)
@@ -135,10 +139,10 @@ class Payer:
 
     def _set_up(self, bonus: Bonus) -> str:
         """Moves no money. The CSV is in dollars or pounds, and the reply in cents."""
-        _, study = self._seat(bonus.submission_id)
+        _, study = self._participation(bonus.submission_id)
         order = {
             "study_id": study.external_id,
-            "csv_bonuses": f"{bonus.submission_id},{decimal(bonus.cents)}",
+            "csv_bonuses": f"{bonus.submission_id},{format_amount(bonus.cents)}",
         }
         bulk = self._api.call(BulkBonus, "POST", "submissions/bonus-payments/", order)
         if bulk.amount != bonus.cents:
@@ -148,8 +152,8 @@ class Payer:
         return bulk.id
 
     def _transfers(self, bonus: Bonus) -> list[Transfer]:
-        with self._account.desk(writing=False) as desk:
-            return desk.transfers(bonus.submission_id)
+        with self._account.store(writing=False) as store:
+            return store.transfers(bonus.submission_id)
 
     def _listed(self, bonus: Bonus) -> int:
         return sum(cents == bonus.cents for cents in self._read(bonus.submission_id).bonus_payments)
@@ -160,9 +164,9 @@ class Payer:
             raise AlreadySent(_NO_REPLY)
 
     def _conclude(self, bonus: Bonus, attempt: int, *, paid: bool) -> None:
-        with self._account.desk() as desk:
-            for each in desk.transfers(bonus.submission_id):
+        with self._account.store() as store:
+            for each in store.transfers(bonus.submission_id):
                 if (each.key, each.attempt) == (bonus.key, attempt):
                     each.paid |= paid
                     if not each.paid:
-                        desk.remove(each)
+                        store.remove(each)

@@ -14,13 +14,13 @@ from agent.marketplaces.connection import Finding
 from agent.marketplaces.prolific.account import project_id
 from agent.marketplaces.prolific.api import Api, make_client
 from agent.marketplaces.prolific.listings import BLOCKLIST_FILTER
-from agent.marketplaces.prolific.rules import place_of, rules_of
+from agent.marketplaces.prolific.rules import config_of, rules_of
 from agent.marketplaces.prolific.schemas import Balance, Cost, KnownFilter, Page, Project
 from agent.marketplaces.prolific.task_server.app import GREETING
 from agent.marketplaces.prolific.task_server.hosting import CannotListen, listening
-from agent.marketplaces.rate_limit import shared_pace
+from agent.marketplaces.rate_limit import shared_limiter
 from agent.net.addresses import is_loopback
-from agent.units import closest, counted
+from agent.units import closest, pluralise
 
 # Prolific publishes no quota. A throttled call is tried again, so this need only be polite.
 _CALLS_PER_SECOND = 5.0
@@ -30,11 +30,11 @@ _SAMPLE_CENTS = 10_000
 _Result = tuple[bool, str]
 
 
-def api_for(place: ProlificSettings) -> Api:
+def api_for(config: ProlificSettings) -> Api:
     """Checks the token. A sandbox that runs in fast time shares its clock."""
-    url = place.url
-    rate = place.calls_per_second or (None if is_loopback(url) else _CALLS_PER_SECOND)
-    api = Api(make_client(url), CorrectedClock(SystemClock()), shared_pace(url, rate) if rate else None)
+    url = config.url
+    rate = config.calls_per_second or (None if is_loopback(url) else _CALLS_PER_SECOND)
+    api = Api(make_client(url), CorrectedClock(SystemClock()), shared_limiter(url, rate) if rate else None)
     headers = api.send("GET", "users/me/").headers
     if is_loopback(url):
         with suppress(KeyError, ValueError):
@@ -42,47 +42,47 @@ def api_for(place: ProlificSettings) -> Api:
     return api
 
 
-def missing_setting(place: ProlificSettings) -> str | None:
-    if not place.spends_real_money:
+def missing_setting(config: ProlificSettings) -> str | None:
+    if not config.spends_real_money:
         return None
-    if not place.url.startswith("https://"):
+    if not config.url.startswith("https://"):
         return 'marketplace.endpoint: the token would travel unencrypted. Write "live" or an https URL.'
-    if place.project is None:
+    if config.project is None:
         return 'marketplace.project: it is missing. Add project = "ID", from its address on Prolific.'
-    if not place.task_url.startswith("https://") or is_loopback(place.task_url):
+    if not config.task_url.startswith("https://") or is_loopback(config.task_url):
         return (
             "marketplace.public_url: participants need a public HTTPS address that leads to the task server "
-            f'on {place.listen}. Add public_url = "https://tasks.example.org".'
+            f'on {config.listen}. Add public_url = "https://tasks.example.org".'
         )
     return None
 
 
-def currency_problem(place: ProlificSettings, balance: Balance) -> str | None:
-    if balance.currency_code == place.currency:
+def currency_problem(config: ProlificSettings, balance: Balance) -> str | None:
+    if balance.currency_code == config.currency:
         return None
     return (
-        f"marketplace.currency: the workspace pays in {balance.currency_code}, not {place.currency}. "
+        f"marketplace.currency: the workspace pays in {balance.currency_code}, not {config.currency}. "
         f'Write currency = "{balance.currency_code}", and give every amount in that.'
     )
 
 
 def check(settings: Settings) -> Iterator[Finding]:
-    place = place_of(settings)
-    if place.is_built_in:
+    config = config_of(settings)
+    if config.is_built_in:
         yield Finding("Account", True, "the built-in emulator needs none")
         return
-    if problem := missing_setting(place):
+    if problem := missing_setting(config):
         yield Finding("Settings", False, problem)
         return
     try:
-        api = api_for(place)
+        api = api_for(config)
     except FinishThemError as error:
         yield Finding("Token", False, str(error))
     else:
-        yield Finding("Token", True, f"{place.url} takes it")
+        yield Finding("Token", True, f"{config.url} takes it")
         for topic, test in [("Balance", _balance), ("Cost", _cost), ("Filters", _filters)]:
             yield _finding(topic, partial(test, api, settings))
-    yield _finding("Public address", partial(_public_address, place))
+    yield _finding("Public address", partial(_public_address, config))
 
 
 def _finding(topic: str, test: Callable[[], _Result]) -> Finding:
@@ -93,10 +93,10 @@ def _finding(topic: str, test: Callable[[], _Result]) -> Finding:
 
 
 def _balance(api: Api, settings: Settings) -> _Result:
-    place = place_of(settings)
-    project = api.call(Project, "GET", f"projects/{project_id(place)}/")
+    config = config_of(settings)
+    project = api.call(Project, "GET", f"projects/{project_id(config)}/")
     balance = api.call(Balance, "GET", f"workspaces/{project.workspace}/balance/")
-    if problem := currency_problem(place, balance):
+    if problem := currency_problem(config, balance):
         return False, problem
     cents, cap = balance.available_balance, settings.cap_cents
     short = f", less than max_spend of {settings.money(cap)}. Top it up on Prolific" * (cents < cap)
@@ -111,14 +111,14 @@ def _cost(api: Api, settings: Settings) -> _Result:
     # The academic fee may be a third, where 33.3% is published.
     if abs(theirs - ours) <= 5:
         return True, f"{said}, as the plan assumes"
-    mend = "Set marketplace.fees and marketplace.vat_percent to match the account."
-    return False, f"{said}, but the plan and the cap assume {settings.money(ours)}. {mend}"
+    fix = "Set marketplace.fees and marketplace.vat_percent to match the account."
+    return False, f"{said}, but the plan and the cap assume {settings.money(ours)}. {fix}"
 
 
 def _filters(api: Api, settings: Settings) -> _Result:
-    place = place_of(settings)
+    config = config_of(settings)
     known = {each.filter_id: each.type for each in api.call(Page[KnownFilter], "GET", "filters/").results}
-    wanted = {each.id: "select" if each.one_of else "range" for each in place.filters}
+    wanted = {each.id: "select" if each.one_of else "range" for each in config.filters}
     for name, kind in (wanted | {BLOCKLIST_FILTER: "select"}).items():
         if name not in known:
             guess = f" Did you mean {near!r}?" if (near := closest(name, known)) else ""
@@ -126,16 +126,16 @@ def _filters(api: Api, settings: Settings) -> _Result:
         if known[name] not in (kind, None):
             keys = "at_least or at_most" if kind == "select" else "one_of"
             return False, f"marketplace.filters: {name!r} takes {keys}."
-    if place.blocklist_group:
-        api.send("GET", f"participant-groups/{place.blocklist_group}/participants/")
-    return True, f"Prolific knows the campaign's {counted(len(wanted), 'filter')}, and group blocklists"
+    if config.blocklist_group:
+        api.send("GET", f"participant-groups/{config.blocklist_group}/participants/")
+    return True, f"Prolific knows the campaign's {pluralise(len(wanted), 'filter')}, and group blocklists"
 
 
-def _public_address(place: ProlificSettings) -> _Result:
-    url = place.task_url
+def _public_address(config: ProlificSettings) -> _Result:
+    url = config.task_url
     with ExitStack() as stack:
         try:
-            expected, busy = stack.enter_context(listening(place.listen)).greeting, None
+            expected, busy = stack.enter_context(listening(config.listen)).greeting, None
         except CannotListen as error:
             # A running daemon may have the port, and then its server is the one to reach.
             expected, busy = GREETING, error
@@ -154,5 +154,5 @@ def _public_address(place: ProlificSettings) -> _Result:
             f"{url} leads to {'a running' if busy else 'the'} task server, from this machine at least",
         )
     return False, str(
-        busy or f"{url} should lead to {place.listen}, but {problem}. Check the proxy in front."
+        busy or f"{url} should lead to {config.listen}, but {problem}. Check the proxy in front."
     )

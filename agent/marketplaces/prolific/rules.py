@@ -13,10 +13,10 @@ HOURLY_FLOOR_CENTS = {"USD": 800, "GBP": 600}
 
 _MINUTE = timedelta(minutes=1)
 _RESERVATION = timedelta(minutes=10)
-_MOST_MINUTES = 24 * 60 - 1
+_MAX_MINUTES = 24 * 60 - 1
 
 
-def place_of(settings: Settings) -> ProlificSettings:
+def config_of(settings: Settings) -> ProlificSettings:
     assert isinstance(settings.marketplace, ProlificSettings)
     return settings.marketplace
 
@@ -36,19 +36,19 @@ class ProlificRules:
     shortest_lifetime = timedelta(seconds=30)
     longest_lifetime = timedelta(days=365)
     # Keys are kept in our own tables. A bonus with no reply must never come to count as unsent.
-    key_memory = timedelta(days=36_500)
-    longest_lag = timedelta(minutes=15)
+    idempotency_window = timedelta(days=36_500)
+    max_listing_delay = timedelta(minutes=15)
     auto_approval = timedelta(days=21)
     levers: frozenset[Lever] = frozenset(["reward", "bonus", "bundle"])
     reprices_in_place = False
     embeds_page = False
 
     def __init__(self, settings: Settings) -> None:
-        place = place_of(settings)
-        self.most_offers: int | None = place.ladder
-        self.shortest_interval = place.shortest_interval
-        self.fee, self.vat = FEES[place.fees], Fraction(place.vat_percent, 100)
-        self._floor = HOURLY_FLOOR_CENTS[place.currency]
+        config = config_of(settings)
+        self.max_offers: int | None = config.ladder
+        self.shortest_interval = config.shortest_interval
+        self.fee, self.vat = FEES[config.fees], Fraction(config.vat_percent, 100)
+        self._floor = HOURLY_FLOOR_CENTS[config.currency]
         self.notes: tuple[str, ...] = ()
         if settings.qualifications != Qualifications():
             self.notes = ("[qualifications] has no effect on Prolific. Use marketplace.filters.",)
@@ -65,7 +65,7 @@ class ProlificRules:
 
         return Fees(charged(reward_cents), charged(bonus_cents), most(reward_cents) + most(bonus_cents))
 
-    def least_reward_cents(self, work_time: timedelta) -> int:
+    def min_reward_cents(self, work_time: timedelta) -> int:
         """No study can be estimated at under a minute."""
         return -(-self._floor * max(work_time, _MINUTE) // timedelta(hours=1))
 
@@ -77,9 +77,9 @@ class ProlificRules:
         return _RESERVATION + minutes_allowed(work_time, time_allowed) * _MINUTE
 
     def listing_problem(self, listing: Listing) -> tuple[str, str] | None:
-        if minutes_allowed(listing.work_time, timedelta(0)) > _MOST_MINUTES:
+        if minutes_allowed(listing.work_time, timedelta(0)) > _MAX_MINUTES:
             return "seconds_per_item", "this is too long for one study on Prolific. Use a smaller bundle."
-        if minutes_allowed(listing.work_time, listing.time_allowed) > _MOST_MINUTES:
+        if minutes_allowed(listing.work_time, listing.time_allowed) > _MAX_MINUTES:
             return "time_allowed", 'Prolific allows less than 24 hours. Write "23h" or less.'
         return None
 

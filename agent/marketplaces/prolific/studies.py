@@ -15,7 +15,7 @@ from agent.marketplaces.interface import Busy, OutOfFunds, Overdue, Refused
 from agent.marketplaces.prolific import blocklist
 from agent.marketplaces.prolific.account import Account
 from agent.marketplaces.prolific.api import Unreached
-from agent.marketplaces.prolific.capacity import Pool
+from agent.marketplaces.prolific.capacity import Capacity
 from agent.marketplaces.prolific.listings import study_fields
 from agent.marketplaces.prolific.schemas import Page, StudyState
 from agent.marketplaces.prolific.statuses import (
@@ -27,8 +27,8 @@ from agent.marketplaces.prolific.statuses import (
     PAUSED,
     UNSENT,
 )
-from agent.marketplaces.prolific.sync import look
-from storage.prolific.queries import Desk
+from agent.marketplaces.prolific.sync import sync_study
+from storage.prolific.queries import ProlificStore
 from storage.prolific.tables import Study
 
 _SEND_WITHIN = timedelta(minutes=1)
@@ -54,42 +54,47 @@ class _Claim:
 
     send_by: datetime
     in_doubt_until: datetime | None
-    most_places: int
+    max_places: int
     may_recruit: bool
 
 
-class Recruiter:
+class StudyManager:
     """Each step follows from the database alone, so one that a frozen process takes late is still right."""
 
     def __init__(self, account: Account) -> None:
         self._account, self._api = account, account.api
 
-    def steer(self, offer: str | None = None, *, opening: bool) -> None:
+    def sync_places(self, offer: str | None = None, *, opening: bool) -> None:
         """For one offer or for all. Places are closed first. Unless `opening`, that is all."""
         try:
-            self._steer(offer, opening)
+            self._sync_places(offer, opening)
         except OutOfFunds:
             if not self._retire_idle():
                 raise
-            self._steer(None, opening=False)
-            self._steer(offer, opening)
+            self._sync_places(None, opening=False)
+            self._sync_places(offer, opening)
 
     def pause_all(self) -> None:
-        with self._account.desk(writing=False) as desk:
-            recruiting = [study for study in desk.studies() if study.may_recruit]
+        with self._account.store(writing=False) as store:
+            recruiting = [study for study in store.studies() if study.may_recruit]
         for study in recruiting:
             self._close(_Step("PAUSE", study))
 
-    def _steer(self, offer: str | None, opening: bool) -> None:
+    def _sync_places(self, offer: str | None, opening: bool) -> None:
         tried: set[tuple[Action, int]] = set()
         replaced: set[str] = set()
         while True:
-            with self._account.desk() as desk:
-                pool = Pool(desk, self._account.now())
-                offers = [offer] if offer else pool.offers()
+            with self._account.store() as store:
+                capacity = Capacity(store, self._account.now())
+                offers = [offer] if offer else capacity.offers()
                 steps = chain(
-                    (step for each in offers for step in _closing(pool, each, opening=opening)),
-                    (step for each in offers if opening for step in _opening(desk, pool, each, replaced)),
+                    (step for each in offers for step in _closing(capacity, each, opening=opening)),
+                    (
+                        step
+                        for each in offers
+                        if opening
+                        for step in _opening(store, capacity, each, replaced)
+                    ),
                 )
                 step = next((step for step in steps if (step.action, step.study.id) not in tried), None)
                 if step is None:
@@ -106,12 +111,12 @@ class Recruiter:
 
     def _retire_idle(self) -> bool:
         """A paused study keeps the money for its unfilled places locked."""
-        with self._account.desk() as desk:
-            pool = Pool(desk, self._account.now())
+        with self._account.store() as store:
+            capacity = Capacity(store, self._account.now())
             idle = [
                 study
-                for study in pool.studies
-                if study.status == PAUSED and not study.retired and not _is_wanted(pool, study.offer)
+                for study in capacity.studies
+                if study.status == PAUSED and not study.retired and not _is_wanted(capacity, study.offer)
             ]
             for study in idle:
                 study.retired = True
@@ -126,19 +131,19 @@ class Recruiter:
             made = next((row for page in pages for row in page if row.internal_name == step.study.name), None)
         if made is None:
             group_id = blocklist.group_id(account)
-            with account.desk(writing=False) as desk:
-                fields = study_fields(step.study, account.settings, desk.campaign.key, group_id)
+            with account.store(writing=False) as store:
+                fields = study_fields(step.study, account.settings, store.campaign.key, group_id)
             made = self._api.call(StudyState, "POST", "studies/", fields)
-        with account.desk() as desk:
-            if (study := desk.study(step.study.id)).external_id is None:
+        with account.store() as store:
+            if (study := store.study(step.study.id)).external_id is None:
                 study.external_id, study.status, study.ended = made.id, made.status, False
-                study.places = study.most_places = made.total_available_places
+                study.places = study.max_places = made.total_available_places
 
     def _claim(self, step: _Step) -> _Claim:
         study, send_by = step.study, self._account.now() + _SEND_WITHIN
-        claim = _Claim(send_by, study.in_doubt_until, study.most_places, study.may_recruit)
+        claim = _Claim(send_by, study.in_doubt_until, study.max_places, study.may_recruit)
         study.in_doubt_until = max(send_by + _LATEST_EFFECT, study.in_doubt_until or send_by)
-        study.most_places = max(study.most_places, step.places)
+        study.max_places = max(study.max_places, step.places)
         study.may_recruit, study.version = True, study.version + 1
         return claim
 
@@ -160,22 +165,22 @@ class Recruiter:
             self._conclude(step, claim, state)
 
     def _conclude(self, step: _Step, claim: _Claim, state: StudyState | None) -> None:
-        with self._account.desk() as desk:
-            if (study := desk.study(step.study.id)).version != step.study.version:
+        with self._account.store() as store:
+            if (study := store.study(step.study.id)).version != step.study.version:
                 return
             # A look that began while the call was on its way must not be believed either.
             study.in_doubt_until, study.version = claim.in_doubt_until, study.version + 1
             if state is None:
-                study.most_places = max(claim.most_places, study.places)
+                study.max_places = max(claim.max_places, study.places)
                 study.may_recruit = claim.may_recruit or study.status not in NOT_RECRUITING
             else:
                 study.status, study.places = state.status, state.total_available_places
 
     def _recover(self, step: _Step, refusal: Refused) -> None:
         """The study may have moved on since it was last seen. If it has not, another must take its place."""
-        look(self._account, step.study.id)
-        with self._account.desk() as desk:
-            study = desk.study(step.study.id)
+        sync_study(self._account, step.study.id)
+        with self._account.store() as store:
+            study = store.study(step.study.id)
             if (study.status, study.places) == (step.study.status, step.study.places):
                 if study.status == DRAFT:
                     raise refusal
@@ -193,50 +198,50 @@ class Recruiter:
         except Refused as error:
             # It may have filled, or been closed by an earlier try.
             refusal = error
-        look(self._account, step.study.id)
+        sync_study(self._account, step.study.id)
         if refusal:
-            with self._account.desk(writing=False) as desk:
-                if desk.study(step.study.id).status == ACTIVE == step.study.status:
+            with self._account.store(writing=False) as store:
+                if store.study(step.study.id).status == ACTIVE == step.study.status:
                     raise refusal
 
 
-def _is_wanted(pool: Pool, offer: str) -> bool:
-    return any(map(pool.is_on_offer, pool.units_of(offer)))
+def _is_wanted(capacity: Capacity, offer: str) -> bool:
+    return any(map(capacity.is_on_offer, capacity.tasks_of(offer)))
 
 
-def _present(pool: Pool, offer: str) -> Study | None:
-    return next((study for study in pool.studies_of(offer) if not study.retired), None)
+def _present(capacity: Capacity, offer: str) -> Study | None:
+    return next((study for study in capacity.studies_of(offer) if not study.retired), None)
 
 
-def _closing(pool: Pool, offer: str, *, opening: bool) -> Iterator[_Step]:
-    if study := _present(pool, offer):
-        wanted = pool.places_wanted(offer)
-        too_many = study.most_places - pool.taken(study) > wanted
-        stopped_by_hand = study.status == COMPLETED and study.places > pool.taken(study)
+def _closing(capacity: Capacity, offer: str, *, opening: bool) -> Iterator[_Step]:
+    if study := _present(capacity, offer):
+        wanted = capacity.places_wanted(offer)
+        too_many = study.max_places - capacity.taken(study) > wanted
+        stopped_by_hand = study.status == COMPLETED and study.places > capacity.taken(study)
         if opening and wanted > 0 and (too_many or stopped_by_hand):
             study.retired = True
         # A study with no open place would still refill one that is given back.
-        elif study.status == ACTIVE and (too_many or not _is_wanted(pool, offer)):
+        elif study.status == ACTIVE and (too_many or not _is_wanted(capacity, offer)):
             yield _Step("PAUSE", study)
-    for study in pool.studies_of(offer):
+    for study in capacity.studies_of(offer):
         if study.retired and study.status in _ENDS:
             yield _Step(_ENDS[study.status], study)
 
 
-def _opening(desk: Desk, pool: Pool, offer: str, replaced: set[str]) -> Iterator[_Step]:
-    if (wanted := pool.places_wanted(offer)) <= 0:
+def _opening(store: ProlificStore, capacity: Capacity, offer: str, replaced: set[str]) -> Iterator[_Step]:
+    if (wanted := capacity.places_wanted(offer)) <= 0:
         return
-    study = _present(pool, offer)
+    study = _present(capacity, offer)
     if study is None:
         # One a turn, whatever Prolific goes on to refuse.
         if offer not in replaced:
             replaced.add(offer)
-            yield _Step("CREATE", desk.add(_new_study(desk, pool, offer, wanted)))
+            yield _Step("CREATE", store.add(_new_study(store, capacity, offer, wanted)))
     elif study.status == UNSENT:
         yield _Step("FIND", study)
     elif study.status not in (ACTIVE, *NOT_RECRUITING):
         return  # It is being published, and is left alone until it has been.
-    elif study.places < (total := pool.taken(study) + wanted):
+    elif study.places < (total := capacity.taken(study) + wanted):
         yield _Step("RAISE", study, total)
     elif study.status == DRAFT:
         yield _Step("PUBLISH", study)
@@ -244,13 +249,13 @@ def _opening(desk: Desk, pool: Pool, offer: str, replaced: set[str]) -> Iterator
         yield _Step("START", study)
 
 
-def _new_study(desk: Desk, pool: Pool, offer: str, places: int) -> Study:
+def _new_study(store: ProlificStore, capacity: Capacity, offer: str, places: int) -> Study:
     return Study(
-        name=f"{desk.campaign.name} {desk.campaign.key}-s{len(desk.studies(ended_too=True)) + 1}",
+        name=f"{store.campaign.name} {store.campaign.key}-s{len(store.studies(ended_too=True)) + 1}",
         offer=offer,
-        listing=pool.units_of(offer)[0].listing,
+        listing=capacity.tasks_of(offer)[0].listing,
         completion_code=secrets.token_hex(4).upper(),
         status=UNSENT,
         places=places,
-        most_places=places,
+        max_places=places,
     )

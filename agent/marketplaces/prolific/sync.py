@@ -8,15 +8,18 @@ from agent.marketplaces.prolific.account import Account
 from agent.marketplaces.prolific.api import NotFound
 from agent.marketplaces.prolific.schemas import Counts, Page, StudyState, SubmissionState
 from agent.marketplaces.prolific.statuses import AWAITING_REVIEW, LAPSED, LIVE, PAYABLE
-from storage.prolific.queries import Desk
-from storage.prolific.tables import Seat, Study
+from storage.prolific.queries import ProlificStore
+from storage.prolific.tables import Participation, Study
 
 
-def look(account: Account, study_id: int) -> None:
+def sync_study(account: Account, study_id: int) -> None:
     """The study is read before its submissions, or one that began just before a pause would be missed."""
-    with account.desk(writing=False) as desk:
-        known, tally = desk.study(study_id), desk.tallies([study_id])[study_id]
-        unsettled = {seat.submission_id for seat in desk.seats_in([study_id], [*LIVE, AWAITING_REVIEW])}
+    with account.store(writing=False) as store:
+        known, tally = store.study(study_id), store.tallies([study_id])[study_id]
+        unsettled = {
+            participation.submission_id
+            for participation in store.participations_in([study_id], [*LIVE, AWAITING_REVIEW])
+        }
     if known.external_id is None or known.status == statuses.DELETED:
         return
     began, path = account.now(), f"studies/{known.external_id}/"
@@ -38,26 +41,29 @@ def look(account: Account, study_id: int) -> None:
     same = (state.status, state.total_available_places) == (known.status, known.places)
     if same and counts == tally and _is_settled(known):
         return
-    with account.desk() as desk:
-        study, seats = desk.study(study_id), {seat.submission_id: seat for seat in desk.seats(rows)}
+    with account.store() as store:
+        study, participations = (
+            store.study(study_id),
+            {participation.submission_id: participation for participation in store.participations(rows)},
+        )
         for row in rows.values():
-            note(desk, study, seats.get(row.id), row, account.now())
-        listed = desk.tallies([study_id])[study_id].total()
+            update_participation(store, study, participations.get(row.id), row, account.now())
+        listed = store.tallies([study_id])[study_id].total()
         unlisted = min(max(0, counts.total() - listed), sum(counts[status] for status in LIVE))
         if study.version == known.version:
             study.submissions = listed + unlisted
-            _believe(study, state, began)
+            _update_study(study, state, began)
 
 
 def _is_settled(study: Study) -> bool:
     return study.in_doubt_until is None and study.may_recruit != (study.status in statuses.NOT_RECRUITING)
 
 
-def _believe(study: Study, state: StudyState, began: datetime) -> None:
+def _update_study(study: Study, state: StudyState, began: datetime) -> None:
     study.status, study.places = state.status, state.total_available_places
     if study.in_doubt_until and (began > study.in_doubt_until or state.status == statuses.DELETED):
         study.in_doubt_until, study.version = None, study.version + 1
-    study.most_places = max(study.places, study.most_places if study.in_doubt_until else 0)
+    study.max_places = max(study.places, study.max_places if study.in_doubt_until else 0)
     study.may_recruit = bool(study.in_doubt_until) or state.status not in statuses.NOT_RECRUITING
     study.retired |= state.status == statuses.DELETED
 
@@ -71,9 +77,9 @@ def _changed(
     for page in account.api.pages(Page[SubmissionState], "submissions/", **query):
         rows.update((row.id, row) for row in page)
         if len(rows) < counts.total() and unsettled <= rows.keys():
-            with account.desk(writing=False) as desk:
-                merged = desk.tallies([study.id])[study.id]
-                merged.subtract(seat.status for seat in desk.seats(rows))
+            with account.store(writing=False) as store:
+                merged = store.tallies([study.id])[study.id]
+                merged.subtract(participation.status for participation in store.participations(rows))
             merged.update(row.status for row in rows.values())
             if all(
                 sum(merged[status] - counts[status] for status in group) >= 0
@@ -83,20 +89,28 @@ def _changed(
     return rows
 
 
-def note(desk: Desk, study: Study, seat: Seat | None, row: SubmissionState, now: datetime) -> Seat:
-    """Brings a seat up to date. One that has lapsed with no answers gives up its slot and its page."""
-    if seat is None:
-        seat = Seat(submission_id=row.id, study_id=study.id, worker=row.participant, started_at=now)
-        seat.status = row.status
-        desk.add(seat)
-    # A reply can be older than what is known, and nobody goes back to work.
-    if row.status not in LIVE or seat.status == statuses.RESERVED:
-        seat.status = row.status
-    if not seat.final:
-        seat.started_at, seat.submitted_at = (
-            row.started_at or seat.started_at,
-            seat.submitted_at or row.completed_at,
+def update_participation(
+    store: ProlificStore,
+    study: Study,
+    participation: Participation | None,
+    row: SubmissionState,
+    now: datetime,
+) -> Participation:
+    """One that has lapsed with no answers gives up its slot and its page."""
+    if participation is None:
+        participation = Participation(
+            submission_id=row.id, study_id=study.id, worker=row.participant, started_at=now
         )
-        if seat.status in LAPSED and seat.answers is None:
-            seat.unit_id = seat.ticket = None
-    return seat
+        participation.status = row.status
+        store.add(participation)
+    # A reply can be older than what is known, and nobody goes back to work.
+    if row.status not in LIVE or participation.status == statuses.RESERVED:
+        participation.status = row.status
+    if not participation.final:
+        participation.started_at, participation.submitted_at = (
+            row.started_at or participation.started_at,
+            participation.submitted_at or row.completed_at,
+        )
+        if participation.status in LAPSED and participation.answers is None:
+            participation.task_id = participation.ticket = None
+    return participation

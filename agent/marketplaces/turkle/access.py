@@ -34,7 +34,7 @@ class Access:
         return {
             user["id"]
             for name, user in self._users.items()
-            # The last is django-guardian's stand-in for visitors who have not logged in.
+            # The last is django-guardian's emulator for visitors who have not logged in.
             if user["is_active"] and (not groups or groups & set(user["groups"])) and name != "AnonymousUser"
         }
 

@@ -8,14 +8,14 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 
 from agent.campaign.settings import Settings
-from agent.marketplaces.interface import Listing, Order, Posted, Report, Watched
+from agent.marketplaces.interface import KnownHit, Listing, Order, PostedHit, Report
 from agent.marketplaces.turkle.access import Access
 from agent.marketplaces.turkle.api import Api, Missing
 from agent.marketplaces.turkle.payroll import PaidByPayroll
 from agent.marketplaces.turkle.polling import Watcher, by_batch
 from agent.marketplaces.turkle.posting import Poster
 from agent.marketplaces.turkle.project import Project
-from agent.marketplaces.turkle.rules import place_of
+from agent.marketplaces.turkle.rules import config_of
 
 
 class Turkle(PaidByPayroll):
@@ -23,7 +23,7 @@ class Turkle(PaidByPayroll):
 
     def __init__(self, api: Api, settings: Settings) -> None:
         self._api, self._settings, self._watcher = api, settings, Watcher(api)
-        self._groups = place_of(settings).groups
+        self._groups = config_of(settings).groups
         self._posters: dict[str, Poster] = {}
 
     def _project(self, campaign_key: str) -> Project:
@@ -41,24 +41,24 @@ class Turkle(PaidByPayroll):
         """The title states any bonus. Turkle trims a name, and this must equal what it gives back."""
         return f"{self._settings.money(listing.reward_cents)} a task: {listing.title}".strip()
 
-    def observe(self, hits: Sequence[Watched], *, thorough: bool) -> Iterator[Report]:
+    def observe(self, hits: Sequence[KnownHit], *, thorough: bool) -> Iterator[Report]:
         return self._watcher.observe(hits, thorough=thorough)
 
-    def post(self, orders: Sequence[Order]) -> Iterator[Posted]:
+    def post(self, orders: Sequence[Order]) -> Iterator[PostedHit]:
         if orders:
             yield from self._poster(orders[0].key).post(orders, Access(self._api, self._groups))
 
-    def find(self, keys: Sequence[str]) -> Iterator[Posted]:
+    def find(self, keys: Sequence[str]) -> Iterator[PostedHit]:
         if keys:
             yield from self._poster(keys[0]).find(keys)
 
-    def withdraw(self, hits: Sequence[Watched]) -> Iterator[str]:
+    def withdraw(self, hits: Sequence[KnownHit]) -> Iterator[str]:
         """Takes each one's whole batch off offer."""
         for batch, members in by_batch(hits).items():
             self._change(batch, active=False)
             yield from (hit.key for hit in members)
 
-    def reprice(self, hits: Sequence[Watched], listing: Listing) -> None:
+    def reprice(self, hits: Sequence[KnownHit], listing: Listing) -> None:
         for batch in by_batch(hits):
             self._change(batch, name=self._name(listing), active=True)
 
@@ -74,5 +74,5 @@ class Turkle(PaidByPayroll):
         self._posters.pop(campaign_key, None)
         self._project(campaign_key).close()
 
-    def archive(self, hits: Sequence[Watched]) -> None:
+    def archive(self, hits: Sequence[KnownHit]) -> None:
         """A poll costs the same however many of a batch's tasks are watched."""

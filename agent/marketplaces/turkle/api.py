@@ -18,13 +18,13 @@ from typing import Any
 import httpx
 
 from agent.marketplaces.interface import Busy, Overdue, Refused, Unavailable
-from agent.marketplaces.rate_limit import Pace
+from agent.marketplaces.rate_limit import RateLimiter
 from agent.marketplaces.turkle.clock import ServerClock
 from agent.net.addresses import is_loopback
 
 Record = dict[str, Any]
 
-TOKEN_MEND = "Set TURKLE_TOKEN to what `django-admin drf_create_token USER` prints for a staff user."
+TOKEN_FIX = "Set TURKLE_TOKEN to what `django-admin drf_create_token USER` prints for a staff user."
 _SECONDS = 60
 
 
@@ -53,10 +53,10 @@ def _client(direct: bool) -> httpx.Client:
 
 
 class Api:
-    def __init__(self, url: str, token: str, clock: ServerClock, pace: Pace | None = None) -> None:
+    def __init__(self, url: str, token: str, clock: ServerClock, limiter: RateLimiter | None = None) -> None:
         self.url, self.clock = url.rstrip("/").removesuffix("/api"), clock
         self._headers = {"Authorization": f"Token {token}", "Accept-Encoding": "gzip"}
-        self._pace = pace
+        self._limiter = limiter
 
     def call(self, method: str, path: str, send_by: datetime | None = None, **fields: Any) -> Record:
         reply = self.reply(method, path, fields or None, send_by)
@@ -87,8 +87,8 @@ class Api:
         *,
         whole: bool = False,
     ) -> Reply:
-        if self._pace:
-            self._pace.wait(self.clock)
+        if self._limiter:
+            self._limiter.wait(self.clock)
         if send_by and self.clock.now() > send_by:
             raise Overdue("This process was held up, so the call was not made.")
         asked_at = self.clock.local.now()
@@ -132,7 +132,7 @@ class Api:
     def _translated(self, reply: Reply) -> Exception:
         said = _record(reply)
         if reply.status in (401, 403):
-            return Busy(f"Turkle refused the token. {TOKEN_MEND}")
+            return Busy(f"Turkle refused the token. {TOKEN_FIX}")
         if reply.status == 429:
             return Busy("Turkle is throttling calls. They will be tried again.")
         if reply.status == 413:

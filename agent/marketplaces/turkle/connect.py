@@ -1,4 +1,4 @@
-"""Connects a campaign to a Turkle server, or to the built-in stand-in."""
+"""Connects a campaign to a Turkle server, or to the built-in emulator."""
 
 import os
 import re
@@ -8,36 +8,36 @@ from agent.campaign.settings import Settings
 from agent.clock import SystemClock
 from agent.dry_run.turkle import stand_in
 from agent.errors import BadInput, FinishThemError
-from agent.marketplaces.connection import Finding, Link
+from agent.marketplaces.connection import Connection, Finding
 from agent.marketplaces.interface import Busy, Refused
-from agent.marketplaces.rate_limit import shared_pace
+from agent.marketplaces.rate_limit import shared_limiter
 from agent.marketplaces.turkle.access import Access
 from agent.marketplaces.turkle.adapter import Turkle
-from agent.marketplaces.turkle.api import TOKEN_MEND, Api
+from agent.marketplaces.turkle.api import TOKEN_FIX, Api
 from agent.marketplaces.turkle.clock import ServerClock
-from agent.marketplaces.turkle.rules import place_of
+from agent.marketplaces.turkle.rules import config_of
 from agent.net.addresses import is_loopback
-from agent.units import counted
+from agent.units import pluralise
 from storage.database import Database
 
 # Turkle is often a small server that workers are using too.
 _CALLS_PER_SECOND = 10.0
 
 
-def connect(settings: Settings, database: Database) -> Link:
+def connect(settings: Settings, database: Database) -> Connection:
     api = _reach(settings)
     try:
-        Access(api, place_of(settings).groups).group_ids()
+        Access(api, config_of(settings).groups).group_ids()
     except Busy:
         raise
     except Refused as error:
         raise BadInput(f"{settings.name}: {error}") from None
-    return Link(Turkle(api, settings), api.clock, has_funds=False)
+    return Connection(Turkle(api, settings), api.clock, has_funds=False)
 
 
-def built_in(database: Database, campaign_id: int, speed: float) -> Link:
+def built_in(database: Database, campaign_id: int, speed: float) -> Connection:
     marketplace = stand_in(database, campaign_id, speed)
-    return Link(marketplace, marketplace.clock, has_funds=False)
+    return Connection(marketplace, marketplace.clock, has_funds=False)
 
 
 def check(settings: Settings) -> Iterator[Finding]:
@@ -52,16 +52,18 @@ def check(settings: Settings) -> Iterator[Finding]:
         yield Finding("Account", False, str(error))
         return
     seconds = round(api.clock.ahead_by.total_seconds())
-    gap = f"{counted(abs(seconds), 'second')} {'ahead of' if seconds > 0 else 'behind'}"
+    gap = f"{pluralise(abs(seconds), 'second')} {'ahead of' if seconds > 0 else 'behind'}"
     yield Finding("Clock", True, f"{gap if seconds else 'the same as'} this machine's; Turkle's is followed")
 
 
 def _reach(settings: Settings) -> Api:
-    place, token = place_of(settings), os.environ.get("TURKLE_TOKEN", "").strip()
+    config, token = config_of(settings), os.environ.get("TURKLE_TOKEN", "").strip()
     if not re.fullmatch(r"[!-~]+", token):
-        raise BadInput(f"TURKLE_TOKEN {'is not a token' if token else 'is not set'}. {TOKEN_MEND}")
-    rate = place.calls_per_second or (None if is_loopback(place.url) else _CALLS_PER_SECOND)
-    api = Api(place.url, token, ServerClock(SystemClock()), shared_pace(place.url, rate) if rate else None)
+        raise BadInput(f"TURKLE_TOKEN {'is not a token' if token else 'is not set'}. {TOKEN_FIX}")
+    rate = config.calls_per_second or (None if is_loopback(config.url) else _CALLS_PER_SECOND)
+    api = Api(
+        config.url, token, ServerClock(SystemClock()), shared_limiter(config.url, rate) if rate else None
+    )
     if "batches" not in api.call("GET", ""):
         raise api.silent("it lists no batches")
     return api
@@ -74,15 +76,15 @@ def _accents(api: Api) -> Finding:
         return Finding("Accents", True, "replies are compressed; that must be Django's doing, not a proxy's")
     if headers.get("server", "").startswith("WSGIServer"):
         return Finding("Accents", True, "Django's own server sends results whole")
-    mend = "Put django.middleware.gzip.GZipMiddleware first in Turkle's MIDDLEWARE."
-    return Finding("Accents", False, f"This server may cut results short when they hold accents. {mend}")
+    fix = "Put django.middleware.gzip.GZipMiddleware first in Turkle's MIDDLEWARE."
+    return Finding("Accents", False, f"This server may cut results short when they hold accents. {fix}")
 
 
 def _workers(api: Api, settings: Settings) -> Finding:
     try:
-        there = len(Access(api, place_of(settings).groups).workers())
+        there = len(Access(api, config_of(settings).groups).workers())
     except Refused as error:
         return Finding("Workers", False, str(error))
     needed = max(work.answers_per_item for work in settings.work)
     short = f", and each item needs {needed}. Add users, or ask for fewer answers" * (there < needed)
-    return Finding("Workers", not short, f"{counted(there, 'user')} may take the work{short}")
+    return Finding("Workers", not short, f"{pluralise(there, 'user')} may take the work{short}")

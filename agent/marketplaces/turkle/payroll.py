@@ -7,7 +7,7 @@ class PaidByPayroll:
     """The ledger is the only record of what is owed, so each payment is complete once it is entered there."""
 
     def balance_cents(self) -> int:
-        """There is no account, which `Link.has_funds` says."""
+        """There is no account, which `Connection.has_funds` says."""
         return 0
 
     def approve(self, submission_id: str) -> Verdict:

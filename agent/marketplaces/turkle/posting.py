@@ -10,16 +10,16 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from itertools import groupby
 
-from agent.marketplaces.interface import Busy, Listing, Order, Overdue, Posted, Unavailable
+from agent.marketplaces.interface import Busy, Listing, Order, Overdue, PostedHit, Unavailable
 from agent.marketplaces.turkle.access import Access
 from agent.marketplaces.turkle.api import Api, Missing
 from agent.marketplaces.turkle.csv_format import HEADER, line_of, read_table
 from agent.marketplaces.turkle.project import Project, kind_of
 
 # Results come only as a whole batch's, with every task's page, so batches are kept small.
-MOST_TASKS = 250
-_MOST_BATCH_BYTES = 4_000_000
-_MOST_CALL_BYTES = 900_000
+MAX_TASKS = 250
+_MAX_BATCH_BYTES = 4_000_000
+_MAX_CALL_BYTES = 900_000
 
 
 @dataclass
@@ -35,7 +35,7 @@ class Poster:
         self._api, self._project, self._name_of, self._about = api, project, name_of, about
         self._newest: dict[str, _Batch] | None = None
 
-    def post(self, orders: Sequence[Order], access: Access) -> Iterator[Posted]:
+    def post(self, orders: Sequence[Order], access: Access) -> Iterator[PostedHit]:
         for _, alike in groupby(orders, lambda order: (kind_of(order), order.listing)):
             waiting = list(alike)
             while waiting:
@@ -52,7 +52,7 @@ class Poster:
             self._project.open(access)
             self._newest = {each["filename"]: _Batch(each["id"]) for each in self._project.batches()}
         kind, name = kind_of(order), self._name_of(order.listing)
-        most = max(1, min(MOST_TASKS, _MOST_BATCH_BYTES // (len(order.page) + 1)))
+        most = max(1, min(MAX_TASKS, _MAX_BATCH_BYTES // (len(order.page) + 1)))
         if batch := self._newest.get(kind):
             with suppress(Missing):
                 batch.keys = self._keys(batch.id, known=batch.keys)
@@ -74,7 +74,7 @@ class Poster:
         for order in orders:
             line = line_of(order, self._about.get(order.listing.work_title, ""))
             size += len(json.dumps(line))
-            if sent and (size > _MOST_CALL_BYTES or order.key in batch.keys):
+            if sent and (size > _MAX_CALL_BYTES or order.key in batch.keys):
                 break
             sent.append(order)
             lines.append(line)
@@ -91,7 +91,7 @@ class Poster:
             return known
         return {row.get("key", "") for row in read_table(self._api, f"batches/{batch}/input/", tasks)}
 
-    def find(self, keys: Sequence[str]) -> Iterator[Posted]:
+    def find(self, keys: Sequence[str]) -> Iterator[PostedHit]:
         missing, first = set(keys), min(map(_serial, keys))
         kinds = defaultdict(list)
         for each in self._project.batches():
@@ -108,9 +108,9 @@ class Poster:
                     break
 
 
-def _posted(key: str, batch: int) -> Posted:
+def _posted(key: str, batch: int) -> PostedHit:
     """Turkle tells a task's id only once it has been answered, so the key stands for it."""
-    return Posted(key, key, str(batch))
+    return PostedHit(key, key, str(batch))
 
 
 def _serial(key: str) -> int:

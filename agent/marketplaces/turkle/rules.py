@@ -6,7 +6,7 @@ from datetime import timedelta
 from agent.campaign.marketplaces.turkle import TurkleSettings
 from agent.campaign.settings import Qualifications, Settings
 from agent.marketplaces.interface import Fees, Lever, Listing
-from agent.units import span
+from agent.units import format_duration
 
 # Turkle sets no limit on a row, but nginx by default refuses a request of over a megabyte.
 _PAGE_BYTES = 200_000
@@ -24,24 +24,24 @@ class TurkleRules:
     shortest_lifetime = timedelta(0)
     longest_lifetime = timedelta(days=365)
     # A call that gave no reply may still be adding rows, so it is searched for and never simply resent.
-    key_memory = timedelta(0)
+    idempotency_window = timedelta(0)
     # A call that adds rows takes seconds. This is how long one is given before its rows count as absent.
-    longest_lag = timedelta(minutes=10)
+    max_listing_delay = timedelta(minutes=10)
     # Turkle approves nothing. Work that nobody has reviewed by then goes on the payroll.
     auto_approval = timedelta(days=3)
     # A task's page cannot be changed, and so neither can its items.
     levers: frozenset[Lever] = frozenset({"reward", "bonus"})
-    most_offers: int | None = None
+    max_offers: int | None = None
     shortest_interval = timedelta(0)
     reprices_in_place = True
     embeds_page = True
 
-    def __init__(self, place: TurkleSettings, qualifications: Qualifications) -> None:
-        self._expire_every = place.expire_every
+    def __init__(self, config: TurkleSettings, qualifications: Qualifications) -> None:
+        self._expire_every = config.expire_every
         self.notes: tuple[str, ...] = (
             "Turkle moves no money: pay the workers from `finishthem export --payroll worker`.",
             "An abandoned task is freed only by Turkle's `expire_assignments`, which is taken to run every "
-            f"{span(place.expire_every)} (marketplace.expire_every).",
+            f"{format_duration(config.expire_every)} (marketplace.expire_every).",
         )
         if qualifications != Qualifications():
             self.notes += ("[qualifications] has no effect on Turkle. Use marketplace.groups.",)
@@ -49,7 +49,7 @@ class TurkleRules:
     def fees(self, reward_cents: int, bonus_cents: int, slots: int) -> Fees:
         return Fees(0, 0, 0)
 
-    def least_reward_cents(self, work_time: timedelta) -> int:
+    def min_reward_cents(self, work_time: timedelta) -> int:
         return 0
 
     def held_for(self, work_time: timedelta, time_allowed: timedelta) -> timedelta:
@@ -66,10 +66,10 @@ class TurkleRules:
         return max(0, len(page.encode()) - _PAGE_BYTES)
 
 
-def place_of(settings: Settings) -> TurkleSettings:
+def config_of(settings: Settings) -> TurkleSettings:
     assert isinstance(settings.marketplace, TurkleSettings)
     return settings.marketplace
 
 
 def rules_of(settings: Settings) -> TurkleRules:
-    return TurkleRules(place_of(settings), settings.qualifications)
+    return TurkleRules(config_of(settings), settings.qualifications)

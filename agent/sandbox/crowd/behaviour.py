@@ -74,7 +74,7 @@ Task = TypeVar("Task", bound=Posted)
 Taken = TypeVar("Taken")
 
 
-class Venue(Protocol[Task, Taken]):
+class WorkerSite(Protocol[Task, Taken]):
     """A marketplace as its workers see it. Work that is neither finished nor given back is abandoned."""
 
     def open_listings(self) -> Iterable[str]: ...
@@ -107,15 +107,15 @@ class Visitors(Generic[Task, Taken]):
     """The venue must call `reconsider` whenever what some worker can take may have changed."""
 
     def __init__(
-        self, timeline: Timeline, venue: Venue[Task, Taken], market: Market, habits: Habits, seed: int
+        self, timeline: Timeline, site: WorkerSite[Task, Taken], market: Market, habits: Habits, seed: int
     ) -> None:
         self._timeline = timeline
-        self._venue = venue
+        self._site = site
         self._market = market
         self._habits = habits
         self._seed = seed
-        # Separate streams, so that two policies on one seed meet much the same luck.
-        self._gaps, self._people, self._luck, self._answers = (
+        # Separate streams, so that two policies on one seed meet much the same workers.
+        self._gaps, self._people, self._random, self._answers = (
             Random(f"{seed} {stream}") for stream in ("gaps", "people", "luck", "answers")
         )
         self._pool = [
@@ -130,7 +130,7 @@ class Visitors(Generic[Task, Taken]):
         self._booking = 0
 
     def reconsider(self) -> None:
-        rate = max((self._draw(listing).taker_rate for listing in self._venue.open_listings()), default=0.0)
+        rate = max((self._draw(listing).taker_rate for listing in self._site.open_listings()), default=0.0)
         if rate == self._rate:
             return
         arrivals = self._market.arrivals
@@ -145,7 +145,7 @@ class Visitors(Generic[Task, Taken]):
 
     def _draw(self, listing: str) -> _Draw:
         if listing not in self._draws:
-            terms = self._venue.terms(listing)
+            terms = self._site.terms(listing)
             offer, quit_rate = terms.offer, self._habits.quit_rate
             take = self._market.take.rate(offer)
             run = max(1.0, self._market.items_per_visit / offer.bundle)
@@ -168,7 +168,7 @@ class Visitors(Generic[Task, Taken]):
         else:
             return  # Nobody can, until something changes.
         draw, task = choice
-        fate = self._luck.random() * ceiling
+        fate = self._random.random() * ceiling
         if fate < draw.visit_rate:
             self._work(worker, draw, task, first=draw)
         elif fate < draw.taker_rate:
@@ -188,31 +188,31 @@ class Visitors(Generic[Task, Taken]):
     def _choose(self, worker: Worker, at_least: tuple[float, float] = (0, 0)) -> tuple[_Draw, Task] | None:
         """The oldest task among the best listings that this worker may take."""
         best: tuple[_Draw, Task] | None = None
-        for listing in self._venue.open_listings():
+        for listing in self._site.open_listings():
             draw = self._draw(listing)
             if not draw.taker_rate or draw.appeal < at_least:
                 continue
-            task = self._venue.first_open(listing, worker)
+            task = self._site.first_open(listing, worker)
             if task is not None and (not best or draw.appeal > at_least or task.serial < best[1].serial):
                 best, at_least = (draw, task), draw.appeal
         return best
 
     def _work(self, worker: Worker, draw: _Draw, task: Task, first: _Draw) -> None:
-        taken = self._venue.accept(worker, task)
+        taken = self._site.accept(worker, task)
 
         def finish() -> None:
-            self._venue.finish(taken, self._answers)
-            stays = self._luck.random() >= 1 / first.mean_run
+            self._site.finish(taken, self._answers)
+            stays = self._random.random() >= 1 / first.mean_run
             if stays and (choice := self._choose(worker, at_least=first.appeal)):
                 self._work(worker, *choice, first=first)
 
         self._timeline.after(self._work_seconds(draw.terms), finish)
 
     def _quit(self, worker: Worker, draw: _Draw, task: Task) -> None:
-        taken = self._venue.accept(worker, task)
-        if self._luck.random() * self._habits.quit_rate < self._habits.return_rate:
-            seconds = self._luck.random() * self._work_seconds(draw.terms)
-            self._timeline.after(seconds, partial(self._venue.give_back, taken))
+        taken = self._site.accept(worker, task)
+        if self._random.random() * self._habits.quit_rate < self._habits.return_rate:
+            seconds = self._random.random() * self._work_seconds(draw.terms)
+            self._timeline.after(seconds, partial(self._site.give_back, taken))
 
     def _work_seconds(self, terms: Terms) -> float:
         habits, items = self._habits, terms.offer.bundle
@@ -220,6 +220,6 @@ class Visitors(Generic[Task, Taken]):
             mean = habits.seconds_per_item * items
         else:
             mean = _SECONDS_IF_UNSTATED * items if terms.stated_seconds is None else terms.stated_seconds
-        seconds = mean * self._luck.lognormvariate(-(habits.spread**2) / 2, habits.spread)
+        seconds = mean * self._random.lognormvariate(-(habits.spread**2) / 2, habits.spread)
         # A slow worker hurries, or running out of time would lower the rate of completions.
         return min(seconds, 0.98 * terms.allowed_seconds)

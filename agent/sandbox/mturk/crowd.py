@@ -12,7 +12,7 @@ from agent.sandbox.mturk.emulator import Emulator
 from agent.sandbox.mturk.errors import Refusal
 from agent.sandbox.mturk.questions import parse_question
 from agent.sandbox.mturk.records import Claim, Hit
-from agent.sandbox.mturk.state import Board
+from agent.sandbox.mturk.state import EmulatorState
 from policies.market import Market
 from policies.offers import Offer
 
@@ -28,7 +28,7 @@ _DEFAULT_HABITS = Habits()
 class Crowd:
     """Works on `emulator` from now on, which is time 0 of `market`.
 
-    Its events run, each at its own time, whenever the emulator is next called or its books are read.
+    Its events run, each at its own time, whenever the emulator is next called or its records are read.
     With `titled`, it sees only that task's listings, so that each kind of work can have its own market.
     """
 
@@ -49,7 +49,7 @@ class Crowd:
 
 
 class _WorkerSite:
-    def __init__(self, board: Board, titled: str | None, known: Known | None) -> None:
+    def __init__(self, board: EmulatorState, titled: str | None, known: Known | None) -> None:
         self._board, self._known = board, known
         # A listing's title may end with its offer, in brackets.
         self._title = None if titled is None else re.compile(rf"{re.escape(titled)}( \([^()]*\))?")

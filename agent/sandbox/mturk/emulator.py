@@ -1,4 +1,4 @@
-"""MTurk in memory: one requester's account, the workers' side of it, and books to check a client against.
+"""MTurk in memory: one requester's account, the workers' side of it, and records to check a client against.
 
 Its state, ids included, follows from its arguments, the time it was made, its crowd's seed, and the calls
 outside `READS` with their times. Replaying those calls rebuilds it.
@@ -20,7 +20,7 @@ from agent.sandbox.mturk.errors import Json, Refusal, bad_value
 from agent.sandbox.mturk.idempotency import Throttle, Tokens
 from agent.sandbox.mturk.operations import OPERATIONS, Requester
 from agent.sandbox.mturk.quirks import Switches
-from agent.sandbox.mturk.state import Board
+from agent.sandbox.mturk.state import EmulatorState
 
 __all__ = ["READS", "Charge", "Emulator", "Refusal", "Submission"]
 
@@ -44,14 +44,14 @@ class Emulator:
         self.notify = notify
         self.calls: Counter[str] = Counter()
         timeline = Timeline(clock.now().timestamp())
-        self._board = Board(timeline, Account(balance_cents, fees, switches), switches)
+        self._board = EmulatorState(timeline, Account(balance_cents, fees, switches), switches)
         self._requester = Requester(self._board)
         self._tokens = Tokens(timeline, switches)
         self._throttle = Throttle(timeline, switches)
         self._lock = threading.RLock()
 
     @contextmanager
-    def board(self) -> Iterator[Board]:
+    def board(self) -> Iterator[EmulatorState]:
         """The state, locked and brought up to the clock's time."""
         with self._lock:
             self._board.timeline.run_until(self.clock.now().timestamp())
@@ -113,7 +113,7 @@ class Emulator:
         with self.board() as board:
             board.release(board.claim(assignment_id))
 
-    # The books
+    # The account's records
 
     @property
     def charges(self) -> list[Charge]:

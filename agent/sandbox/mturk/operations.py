@@ -10,14 +10,14 @@ from agent.sandbox.mturk.paging import Pager
 from agent.sandbox.mturk.qualifications import SYSTEM, Grant, QualificationType
 from agent.sandbox.mturk.questions import check_question, plain_text
 from agent.sandbox.mturk.records import Hit, HitType, show_assignment, show_bonus, show_hit
-from agent.sandbox.mturk.state import Board
+from agent.sandbox.mturk.state import EmulatorState
 
 _YEAR = 365 * DAY
-_MOST_ASSIGNMENTS = 1_000_000_000
+_MAX_ASSIGNMENTS = 1_000_000_000
 
 
 class Requester:
-    def __init__(self, board: Board) -> None:
+    def __init__(self, board: EmulatorState) -> None:
         self._board = board
         self._qualifications = board.qualifications
         self._switches = board.switches
@@ -79,7 +79,7 @@ class Requester:
 
     def create_additional_assignments_for_hit(self, params: Json) -> Json:
         hit = self._board.hit(params["HITId"])
-        room = _MOST_ASSIGNMENTS - hit.max_assignments
+        room = _MAX_ASSIGNMENTS - hit.max_assignments
         self._board.add_slots(hit, within(params, "NumberOfAdditionalAssignments", 1, room))
         return {}
 
@@ -129,7 +129,7 @@ class Requester:
         annotation = params.get("RequesterAnnotation")
         if annotation and (len(annotation) > 255 or not annotation.isascii()):
             raise bad_value("RequesterAnnotation", annotation, "It may be at most 255 ASCII characters.")
-        slots = within(params, "MaxAssignments", 1, _MOST_ASSIGNMENTS, default=1)
+        slots = within(params, "MaxAssignments", 1, _MAX_ASSIGNMENTS, default=1)
         lifetime = within(params, "LifetimeInSeconds", 30, _YEAR)
         return {
             "HIT": self._show_hit(self._board.post(kind, params["Question"], annotation, slots, lifetime))

@@ -1,4 +1,4 @@
-"""The emulator over HTTP on loopback: the requester API, its books, and pages to do HITs by hand."""
+"""The emulator over HTTP on loopback: the requester API, its records, and pages to do HITs by hand."""
 
 import socket
 import threading

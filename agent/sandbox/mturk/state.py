@@ -20,7 +20,7 @@ _KEPT_FOR = 120 * DAY
 _FINISHED = ("Reviewable", "Reviewing")
 
 
-class Board:
+class EmulatorState:
     def __init__(self, timeline: Timeline, account: Account, switches: Switches) -> None:
         self.timeline = timeline
         self.account = account

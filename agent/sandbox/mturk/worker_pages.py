@@ -13,7 +13,7 @@ from agent.sandbox.mturk.emulator import Emulator
 from agent.sandbox.mturk.errors import Refusal, request_error
 from agent.sandbox.mturk.questions import PREVIEW_ID, parse_question
 from agent.sandbox.mturk.records import Claim, Hit, HitType
-from agent.sandbox.mturk.state import Board
+from agent.sandbox.mturk.state import EmulatorState
 
 _DEFAULT_WORKER = "ABYHAND"
 _NO_SCRIPTS = "default-src 'none'; style-src 'unsafe-inline'; frame-src 'self' https:; form-action 'self'"
@@ -94,11 +94,11 @@ def _worker_id(request: Request) -> str:
     return request.query_params.get("workerId") or _DEFAULT_WORKER
 
 
-def _worker(board: Board, request: Request) -> Worker:
+def _worker(board: EmulatorState, request: Request) -> Worker:
     return board.workers.get(_worker_id(request)) or Worker(_worker_id(request))
 
 
-def _barred(board: Board, worker: Worker, kind: HitType, action: str) -> bool:
+def _barred(board: EmulatorState, worker: Worker, kind: HitType, action: str) -> bool:
     guards = [each for each in kind.requirements if action in each["ActionsGuarded"]]
     return not board.qualifications.admits(worker, guards)
 

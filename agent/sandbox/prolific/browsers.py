@@ -9,7 +9,7 @@ from urllib.parse import parse_qsl, urlencode, urlsplit
 import httpx
 
 from agent.marketplaces.interface import MarketplaceError
-from agent.marketplaces.prolific.task_server.interface import Finished, Reception, TurnedAway
+from agent.marketplaces.prolific.task_server.interface import Finished, ParticipantGateway, TurnedAway
 from agent.net.addresses import is_loopback
 from storage.errors import StorageError
 
@@ -40,28 +40,26 @@ def query_of(url: str) -> dict[str, str]:
 class DirectBrowser:
     """Calls the task server's logic, and leaves out only HTTP."""
 
-    def __init__(self, reception: Callable[[], Reception]) -> None:
-        self._reception = reception
+    def __init__(self, gateway: Callable[[], ParticipantGateway]) -> None:
+        self._gateway = gateway
 
     @contextmanager
-    def _server(self) -> Iterator[Reception]:
+    def _server(self) -> Iterator[ParticipantGateway]:
         try:
-            yield self._reception()
+            yield self._gateway()
         except (MarketplaceError, StorageError):
             raise Down from None
 
     def open(self, url: str) -> Form:
-        with self._server() as reception:
-            admitted = reception.arrive(query_of(url))
-            if isinstance(admitted, Finished) or isinstance(
-                page := reception.page(admitted.ticket), Finished
-            ):
+        with self._server() as gateway:
+            admitted = gateway.arrive(query_of(url))
+            if isinstance(admitted, Finished) or isinstance(page := gateway.page(admitted.ticket), Finished):
                 raise TurnedAway("The work is done already.")
             return Form(page, admitted.ticket)
 
     def send(self, form: Form, fields: Sequence[tuple[str, str]]) -> str:
-        with self._server() as reception:
-            return reception.hand_in(form.action, fields).url
+        with self._server() as gateway:
+            return gateway.hand_in(form.action, fields).url
 
 
 class HttpBrowser:

@@ -24,7 +24,7 @@ _RETRY_SECONDS, _TRIES = 15, 6
 
 
 @dataclass(frozen=True)
-class Slips:
+class Mistakes:
     """What only Prolific's participants can do, as shares of those who get that far."""
 
     dawdle: float = 0
@@ -37,7 +37,7 @@ class Slips:
     """Finish on Prolific without sending answers."""
 
 
-_USUAL, _CAREFUL = Habits(), Slips()
+_USUAL, _CAREFUL = Habits(), Mistakes()
 
 
 @dataclass
@@ -62,13 +62,13 @@ class Crowd:
         *,
         seed: int,
         habits: Habits = _USUAL,
-        slips: Slips = _CAREFUL,
+        mistakes: Mistakes = _CAREFUL,
         titled: str | None = None,
         known: Known | None = None,
         dispatch: Callable[[Job], object] = lambda job: job(),
     ) -> None:
-        self._emulator, self._browser, self._slips, self._dispatch = emulator, browser, slips, dispatch
-        self._luck, self._known = Random(f"{seed} slips"), known
+        self._emulator, self._browser, self._mistakes, self._dispatch = emulator, browser, mistakes, dispatch
+        self._random, self._known = Random(f"{seed} slips"), known
         self._title = re.compile("(?s:.*)" if titled is None else rf"{re.escape(titled)}( \([^()]*\))?")
         with emulator.workspace() as workspace:
             self._workspace: Workspace = workspace
@@ -94,7 +94,7 @@ class Crowd:
 
     def accept(self, worker: Worker, task: Study) -> _Visit:
         visit = _Visit(self._workspace.reserve(worker.id, task))
-        self._later(self._luck.uniform(0, 660) if self._chance(self._slips.dawdle) else 0, visit)
+        self._later(self._random.uniform(0, 660) if self._chance(self._mistakes.dawdle) else 0, visit)
         return visit
 
     def finish(self, taken: _Visit, random: Random) -> None:
@@ -106,7 +106,7 @@ class Crowd:
     # One participant
 
     def _chance(self, share: float) -> bool:
-        return self._luck.random() < share
+        return self._random.random() < share
 
     def _later(self, seconds: float, visit: _Visit, answering: Random | None = None) -> None:
         def go_on() -> None:
@@ -134,8 +134,8 @@ class Crowd:
                     workspace.give_back(visit.submission)
 
     def _hand_in(self, visit: _Visit, form: Form, random: Random) -> None:
-        submission, slips = visit.submission, self._slips
-        if submission.answers is None and self._chance(slips.skip_the_work):
+        submission, mistakes = visit.submission, self._mistakes
+        if submission.answers is None and self._chance(mistakes.skip_the_work):
             with self._emulator.workspace() as workspace:
                 workspace.complete(submission, "NOCODE")
             return
@@ -145,11 +145,13 @@ class Crowd:
         submission.answers = fields
         url = self._browser.send(form, fields)
         submission.acknowledged = True
-        if self._chance(slips.send_twice):
+        if self._chance(mistakes.send_twice):
             self._browser.send(form, fields)
         with self._emulator.workspace() as workspace:
-            if self._chance(slips.never_finish):
+            if self._chance(mistakes.never_finish):
                 return
             workspace.complete(submission, query_of(url).get("cc", "NOCODE"))
-            if self._chance(slips.return_afterwards):
-                workspace.timeline.after(self._luck.uniform(0, 600), partial(workspace.give_back, submission))
+            if self._chance(mistakes.return_afterwards):
+                workspace.timeline.after(
+                    self._random.uniform(0, 600), partial(workspace.give_back, submission)
+                )

@@ -20,7 +20,7 @@ from agent.sandbox.prolific.browsers import HttpBrowser
 from agent.sandbox.prolific.crowd import Crowd
 from agent.sandbox.prolific.emulator import Emulator, respond
 from agent.sandbox.prolific.records import Refusal
-from agent.units import dollars
+from agent.units import format_money
 from policies.market import Market
 
 _BY_HAND = "byhand"
@@ -89,7 +89,7 @@ def make_app(emulator: Emulator) -> FastAPI:
         with emulator.workspace() as workspace:
             rows = [
                 f'<form method="post" action="/studies/{study.id}/start"><p>{escape(study.fields["name"])}: '
-                f"{dollars(study.reward_cents, workspace.currency)}, {study.open_places} open "
+                f"{format_money(study.reward_cents, workspace.currency)}, {study.open_places} open "
                 "<button>Take part</button></p></form>"
                 for study in workspace.studies.values()
                 if study.open_places

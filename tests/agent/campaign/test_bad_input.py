@@ -1,4 +1,4 @@
-"""Each mistake gets exit 2 and a message that names the place and the mend, before anything is stored."""
+"""Each mistake gets exit 2 and a message that names the place and the fix, before anything is stored."""
 
 import re
 from datetime import timedelta
@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from agent.campaign.load import load_campaign
 from agent.campaign.settings import Settings
-from agent.units import decimal, parse_cents, parse_duration, span
+from agent.units import format_amount, format_duration, parse_cents, parse_duration
 from tests.support.files import TEMPLATE, write_campaign
 
 MISTAKES = [
@@ -146,9 +146,9 @@ def test_stored_settings_read_back_equal(tmp_path):
 
 @given(st.integers(0, 10**11))
 def test_money_reads_back_to_the_cent(cents):
-    assert parse_cents(decimal(cents)) == cents
+    assert parse_cents(format_amount(cents)) == cents
 
 
 @given(st.integers(1, 72 * 60))
 def test_a_suggested_duration_can_be_typed_back_in(minutes):
-    assert parse_duration(span(timedelta(minutes=minutes))) == timedelta(minutes=minutes)
+    assert parse_duration(format_duration(timedelta(minutes=minutes))) == timedelta(minutes=minutes)

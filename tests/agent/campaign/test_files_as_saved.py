@@ -51,7 +51,7 @@ def test_items_may_be_a_named_sheet_and_may_wait_on_disk(tmp_path, monkeypatch):
     sheet["A2"].number_format = sheet["A3"].number_format = "000"
     sheet["B3"].number_format = "0.00"
     book.save(tmp_path / "items.xlsx")
-    monkeypatch.setattr(spool, "_MOST_IN_MEMORY", 0)
+    monkeypatch.setattr(spool, "_MAX_IN_MEMORY", 0)
     assert_is_the_sample(loaded(tmp_path, name="items.xlsx#May"))
 
 

@@ -1,6 +1,6 @@
 import re
 
-from agent.daemon.risk_alerts import Lookout
+from agent.daemon.risk_alerts import RiskMonitor
 from agent.sandbox.mturk.crowd import PAPER
 from policies.market import Arrivals, LogitTake, Market
 
@@ -8,7 +8,7 @@ ADAPTIVE = {"reward": {"min": "0.02", "max": "0.40", "step": "0.02"}, "policy": 
 
 
 def first_warning(world, hours):
-    lookout = Lookout(world.database, world.loop, world.marketplace)
+    lookout = RiskMonitor(world.database, world.loop, world.marketplace)
     for hour in range(hours):
         lookout.after_tick(world.tick())
         if attention := world.status()["attention"]:

@@ -2,8 +2,8 @@ import html
 import re
 from contextlib import contextmanager
 
-from agent.dashboard.cache import Memory
-from agent.dashboard.campaign_history import Story
+from agent.dashboard.cache import Caches
+from agent.dashboard.campaign_history import CampaignHistory
 from agent.dashboard.dashboard import Dashboard
 
 ONE_PRICE = {"market": {"arrivals": 10**7}, "pricing": {"reward": "0.10"}}
@@ -12,9 +12,9 @@ SLOW_POLL = {"marketplace": {"poll": "1h"}}
 
 
 @contextmanager
-def story_of(world):
-    with world.database.records(world.id) as records:
-        yield Story(records, Memory())
+def history_of(world):
+    with world.database.queries(world.id) as queries:
+        yield CampaignHistory(queries, Caches())
 
 
 def words(page, section=None):

@@ -37,9 +37,9 @@ def world(sqlite_world):
     world.wait(minutes=2)
     submit()
     world.run(minutes=1)
-    with world.database.books(world.id) as books:
-        books.assignments()[0].worker = NASTY
-        books.raise_alert("payments", NASTY, world.clock.now())
+    with world.database.transaction(world.id) as uow:
+        uow.assignments()[0].worker = NASTY
+        uow.raise_alert("payments", NASTY, world.clock.now())
     return world
 
 

@@ -12,7 +12,7 @@ import pytest
 from agent.dashboard.dashboard import Dashboard, db_option
 from agent.dashboard.panels import offer_spans
 from agent.loop.offer_limits import UNDER_THE_FLOOR
-from tests.agent.dashboard.kit import NO_DEADLINE, ONE_PRICE, SLOW_POLL, shown, story_of, words
+from tests.agent.dashboard.kit import NO_DEADLINE, ONE_PRICE, SLOW_POLL, history_of, shown, words
 from tests.support.files import DEFAULTS
 from tests.support.world import START
 
@@ -67,10 +67,10 @@ def test_quality_control_is_drawn_in_items_and_gold_is_not_among_them(sqlite_wor
         world.wait(minutes=1)
         if world.tick().next_at is None:
             break
-    with story_of(world) as story:
-        assert story.batches[0].gold_done and story.batches[0].answers_done > 4
-        assert story.charts.items_done(story.batches[0].id)[-1][1] == 4
-        band, summary = story.band(story.eras[0]), story.eras[0].plan.summary
+    with history_of(world) as history:
+        assert history.batches[0].gold_done and history.batches[0].answers_done > 4
+        assert history.charts.items_done(history.batches[0].id)[-1][1] == 4
+        band, summary = history.band(history.periods[0]), history.periods[0].plan.summary
         assert (band.items[2, -1], band.cents[2, -1]) == pytest.approx((4, summary["expected_cost_cents"]))
     assert "ended with 4 of 4 items done" in shown(address, "progress")
 
@@ -109,8 +109,8 @@ def test_a_slow_market_is_flagged_while_the_odds_still_look_good_and_then_missed
     world.wait(hours=2)
     world.edit(goal={"deadline": "14h"})
     world.tick()
-    with story_of(world) as story:
-        assert [(start, end) for start, end, _ in offer_spans(story, 0)][-2:] == [
+    with history_of(world) as history:
+        assert [(start, end) for start, end, _ in offer_spans(history, 0)][-2:] == [
             (7200, 21600),
             (28800, 28800),
         ]
@@ -138,8 +138,8 @@ def test_the_cap_overrules_the_policy(sqlite_world, address):
 def test_a_decision_to_offer_nothing_is_not_drawn_as_a_price(sqlite_world, address):
     world = sqlite_world(**ONE_PRICE)
     world.tick()
-    with world.database.books(world.id) as books:
-        books.last_decision(books.batches[0].id).reason = UNDER_THE_FLOOR
+    with world.database.transaction(world.id) as uow:
+        uow.last_decision(uow.batches[0].id).reason = UNDER_THE_FLOOR
     text = shown(address)
     assert "Offer None off the market" in text and "Nothing is on offer" in text
 
@@ -168,8 +168,8 @@ def test_work_that_takes_longer_than_the_file_says_is_flagged_until_the_offer_is
 def test_a_campaign_that_no_daemon_runs(sqlite_world, address, endpoint, at_once, command):
     world = sqlite_world(**ONE_PRICE)
     world.tick()
-    with world.database.books(world.id) as books:
-        plan = books.plan()
+    with world.database.transaction(world.id) as uow:
+        plan = uow.plan()
         plan.settings = plan.settings | {"marketplace": plan.settings["marketplace"] | {"endpoint": endpoint}}
     now = START + timedelta(hours=1)
     dashboard = Dashboard(address, db_option("postgresql://me:secret@127.0.0.1/x", ""), now=lambda: now)

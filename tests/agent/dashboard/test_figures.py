@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from agent.dashboard.cache import Allowance, Cache
+from agent.dashboard.cache import Cache, TimeBudget
 from agent.dashboard.campaign_history import value_at
 from agent.dashboard.charts import Axis, Chart, item_money, money_axis
 from agent.dashboard.dashboard import Dashboard
@@ -16,7 +16,7 @@ from agent.dashboard.odds import earlier_odds, seconds_to_finish, status_with_od
 from agent.dashboard.panels import at_fixed_price, offer_spans, pay_per_item
 from agent.sandbox.mturk.crowd import Habits
 from storage.tables import PaymentState
-from tests.agent.dashboard.kit import NO_DEADLINE, ONE_PRICE, SLOW_POLL, shown, story_of, words
+from tests.agent.dashboard.kit import NO_DEADLINE, ONE_PRICE, SLOW_POLL, history_of, shown, words
 from tests.support.files import write_campaign
 
 # Equation 3 at 10 cents, times 3,000 arrivals an hour.
@@ -33,12 +33,12 @@ def test_progress_and_spending_follow_the_work_though_the_daemon_was_down(make_w
         submit()
     world.wait(minutes=7)
     world.tick()
-    with story_of(world) as story:
+    with history_of(world) as history:
         times = [59, 60, 120, 179, 180, 600]
-        assert [value_at(story.answers_done(0), time) for time in times] == [0, 1, 2, 2, 3, 3]
-        assert [value_at(story.items_done(0), time) for time in times] == [0, 0, 0, 0, 1, 1]
+        assert [value_at(history.answers_done(0), time) for time in times] == [0, 1, 2, 2, 3, 3]
+        assert [value_at(history.items_done(0), time) for time in times] == [0, 0, 0, 0, 1, 1]
         with world.emulator.board() as board:
-            assert story.spent()[1:-1] == [(600, board.account.charged_cents)]
+            assert history.spent()[1:-1] == [(600, board.account.charged_cents)]
 
 
 def test_hourly_pay_comes_from_the_payments_and_the_times(make_world, database_address):
@@ -57,19 +57,19 @@ def test_hourly_pay_comes_from_the_payments_and_the_times(make_world, database_a
     dashboard = Dashboard(database_address)
     assert "AQUICK 2 1m 30s $0.60 $24.00" in words(dashboard.campaign("job"), "wages-0")
 
-    with world.database.books(world.id) as books:
+    with world.database.transaction(world.id) as uow:
         # As where a HIT was re-priced in place, and then where a person rejected some work.
-        for payment in books.payments(PaymentState.PAID):
+        for payment in uow.payments(PaymentState.PAID):
             if payment.assignment.worker == "ASLOW" and payment.kind == "reward":
                 payment.amount_cents += 30
-                books.campaign.spent_cents += 30
+                uow.campaign.spent_cents += 30
     text = words(dashboard.campaign("job"), "wages-0")
     assert "ASLOW 1 6m $0.60 $6.00 AQUICK" in text and "AUNTIMED" not in text
     assert "earned $15.00 an hour, and all the work together paid $9.60" in text
     assert "Of 2 workers, 1 earned under $9.00" in text and "An item took 1m 15s" in text
 
-    with world.database.books(world.id) as books:
-        for payment in books.payments(PaymentState.PAID):
+    with world.database.transaction(world.id) as uow:
+        for payment in uow.payments(PaymentState.PAID):
             payment.state = PaymentState.VOID if payment.assignment.worker == "ASLOW" else PaymentState.OWED
     assert "ASLOW 1 6m $0.00 $0.00 AQUICK 2 1m 30s $0.60" in shown(database_address, "wages-0")
 
@@ -81,8 +81,8 @@ def test_hourly_pay_comes_from_the_payments_and_the_times(make_world, database_a
 )
 def test_the_band_of_one_price_is_poisson(sqlite_world, goal):
     world = sqlite_world(items=100, goal=goal, pricing={"reward": "0.10"}, work={"seconds_per_item": 1})
-    with story_of(world) as story:
-        band = story.band(story.eras[0])
+    with history_of(world) as history:
+        band = history.band(history.periods[0])
     expected = stats.poisson.ppf([0.05, 0.25, 0.5, 0.75, 0.95], 10 * AN_HOUR)
     assert [np.interp(36_000, band.seconds, row) for row in band.items] == pytest.approx(expected, abs=2)
     assert band.cents == pytest.approx(12 * band.items)
@@ -93,8 +93,8 @@ def test_a_band_ends_when_the_work_does_and_not_with_its_interval(sqlite_world):
     world = sqlite_world(
         items=400, goal={"interval": "3h"}, market={"arrivals": 300_000}, pricing={"reward": "0.10"}
     )
-    with story_of(world) as story:
-        band = story.band(story.eras[0])
+    with history_of(world) as history:
+        band = history.band(history.periods[0])
     # Each item is submitted a minute after it is taken.
     assert np.interp(1860, band.seconds, band.items[2]) == pytest.approx(50 * AN_HOUR, rel=0.03)
 
@@ -104,9 +104,9 @@ def test_the_time_left_with_no_deadline_is_gamma(sqlite_world):
     world.tick()
     world.accept()()
     world.tick()
-    with story_of(world) as story:
+    with history_of(world) as history:
         expected = stats.gamma.ppf([0.05, 0.5, 0.95], 29, scale=3600 / AN_HOUR)
-        assert seconds_to_finish(story) == pytest.approx(expected, rel=0.03)
+        assert seconds_to_finish(history) == pytest.approx(expected, rel=0.03)
 
 
 def test_an_adaptive_campaign_lies_on_its_own_heat_map_and_has_the_odds_that_status_gives(
@@ -114,24 +114,24 @@ def test_an_adaptive_campaign_lies_on_its_own_heat_map_and_has_the_odds_that_sta
 ):
     world = sqlite_world(items=30, pricing={"policy": "adaptive"}, habits=Habits(), seed=2, **SLOW_POLL)
     world.run(hours=4)
-    with story_of(world) as story:
-        columns, choices = policy_columns(story, 0, np.arange(31)), story.choices[0]
+    with history_of(world) as history:
+        columns, choices = policy_columns(history, 0, np.arange(31)), history.choices[0]
         assert len({pay_per_item(choice) for choice in choices}) > 1
         for choice in choices:
             assert columns[choice.step][2][max(1, choice.answers_left)] == pay_per_item(choice)
 
-        assert status_with_odds(story, Allowance(0)) is None
-        assert not earlier_odds(story, Allowance(0)).complete
-        odds = status_with_odds(story, Allowance(60))["on_time_probability"]
+        assert status_with_odds(history, TimeBudget(0)) is None
+        assert not earlier_odds(history, TimeBudget(0)).complete
+        odds = status_with_odds(history, TimeBudget(60))["on_time_probability"]
         assert odds == world.status(odds=True)["on_time_probability"]
-        assert [time for time, _ in earlier_odds(story, Allowance(60)).points] == [
+        assert [time for time, _ in earlier_odds(history, TimeBudget(60)).points] == [
             0,
             3600,
             7200,
             10800,
             14400,
         ]
-        assert earlier_odds(story, Allowance(0)).complete
+        assert earlier_odds(history, TimeBudget(0)).complete
     scale = world.status(odds=True)["work"][0]["market"]["scale"]
     assert f"{scale:.2f} times its pace" in shown(address, "why-0")
 
@@ -139,8 +139,8 @@ def test_an_adaptive_campaign_lies_on_its_own_heat_map_and_has_the_odds_that_sta
 def test_the_odds_and_the_reason_of_one_price_are_poisson(sqlite_world, address):
     world = sqlite_world(items=10, goal={"margin": "0s"}, pricing={"reward": "0.10"}, **SLOW_POLL)
     world.run(hours=4)
-    with story_of(world) as story:
-        points = earlier_odds(story, Allowance(60)).points
+    with history_of(world) as history:
+        points = earlier_odds(history, TimeBudget(60)).points
     expected = stats.poisson.sf(9, AN_HOUR * np.array([6, 5, 4, 3, 2]))
     assert [odds for _, odds in points] == pytest.approx(expected, abs=0.06)
     why = shown(address, "why-0")
@@ -157,19 +157,19 @@ def test_an_edit_and_a_pause_each_leave_their_mark(make_world, database_address)
     world.edit(goal={"deadline": "4h"})
     assert "The plan has since been edited" in shown(database_address, "why-0")
     world.run()
-    with story_of(world) as story:
-        assert [(era.start, era.end) for era in story.eras] == [(0, 7200), (7200, 14400)]
-        assert story.idle[0] == (3600, 7200, "paused")
-        assert not any(start < 5000 < end for start, end, _ in offer_spans(story, 0))
-        before = value_at(story.items_done(0), 7200)
-        assert 0 < before < 12 and story.band(story.eras[1]).items[2, -1] == 12 - before
+    with history_of(world) as history:
+        assert [(period.start, period.end) for period in history.periods] == [(0, 7200), (7200, 14400)]
+        assert history.idle[0] == (3600, 7200, "paused")
+        assert not any(start < 5000 < end for start, end, _ in offer_spans(history, 0))
+        before = value_at(history.items_done(0), 7200)
+        assert 0 < before < 12 and history.band(history.periods[1]).items[2, -1] == 12 - before
 
-        edited = story.time(7200)
-        answers = Counter(work.submitted_at >= edited for work in story.records.assignments())
-        rewards = [era.plan.summary["fixed_price"]["reward_cents"] for era in story.eras]
+        edited = history.time(7200)
+        answers = Counter(work.submitted_at >= edited for work in history.queries.assignments())
+        rewards = [period.plan.summary["fixed_price"]["reward_cents"] for period in history.periods]
         assert rewards[0] < rewards[1]
         bill = 1.2 * (answers[False] * rewards[0] + answers[True] * rewards[1])
-        assert at_fixed_price(story)[-1][1] == pytest.approx(bill)
+        assert at_fixed_price(history)[-1][1] == pytest.approx(bill)
     text = shown(database_address, "spend")
     assert "Paused Plan edited" in text and f"the ${bill / 100:.2f} that these answers" in text
 

@@ -53,6 +53,6 @@ def test_it_stops_when_time_runs_out_and_says_what_is_missing(tmp_path):
 
 
 @pytest.mark.parametrize(("output", "mend"), [("plot.png", "must end in"), ("task.html", "is not a report")])
-def test_a_bad_file_name_is_refused_before_any_planning(cli, tmp_path, output, mend):
+def test_a_bad_file_name_is_refused_before_any_planning(cli, tmp_path, output, fix):
     result = cli("plan", write_campaign(tmp_path), "--plot", output)
-    assert (result.code, result.out) == (2, "") and mend in result.err
+    assert (result.code, result.out) == (2, "") and fix in result.err

@@ -98,13 +98,13 @@ def test_a_report_replaces_only_another_report(sqlite_world, cli, tmp_path):
     assert "job running" in words((tmp_path / "job.html").read_text())
     template = (tmp_path / "task.html").read_text()
     (tmp_path / "folder.html").mkdir()
-    for output, mend in [
+    for output, fix in [
         ("task.html", "is not a report"),
         ("finishthem.db", "must end in .html"),
         ("no/such.html", "there is no folder"),
         ("folder.html", "cannot be written"),
     ]:
         result = cli("report", "job", "--output", output)
-        assert result.code == 2 and mend in result.err
+        assert result.code == 2 and fix in result.err
     assert (tmp_path / "task.html").read_text() == template
     assert "Did you mean job?" in cli("report", "jobs").err

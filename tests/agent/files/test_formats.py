@@ -242,7 +242,7 @@ def test_a_line_over_the_limit_is_refused(tmp_path):
 
 
 def test_a_long_table_waits_on_disk_and_reads_back_the_same(tmp_path, monkeypatch):
-    monkeypatch.setattr(spool, "_MOST_IN_MEMORY", 100_000)
+    monkeypatch.setattr(spool, "_MAX_IN_MEMORY", 100_000)
     monkeypatch.setattr(spool, "_PAGE", 50_000)
     rows = [[f"{n:05}", f"é\n{n} " + "word " * 400] for n in range(3000)]
     with (tmp_path / "items.csv").open("w", newline="", encoding="utf-8") as file:

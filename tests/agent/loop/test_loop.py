@@ -6,7 +6,7 @@ import pytest
 from agent.loop.loop import Loop, NothingPosted
 from agent.sandbox.mturk.crowd import PAPER, Habits
 from agent.sandbox.mturk.quirks import Switches
-from agent.state.policy_cache import Shelved
+from agent.state.policy_cache import CachedPolicy
 from agent.state.policy_format import pack
 from policies.market import Arrivals, LogitTake, Market
 from policies.offers import Offer
@@ -26,9 +26,11 @@ def rewards(world):
 def force(world, *menu, index=0):
     """Swaps in a policy that pays no heed to the campaign's limits."""
     batch = replace(
-        world.loop.setup.batches[0], shelved=Shelved(pack(TablePolicy.constant(menu, index))), steady_index=0
+        world.loop.snapshot.batches[0],
+        cached_policy=CachedPolicy(pack(TablePolicy.constant(menu, index))),
+        steady_index=0,
     )
-    world.loop.setup = replace(world.loop.setup, batches=(batch,))
+    world.loop.snapshot = replace(world.loop.snapshot, batches=(batch,))
 
 
 def test_only_what_the_interval_could_take_is_posted_and_an_unchanged_offer_costs_no_writes(make_world):
@@ -228,7 +230,7 @@ def test_a_custom_qualification_lets_in_only_those_who_hold_it(make_world):
     with pytest.raises(NothingPosted, match="NOSUCH"):
         world.tick()
     type_id = world.emulator.call("CreateQualificationType", made)["QualificationType"]["QualificationTypeId"]
-    # It never posted anything, so the mended file replaces it.
+    # It never posted anything, so the fixed file replaces it.
     world.edit(qualifications={"custom": [{"id": type_id, "at_least": 80}]})
     world.restart()
     world.tick()

@@ -127,9 +127,9 @@ def test_a_missed_deadline_leaves_nothing_on_offer_and_the_price_kept_its_pace(m
     world = make(goal={"interval": "40m"})
     world.run()
     assert (world.audit()["state"], world.status()["spent_cents"]) == ("missed", 0)
-    rules = world.loop.setup.rules
-    with world.database.records(world.id) as records:
-        made = records.decisions(records.batches[0].id)
+    rules = world.loop.snapshot.rules
+    with world.database.queries(world.id) as queries:
+        made = queries.decisions(queries.batches[0].id)
     changes = [now.at for was, now in pairwise(made) if now.menu_index != was.menu_index]
     assert len(changes) >= 2
     assert all(later - earlier >= rules.shortest_interval * 0.999 for earlier, later in pairwise(changes))
@@ -165,8 +165,8 @@ def test_a_rejected_item_is_asked_again(make):
     ]:
         world.accept(worker=worker)()
         world.run(minutes=20)
-        with world.database.records(world.id) as records:
-            [work] = review.waiting(records)
+        with world.database.queries(world.id) as queries:
+            [work] = review.waiting(queries)
         review.decide(world.database, world.id, {work["assignment"]: reason})
         world.run(minutes=40)
     assert world.status()["state"] == "finished"

@@ -44,8 +44,8 @@ def test_the_plan_is_made_on_the_ladder_and_at_the_pace(tmp_path):
         world = World(
             tmp_path, database, items=200, goal={"interval": "20m"}, pricing=WIDE, marketplace={"ladder": 3}
         )
-        timetable = world.loop.setup.timetable
-        assert len(world.loop.setup.batches[0].menu) == 3
+        timetable = world.loop.snapshot.timetable
+        assert len(world.loop.snapshot.batches[0].menu) == 3
     last = timetable.start_of(timetable.step_at(timetable.pricing_ends) - 1)
     assert min(timetable.interval, timetable.pricing_ends - last) >= timedelta(hours=1)
 

@@ -127,10 +127,10 @@ def test_people_get_a_table_of_accuracy(cli, tmp_path, pets):
     ],
     ids=range(6),
 )
-def test_a_bad_file_of_labels_is_refused(simulate, tmp_path, text, complaint):
+def test_a_bad_file_of_labels_is_refused(simulate, tmp_path, text, validation_error):
     (tmp_path / "l.csv").write_text(text)
     result = simulate(campaign(tmp_path, 5), "l.csv")
-    assert result.code == 2 and complaint in result.err
+    assert result.code == 2 and validation_error in result.err
 
 
 def test_entailment_reaches_92_percent_with_under_five_answers(simulate, tmp_path, real_data):

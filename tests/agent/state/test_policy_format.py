@@ -7,7 +7,7 @@ import pytest
 
 from agent.errors import BadInput
 from agent.state import policy_format
-from agent.state.policy_cache import Shelved
+from agent.state.policy_cache import CachedPolicy
 from agent.state.policy_format import pack, unpack
 from policies.offers import Offer
 from policies.table import TablePolicy
@@ -47,7 +47,7 @@ def test_a_pickle_is_never_loaded():
 @pytest.mark.parametrize("room_on_disk", [True, False])
 def test_a_shelved_policy_comes_back_the_same(monkeypatch, tmp_path, room_on_disk):
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path if room_on_disk else tmp_path / "missing"))
-    shelved = Shelved(pack(POLICY))
-    assert (shelved._kept is None) == room_on_disk
-    assert np.array_equal(shelved.open().table, POLICY.table)
-    assert shelved.read() == pack(POLICY)
+    cached_policy = CachedPolicy(pack(POLICY))
+    assert (cached_policy._kept is None) == room_on_disk
+    assert np.array_equal(cached_policy.open().table, POLICY.table)
+    assert cached_policy.read() == pack(POLICY)

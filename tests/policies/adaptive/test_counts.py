@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
-from policies.adaptive.counts import chance_short, expected_unsold, ladder, unsold_table
+from policies.adaptive.counts import chance_short, count_grid, expected_unsold, unsold_table
 
 
 def panjer(count, mean_hits, run):
@@ -16,7 +16,7 @@ def panjer(count, mean_hits, run):
 
 
 def test_a_ladder_starts_with_every_count_and_ends_at_its_top():
-    rungs = ladder(100_000, 1.1)
+    rungs = count_grid(100_000, 1.1)
     assert rungs[:12].tolist() == list(range(12))
     assert rungs[-1] == 100_000
     assert (np.diff(rungs) > 0).all()
@@ -38,6 +38,6 @@ def test_a_doubted_mean_is_averaged_over():
 
 @pytest.mark.parametrize("run", [1, 3, 27])
 def test_the_table_is_within_a_small_share_of_the_exact_sums(run):
-    supply, means = ladder(3000, 1.04), np.array([0, 0.1, 5, 300, 2500])
+    supply, means = count_grid(3000, 1.04), np.array([0, 0.1, 5, 300, 2500])
     exact = np.array([[expected_unsold(k, mean, run) for k in supply[1::9]] for mean in means])
     assert (np.abs(unsold_table(means, supply, run)[:, 1::9] - exact) <= 1e-9 + 0.003 * means[:, None]).all()

@@ -140,9 +140,9 @@ def test_a_batch_with_no_pay_does_not_move_the_curve():
 
 def test_raising_the_price_in_slow_markets_does_not_hide_the_slope():
     rng, records = np.random.default_rng(9), []
-    for luck, pays in [(3.0, [5, 10, 15]), (1.0, [20, 25, 30]), (0.3, [35, 40, 45])]:
+    for day_effect, pays in [(3.0, [5, 10, 15]), (1.0, [20, 25, 30]), (0.3, [35, 40, 45])]:
         steps = [
-            batch(rng, [100 * luck * math.exp(pay / 15)] * 3, start=3 * n, pay=float(pay))
+            batch(rng, [100 * day_effect * math.exp(pay / 15)] * 3, start=3 * n, pay=float(pay))
             for n, pay in enumerate(pays)
         ]
         records.append(
@@ -168,8 +168,10 @@ def test_intervals_for_the_slope_and_pace_hold_in_bursty_markets_with_luck():
 def test_intervals_for_each_hour_hold_in_an_overdispersed_series():
     rng, held, errors = np.random.default_rng(11), [], []
     for _ in range(8):
-        luck = np.repeat(rng.gamma(25, 1 / 25, 28), 24) * rng.gamma(10, 1 / 10, 672)
-        rates = fit_market([], [Traffic(0, rng.poisson(np.tile(5000 * PATTERN, 4) * luck).astype(float))])
+        day_effect = np.repeat(rng.gamma(25, 1 / 25, 28), 24) * rng.gamma(10, 1 / 10, 672)
+        rates = fit_market(
+            [], [Traffic(0, rng.poisson(np.tile(5000 * PATTERN, 4) * day_effect).astype(float))]
+        )
         held += [holds(*pair) for pair in zip(rates.measured.by_hour, 5000 * PATTERN, strict=True)]
         errors.append(np.abs(np.log(rates.arrivals / (5000 * PATTERN))).mean())
     assert 0.82 <= np.mean(held) <= 0.98

@@ -10,7 +10,7 @@ from typing import get_args
 
 from agent.errors import BadInput
 from agent.sandbox.mturk.crowd import Habits
-from agent.sandbox.prolific.crowd import Slips
+from agent.sandbox.prolific.crowd import Mistakes
 from agent.sandbox.prolific.records import Refusal, Switches
 from agent.services import pause_resume_stop
 from agent.services.replay import replay
@@ -57,7 +57,7 @@ def random_campaign(random):
 
 
 class Trouble(faults.Trouble):
-    MOST_CENTS_LEFT = 90
+    MAX_CENTS_LEFT = 90
     EDITED_REWARDS = (["0.23", "0.37"], "0.28")
 
     def __init__(self, world, random):
@@ -88,10 +88,10 @@ class Trouble(faults.Trouble):
 def settle_by_hand(world):
     """What an operator does about held payments, with Prolific's own records open."""
     workspace = world.workspace
-    with world.database.records(world.id) as records:
+    with world.database.queries(world.id) as queries:
         held = [
             (each.id, each.kind, each.assignment.external_id, each.amount_cents)
-            for each in records.payments("held")
+            for each in queries.payments("held")
         ]
     for number, kind, submission_id, cents in held:
         work = workspace.submissions[submission_id]
@@ -115,8 +115,10 @@ def run_one(seed, database, *, with_replay=False):
     seconds = random.choice([30, 30, 200 * hours, 400 * hours])
     habits = Habits(seconds_per_item=seconds, return_rate=0.1, abandon_rate=0.1, workers=40)
     careless = random.choice([0, 0.1])
-    slips = Slips(0.4, 0.2, never_finish=careless, return_afterwards=careless, skip_the_work=careless / 2)
-    options = {"habits": habits, "slips": slips, "truth": truth, "seed": seed, "switches": switches}
+    mistakes = Mistakes(
+        0.4, 0.2, never_finish=careless, return_afterwards=careless, skip_the_work=careless / 2
+    )
+    options = {"habits": habits, "slips": mistakes, "truth": truth, "seed": seed, "switches": switches}
     with tempfile.TemporaryDirectory() as folder:
         try:
             world = World(Path(folder), database, name=f"job{seed}", **options, **sections)
@@ -127,8 +129,8 @@ def run_one(seed, database, *, with_replay=False):
         try:
             return _see_through(world, Trouble(world, random), hours, with_replay)
         finally:
-            with database.catalogue(writing=True) as catalogue:
-                catalogue.remove(world.id)
+            with database.repository(writing=True) as repository:
+                repository.remove(world.id)
 
 
 def _see_through(world, trouble, hours, with_replay):

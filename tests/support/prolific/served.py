@@ -13,7 +13,7 @@ from urllib.parse import urlencode, urlsplit
 
 from agent.campaign.load import load_campaign
 from agent.loop.loop import Loop
-from agent.marketplaces.connection import Link, remote_link
+from agent.marketplaces.connection import Connection, connect_remote
 from agent.sandbox.prolific.browsers import query_of
 from agent.services import submit
 from tests.support.files import merged, write_campaign
@@ -32,7 +32,7 @@ def free_address():
 class Served:
     id: int
     loop: Loop
-    link: Link
+    link: Connection
     url: str
 
     def tick(self):
@@ -46,7 +46,7 @@ def served(folder, database, endpoint, listen=None, **sections):
     """A campaign whose task server is up and whose work is on offer."""
     place = {"kind": "prolific", "endpoint": endpoint, "listen": listen or free_address()}
     campaign = load_campaign(write_campaign(folder, **merged(ONE_PRICE | {"marketplace": place}, sections)))
-    link = remote_link(campaign.settings, database, live=False)
+    link = connect_remote(campaign.settings, database, live=False)
     campaign_id = submit.check(database, campaign, link).store(database, seed=0)
     with link.serving(campaign_id):
         loop = Loop(campaign_id, link.marketplace, database, link.clock)

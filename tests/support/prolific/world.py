@@ -13,13 +13,13 @@ from agent.loop.loop import Loop
 from agent.marketplaces.prolific.account import Account
 from agent.marketplaces.prolific.adapter import Prolific
 from agent.marketplaces.prolific.api import Api, make_client
-from agent.marketplaces.prolific.participants import ProlificReception
+from agent.marketplaces.prolific.participants import ProlificGateway
 from agent.marketplaces.prolific.rules import rules_of
 from agent.marketplaces.prolific.task_server.interface import TurnedAway
 from agent.quality.gold import known_answers
 from agent.sandbox.mturk import errors
 from agent.sandbox.prolific.browsers import DirectBrowser, Down, query_of
-from agent.sandbox.prolific.crowd import Crowd, Slips
+from agent.sandbox.prolific.crowd import Crowd, Mistakes
 from agent.sandbox.prolific.emulator import Emulator, transport
 from agent.sandbox.prolific.records import Refusal, Switches
 from agent.task_pages.bundle import item_pages
@@ -62,7 +62,7 @@ class World(base.World):
         database,
         *,
         habits=None,
-        slips=None,
+        mistakes=None,
         truth=None,
         seed=0,
         switches=None,
@@ -88,22 +88,22 @@ class World(base.World):
         self.dead, self.in_transaction, self.unreachable = False, False, lambda: False
         # The task server's own calls and commits meet no hooks: for it, trouble is being down.
         api = Api(make_client(NOWHERE, transport(self.emulator)), EventClock(self.emulator))
-        self.reception = ProlificReception(Account(api, settings, database))
+        self.gateway = ProlificGateway(Account(api, settings, database))
         self.browser, self.client = _Browser(self), make_client(NOWHERE, transport(self))
         self._switchboard = base._Switchboard()
         self.id = self._take_in()
         self.restart()
         if habits:
             market = truth or market_of(settings.market, settings.work[0].seconds_per_item, base.START)
-            with database.records(self.id) as records:
-                known = known_answers(records, self.loop.setup)
+            with database.queries(self.id) as queries:
+                known = known_answers(queries, self.loop.snapshot)
             Crowd(
                 self.emulator,
                 self.browser,
                 market,
                 seed=seed,
                 habits=habits,
-                slips=slips or Slips(),
+                mistakes=mistakes or Mistakes(),
                 known=known,
             )
 
@@ -118,7 +118,7 @@ class World(base.World):
     def task_server(self):
         if self.dead or self.unreachable():
             raise Down
-        return self.reception
+        return self.gateway
 
     # The loop's view of the marketplace and the database
 
@@ -150,8 +150,8 @@ class World(base.World):
                 self.in_transaction = False
         self._hooks(self.after, "commit", {})
 
-    def books(self, *arguments):
-        return self._committing(lambda: self.database.books(*arguments))
+    def transaction(self, *arguments):
+        return self._committing(lambda: self.database.transaction(*arguments))
 
     def session(self, *, writing):
         if writing:

@@ -52,7 +52,7 @@ class Server:
         draft.replace(self.folder / "conditions.json")
 
     def sql(self, statement, *values):
-        """Turkle's own books, with no API in between."""
+        """Turkle's own records, with no API in between."""
         return [dict(row) for row in self._books.execute(statement, values)]
 
     def batches(self):

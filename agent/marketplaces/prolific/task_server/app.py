@@ -19,7 +19,12 @@ from starlette.requests import ClientDisconnect
 from agent.marketplaces.interface import MarketplaceError
 from agent.marketplaces.prolific.task_server import rate_limits
 from agent.marketplaces.prolific.task_server.forms import BadForm, answers_in
-from agent.marketplaces.prolific.task_server.interface import Finished, Reception, Stranger, TurnedAway
+from agent.marketplaces.prolific.task_server.interface import (
+    Finished,
+    ParticipantGateway,
+    Stranger,
+    TurnedAway,
+)
 from storage.errors import LostOwnership, StorageError
 
 log = structlog.get_logger()
@@ -41,7 +46,7 @@ _LATER = "This cannot be done just now. Wait a moment, then reload this page. An
 
 @dataclass(frozen=True)
 class Hosted:
-    reception: Reception
+    gateway: ParticipantGateway
     public_url: str
 
 
@@ -54,8 +59,8 @@ def make_app(campaigns: Mapping[str, Hosted]) -> FastAPI:
     app = FastAPI(openapi_url=None, redirect_slashes=False)
     app.state.greeting = f"{GREETING} {secrets.token_hex(8)}"
     requests, misses = (
-        rate_limits.Allowance(rate_limits.REQUESTS_A_MINUTE),
-        rate_limits.Allowance(rate_limits.MISSES_A_MINUTE),
+        rate_limits.TokenBucket(rate_limits.REQUESTS_A_MINUTE),
+        rate_limits.TokenBucket(rate_limits.MISSES_A_MINUTE),
     )
     # Arrivals wait on the marketplace, and must not take the threads that store answers.
     arrivals = CapacityLimiter(_ARRIVALS_AT_ONCE)
@@ -83,9 +88,9 @@ def make_app(campaigns: Mapping[str, Hosted]) -> FastAPI:
         if not misses.has_room(address):
             raise HTTPException(429, _SLOW_DOWN)
         known = campaigns.get(key)
-        hosted = hosting(key, "start", known.reception.visitor(query) if known else address)
+        hosted = hosting(key, "start", known.gateway.visitor(query) if known else address)
         try:
-            outcome = await to_thread.run_sync(hosted.reception.arrive, query, limiter=arrivals)
+            outcome = await to_thread.run_sync(hosted.gateway.arrive, query, limiter=arrivals)
         except Stranger:
             misses.take(address)
             raise
@@ -96,19 +101,19 @@ def make_app(campaigns: Mapping[str, Hosted]) -> FastAPI:
 
     @app.get("/work/{key}/{ticket}")
     def work(key: str, ticket: str) -> Response:
-        page = hosting(key, "page", checked(ticket)).reception.page(ticket)
+        page = hosting(key, "page", checked(ticket)).gateway.page(ticket)
         return _redirect(page.url) if isinstance(page, Finished) else HTMLResponse(page, headers=_HEADERS)
 
     @app.post("/work/{key}/{ticket}/mturk/externalSubmit")
     async def hand_in(key: str, ticket: str, request: Request) -> Response:
-        reception = hosting(key, "answers", checked(ticket)).reception
+        gateway = hosting(key, "answers", checked(ticket)).gateway
         # Only someone who holds work may make the server read a body.
-        if isinstance(page := await run_in_threadpool(reception.page, ticket), Finished):
+        if isinstance(page := await run_in_threadpool(gateway.page, ticket), Finished):
             return _redirect(page.url)
         fields = await run_in_threadpool(
             answers_in, request.headers.get("content-type", ""), await _body(request)
         )
-        return _redirect((await run_in_threadpool(reception.hand_in, ticket, fields)).url)
+        return _redirect((await run_in_threadpool(gateway.hand_in, ticket, fields)).url)
 
     for kind in (HTTPException, TurnedAway, BadForm, _Later, MarketplaceError, StorageError, LostOwnership):
         app.add_exception_handler(kind, _explain)
@@ -121,7 +126,7 @@ async def _body(request: Request) -> bytes:
         async with asyncio.timeout(rate_limits.BODY_SECONDS):
             async for chunk in request.stream():
                 body += chunk
-                if len(body) > rate_limits.MOST_BODY_BYTES:
+                if len(body) > rate_limits.MAX_BODY_BYTES:
                     raise BadForm(
                         413, "These answers are over 1 MB. Go back, shorten them and send them again."
                     )

@@ -4,7 +4,7 @@ from email import policy
 from email.parser import BytesParser
 from urllib.parse import parse_qsl
 
-from agent.marketplaces.prolific.task_server.rate_limits import MOST_FIELDS
+from agent.marketplaces.prolific.task_server.rate_limits import MAX_FIELDS
 
 # The page's own plumbing, which is no part of an answer.
 _NOT_ANSWERS = frozenset({"assignmentId", "hitId", "turkSubmitTo", "workerId"})
@@ -33,19 +33,19 @@ def answers_in(content_type: str, body: bytes) -> list[tuple[str, str]]:
 
 
 def _too_many() -> BadForm:
-    return BadForm(413, f"The form has over {MOST_FIELDS:,} fields. Please tell the researcher.")
+    return BadForm(413, f"The form has over {MAX_FIELDS:,} fields. Please tell the researcher.")
 
 
 def _encoded(body: bytes) -> list[tuple[str, str]]:
     try:
-        return parse_qsl(body.decode(errors="replace"), keep_blank_values=True, max_num_fields=MOST_FIELDS)
+        return parse_qsl(body.decode(errors="replace"), keep_blank_values=True, max_num_fields=MAX_FIELDS)
     except ValueError:
         raise _too_many() from None
 
 
 def _parts(content_type: str, body: bytes) -> list[tuple[str, str]]:
     """Of a file, only the name is kept, as in a form that is not multipart."""
-    if body.count(b"\n--") > MOST_FIELDS:
+    if body.count(b"\n--") > MAX_FIELDS:
         raise _too_many()
     try:
         message = BytesParser(policy=policy.HTTP).parsebytes(

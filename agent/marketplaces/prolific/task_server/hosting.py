@@ -8,7 +8,7 @@ import uvicorn
 
 from agent.errors import BadInput
 from agent.marketplaces.prolific.task_server.app import Hosted, make_app
-from agent.marketplaces.prolific.task_server.rate_limits import MOST_CONNECTIONS
+from agent.marketplaces.prolific.task_server.rate_limits import MAX_CONNECTIONS
 from agent.net.serving import listen
 
 
@@ -37,7 +37,7 @@ class _Server:
             # Addresses hold tickets.
             access_log=False,
             server_header=False,
-            limit_concurrency=MOST_CONNECTIONS,
+            limit_concurrency=MAX_CONNECTIONS,
             timeout_graceful_shutdown=5,
         )
         self._server = uvicorn.Server(config)

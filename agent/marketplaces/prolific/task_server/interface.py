@@ -26,7 +26,7 @@ class Finished:
     """Where the marketplace takes note of it. Only someone whose answers are stored is shown this."""
 
 
-class Reception(Protocol):
+class ParticipantGateway(Protocol):
     """Every call is safe to repeat. Any may raise `TurnedAway`, `MarketplaceError` or `StorageError`."""
 
     def visitor(self, query: Mapping[str, str]) -> str:

@@ -5,19 +5,19 @@ import time
 from collections import OrderedDict
 from collections.abc import Callable
 
-MOST_BODY_BYTES = 1024 * 1024
-MOST_FIELDS = 20_000
+MAX_BODY_BYTES = 1024 * 1024
+MAX_FIELDS = 20_000
 BODY_SECONDS = 60
-MOST_CONNECTIONS = 900
+MAX_CONNECTIONS = 900
 REQUESTS_A_MINUTE = 60
 """For each participant, of each kind: arriving, loading the page and sending answers."""
 MISSES_A_MINUTE = 30
 """Arrivals from one address that name nobody's work. Each can cost a call to the marketplace."""
 
-_MOST_REMEMBERED = 50_000
+_MAX_REMEMBERED = 50_000
 
 
-class Allowance:
+class TokenBucket:
     """So many uses a minute for each key, all at once or spread out. Only recent keys are remembered."""
 
     def __init__(self, a_minute: int, clock: Callable[[], float] = time.monotonic) -> None:
@@ -36,7 +36,7 @@ class Allowance:
                 return False
             self._left[key] = room - 1, now
             self._left.move_to_end(key)
-            if len(self._left) > _MOST_REMEMBERED:
+            if len(self._left) > _MAX_REMEMBERED:
                 self._left.popitem(last=False)
             return True
 

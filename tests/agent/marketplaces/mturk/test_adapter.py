@@ -11,7 +11,7 @@ from agent.marketplaces.mturk import connect
 from agent.marketplaces.mturk.api import make_client
 from agent.marketplaces.mturk.question_xml import answer_fields
 from agent.marketplaces.mturk.rules import MTurkRules
-from agent.marketplaces.rate_limit import Pace, overlapped
+from agent.marketplaces.rate_limit import RateLimiter, overlapped
 from tests.support.files import write_campaign
 from tests.support.world import START
 
@@ -28,7 +28,7 @@ def test_surcharges_apply_to_the_reward_alone_and_the_cap_takes_the_dearer_round
     assert (fees.reward_cents, fees.bonus_cents) == (45, 2)
     # 40% of 8 cents is 3.2, and twice 20% is 2 and 2.
     fees = MTurkRules(Qualifications()).fees(8, 0, 10)
-    assert (fees.reward_cents, fees.most_cents) == (3, 4)
+    assert (fees.reward_cents, fees.max_cost_cents) == (3, 4)
 
 
 def test_answers_that_an_xml_parser_would_refuse_are_read():
@@ -100,9 +100,9 @@ def test_a_dry_run_of_a_live_campaign_sends_and_stores_nothing(cli, tmp_path, aw
 
 
 def test_calls_are_spaced_to_the_rate():
-    clock, pace = ManualClock(START), Pace(4)
+    clock, limiter = ManualClock(START), RateLimiter(4)
     for _ in range(9):
-        pace.wait(clock)
+        limiter.wait(clock)
     assert clock.now() - START == timedelta(seconds=2)
 
 
@@ -113,12 +113,12 @@ def test_overlapped_calls_are_in_flight_together_and_keep_their_order():
         together.wait()
         return -number
 
-    assert list(overlapped(call, range(6), lanes=3)) == [0, -1, -2, -3, -4, -5]
+    assert list(overlapped(call, range(6), concurrency=3)) == [0, -1, -2, -3, -4, -5]
 
 
 def test_a_campaign_runs_whole_with_calls_overlapped(make_world):
     world = make_world(items=12, market={"arrivals": 10**7})
-    world.marketplace._api.lanes = 4
+    world.marketplace._api.concurrency = 4
     world.tick()
     world.edit(pricing={"reward": "0.30"})
     world.tick()

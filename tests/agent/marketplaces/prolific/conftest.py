@@ -20,9 +20,9 @@ def _memory():
 @pytest.fixture
 def memory(_memory):
     yield _memory
-    with _memory.catalogue(writing=True) as catalogue:
-        for campaign in catalogue.campaigns():
-            catalogue.remove(campaign.id)
+    with _memory.repository(writing=True) as repository:
+        for campaign in repository.campaigns():
+            repository.remove(campaign.id)
 
 
 @pytest.fixture

@@ -84,17 +84,17 @@ def test_real_money_needs_a_project_https_and_a_token(settings_with, monkeypatch
 )
 def test_fees_carry_vat_and_the_cap_rounds_them_up(settings_with, place, fees):
     charged = rules_of(settings_with(**place)).fees(100, 10, 1)
-    assert (charged.reward_cents, charged.bonus_cents, charged.most_cents) == fees
+    assert (charged.reward_cents, charged.bonus_cents, charged.max_cost_cents) == fees
 
 
 @pytest.mark.parametrize(("currency", "hourly", "least"), [("USD", 800, 14), ("GBP", 600, 10)])
 def test_every_reward_at_the_floor_makes_a_study_that_prolific_takes(settings_with, currency, hourly, least):
     settings, emulator = settings_with(currency=currency), Emulator(ManualClock(START), currency=currency)
     rules = rules_of(settings)
-    assert rules.least_reward_cents(timedelta(seconds=10)) == least
+    assert rules.min_reward_cents(timedelta(seconds=10)) == least
     for seconds in range(60, 4000, 17):
         work = timedelta(seconds=seconds)
-        reward = rules.least_reward_cents(work)
+        reward = rules.min_reward_cents(work)
         assert Fraction(reward - 1, seconds) < Fraction(hourly, 3600) <= Fraction(reward, seconds)
         terms = terms_of(Listing("T", "1 < 2", (), reward, work, work), settings)
         rest = {"external_study_url": "u", "prolific_id_option": "question", "total_available_places": 1}
@@ -170,9 +170,9 @@ def test_the_built_in_sandbox_survives_restarts(tmp_path, memory):
                     run.clock.head_for(result.next_at)
         if result.next_at is None:
             break
-    with memory.records(run.loop.setup.id) as records:
-        paid = sum(hit.submitted * round((hit.reward_cents) * 1.428 + 7) for hit in records.hits())
-        assert (result.state, records.batches[0].answers_done, records.campaign.spent_cents) == (
+    with memory.queries(run.loop.snapshot.id) as queries:
+        paid = sum(hit.submitted * round((hit.reward_cents) * 1.428 + 7) for hit in queries.hits())
+        assert (result.state, queries.batches[0].answers_done, queries.campaign.spent_cents) == (
             "finished",
             8,
             paid,

@@ -2,7 +2,7 @@
 
 import pytest
 
-from agent.marketplaces.prolific.capacity import Pool
+from agent.marketplaces.prolific.capacity import Capacity
 from agent.marketplaces.prolific.payments import Payer
 from tests.support.files import merged
 from tests.support.prolific import faults as prolific_faults
@@ -49,6 +49,6 @@ def test_it_turns_red_if_a_bonus_with_no_reply_is_sent_again(memory, monkeypatch
 
 
 def test_it_turns_red_if_places_outnumber_slots(memory, monkeypatch):
-    wanted = Pool.places_wanted
-    monkeypatch.setattr(Pool, "places_wanted", lambda self, offer: 2 * wanted(self, offer))
+    wanted = Capacity.places_wanted
+    monkeypatch.setattr(Capacity, "places_wanted", lambda self, offer: 2 * wanted(self, offer))
     assert first_violation(memory).startswith(("work done and on offer could pass", "a participant arrived"))

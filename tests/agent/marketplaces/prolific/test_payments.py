@@ -21,8 +21,8 @@ def charges(world):
 
 
 def held(world):
-    with world.database.records(world.id) as records:
-        return [(each.kind, each.problem) for each in records.payments("held")]
+    with world.database.queries(world.id) as queries:
+        return [(each.kind, each.problem) for each in queries.payments("held")]
 
 
 def test_answers_wait_until_prolific_has_the_submission_as_done(start):
@@ -141,7 +141,7 @@ def test_a_bonus_that_stays_unknown_waits_for_a_person(start, error):
 
 
 def test_an_amount_that_comes_back_wrong_is_not_paid(start, monkeypatch):
-    monkeypatch.setattr(payments, "decimal", str)
+    monkeypatch.setattr(payments, "format_amount", str)
     world = start(**WITH_BONUS)
     world.work_all()
     world.run()

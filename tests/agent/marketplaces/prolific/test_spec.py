@@ -20,7 +20,7 @@ from agent.sandbox.prolific.emulator import respond
 from agent.sandbox.prolific.operations import OPERATIONS, route
 from tests.support.world import lost_reply
 
-# Where the document is wrong about what is used here: (operations, the complaint, the evidence).
+# Where the document is wrong about what is used here: (operations, the validation error, the evidence).
 KNOWN_ERRORS = [
     (
         "list_studies|list_submissions",
@@ -150,7 +150,7 @@ def test_requests_and_replies_are_as_specified(spec, traffic):
         schema = spec["components"]["schemas"][name]
         assert not Draft202012Validator(schema | {"components": spec["components"]}).is_valid(example)
         mended["components"]["schemas"][name] = {"anyOf": schema["oneOf"]}
-    found = {complaint for exchange in traffic for complaint in complaints(mended, *exchange)}
+    found = {validation_error for exchange in traffic for validation_error in complaints(mended, *exchange)}
     for operations, pattern, evidence in KNOWN_ERRORS:
         known = {
             (name, said) for name, said in found if re.fullmatch(operations, name) and re.match(pattern, said)

@@ -5,7 +5,7 @@ from datetime import timedelta
 import pytest
 
 from agent.loop.loop import NothingPosted
-from agent.marketplaces.prolific.studies import Recruiter
+from agent.marketplaces.prolific.studies import StudyManager
 from agent.marketplaces.prolific.task_server.interface import TurnedAway
 from agent.sandbox.prolific.records import Refusal, Switches
 from storage.errors import LostOwnership
@@ -137,7 +137,7 @@ def test_a_start_that_may_still_arrive_holds_its_slots(start):
 
 def test_a_frozen_daemon_does_not_publish_when_it_wakes(start, monkeypatch):
     world = start(ticked=False)
-    send = Recruiter._open
+    send = StudyManager._open
 
     def freeze(*arguments):
         monkeypatch.undo()
@@ -147,7 +147,7 @@ def test_a_frozen_daemon_does_not_publish_when_it_wakes(start, monkeypatch):
         world.sent.clear()
         send(*arguments)
 
-    monkeypatch.setattr(Recruiter, "_open", freeze)
+    monkeypatch.setattr(StudyManager, "_open", freeze)
     with pytest.raises(LostOwnership):
         world.tick()
     assert world.writes == []
@@ -207,7 +207,7 @@ def test_filters_and_both_blocklists_are_on_the_study(start):
 def test_a_barred_worker_finishes_what_they_hold_and_gets_no_more(start):
     world = start()
     held, reserved = world.accept(worker="A1"), world.reserve(worker="A1")
-    world.marketplace.bar(world.loop.setup.key, ["A1"])
+    world.marketplace.bar(world.loop.snapshot.key, ["A1"])
     held()
     with pytest.raises(TurnedAway, match="no work left"):
         world.arrive(reserved)

@@ -10,7 +10,7 @@ import pytest
 
 from agent.clock import SystemClock
 from agent.errors import BadInput
-from agent.marketplaces.prolific.participants import ProlificReception
+from agent.marketplaces.prolific.participants import ProlificGateway
 from agent.marketplaces.prolific.task_server import rate_limits
 from agent.marketplaces.prolific.task_server.forms import BadForm, answers_in
 from agent.reports.export import answers_sheet
@@ -21,7 +21,7 @@ from agent.sandbox.prolific.records import Refusal
 from agent.sandbox.prolific.server import serving
 from storage.database import Database
 from storage.errors import StorageError
-from storage.prolific.queries import open_desk
+from storage.prolific.queries import open_store
 from tests.support.prolific.served import free_address, rush, served
 
 
@@ -64,8 +64,8 @@ def running(site, tmp_path_factory):
 
 
 def stored(running, page):
-    with open_desk(running.database, "job", writing=False) as desk:
-        return desk.seat(query_of(page)["assignmentId"]).answers
+    with open_store(running.database, "job", writing=False) as store:
+        return store.participation(query_of(page)["assignmentId"]).answers
 
 
 def test_a_reload_and_a_double_submit_are_harmless(site, running):
@@ -106,8 +106,8 @@ def test_nobody_reads_or_answers_anothers_work(site, running):
 
 def test_a_page_gives_away_neither_the_code_nor_its_own_address(site, running):
     reply = site.get(site.page("A1", running.study))
-    with open_desk(running.database, "job", writing=False) as desk:
-        assert desk.studies()[0].completion_code not in reply.text
+    with open_store(running.database, "job", writing=False) as store:
+        assert store.studies()[0].completion_code not in reply.text
     assert (reply.headers["referrer-policy"], reply.headers["cache-control"]) == ("no-referrer", "no-store")
 
 
@@ -128,10 +128,10 @@ def test_a_submission_that_is_over_is_given_no_work(site, running):
 
 def test_a_bad_body_is_refused_and_the_work_can_still_be_sent(site, running):
     page, form = site.page("A1", running.study), {"content-type": "application/x-www-form-urlencoded"}
-    full = b"a=" + b"x" * (rate_limits.MOST_BODY_BYTES - 2)
+    full = b"a=" + b"x" * (rate_limits.MAX_BODY_BYTES - 2)
     assert site.send(page, content=full + b"x", headers=form).status_code == 413
     assert site.send(page, content=iter([full, b"x"]), headers=form).status_code == 413
-    assert site.send(page, content=b"a=&" * rate_limits.MOST_FIELDS, headers=form).status_code == 413
+    assert site.send(page, content=b"a=&" * rate_limits.MAX_FIELDS, headers=form).status_code == 413
     assert site.send(page, content=b"", headers=form).status_code == 400
     assert site.send(page, json={"a": 1}).status_code == 415
     assert stored(running, page) is None
@@ -154,7 +154,7 @@ def test_nothing_is_acknowledged_that_is_not_stored(site, running, monkeypatch):
 
     page = site.page("A1", running.study)
     with monkeypatch.context() as patch:
-        patch.setattr(ProlificReception, "hand_in", fail)
+        patch.setattr(ProlificGateway, "hand_in", fail)
         reply = site.send(page, data={"label": "yes"})
     assert reply.status_code == 503 and "secret.db" not in reply.text and "location" not in reply.headers
     assert site.send(page, data={"label": "yes"}).status_code == 303
@@ -171,7 +171,7 @@ def test_while_prolific_is_down_work_is_taken_in_but_none_is_given_out(site, run
 
 def test_an_allowance_comes_back_with_time():
     now = [0.0]
-    allowance = rate_limits.Allowance(60, lambda: now[0])
+    allowance = rate_limits.TokenBucket(60, lambda: now[0])
     assert [allowance.take("a") for _ in range(61)] == [True] * 60 + [False]
     now[0] = 2.5
     assert [allowance.take("a") for _ in range(3)] + [allowance.take("b")] == [True, True, False, True]
@@ -183,8 +183,8 @@ def test_rates_are_limited_but_never_at_the_cost_of_an_answer(site, memory, tmp_
     with served(tmp_path, memory, site.endpoint):
         page, link = site.page("A1"), site.link("A2")
         assert [site.get(page).status_code for _ in range(4)] == [200, 200, 200, 429]
-        slips = [site.get(link, params=query_of(link) | {"SESSION_ID": n}).status_code for n in range(3)]
-        assert slips == [404, 404, 429]
+        mistakes = [site.get(link, params=query_of(link) | {"SESSION_ID": n}).status_code for n in range(3)]
+        assert mistakes == [404, 404, 429]
         assert site.get(link, headers={"x-forwarded-for": "127.0.0.2"}).status_code == 303
         assert site.send(page, data={"label": "yes"}).status_code == 303
 
@@ -199,7 +199,7 @@ def test_campaigns_share_an_address_and_a_restart_loses_nobody(site, memory, tmp
             study = list(workspace.studies.values())[-1]
         assert study.status == "PAUSED"
         assert (site.get(their_page).status_code, site.send(page, data={"a": 1}).status_code) == (200, 503)
-        assert site.get(page.replace(page.split("/")[4], two.loop.setup.key)).status_code == 404
+        assert site.get(page.replace(page.split("/")[4], two.loop.snapshot.key)).status_code == 404
         with served(tmp_path, memory, site.endpoint, address, name="one"):
             assert (study.status, site.send(page, data={"a": 1}).status_code) == ("ACTIVE", 303)
 
@@ -217,9 +217,15 @@ def test_a_port_that_is_taken_is_bad_input_and_nothing_is_posted(site, memory, t
 def test_a_rush_of_participants_loses_no_answer(site, database, tmp_path, people):
     with served(tmp_path, database, site.endpoint, items=people):
         sent = rush([site.link(f"P{n}") for n in range(people)]).answers
-    with open_desk(database, "job", writing=False) as desk:
-        assert {seat.submission_id: seat.answers for seat in desk.seats()} == sent
-        assert len({seat.unit_id for seat in desk.seats()}) == len(set(sent.values())) == people
+    with open_store(database, "job", writing=False) as store:
+        assert {
+            participation.submission_id: participation.answers for participation in store.participations()
+        } == sent
+        assert (
+            len({participation.task_id for participation in store.participations()})
+            == len(set(sent.values()))
+            == people
+        )
 
 
 def test_a_real_browser_completes_a_bundle(site, memory, tmp_path, browser):
@@ -236,8 +242,8 @@ def test_a_real_browser_completes_a_bundle(site, memory, tmp_path, browser):
         page.locator("#submitButton").click()
         page.get_by_text("Your submission is awaiting review").wait_for()
         assert campaign.tick().state == "finished"
-        with memory.records(campaign.id) as records:
-            write_csv(answers_sheet(records, campaign.loop.setup), out := io.StringIO())
+        with memory.queries(campaign.id) as queries:
+            write_csv(answers_sheet(queries, campaign.loop.snapshot), out := io.StringIO())
     rows = csv.DictReader(io.StringIO(out.getvalue()))
     assert [(row["Input.text"], row["Answer.label"]) for row in rows] == [
         ("café", "yes"),

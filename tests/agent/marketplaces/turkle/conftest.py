@@ -16,6 +16,6 @@ def _one_database():
 @pytest.fixture
 def make_world(tmp_path, turkle, _one_database):  # noqa: F811
     yield lambda **options: World(tmp_path, _one_database, turkle, **options)
-    with _one_database.catalogue(writing=True) as catalogue:
-        for campaign in catalogue.campaigns():
-            catalogue.remove(campaign.id)
+    with _one_database.repository(writing=True) as repository:
+        for campaign in repository.campaigns():
+            repository.remove(campaign.id)

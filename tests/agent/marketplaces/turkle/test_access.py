@@ -24,7 +24,7 @@ def test_barred_workers_stay_out_of_present_and_later_batches(make_world, team, 
     world = make_world(items=2, marketplace={"groups": groups})
     orders = world.noted_orders()
     world.tick()
-    key, (first,) = world.loop.setup.key, world.turkle.batches()
+    key, (first,) = world.loop.snapshot.key, world.turkle.batches()
     assert offered(team, first) == ["A1", "A2", "A3", *others]
     held = world.accept(worker="A1")
 

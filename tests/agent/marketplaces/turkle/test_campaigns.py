@@ -120,8 +120,8 @@ def test_rejected_work_is_left_off_the_payroll_and_goes_to_someone_else(make_wor
     world.tick()
     decide(world.database, world.id, {again: None})
     assert world.tick().state == State.FINISHED
-    with world.database.records(world.id) as records:
-        assert [row[:2] for row in payroll_by_worker(records, world.loop.setup).rows] == [
+    with world.database.queries(world.id) as queries:
+        assert [row[:2] for row in payroll_by_worker(queries, world.loop.snapshot).rows] == [
             ["A1", 1],
             ["A3", 1],
         ]
@@ -169,7 +169,7 @@ def test_text_arrives_as_it_was_written(make_world, server):
     world.tick()
     claim = world.claim()
     assert "Say &lt;b&gt;yes&lt;/b&gt; to &#36;{page} &amp; é." in claim.page
-    assert claim.page.count('id="text"') == 1 and "ft-" + world.loop.setup.key[3:] not in claim.page
+    assert claim.page.count('id="text"') == 1 and "ft-" + world.loop.snapshot.key[3:] not in claim.page
     claim.submit(("label", ACCENTS), ("long", "é" * 140_000))
     world.accept()(("other", "ü"))
     world.finish()
@@ -202,7 +202,7 @@ def test_a_poll_with_no_news_is_one_small_call(make_world):
 
 
 def test_full_batches_give_way_to_new_ones_and_all_are_repriced(make_world, monkeypatch):
-    monkeypatch.setattr(posting, "MOST_TASKS", 2)
+    monkeypatch.setattr(posting, "MAX_TASKS", 2)
     world = make_world(items=5, pricing=at("0.10"))
     world.tick()
     world.edit(pricing=at("0.20"))

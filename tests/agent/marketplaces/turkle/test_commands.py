@@ -43,8 +43,8 @@ def test_a_run_with_price_changes_pays_what_was_shown_and_keeps_accents(cli, tmp
     )
 
     def has_looked():
-        with database.records(1) as records:
-            return records.campaign.observed_at >= now
+        with database.queries(1) as queries:
+            return queries.campaign.observed_at >= now
 
     def work(worker):
         nonlocal now

@@ -24,8 +24,8 @@ def settle(world):
         except Crash:
             world.restart()
         else:
-            with world.database.records(world.id) as records:
-                if not (records.alerts or any(map(awaits_a_call, records.live_hits()))):
+            with world.database.queries(world.id) as queries:
+                if not (queries.alerts or any(map(awaits_a_call, queries.live_hits()))):
                     return
         world.wait(minutes=10)
     raise AssertionError("it never recovered")
@@ -114,7 +114,7 @@ def test_a_call_that_has_added_only_some_rows(make_world, rest_arrives):
 
 
 def test_rows_in_doubt_are_found_across_batches(make_world, monkeypatch):
-    monkeypatch.setattr(posting, "MOST_TASKS", 1)
+    monkeypatch.setattr(posting, "MAX_TASKS", 1)
     world = make_world(items=4)
     world.fail(APPEND, Crash(), at=3, after=True)
     settle(world)

@@ -1,4 +1,4 @@
-"""The Turkle in memory that rehearsals use."""
+"""The Turkle in memory that dry runs use."""
 
 import math
 from contextlib import closing
@@ -6,7 +6,7 @@ from contextlib import closing
 from agent.campaign.load import load_campaign
 from agent.clock import ManualClock
 from agent.loop.loop import Loop
-from agent.marketplaces.connection import Link
+from agent.marketplaces.connection import Connection
 from agent.marketplaces.turkle.connect import built_in
 from agent.services import submit
 from storage.database import MEMORY, Database
@@ -16,7 +16,9 @@ from tests.support.world import START
 
 def rehearse(campaign, restart_every):
     with closing(Database(MEMORY)) as database:
-        stored = submit.check(database, campaign, Link(None, ManualClock(START))).store(database, seed=3)
+        stored = submit.check(database, campaign, Connection(None, ManualClock(START))).store(
+            database, seed=3
+        )
         seen = {}
         for ticks in range(1000):
             if ticks % restart_every == 0:
