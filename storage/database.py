@@ -1,12 +1,12 @@
 """Opens the database, and hands out transactions and the right to run a campaign."""
 
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import Any
 
-from sqlalchemy import URL, Connection, Engine, create_engine, event, exc, func, insert, make_url, select
+from sqlalchemy import URL, Connection, Engine, create_engine, event, exc, func, make_url, select
 from sqlalchemy.orm import Session
 from sqlalchemy.pool import StaticPool
 
@@ -14,7 +14,6 @@ from storage.errors import BadDatabase, NoDatabase, StorageError
 from storage.locks import AdvisoryLocks, FileLocks
 from storage.queries.campaign import CampaignQueries
 from storage.queries.campaigns import CampaignRepository
-from storage.tables import SandboxCall
 from storage.unit_of_work import UnitOfWork
 from storage.upgrade import upgrade
 
@@ -43,7 +42,8 @@ class Database:
         self._reader = self._engine.execution_options(reading=True)
         if not self._sqlite:
             self._reader = self._engine.execution_options(isolation_level="REPEATABLE READ")
-        self._sandbox_calls: dict[int, list[dict[str, Any]]] = {}
+        self.before_commit: dict[int, Callable[[UnitOfWork], None]] = {}
+        """By campaign: what to add to each transaction that its loop makes."""
         # A frozen process must not keep a campaign's row locked against the one that takes over.
         self._lease = select(
             func.set_config("idle_in_transaction_session_timeout", str(round(1000 * lease_seconds)), True)
@@ -88,23 +88,13 @@ class Database:
     @contextmanager
     def transaction(self, campaign_id: int, owner: str | None = None) -> Iterator[UnitOfWork]:
         """A transaction on one campaign, which it locks. It commits unless the block raises."""
-        calls = self._sandbox_calls.get(campaign_id, []) if owner else []
         with self.session(writing=True) as session:
             uow = UnitOfWork(session, campaign_id)
             if owner is not None:
                 uow.require_owner(owner)
-            if calls:
-                session.execute(insert(SandboxCall), calls)
             yield uow
-        calls.clear()
-
-    def sandbox_journal(self, campaign_id: int) -> list[dict[str, Any]]:
-        """An empty list of `SandboxCall` values, which the loop's transactions store as they go.
-
-        Calls that a crash loses were never acted on, so for the sandbox they never happened.
-        """
-        self._sandbox_calls[campaign_id] = []
-        return self._sandbox_calls[campaign_id]
+            if owner is not None and (hook := self.before_commit.get(campaign_id)):
+                hook(uow)
 
     @contextmanager
     def queries(self, campaign_id: int) -> Iterator[CampaignQueries]:

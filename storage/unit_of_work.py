@@ -1,9 +1,10 @@
 """Changes to one campaign. Those that move a running total or reserve an item are all here."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from datetime import datetime
-from typing import TypeVar
+from typing import Any, TypeVar
 
+from sqlalchemy import event, insert
 from sqlalchemy.orm import Session
 
 from storage.queries import statements
@@ -21,6 +22,7 @@ from storage.tables import (
     PaymentState,
     PlanRow,
     PolicyRow,
+    SandboxCall,
     State,
 )
 
@@ -36,6 +38,12 @@ class UnitOfWork(CampaignQueries):
         self.session.add(row)
         self.session.flush()
         return row
+
+    def after_commit(self, callback: Callable[[], None]) -> None:
+        event.listen(self.session, "after_commit", lambda _: callback())
+
+    def add_sandbox_calls(self, calls: Sequence[dict[str, Any]]) -> None:
+        self.session.execute(insert(SandboxCall), [call | {"campaign_id": self._id} for call in calls])
 
     def reload(self, row: Row) -> Row:
         """This transaction's copy of a row that an earlier one read."""

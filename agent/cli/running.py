@@ -221,25 +221,25 @@ def resolve(
 ) -> None:
     """List the payments that the daemon could not make, or say what to do about them."""
     from agent.errors import BadInput
-    from agent.services import pause_resume_stop
+    from agent.services import held_payments
 
     if retry and paid:
         raise BadInput("Give --retry or --paid, not both.")
     with stored_campaign(db, name) as (database, campaign_id):
         print(
-            pause_resume_stop.resolve(
+            held_payments.resolve(
                 database, campaign_id, payments or [], "retry" if retry else "paid" if paid else None
             )
         )
 
 
 def _control(command: str, name: str, db: str, *, live: bool, as_json: bool) -> None:
+    from agent.daemon import commands
     from agent.logs import configure_logs
-    from agent.services import pause_resume_stop
 
     configure_logs()
     with stored_campaign(db, name) as (database, campaign_id):
-        pause_resume_stop.carry_out(database, campaign_id, command, live=live, say=say)
+        commands.carry_out(database, campaign_id, command, live=live, say=say)
         _report(database, [campaign_id], as_json=as_json)
 
 

@@ -15,9 +15,10 @@ from agent.campaign.settings import Settings
 from agent.daemon.risk_alerts import RiskMonitor
 from agent.daemon.scheduler import Daemon, OwnedCampaign
 from agent.dry_run.printer import DryRunPrinter
+from agent.dry_run.registry import connect_emulator
 from agent.errors import BadInput, FinishThemError
 from agent.loop.loop import Loop
-from agent.marketplaces.connection import Connection, connect_remote, connector_of
+from agent.marketplaces.connection import Connection, connect_remote
 from agent.services import submit
 from agent.services.edit import find_started, notice_edit
 from policies.goals import Progress
@@ -186,8 +187,8 @@ class Runner:
 
     def _open(self, campaign_id: int, settings: Settings, connection: Connection | None) -> OwnedCampaign:
         account = connection.marketplace if connection and connection.has_funds else None
-        connection = connection or connector_of(settings).built_in(
-            self._database, campaign_id, self._options.speed
+        connection = connection or connect_emulator(
+            settings, self._database, campaign_id, self._options.speed
         )
         owned = self._locks[settings.name]
         owned.enter_context(connection.serving(campaign_id))

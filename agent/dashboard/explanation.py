@@ -8,9 +8,9 @@ from agent.dashboard.campaign_history import CampaignHistory
 from agent.dashboard.charts import lasting
 from agent.dashboard.forecast_bands import job_of, markets_of
 from agent.dashboard.panels import Panel, pay_per_item, terms, terms_of, title_for
-from agent.loop.belief_update import belief_of
 from agent.loop.offer_limits import UNDER_THE_FLOOR
 from agent.reports.formatting import offer_text
+from agent.state.progress import belief_of
 from agent.state.snapshot import BatchSnapshot, CampaignSnapshot
 from agent.units import pluralise
 from policies.adaptive import AdaptivePolicy

@@ -9,7 +9,7 @@ import numpy as np
 from agent.dashboard.campaign_history import CampaignHistory, PlanRevision
 from agent.dashboard.charts import Axis, Point, amount_axis, count_label, item_money
 from agent.dashboard.panels import Panel, pay_per_item, title_for
-from agent.loop.belief_update import belief_of
+from agent.state.progress import belief_of
 from policies.arrays import Floats, Ints
 
 _COLUMNS, _ROWS, _SHADES = 72, 60, 8

@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 
 from agent.campaign.market import market_of
-from agent.daemon.risk_alerts import BatchForecast
 from agent.dashboard.cache import TimeBudget
 from agent.dashboard.campaign_history import CampaignHistory
 from agent.dashboard.charts import Point
 from agent.dashboard.forecast_bands import job_of
-from agent.loop.pricing import answers_left
+from agent.planning.mid_run import BatchForecast
 from agent.reports.status import status_of
+from agent.state.progress import answers_left
 from policies.offers import Offer
 from policies.simulation import Truth
 from policies.static.simulation import finishing_hours

@@ -15,7 +15,7 @@ from agent.marketplaces.prolific.listings import study_fields
 from agent.marketplaces.prolific.participants import ProlificGateway
 from agent.marketplaces.prolific.rules import config_of, rules_of
 from agent.quality.gold import known_answers
-from agent.sandbox.crowd.behaviour import Habits
+from agent.sandbox.crowd.forecast import habits_of
 from agent.sandbox.prolific.browsers import DirectBrowser
 from agent.sandbox.prolific.crowd import Crowd
 from agent.sandbox.prolific.emulator import Emulator, transport
@@ -47,7 +47,7 @@ def emulator_for(settings: Settings, clock: ManualClock) -> Emulator:
     return Emulator(clock, balance_cents=_BOTTOMLESS_CENTS, currency=currency, fee=rules.fee, vat=rules.vat)
 
 
-def rehearse(database: Database, campaign_id: int, speed: float) -> Connection:
+def connect(database: Database, campaign_id: int, speed: float) -> Connection:
     """The emulator lives in this process, so after a restart it is rebuilt from the campaign's own tables.
 
     Its time stands still meanwhile. Whoever was at work has left, and the crowd goes on with a new seed.
@@ -74,12 +74,7 @@ def rehearse(database: Database, campaign_id: int, speed: float) -> Connection:
             DirectBrowser(lambda: gateway),
             market_of(forecast, work.seconds_per_item, now),
             seed=campaign.seed + n + len(settings.work) * campaign.hits_made,
-            habits=Habits(
-                seconds_per_item=work.seconds_per_item,
-                return_rate=forecast.return_rate,
-                abandon_rate=forecast.abandon_rate,
-                workers=max(500, 4 * work.answers_per_item),
-            ),
+            habits=habits_of(settings, work),
             titled=work.title,
             known=known,
         )

@@ -6,14 +6,11 @@ from typing import Any
 import numpy as np
 
 from agent.loop.context import Tick
+from agent.state.progress import belief_of
 from agent.state.snapshot import BatchSnapshot
 from policies.arrays import Floats
 from policies.policy import Sales
 from storage.tables import BatchRow, Decision, Hit
-
-
-def belief_of(decision: Decision) -> Floats:
-    return np.array([decision.belief], dtype=np.float64)
 
 
 def hits_taken(batch: BatchRow, hits: Sequence[Hit]) -> int:

@@ -4,40 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from agent.loop.belief_update import belief_of, learn, tally_of
+from agent.loop.belief_update import learn, tally_of
 from agent.loop.context import Tick
 from agent.loop.offer_limits import within_limits
+from agent.state.progress import answers_left, belief_of, cents_left
 from agent.state.snapshot import BatchSnapshot
-from storage.queries.campaign import CampaignQueries
 from storage.tables import BatchRow, Decision, Hit
 from storage.unit_of_work import UnitOfWork
-
-
-def answers_left(batch: BatchRow, hits: Sequence[Hit]) -> int:
-    """Those that nobody has given or is working on."""
-    own = [hit for hit in hits if hit.batch_id == batch.id]
-    left = (
-        batch.answers_wanted
-        - batch.answers_done
-        - sum(hit.in_progress * len(hit.item_numbers) for hit in own)
-    )
-    if batch.answers_wanted == batch.items:
-        return left
-    left = max(0, left)
-    # Each slot of a part-filled HIT needs a worker, however few items it holds.
-    on_offer = [hit for hit in own if hit.unclaimed and not hit.retired_at]
-    slots = sum(hit.unclaimed for hit in on_offer)
-    return max(left, (slots - 1) * on_offer[0].bundle + 1) if on_offer else left
-
-
-def cents_left(queries: CampaignQueries, hits: Sequence[Hit]) -> int:
-    """What the cap leaves, counting money that withdrawing would free."""
-    campaign = queries.campaign
-    return (
-        campaign.cap_cents
-        - campaign.committed_cents
-        + sum(hit.unclaimed * hit.max_cost_cents for hit in hits)
-    )
 
 
 def decide(

@@ -5,13 +5,13 @@ from datetime import timedelta
 
 import numpy as np
 
-from agent.loop.belief_update import belief_of, hits_taken
+from agent.loop.belief_update import hits_taken
 from agent.loop.context import MAX_CALLS_PER_TICK, Tick
 from agent.loop.offer_limits import UNDER_THE_FLOOR
-from agent.loop.pricing import answers_left
 from agent.loop.quality.gold_insertion import GoldInserter
 from agent.loop.repricing import offer_anew
 from agent.marketplaces.listing import time_allowed, work_time
+from agent.state.progress import answers_left, belief_of
 from agent.state.snapshot import BatchSnapshot
 from policies.offers import Offer
 from policies.supply import hits_to_post

@@ -36,9 +36,6 @@ class Connector(Protocol):
     def connect(self, settings: Settings, database: Database) -> Connection:
         """Checks that the marketplace answers, and spends nothing. The campaign may not be stored yet."""
 
-    def built_in(self, database: Database, campaign_id: int, speed: float) -> Connection:
-        """A emulator in this process, with a crowd that behaves as the campaign forecasts."""
-
     def check(self, settings: Settings) -> Iterator[Finding]:
         """Tests all that a run will need, and spends nothing."""
 

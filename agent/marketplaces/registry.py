@@ -1,7 +1,7 @@
 """Finds a campaign's marketplace by its settings. Nothing else in the agent names one.
 
 Each is a package here, named for its `kind`, with a `rules` module that has `rules_of(settings)` and a
-`link` module that is a `links.Connector`. They are loaded when needed, since each brings its own client.
+`connect` module that is a `Connector`. They are loaded when needed, since each brings its own client.
 """
 
 from importlib import import_module

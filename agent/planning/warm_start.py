@@ -5,8 +5,8 @@ import json
 from dataclasses import dataclass
 
 from agent.campaign.settings import Settings, Work
-from agent.loop.belief_update import belief_of
 from agent.state.policy_format import unpack
+from agent.state.progress import belief_of
 from policies.adaptive import AdaptivePolicy, Doubt
 from storage.database import Database
 

@@ -5,7 +5,7 @@ from datetime import datetime
 from functools import partial
 from typing import Any
 
-from agent.daemon.risk_alerts import batch_forecasts
+from agent.planning.mid_run import batch_forecasts
 from agent.reports.formatting import labelled, moment, offer_text
 from agent.state.snapshot import CampaignSnapshot
 from agent.units import format_duration, format_money, percent, pluralise

@@ -10,10 +10,10 @@ import structlog
 from agent.campaign.load import Campaign, load_campaign
 from agent.campaign.settings import Settings
 from agent.errors import BadInput
-from agent.loop.pricing import answers_left, cents_left
 from agent.planning.request import CampaignProgress
 from agent.quality.gold import load_gold
 from agent.services.create import StoredPlan, plan_rows
+from agent.state.progress import answers_left, cents_left
 from agent.units import format_amount
 from storage.database import Database
 from storage.queries import quality as quality_queries

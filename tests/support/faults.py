@@ -14,7 +14,7 @@ from agent.loop.loop import NothingPosted
 from agent.sandbox.mturk.crowd import Habits
 from agent.sandbox.mturk.errors import Refusal
 from agent.sandbox.mturk.quirks import Switches
-from agent.services import pause_resume_stop
+from agent.services import held_payments
 from agent.services.replay import replay
 from policies.market import Arrivals, LogitTake, Market
 from storage.errors import LostOwnership, StorageError
@@ -208,7 +208,7 @@ def settle_by_hand(world):
             (each.id, (each.kind, each.assignment.external_id) in paid) for each in queries.payments("held")
         ]
     for number, was_paid in held:
-        pause_resume_stop.resolve(world.database, world.id, [number], "paid" if was_paid else "retry")
+        held_payments.resolve(world.database, world.id, [number], "paid" if was_paid else "retry")
     return len(held)
 
 

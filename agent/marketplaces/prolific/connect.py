@@ -1,6 +1,5 @@
 """Connects a campaign to Prolific, or to its emulator, and starts the task server."""
 
-import math
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
@@ -20,7 +19,7 @@ from agent.marketplaces.prolific.task_server.hosting import hosting
 from storage.database import Database
 from storage.errors import LostOwnership, StorageError
 
-__all__ = ["built_in", "check", "connect"]
+__all__ = ["check", "connect"]
 
 log = structlog.get_logger()
 
@@ -55,10 +54,3 @@ def _stop_recruiting(marketplace: Prolific, settings: Settings) -> None:
     except (MarketplaceError, StorageError) as error:
         fix = "Run the campaign again, or pause its study on Prolific."
         log.warning("still_recruiting", campaign=settings.name, problem=f"{error} {fix}")
-
-
-def built_in(database: Database, campaign_id: int, speed: float = math.inf) -> Connection:
-    # A live run has no need to load the emulator.
-    from agent.dry_run.prolific import rehearse
-
-    return rehearse(database, campaign_id, speed)

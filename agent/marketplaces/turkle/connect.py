@@ -1,4 +1,4 @@
-"""Connects a campaign to a Turkle server, or to the built-in emulator."""
+"""Connects a campaign to a Turkle server."""
 
 import os
 import re
@@ -6,7 +6,6 @@ from collections.abc import Iterator
 
 from agent.campaign.settings import Settings
 from agent.clock import SystemClock
-from agent.dry_run.turkle import stand_in
 from agent.errors import BadInput, FinishThemError
 from agent.marketplaces.connection import Connection, Finding
 from agent.marketplaces.interface import Busy, Refused
@@ -33,11 +32,6 @@ def connect(settings: Settings, database: Database) -> Connection:
     except Refused as error:
         raise BadInput(f"{settings.name}: {error}") from None
     return Connection(Turkle(api, settings), api.clock, has_funds=False)
-
-
-def built_in(database: Database, campaign_id: int, speed: float) -> Connection:
-    marketplace = stand_in(database, campaign_id, speed)
-    return Connection(marketplace, marketplace.clock, has_funds=False)
 
 
 def check(settings: Settings) -> Iterator[Finding]:

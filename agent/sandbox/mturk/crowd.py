@@ -7,6 +7,7 @@ from random import Random
 
 from agent.sandbox.crowd.answers import Known, answer_page
 from agent.sandbox.crowd.behaviour import PAPER, Habits, Terms, Visitors
+from agent.sandbox.crowd.listings import terms_of
 from agent.sandbox.crowd.workers import Worker
 from agent.sandbox.mturk.emulator import Emulator
 from agent.sandbox.mturk.errors import Refusal
@@ -14,14 +15,9 @@ from agent.sandbox.mturk.questions import parse_question
 from agent.sandbox.mturk.records import Claim, Hit
 from agent.sandbox.mturk.state import EmulatorState
 from policies.market import Market
-from policies.offers import Offer
 
 __all__ = ["PAPER", "Crowd", "Habits"]
 
-_BUNDLE = re.compile(r"Up to ([1-9][0-9,]{0,9}) items\.")
-_WORK = re.compile(r"About ([0-9][0-9,]{0,9}(?:\.[0-9]+)?) (second|minute|hour)s? of work\.")
-_BONUS = re.compile(r"Bonus: [$£]([0-9][0-9,]{0,12})\.([0-9]{2}), paid with the reward\.")
-_SECONDS = {"second": 1, "minute": 60, "hour": 3600}
 _DEFAULT_HABITS = Habits()
 
 
@@ -81,18 +77,3 @@ class _WorkerSite:
 
     def give_back(self, taken: Claim) -> None:
         self._board.release(taken)
-
-
-def terms_of(description: str, reward_cents: int, allowed_seconds: float) -> Terms:
-    """What a worker reads from a listing."""
-    bundle, work, bonus = (_last(pattern, description) for pattern in (_BUNDLE, _WORK, _BONUS))
-    offer = Offer(
-        reward_cents, int("".join(bonus).replace(",", "")) if bonus else 0, int(bundle[0]) if bundle else 1
-    )
-    return Terms(offer, float(work[0]) * _SECONDS[work[1]] if work else None, allowed_seconds)
-
-
-def _last(pattern: re.Pattern[str], text: str) -> list[str]:
-    """The last match's groups, less thousands separators. The requester's own words come earlier."""
-    matches = list(pattern.finditer(text))
-    return [group.replace(",", "") for group in matches[-1].groups()] if matches else []

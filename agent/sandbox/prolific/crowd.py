@@ -10,8 +10,8 @@ from random import Random
 from agent.marketplaces.prolific.task_server.interface import TurnedAway
 from agent.sandbox.crowd.answers import Known, answer_page
 from agent.sandbox.crowd.behaviour import Habits, Terms, Visitors
+from agent.sandbox.crowd.listings import terms_of
 from agent.sandbox.crowd.workers import Worker
-from agent.sandbox.mturk.crowd import terms_of
 from agent.sandbox.prolific.browsers import Browser, Down, Form, query_of
 from agent.sandbox.prolific.emulator import Emulator
 from agent.sandbox.prolific.records import LIVE, Study, Submission

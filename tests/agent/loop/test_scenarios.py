@@ -10,7 +10,7 @@ from agent.errors import BadInput
 from agent.marketplaces.mturk.question_xml import question_xml
 from agent.sandbox.mturk.errors import Refusal, request_error
 from agent.sandbox.mturk.quirks import Switches
-from agent.services import pause_resume_stop
+from agent.services import held_payments
 from tests.support.world import Crash, lost_reply
 
 POST = "CreateHITWithHITType"
@@ -160,12 +160,12 @@ def test_one_payment_that_fails_for_good_blocks_no_other_and_is_shown(make_world
     assert all(
         part in status["attention"][0] for part in ("worker A1", "It is jammed", "finishthem resolve job")
     )
-    assert f"reward to A1 for assignment {bad}, held" in pause_resume_stop.resolve(
+    assert f"reward to A1 for assignment {bad}, held" in held_payments.resolve(
         world.database, world.id, [], None
     )
 
     world.before.clear()
-    pause_resume_stop.resolve(world.database, world.id, [], "retry")
+    held_payments.resolve(world.database, world.id, [], "retry")
     status = world.finish()
     assert (status["state"], status["spent_cents"], status["attention"]) == ("finished", 50 * 36, [])
 

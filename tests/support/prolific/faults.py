@@ -12,7 +12,7 @@ from agent.errors import BadInput
 from agent.sandbox.mturk.crowd import Habits
 from agent.sandbox.prolific.crowd import Mistakes
 from agent.sandbox.prolific.records import Refusal, Switches
-from agent.services import pause_resume_stop
+from agent.services import held_payments
 from agent.services.replay import replay
 from policies.market import Arrivals, LogitTake, Market
 from tests.support import faults
@@ -101,7 +101,7 @@ def settle_by_hand(world):
         elif kind == "reward" and work.status == "RETURNED" and not paid:
             workspace.pay_bonuses([(work, paid := cents)])
         was_paid = paid >= cents + work.study.reward_cents * (kind == "bonus")
-        pause_resume_stop.resolve(world.database, world.id, [number], "paid" if was_paid else "retry")
+        held_payments.resolve(world.database, world.id, [number], "paid" if was_paid else "retry")
     return len(held)
 
 

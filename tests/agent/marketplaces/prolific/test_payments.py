@@ -9,7 +9,7 @@ from agent.marketplaces.interface import AlreadySent, Bonus, Overdue, Refused
 from agent.marketplaces.prolific import payments
 from agent.marketplaces.prolific.task_server.interface import TurnedAway
 from agent.sandbox.prolific.records import Refusal, Switches
-from agent.services import pause_resume_stop
+from agent.services import held_payments
 from tests.support.prolific.faults import settle_by_hand
 from tests.support.world import Crash, lost_reply
 
@@ -75,7 +75,7 @@ def test_finishing_with_no_answers_is_left_to_a_person_and_the_item_is_asked_aga
     assert blank.status == "AWAITING REVIEW" and blank.return_requested
     assert "without sending any answers" in held(world)[0][1]
     getattr(world.workspace, decide)(blank)
-    pause_resume_stop.resolve(world.database, world.id, [], "retry")
+    held_payments.resolve(world.database, world.id, [], "retry")
     world.run()
     assert world.audit()["spent_cents"] == spent
 

@@ -5,9 +5,9 @@ from contextlib import closing
 
 from agent.campaign.load import load_campaign
 from agent.clock import ManualClock
+from agent.dry_run.turkle import connect
 from agent.loop.loop import Loop
 from agent.marketplaces.connection import Connection
-from agent.marketplaces.turkle.connect import built_in
 from agent.services import submit
 from storage.database import MEMORY, Database
 from tests.support.files import write_campaign
@@ -22,7 +22,7 @@ def rehearse(campaign, restart_every):
         seen = {}
         for ticks in range(1000):
             if ticks % restart_every == 0:
-                link = built_in(database, stored, math.inf)
+                link = connect(database, stored, math.inf)
                 loop, observe = Loop(stored, link.marketplace, database, link.clock), link.marketplace.observe
 
                 def noting(hits, thorough, observe=observe):
