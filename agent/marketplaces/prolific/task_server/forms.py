@@ -1,13 +1,19 @@
 """Reads the form that a participant's browser sends."""
 
-from email import policy
-from email.parser import BytesParser
+import logging
 from urllib.parse import parse_qsl
 
-from agent.marketplaces.prolific.task_server.rate_limits import MAX_FIELDS
+from python_multipart.multipart import Field, File, FormParser, parse_options_header
+
+from agent.marketplaces.prolific.task_server.rate_limits import MAX_BODY_BYTES, MAX_FIELDS
+
+# Its warnings about a bad form would land among the JSON logs.
+logging.getLogger("python_multipart").addHandler(logging.NullHandler())
 
 # The page's own plumbing, which is no part of an answer.
 _NOT_ANSWERS = frozenset({"assignmentId", "hitId", "turkSubmitTo", "workerId"})
+# No upload goes to disk, and a field's name may be as long as in any other form.
+_PARSER_LIMITS = {"MAX_MEMORY_FILE_SIZE": MAX_BODY_BYTES, "MAX_HEADER_SIZE": MAX_BODY_BYTES}
 
 
 class BadForm(Exception):
@@ -47,19 +53,24 @@ def _parts(content_type: str, body: bytes) -> list[tuple[str, str]]:
     """Of a file, only the name is kept, as in a form that is not multipart."""
     if body.count(b"\n--") > MAX_FIELDS:
         raise _too_many()
+    fields: list[tuple[str, str]] = []
+
+    def on_field(field: Field) -> None:
+        fields.append((_text(field.field_name), _text(field.value)))
+
+    def on_file(file: File) -> None:
+        fields.append((_text(file.field_name), _text(file.file_name)))
+
     try:
-        message = BytesParser(policy=policy.HTTP).parsebytes(
-            f"Content-Type: {content_type}\r\n\r\n".encode() + body
-        )
-        fields = []
-        for part in message.iter_parts():
-            named, content = part["content-disposition"].params, part.get_payload(decode=True)
-            text = content.decode(errors="replace") if isinstance(content, bytes) else ""
-            fields.append((_text(named["name"]), _text(named.get("filename", text))))
-    except (AttributeError, LookupError, ValueError, RecursionError):
+        boundary = parse_options_header(content_type)[1][b"boundary"]
+        parser = FormParser("multipart/form-data", on_field, on_file, None, boundary, config=_PARSER_LIMITS)
+        parser.write(body)
+        # The parser would silently drop a last field that is not closed. It ignores what follows the end.
+        parser.write(b"\r\n--" + boundary + b"--")
+    except (KeyError, ValueError):
         raise BadForm(400, "The form could not be read. Go back and send it again.") from None
     return fields
 
 
-def _text(value: str) -> str:
-    return value.encode(errors="surrogateescape").decode(errors="replace")
+def _text(value: bytes | None) -> str:
+    return (value or b"").decode(errors="replace")
