@@ -1,11 +1,9 @@
 """The dashboard over HTTP. Nothing here changes anything."""
 
 import hashlib
-import socket
 from collections.abc import Awaitable, Callable
 from http import HTTPStatus
 
-import uvicorn
 from fastapi import FastAPI, Request, Response
 from fastapi.responses import HTMLResponse, PlainTextResponse
 from starlette.middleware.gzip import GZipMiddleware
@@ -13,7 +11,9 @@ from starlette.middleware.gzip import GZipMiddleware
 from agent.dashboard.auth import TOKEN_VARIABLE, Access
 from agent.dashboard.dashboard import Dashboard, Page, problem
 from agent.dashboard.pages import content_policy
-from agent.net.serving import listen, stop_on_signals
+from agent.net.serving import Server, listen, url_of
+
+__all__ = ["make_app", "make_server", "serve", "url_of"]
 
 _METHODS = ["GET", "HEAD"]
 
@@ -70,30 +70,10 @@ def _reply(request: Request, page: Page) -> Response:
     return HTMLResponse(html, status, {"ETag": tag})
 
 
-def url_of(listener: socket.socket) -> str:
-    host, port = listener.getsockname()[:2]
-    return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
-
-
-def make_server(app: FastAPI) -> uvicorn.Server:
-    """It logs no request, since a careless URL could hold the token."""
-    return uvicorn.Server(
-        uvicorn.Config(
-            app,
-            lifespan="off",
-            ws="none",
-            timeout_graceful_shutdown=2,
-            server_header=False,
-            log_config=None,
-            log_level="error",
-            access_log=False,
-        )
-    )
+def make_server(app: FastAPI) -> Server:
+    return Server(app)
 
 
 def serve(app: FastAPI, host: str, port: int, on_ready: Callable[[str], None]) -> None:
-    """Until SIGINT or SIGTERM. Port 0 picks a free one, and `on_ready` is given the base URL."""
-    server = make_server(app)
-    with listen(port, host) as listener, stop_on_signals(server):
-        on_ready(url_of(listener))
-        server.run([listener])
+    with listen(port, host) as listener:
+        make_server(app).until_signal(listener, on_ready)

@@ -1,22 +1,29 @@
 """`/healthz`, `/readyz` and Prometheus's `/metrics`."""
 
+import asyncio
 import re
-import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from http import HTTPStatus
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
+import structlog
+from fastapi import FastAPI, Request, Response
+from fastapi.responses import PlainTextResponse
 from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, ProcessCollector, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
+from uvicorn.protocols.http.h11_impl import H11Protocol
 
 from agent.daemon.scheduler import Daemon
 from agent.errors import BadInput
+from agent.net.serving import LOOPBACK, ListenError, Server
 from agent.reports.status import status_of
 from storage.database import Database
 from storage.errors import StorageError
 
+log = structlog.get_logger()
+
+_SILENT_SECONDS = 10
 _GAUGES = {
     "items": "Items in the campaign.",
     "items_done": "Items that have all their answers.",
@@ -65,59 +72,66 @@ class _Campaigns(Collector):
         yield from (*gauges.values(), state, alerts, observed, ticks, seconds)
 
 
+def make_app(daemon: Daemon, database: Database) -> FastAPI:
+    app = FastAPI(openapi_url=None, redirect_slashes=False)
+    registry = CollectorRegistry()
+    ProcessCollector(registry=registry)
+    registry.register(_Campaigns(daemon, database))
+
+    # It takes no thread, so it answers even when they all wait on the database.
+    @app.get("/healthz")
+    async def health() -> Response:
+        if daemon.is_healthy():
+            return PlainTextResponse("ok\n")
+        return PlainTextResponse("stuck\n", HTTPStatus.SERVICE_UNAVAILABLE)
+
+    @app.get("/readyz")
+    def readiness() -> Response:
+        with database.repository() as repository:
+            repository.requested_states([0])
+        return PlainTextResponse("ok\n")
+
+    @app.get("/metrics")
+    def metrics() -> Response:
+        try:
+            return Response(generate_latest(registry), media_type=CONTENT_TYPE_LATEST)
+        except StorageError:
+            raise
+        except Exception:
+            log.exception("metrics_failed")
+            return PlainTextResponse("the metrics could not be collected\n", HTTPStatus.INTERNAL_SERVER_ERROR)
+
+    @app.exception_handler(StorageError)
+    async def no_database(request: Request, error: Exception) -> Response:
+        return PlainTextResponse("the database is not answering\n", HTTPStatus.SERVICE_UNAVAILABLE)
+
+    @app.exception_handler(HTTPStatus.NOT_FOUND)
+    async def missing(request: Request, error: Exception) -> Response:
+        return PlainTextResponse("Try /healthz, /readyz or /metrics.\n", HTTPStatus.NOT_FOUND)
+
+    return app
+
+
+class _ImpatientProtocol(H11Protocol):
+    """uvicorn waits for ever for a first request, and each connection holds one of the daemon's files."""
+
+    def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
+        super().connection_made(transport)
+        self.loop.call_later(_SILENT_SECONDS, lambda: None if self.cycle else transport.close())
+
+
 @contextmanager
 def serving(address: str, daemon: Daemon, database: Database) -> Iterator[str]:
     """`address` is PORT, for loopback, or HOST:PORT. Yields the base URL."""
     found = re.fullmatch(r"(?:([\w.-]+):)?([0-9]{1,5})", address)
     if not found or int(found[2]) > 65535:
         raise BadInput(f"--monitor: {address!r} is not an address. Give a port, like 9464, or HOST:PORT.")
-    registry = CollectorRegistry()
-    ProcessCollector(registry=registry)
-    registry.register(_Campaigns(daemon, database))
-
-    def answer(path: str) -> tuple[HTTPStatus, bytes]:
-        if path == "/healthz":
-            return (
-                (HTTPStatus.OK, b"ok\n")
-                if daemon.is_healthy()
-                else (HTTPStatus.SERVICE_UNAVAILABLE, b"stuck\n")
-            )
+    server = Server(make_app(daemon, database), http=_ImpatientProtocol)
+    with ExitStack() as stack:
         try:
-            if path == "/metrics":
-                return HTTPStatus.OK, generate_latest(registry)
-            if path == "/readyz":
-                with database.repository() as repository:
-                    repository.requested_states([0])
-                return HTTPStatus.OK, b"ok\n"
-        except StorageError:
-            return HTTPStatus.SERVICE_UNAVAILABLE, b"the database is not answering\n"
-        return HTTPStatus.NOT_FOUND, b"Try /healthz, /readyz or /metrics.\n"
-
-    class Handler(BaseHTTPRequestHandler):
-        timeout = 10
-
-        def do_GET(self) -> None:
-            path = self.path.partition("?")[0]
-            status, body = answer(path)
-            self.send_response(status)
-            self.send_header("Content-Type", CONTENT_TYPE_LATEST if path == "/metrics" else "text/plain")
-            self.send_header("Content-Length", str(len(body)))
-            self.end_headers()
-            self.wfile.write(body)
-
-        def log_message(self, format: str, *args: object) -> None:
-            """Probes come every few seconds, and would drown the log."""
-
-    host = found[1] or "127.0.0.1"
-    try:
-        server = ThreadingHTTPServer((host, int(found[2])), Handler)
-    except OSError as error:
-        raise BadInput(
-            f"--monitor: cannot listen on {address} ({error.strerror}). Give another port."
-        ) from None
-    with server:
-        threading.Thread(target=server.serve_forever, args=[0.1], daemon=True).start()
-        try:
-            yield f"http://{host}:{server.server_port}"
-        finally:
-            server.shutdown()
+            url = stack.enter_context(server.in_thread(int(found[2]), found[1] or LOOPBACK))
+        except ListenError as error:
+            raise BadInput(
+                f"--monitor: cannot listen on {address} ({error.reason}). Give another port."
+            ) from None
+        yield url

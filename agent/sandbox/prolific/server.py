@@ -3,18 +3,17 @@
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from html import escape
 from typing import Annotated
 
 import httpx
-import uvicorn
 from fastapi import Cookie, FastAPI, Request, Response
 from fastapi.responses import HTMLResponse, RedirectResponse
 from starlette.middleware.trustedhost import TrustedHostMiddleware
 
 from agent.net.addresses import is_loopback
-from agent.net.serving import listen, stop_on_signals
+from agent.net.serving import LOOPBACK, emulator_server, listen
 from agent.sandbox.crowd.behaviour import Habits
 from agent.sandbox.prolific.browsers import HttpBrowser
 from agent.sandbox.prolific.crowd import Crowd
@@ -27,23 +26,12 @@ _BY_HAND = "byhand"
 
 
 def serve(emulator: Emulator, port: int, on_ready: Callable[[str], None]) -> None:
-    """Until SIGINT or SIGTERM. Port 0 picks a free one, and `on_ready` is given the base URL."""
-    server = _Server(emulator)
-    with listen(port) as listener, stop_on_signals(server):
-        on_ready("http://{}:{}".format(*listener.getsockname()))
-        server.run([listener])
+    with listen(port) as listener:
+        emulator_server(make_app(emulator), emulator.now).until_signal(listener, on_ready)
 
 
-@contextmanager
-def serving(emulator: Emulator, port: int = 0) -> Iterator[str]:
-    """Serves from a thread for the length of the block, and gives the base URL."""
-    with listen(port) as listener, ThreadPoolExecutor(1) as thread:
-        url, server = "http://{}:{}".format(*listener.getsockname()), _Server(emulator)
-        thread.submit(server.run, [listener])
-        try:
-            yield url
-        finally:
-            server.should_exit = True
+def serving(emulator: Emulator, port: int = 0) -> AbstractContextManager[str]:
+    return emulator_server(make_app(emulator), emulator.now).in_thread(port)
 
 
 @contextmanager
@@ -74,7 +62,7 @@ def _page(body: str, status: int = 200) -> Response:
 
 def make_app(emulator: Emulator) -> FastAPI:
     app = FastAPI(openapi_url=None)
-    app.add_middleware(TrustedHostMiddleware, allowed_hosts=["127.0.0.1", "localhost"])
+    app.add_middleware(TrustedHostMiddleware, allowed_hosts=[LOOPBACK, "localhost"])
 
     @app.api_route("/api/v1/{rest:path}", methods=["GET", "POST", "PATCH", "DELETE"])
     async def call(request: Request) -> Response:
@@ -119,19 +107,3 @@ def make_app(emulator: Emulator) -> FastAPI:
             return _page(f'<p>Your submission is {found.status.lower()}. <a href="/">More studies</a></p>')
 
     return app
-
-
-class _Server(uvicorn.Server):
-    def __init__(self, emulator: Emulator) -> None:
-        config = uvicorn.Config(
-            make_app(emulator), lifespan="off", ws="none", log_config=None, access_log=False
-        )
-        # Replies carry the emulator's date. An idle connection that closed would look like a lost reply.
-        config.date_header, config.timeout_keep_alive, config.timeout_graceful_shutdown = False, 86_400, 2
-        super().__init__(config)
-        self._emulator = emulator
-
-    async def on_tick(self, counter: int) -> bool:
-        # The crowd must go on even while nobody calls.
-        self._emulator.now()
-        return await super().on_tick(counter)

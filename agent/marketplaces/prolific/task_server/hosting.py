@@ -4,61 +4,45 @@ import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 
-import uvicorn
-
 from agent.errors import BadInput
 from agent.marketplaces.prolific.task_server.app import Hosted, make_app
 from agent.marketplaces.prolific.task_server.rate_limits import MAX_CONNECTIONS
-from agent.net.serving import listen
+from agent.net.serving import ListenError, Server
 
 
 class CannotListen(BadInput):
     pass
 
 
-class _Server:
+class _Site:
     def __init__(self, address: str) -> None:
         self.campaigns: dict[str, Hosted] = {}
         self.users = 0
         host, _, port = address.rpartition(":")
         self._open, app = ExitStack(), make_app(self.campaigns)
-        try:
-            listener = self._open.enter_context(listen(int(port), host))
-        except BadInput as error:
-            reason = str(error).partition(" Choose")[0]
-            raise CannotListen(f"marketplace.listen: {reason} Free that port, or choose another.") from None
         self.greeting: str = app.state.greeting
-        config = uvicorn.Config(
-            app,
-            lifespan="off",
-            ws="none",
-            log_config=None,
-            log_level="error",
-            # Addresses hold tickets.
-            access_log=False,
-            server_header=False,
-            limit_concurrency=MAX_CONNECTIONS,
-            timeout_graceful_shutdown=5,
-        )
-        self._server = uvicorn.Server(config)
-        self._thread = threading.Thread(target=self._server.run, args=([listener],), daemon=True)
-        self._thread.start()
+        server = Server(app, limit_concurrency=MAX_CONNECTIONS, timeout_graceful_shutdown=5)
+        try:
+            self._open.enter_context(server.in_thread(int(port), host))
+        except ListenError as error:
+            raise CannotListen(
+                f"marketplace.listen: Cannot listen on {address}: {error.reason}. "
+                "Free that port, or choose another."
+            ) from None
 
     def stop(self) -> None:
-        self._server.should_exit = True
-        self._thread.join()
         self._open.close()
 
 
-_servers: dict[str, _Server] = {}
+_servers: dict[str, _Site] = {}
 _changing = threading.Lock()
 
 
 @contextmanager
-def listening(address: str) -> Iterator[_Server]:
+def listening(address: str) -> Iterator[_Site]:
     """`address` is a host and a port."""
     with _changing:
-        server = _servers[address] = _servers.get(address) or _Server(address)
+        server = _servers[address] = _servers.get(address) or _Site(address)
         server.users += 1
     try:
         yield server
