@@ -4,9 +4,7 @@ import os
 import re
 import threading
 from collections.abc import Iterator
-from contextlib import suppress
 from datetime import datetime, timedelta
-from email.utils import parsedate_to_datetime
 from functools import cache
 from typing import Any, cast
 from urllib.parse import urlsplit
@@ -15,17 +13,10 @@ import boto3
 from botocore.config import Config
 from botocore.exceptions import BotoCoreError, ClientError, NoCredentialsError, ParamValidationError
 
-from agent.clock import Clock, CorrectedClock, sleep
+from agent.clock import Clock
 from agent.errors import BadInput
-from agent.marketplaces.interface import (
-    AlreadySent,
-    Busy,
-    MarketplaceError,
-    OutOfFunds,
-    Overdue,
-    Refused,
-    Unavailable,
-)
+from agent.marketplaces.calls import attempts, correct_clock, needs_correcting
+from agent.marketplaces.interface import AlreadySent, Busy, MarketplaceError, OutOfFunds, Refused, Unavailable
 from agent.marketplaces.rate_limit import RateLimiter
 from agent.net.addresses import is_loopback
 
@@ -84,22 +75,15 @@ class Api:
 
     def check_time(self) -> None:
         """Makes sure that a recent reply vouches for the clock, since keys and lags are reckoned by it."""
-        if isinstance(self.clock, CorrectedClock) and self.clock.is_in_doubt():
+        if needs_correcting(self.clock):
             self.call("get_account_balance")
 
     def _read_time(self, reply: Any) -> None:
-        if isinstance(self.clock, CorrectedClock):
-            with suppress(KeyError, ValueError):
-                self.clock.correct(parsedate_to_datetime(reply["ResponseMetadata"]["HTTPHeaders"]["date"]))
+        correct_clock(self.clock, reply.get("ResponseMetadata", {}).get("HTTPHeaders", {}))
 
     def call(self, operation: str, send_by: datetime | None = None, **parameters: Any) -> dict[str, Any]:
         """One call. Only a throttled one, which did nothing, is tried again."""
-        pauses = iter(_PAUSES)
-        while True:
-            if self._limiter:
-                self._limiter.wait(self.clock)
-            if send_by and self.clock.now() > send_by:
-                raise Overdue("This process was held up, so the call was not made.")
+        for _ in attempts(self.clock, self._limiter, send_by, _PAUSES):
             try:
                 reply: dict[str, Any] = getattr(self.client, operation)(**parameters)
                 self._read_time(reply)
@@ -109,15 +93,13 @@ class Api:
                 throttled = error.response.get("Error", {}).get("Code") in _THROTTLED
                 if not throttled and error.response.get("ResponseMetadata", {}).get("HTTPStatusCode") != 429:
                     raise self._translated(error) from None
-                if (pause := next(pauses, None)) is None:
-                    raise Busy("MTurk is throttling calls. They will be tried again.") from None
-                sleep(self.clock, pause)
             except NoCredentialsError:
                 raise Busy(self._with_status(f"There are no AWS credentials. {_CREDENTIALS}")) from None
             except ParamValidationError as error:
                 raise MTurkError(f"boto3 refused the call: {error}", "") from None
             except BotoCoreError as error:
                 raise self.silent(type(error).__name__) from None
+        raise Busy("MTurk is throttling calls. They will be tried again.")
 
     def pages(self, operation: str, key: str, **parameters: Any) -> Iterator[list[dict[str, Any]]]:
         """The last page with rows still has a token, and an empty page may come before the end."""

@@ -6,16 +6,16 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime, timedelta
-from email.utils import parsedate_to_datetime
 from itertools import count
 from typing import Any, TypeVar
 
 import httpx
 from pydantic import BaseModel, ValidationError
 
-from agent.clock import Clock, CorrectedClock, sleep
+from agent.clock import Clock
 from agent.errors import BadInput
-from agent.marketplaces.interface import Busy, MarketplaceError, OutOfFunds, Overdue, Refused, Unavailable
+from agent.marketplaces.calls import attempts, correct_clock, needs_correcting
+from agent.marketplaces.interface import Busy, MarketplaceError, OutOfFunds, Refused, Unavailable
 from agent.marketplaces.prolific.schemas import Page, Row
 from agent.marketplaces.rate_limit import RateLimiter
 from agent.net.addresses import is_loopback
@@ -65,34 +65,27 @@ class Api:
 
     def check_time(self) -> None:
         """Makes sure that a recent reply vouches for the clock, since doubts are reckoned by it."""
-        if isinstance(self.clock, CorrectedClock) and self.clock.is_in_doubt():
+        if needs_correcting(self.clock):
             self.send("GET", "users/me/")
 
     def send(
         self, method: str, path: str, body: dict[str, Any] | None = None, send_by: datetime | None = None
     ) -> httpx.Response:
         """One call, with `body` as the query of a GET. Only a throttled one is tried again."""
-        pauses = iter(_PAUSES if self.patient else ())
         given: dict[str, Any] = {"params" if method == "GET" else "json": body}
-        while True:
-            if self.limiter:
-                self.limiter.wait(self.clock)
-            if send_by and self.clock.now() > send_by:
-                raise Overdue("This process was held up, so the call was not made.")
+        for _ in attempts(self.clock, self.limiter, send_by, _PAUSES if self.patient else ()):
             try:
                 response = self.client.request(method, path, **given)
             except (httpx.ConnectError, httpx.ConnectTimeout, httpx.PoolTimeout) as error:
                 raise Unreached(self._silence(type(error).__name__)) from None
             except httpx.HTTPError as error:
                 raise Unavailable(self._silence(type(error).__name__)) from None
-            if isinstance(self.clock, CorrectedClock):
-                with suppress(KeyError, ValueError):
-                    self.clock.correct(parsedate_to_datetime(response.headers["date"]))
+            correct_clock(self.clock, response.headers)
             if response.is_success:
                 return response
-            if response.status_code != 429 or (pause := next(pauses, None)) is None:
+            if response.status_code != 429:
                 raise self._translated(response)
-            sleep(self.clock, pause)
+        raise Throttled("Prolific is throttling calls. They will be tried again.")
 
     def call(
         self,
@@ -122,8 +115,6 @@ class Api:
 
     def _translated(self, response: httpx.Response) -> MarketplaceError:
         status = response.status_code
-        if status == 429:
-            return Throttled("Prolific is throttling calls. They will be tried again.")
         if status == 401:
             return Busy(f"Prolific refused the token. {_FIX}")
         if status == 408 or not response.is_client_error:

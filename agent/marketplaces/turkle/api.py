@@ -9,15 +9,15 @@ import zlib
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
-from datetime import UTC, datetime
-from email.utils import parsedate_to_datetime
+from datetime import datetime
 from functools import cache
 from itertools import count
 from typing import Any
 
 import httpx
 
-from agent.marketplaces.interface import Busy, Overdue, Refused, Unavailable
+from agent.marketplaces.calls import reply_date, wait_to_send
+from agent.marketplaces.interface import Busy, Refused, Unavailable
 from agent.marketplaces.rate_limit import RateLimiter
 from agent.marketplaces.turkle.clock import ServerClock
 from agent.net.addresses import is_loopback
@@ -87,10 +87,7 @@ class Api:
         *,
         whole: bool = False,
     ) -> Reply:
-        if self._limiter:
-            self._limiter.wait(self.clock)
-        if send_by and self.clock.now() > send_by:
-            raise Overdue("This process was held up, so the call was not made.")
+        wait_to_send(self.clock, self._limiter, send_by)
         asked_at = self.clock.local.now()
         try:
             reply = self.send(method, path, fields, whole=whole)
@@ -98,9 +95,8 @@ class Api:
             raise Busy(f"{self.url} cannot be reached ({error}). Is Turkle running there?") from None
         except (httpx.HTTPError, http.client.HTTPException, OSError, EOFError, zlib.error) as error:
             raise self.silent(type(error).__name__) from None
-        with suppress(KeyError, ValueError):
-            date = parsedate_to_datetime(reply.headers["date"])
-            self.clock.correct(date.replace(tzinfo=date.tzinfo or UTC), asked_at)
+        if date := reply_date(reply.headers):
+            self.clock.correct(date, asked_at)
         if reply.status not in (200, 201):
             raise self._translated(reply)
         return reply
