@@ -5,11 +5,13 @@ from datetime import timedelta
 import httpx
 import pytest
 
+from agent.clock import ManualClock
 from agent.dry_run.prolific import NOWHERE
 from agent.marketplaces.prolific.api import make_client
 from agent.marketplaces.prolific.task_server.interface import TurnedAway
 from agent.sandbox.prolific.browsers import HttpBrowser
-from agent.sandbox.prolific.emulator import transport
+from agent.sandbox.prolific.emulator import Emulator, transport
+from tests.support.world import START
 
 STUDY = {
     "name": "N",
@@ -21,6 +23,11 @@ STUDY = {
     "maximum_allowed_time": 6,
     "reward": 100,
 }
+
+
+@pytest.fixture
+def emulator():
+    return Emulator(ManualClock(START))
 
 
 @pytest.fixture
