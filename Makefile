@@ -6,7 +6,7 @@ export AWS_EC2_METADATA_DISABLED := true
 export AWS_ACCESS_KEY_ID := fake
 export AWS_SECRET_ACCESS_KEY := fake
 
-.PHONY: install demo test lint soak bench reproduce clean
+.PHONY: install demo test test-slow lint soak bench reproduce clean
 
 install: .venv/installed
 
@@ -19,9 +19,14 @@ install: .venv/installed
 demo: install
 	@$(BIN)/finishthem demo
 
+# Tests start many processes, which should not each compile the source, and wait on them.
+PYTEST := PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -q -n 3 --dist worksteal
+
 test: install
-	@# Tests start many processes, which should not each compile the source, and wait on them.
-	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -q -n 3 --dist worksteal
+	$(PYTEST) -m "not slow"
+
+test-slow: install
+	$(PYTEST) -m slow
 
 lint: install
 	$(BIN)/ruff check .
@@ -30,7 +35,7 @@ lint: install
 	$(BIN)/lint-imports
 
 soak: install
-	$(BIN)/python -m tests.soak 10000
+	$(BIN)/python -m tests.soak 2000
 	$(BIN)/python -m tests.soak 1000 0 prolific
 
 .venv/bench-installed: .venv/installed

@@ -2,9 +2,22 @@
 
 import logging
 import sys
+from contextlib import suppress
 from typing import Any
 
 import structlog
+
+
+class _Stderr:
+    """A closed pipe or a full disk loses the line, and must not stop a campaign."""
+
+    def msg(self, line: str) -> None:
+        # Looked up at each use, since a progress display replaces the stream.
+        with suppress(OSError):
+            sys.stderr.write(f"{line}\n")
+            sys.stderr.flush()
+
+    debug = info = warning = error = critical = msg
 
 
 def configure_logs(level: int = logging.INFO) -> None:
@@ -21,6 +34,5 @@ def configure_logs(level: int = logging.INFO) -> None:
     structlog.configure(
         processors=[structlog.processors.add_log_level, stamp, *renderers],
         wrapper_class=structlog.make_filtering_bound_logger(level),
-        # Looked up at each use, since a progress display replaces the stream.
-        logger_factory=lambda *_: structlog.PrintLogger(sys.stderr),
+        logger_factory=lambda *_: _Stderr(),
     )

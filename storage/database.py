@@ -111,6 +111,10 @@ class Database:
         """The sole right to run a campaign, or `AlreadyOwned`. It lapses when the process dies."""
         return self._locks.hold(name)
 
+    def is_owned(self, name: str) -> bool | None:
+        """Whether some process is running the campaign. None where that cannot be told."""
+        return self._locks.is_held(name)
+
 
 def _cause(error: exc.DBAPIError) -> str:
     """The driver's own words, without the statement or its values."""

@@ -7,7 +7,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import filelock
-from sqlalchemy import Connection, Engine, exc, func, select
+from sqlalchemy import Connection, Engine, exc, func, select, text
 
 from storage.errors import AlreadyOwned, StorageError
 
@@ -29,15 +29,31 @@ class FileLocks:
     def __init__(self, database: Path | None) -> None:
         self._folder = database and Path(f"{database.resolve()}.locks")
 
+    def is_held(self, name: str) -> bool | None:
+        """None where that cannot be told."""
+        if self._folder is None:
+            return None
+        path = self._folder / _digest(name).hex()
+        if not path.exists():
+            return False
+        try:
+            with filelock.FileLock(path, timeout=0):
+                return False
+        except filelock.Timeout:
+            return True
+        except OSError:
+            return None
+
     @contextmanager
     def hold(self, name: str) -> Iterator[None]:
         if self._folder is None:
             yield
             return
-        lock = filelock.FileLock(self._folder / _digest(name).hex(), timeout=0, thread_local=False)
+        lock = filelock.FileLock(self._folder / _digest(name).hex(), thread_local=False)
         try:
             self._folder.mkdir(exist_ok=True)
-            lock.acquire()
+            # Long enough to outwait `is_held`.
+            lock.acquire(timeout=0.05, poll_interval=0.01)
         except filelock.Timeout:
             raise _taken(name) from None
         except OSError as error:
@@ -64,6 +80,20 @@ class AdvisoryLocks:
         self._held: set[int] = set()
         self._lock, self._closed = threading.Lock(), threading.Event()
         self._heartbeat = threading.Thread(target=self._beat, daemon=True)
+
+    def is_held(self, name: str) -> bool | None:
+        """Postgres lists a 64-bit key as two halves."""
+        high, low = divmod(int.from_bytes(_digest(name)), 2**32)
+        query = text(
+            "SELECT 1 FROM pg_locks JOIN pg_database ON pg_database.oid = database "
+            "WHERE locktype = 'advisory' AND granted AND datname = current_database() "
+            "AND classid::bigint = :high AND objid::bigint = :low AND objsubid = 1"
+        )
+        try:
+            with self._engine.connect() as connection:
+                return connection.scalar(query, {"high": high, "low": low}) is not None
+        except exc.DBAPIError:
+            return None
 
     @contextmanager
     def hold(self, name: str) -> Iterator[None]:

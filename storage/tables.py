@@ -22,6 +22,8 @@ from sqlalchemy import (
 )
 from sqlalchemy.orm import DeclarativeBase, Mapped, mapped_column, relationship
 
+from storage.plan_summary import PlanSummary
+
 
 class State(StrEnum):
     RUNNING = "running"
@@ -103,7 +105,7 @@ class CampaignRow(Base):
     name: Mapped[str] = mapped_column(unique=True)
     key: Mapped[str] = mapped_column(unique=True)
     """Starts every request key, so that two databases on one account cannot collide."""
-    state: Mapped[str]
+    state: Mapped[str] = mapped_column(default=State.RUNNING)
     ending: Mapped[str | None]
     """The state to end in, once settled, unless everything turns out to be done."""
     revision: Mapped[int] = mapped_column(default=1)
@@ -137,7 +139,7 @@ class PlanRow(Base):
     campaign_id: Mapped[int] = mapped_column(ForeignKey("campaigns.id", ondelete="CASCADE"), primary_key=True)
     revision: Mapped[int] = mapped_column(primary_key=True)
     settings: Mapped[dict[str, Any]]
-    summary: Mapped[dict[str, Any]]
+    summary: Mapped[PlanSummary] = mapped_column(JSON(none_as_null=True))
     starts_at: Mapped[datetime]
     pricing_ends_at: Mapped[datetime | None]
     """The deadline, less the room left for work time."""
@@ -219,6 +221,8 @@ class Observation(Base):
     campaign_id: Mapped[int] = mapped_column(ForeignKey("campaigns.id", ondelete="CASCADE"), index=True)
     at: Mapped[datetime]
     state: Mapped[str]
+    phase: Mapped[str | None]
+    """Tells the kinds of settling apart, for a replay. Rows from before schema 0003 have none."""
     revision: Mapped[int]
     complete: Mapped[bool]
     """False if the marketplace stopped answering part of the way through."""
@@ -296,11 +300,18 @@ class Hit(Base):
         return max(0, self.slots - self.submitted - self.in_progress)
 
 
+NEWLY_REJECTED = "struck_in IS NULL AND (verdict = 'rejected' OR rejection IS NOT NULL)"
+"""Here or on the marketplace's own site."""
+
+
 class Assignment(Base):
     """One worker's submission of one HIT."""
 
     __tablename__ = "assignments"
-    __table_args__ = (UniqueConstraint("hit_id", "external_id"),)
+    __table_args__ = (
+        UniqueConstraint("hit_id", "external_id"),
+        Index("ix_assignments_newly_rejected", "hit_id", **_only(NEWLY_REJECTED)),
+    )
 
     id: Mapped[int] = mapped_column(primary_key=True)
     hit_id: Mapped[int] = mapped_column(ForeignKey("hits.id", ondelete="CASCADE"))
@@ -319,7 +330,7 @@ class Assignment(Base):
     rejection: Mapped[str | None]
     """The reason, once a person has said to reject it."""
     struck_in: Mapped[int | None]
-    """The observation at which its answers stopped counting, after that."""
+    """The observation at which its answers stopped counting, after a rejection."""
 
     hit: Mapped[Hit] = relationship()
 

@@ -1,12 +1,13 @@
-"""Changes to one campaign. Those that move a running total or reserve an item are all here."""
+"""Changes to one campaign. Those that reserve an item or move a batch's totals are all here."""
 
 from collections.abc import Callable, Sequence
 from datetime import datetime
 from typing import Any, TypeVar
 
-from sqlalchemy import event, insert
+from sqlalchemy import event, insert, select, update
 from sqlalchemy.orm import Session
 
+from storage.ledger import Ledger
 from storage.queries import statements
 from storage.queries.campaign import CampaignQueries
 from storage.tables import (
@@ -19,7 +20,6 @@ from storage.tables import (
     HitState,
     Item,
     Payment,
-    PaymentState,
     PlanRow,
     PolicyRow,
     SandboxCall,
@@ -33,6 +33,7 @@ class UnitOfWork(CampaignQueries):
     def __init__(self, session: Session, campaign_id: int) -> None:
         super().__init__(session, campaign_id)
         self.campaign = session.scalars(statements.LOCKED_CAMPAIGN, self._own).one()
+        self.ledger = Ledger(session, self.campaign)
 
     def add(self, row: Row) -> Row:
         self.session.add(row)
@@ -56,7 +57,8 @@ class UnitOfWork(CampaignQueries):
 
     def activate_plan(self, plan: PlanRow, policies: Sequence[PolicyRow], cap_cents: int) -> None:
         """Puts a revision of the plan in force. There is a policy for each batch, in order."""
-        plan.campaign_id, self.campaign.revision, self.campaign.cap_cents = self._id, plan.revision, cap_cents
+        plan.campaign_id, self.campaign.revision = self._id, plan.revision
+        self.ledger.set_cap(cap_cents)
         for batch, policy in zip(self.batches, policies, strict=True):
             policy.batch_id, policy.revision = batch.id, plan.revision
         self.session.add_all([plan, *policies])
@@ -77,9 +79,7 @@ class UnitOfWork(CampaignQueries):
         campaign = self.campaign
         if any(item.reserved or item.needed < hit.slots for item in items):
             raise ValueError("an item would be bought more often than it was asked for")
-        if campaign.committed_cents + hit.slots * hit.max_cost_cents > campaign.cap_cents:
-            raise ValueError("the HIT would pass the spending cap")
-        campaign.committed_cents += hit.slots * hit.max_cost_cents
+        self.ledger.reserve(hit.slots * hit.max_cost_cents)
         campaign.hits_made += 1
         hit.campaign_id, hit.serial, hit.state = campaign.id, campaign.hits_made, HitState.INTENDED
         hit.item_numbers, hit.submitted, hit.in_progress = [item.number for item in items], 0, 0
@@ -88,9 +88,15 @@ class UnitOfWork(CampaignQueries):
             item.reserved = True
         self.session.add(hit)
 
-    def close_hit(self, hit: Hit, state: HitState, at: datetime, *, refused: bool = False) -> None:
-        """Frees the items and the money of a HIT through which no more work can arrive."""
-        self.campaign.committed_cents -= (hit.slots - hit.submitted) * hit.max_cost_cents
+    def close_hit(
+        self, hit: Hit, state: HitState, at: datetime, *, refused: bool = False, lost: bool = False
+    ) -> None:
+        """Frees the items and the money of a HIT through which no more work can arrive.
+
+        Work on a lost one may have been paid unseen, so its money stays counted against the cap.
+        """
+        if not lost:
+            self.ledger.release_unfilled(hit)
         hit.state, hit.closed_at, hit.in_progress = state, at, 0
         for item in self.items(hit.batch_id, hit.item_numbers).values():
             item.reserved = False
@@ -128,29 +134,32 @@ class UnitOfWork(CampaignQueries):
                 )
         self.session.add_all([assignment, *answers])
 
-    def create_payments(
-        self, work: Assignment, fee_cents: tuple[int, int], at: datetime, due_at: datetime
-    ) -> None:
-        """Its reward and any bonus, each with its fee."""
-        debts = [("reward", work.reward_cents, fee_cents[0]), ("bonus", work.bonus_cents, fee_cents[1])]
-        for kind, amount, fee in debts[: 2 if work.bonus_cents else 1]:
-            self.session.add(
-                Payment(
-                    campaign_id=self._id,
-                    assignment=work,
-                    kind=kind,
-                    amount_cents=amount,
-                    fee_cents=fee,
-                    state=PaymentState.OWED,
-                    owed_at=at,
-                    due_at=due_at,
-                )
-            )
+    def discard_answers(self, work: Assignment, observation_id: int) -> None:
+        """Stops counting a rejected submission, so that its items are asked again."""
+        batch = self.batch(work.hit.batch_id)
+        items = self.items(batch.id, work.hit.item_numbers)
+        work.struck_in = observation_id
+        counted = select(Answer).where(Answer.assignment_id == work.id, Answer.counted)
+        for answer in self.session.scalars(counted).all():
+            item, answer.counted = items[answer.item_number], False
+            batch.answers_done -= 1
+            if not batch.judged:
+                batch.items_done -= item.needed == 0
+                item.needed += 1
 
-    def record_paid(self, payment: Payment, at: datetime) -> None:
-        if payment.state != PaymentState.PAID:
-            payment.state, payment.paid_at, payment.problem = PaymentState.PAID, at, None
-            self.campaign.spent_cents += payment.amount_cents + payment.fee_cents
+    def set_needs(self, batch: BatchRow, needed: Sequence[int], *, answers_left: int, spare: int) -> None:
+        """Under quality control: how many answers each item is asked for now, and the whole may yet take."""
+        query = select(Item.needed).where(Item.batch_id == batch.id, Item.number <= batch.items)
+        before = self.session.scalars(query.order_by(Item.number))
+        changes = [
+            {"batch_id": batch.id, "number": number, "needed": now}
+            for number, (was, now) in enumerate(zip(before, needed, strict=True), 1)
+            if now != was
+        ]
+        if changes:
+            self.session.execute(update(Item), changes)
+        batch.items_done = sum(each == 0 for each in needed)
+        batch.answers_wanted, batch.answers_spare = batch.answers_done + answers_left, spare
 
     def raise_alert(self, topic: str, message: str, at: datetime) -> bool:
         """Returns whether the topic is news."""

@@ -28,6 +28,14 @@ gc.set_threshold(20_000)
 pytest.register_assert_rewrite("tests.support")
 
 
+def pytest_collection_modifyitems(items):
+    """The quick tests keep Postgres only where it is the subject."""
+    for item in items:
+        on_postgres = hasattr(item, "callspec") and item.callspec.params.get("database_address") == "postgres"
+        if on_postgres and item.path.parent.name != "storage":
+            item.add_marker(pytest.mark.slow)
+
+
 def _missing(reason):
     if os.environ.get("CI"):
         pytest.fail(f"{reason}, and CI must run this test")

@@ -70,7 +70,7 @@ def test_every_command_public_name_and_alert_is_in_the_manual():
         if f"`{name}`" not in text("docs/library.md")
     ]
     source = "".join(path.read_text(encoding="utf-8") for path in (ROOT / "agent").rglob("*.py"))
-    topics = set(re.findall(r'alert\(\s*(?:books,\s*)?"(\w+)"', source))
+    topics = set(re.findall(r'alert\(\s*(?:uow,\s*)?"(\w+)"', source))
     assert len(topics) > 10 and not [
         topic for topic in topics if f"`{topic}`" not in text("docs/operations.md")
     ]
@@ -96,6 +96,7 @@ def test_the_readme_lists_every_page():
 
 
 @pytest.mark.parametrize("page", ["README.md", "docs/walk.md"])
+@pytest.mark.slow
 def test_the_commands_shown_reach_exported_answers(cli, tmp_path, page):
     lines = [
         line for block in blocks(page, "sh") for line in block.splitlines() if line.startswith("finishthem ")

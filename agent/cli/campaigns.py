@@ -23,17 +23,15 @@ def status(
     as_json: Json = False,
 ) -> None:
     """Show progress, spending, the offer and the odds."""
-    from agent.reports.status import describe_status, status_of
+    from agent.reports.status import describe_status, read_status
     from agent.state.find_campaign import campaign_named
     from storage.database import Database
 
-    statuses = []
     with closing(Database(db, create=False)) as database:
         with database.repository() as repository:
             ids = [campaign.id for campaign in repository.campaigns()]
-        for campaign_id in [campaign_named(database, name)] if name else ids:
-            with database.queries(campaign_id) as queries:
-                statuses.append(status_of(queries))
+        wanted = [campaign_named(database, name)] if name else ids
+        statuses = [read_status(database, campaign_id) for campaign_id in wanted]
     if as_json:
         print_json(statuses[0] if name else statuses)
     else:

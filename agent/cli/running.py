@@ -143,10 +143,7 @@ def run(
     if runner.failure and not forever:
         raise runner.failure
     if runner.daemon.interrupted and not succeeded:
-        say(
-            "Interrupted. Work on offer stays there: run again to go on, "
-            "or use `finishthem stop` with its name."
-        )
+        say("Interrupted. Run again to go on, or use `finishthem stop` with the campaign's name.")
     raise typer.Exit(0 if succeeded or forever else 1)
 
 
@@ -245,12 +242,9 @@ def _control(command: str, name: str, db: str, *, live: bool, as_json: bool) -> 
 
 def _report(database: "Database", ids: list[int], *, as_json: bool) -> bool:
     """Prints each campaign's status, and returns whether all finished in time with nothing owed."""
-    from agent.reports.status import describe_status, status_of
+    from agent.reports.status import describe_status, read_status
 
-    statuses = []
-    for campaign_id in ids:
-        with database.queries(campaign_id) as queries:
-            statuses.append(status_of(queries, odds=False))
+    statuses = [read_status(database, campaign_id, odds=False) for campaign_id in ids]
     if as_json:
         print_json(statuses[0] if len(statuses) == 1 else statuses)
     elif statuses:

@@ -1,13 +1,13 @@
 """Warns early when the deadline or the funds are slipping."""
 
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from datetime import timedelta
 
 import structlog
 
+from agent.daemon.advisory import advisory
 from agent.loop.loop import Loop, TickResult
-from agent.marketplaces.interface import Marketplace, MarketplaceError
+from agent.marketplaces.interface import Marketplace
 from agent.planning.mid_run import BatchForecast, batch_forecasts
 from agent.planning.suggestions import hours_needed, offer_needed, rounded_up
 from agent.state.progress import answers_left
@@ -19,6 +19,7 @@ from storage.tables import State
 log = structlog.get_logger()
 
 _ALERT_RUNS = 300
+_WAIT_SECONDS = 20.0
 _SLIP = 0.2
 """How far the odds must fall below the plan's to be news."""
 # Each check holds a policy's tables and a simulation in memory, so campaigns take turns.
@@ -30,14 +31,19 @@ class RiskMonitor:
 
     def __init__(self, database: Database, loop: Loop, account: Marketplace | None = None) -> None:
         self._database, self._loop, self._account = database, loop, account
+        self._checking: Future[None] | None = None
 
     def after_tick(self, result: TickResult) -> None:
-        if result.new_interval and result.state == State.RUNNING:
-            _checker.submit(self._check_deadline).result()
-            if self._account:
-                # The loop reports a marketplace that is away.
-                with suppress(MarketplaceError):
-                    self._check_funds(self._account.balance_cents())
+        if not (result.new_interval and result.state == State.RUNNING):
+            return
+        name = self._loop.snapshot.settings.name
+        if self._checking is None or self._checking.done():
+            self._checking = _checker.submit(advisory("odds", campaign=name)(self._check_deadline))
+            # A check that is slow goes on by itself.
+            wait([self._checking], timeout=_WAIT_SECONDS)
+        if self._account:
+            with advisory("funds", campaign=name):
+                self._check_funds(self._account.balance_cents())
 
     def _check_funds(self, balance_cents: int) -> None:
         snapshot = self._loop.snapshot
@@ -47,13 +53,9 @@ class RiskMonitor:
             needed = -sum(hit.unclaimed * hit.max_cost_cents for hit in hits)
             for batch in queries.batches:
                 if decision := queries.last_decision(batch.id):
-                    needed += -(
-                        -max(0, answers_left(batch, hits) - batch.answers_spare) // decision.bundle
-                    ) * (
-                        decision.reward_cents
-                        + decision.bonus_cents
-                        + snapshot.rules.fees(decision.reward_cents, decision.bonus_cents, 1).max_cost_cents
-                    )
+                    hits_left = -(-max(0, answers_left(batch, hits) - batch.answers_spare) // decision.bundle)
+                    fees = snapshot.rules.fees(decision.reward_cents, decision.bonus_cents, 1)
+                    needed += hits_left * (decision.reward_cents + decision.bonus_cents + fees.max_cost_cents)
         needed = min(needed, campaign.cap_cents - campaign.committed_cents)
         if needed > balance_cents:
             message = (
@@ -84,7 +86,7 @@ class RiskMonitor:
                 return
             now, ahead = queries.campaign.observed_at, batch_forecasts(queries, snapshot)
             planned, warned = queries.plan().summary["on_time_probability"], "deadline" in queries.alerts
-        if now is None or not ahead or snapshot.timetable.is_late(now):
+        if now is None or planned is None or not ahead or snapshot.timetable.is_late(now):
             return
         outlooks = [batch_forecast.outlook(_ALERT_RUNS) for batch_forecast in ahead]
         odds = combined(outlooks).on_time_probability

@@ -65,7 +65,9 @@ class Runner:
         if failure is None or isinstance(failure, FinishThemError):
             return failure
         return FinishThemError(
-            f"A campaign stopped on an unexpected {type(failure).__name__}. Run again to go on."
+            f"A campaign stopped on an unexpected {type(failure).__name__}, "
+            "and its work may still be on offer. "
+            "Run again to go on, or use `finishthem stop` with its name."
         )
 
     def start(

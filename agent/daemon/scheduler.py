@@ -16,6 +16,7 @@ from apscheduler.jobstores.base import JobLookupError
 from apscheduler.schedulers.background import BackgroundScheduler
 
 from agent.clock import Clock, ManualClock
+from agent.daemon.advisory import advisory
 from agent.errors import FinishThemError
 from agent.loop.loop import Loop, TickResult
 from storage.database import Database
@@ -53,6 +54,12 @@ class OwnedCampaign:
     def name(self) -> str:
         return self.loop.snapshot.settings.name
 
+    def tick(self) -> TickResult:
+        result = self.loop.tick()
+        with advisory("after_tick", campaign=self.name):
+            self.after_tick(result)
+        return result
+
 
 class Daemon:
     """Ticks and jobs run in a pool, so a slow one delays no other. Only the serving thread schedules."""
@@ -81,8 +88,7 @@ class Daemon:
 
     def every(self, seconds: float, job: Callable[[], object]) -> None:
         def attempt() -> None:
-            # Ticks report a database that is away.
-            with suppress(StorageError):
+            with advisory(job.__name__):
                 job()
 
         self._scheduler.add_job(attempt, "interval", seconds=seconds, next_run_time=datetime.now(UTC))
@@ -129,15 +135,12 @@ class Daemon:
         run.ticking_since = began = time.monotonic()
         outcome: TickResult | Exception
         try:
-            outcome = run.loop.tick()
-            run.after_tick(outcome)
+            outcome = run.tick()
         except Exception as error:
             outcome = error
-        run.ticking_since, run.ticks, run.tick_seconds = (
-            None,
-            run.ticks + 1,
-            run.tick_seconds + time.monotonic() - began,
-        )
+        run.ticking_since = None
+        run.ticks += 1
+        run.tick_seconds += time.monotonic() - began
         self._results.put((run, outcome))
 
     def _follow_up(self, run: OwnedCampaign, result: TickResult | Exception | None) -> None:

@@ -128,7 +128,9 @@ def _outlook(history: CampaignHistory, odds: float | None, *, pending: bool) -> 
     clock = f"{lasting(left)} to go" if left > 0 else "the deadline has passed"
     if history.campaign.observed_at is None:
         return Figure(
-            "Odds of being on time", odds_text(plan.summary["on_time_probability"]), f"as planned, {clock}"
+            "Odds of being on time",
+            odds_text(plan.summary["on_time_probability"] or 0.0),
+            f"as planned, {clock}",
         )
     if odds is None:
         return Figure(

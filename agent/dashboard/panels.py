@@ -139,13 +139,12 @@ def between(low: str, high: str) -> str:
 
 def _fixed_cents_an_answer(history: CampaignHistory, period: PlanRevision, number: int) -> float:
     """With the fees that would be charged. The plan's own allow for the costliest rounding."""
-    price, snapshot = (
-        period.plan.summary["work"][number]["fixed_price"],
-        history.snapshot(period.plan.revision),
-    )
+    price = period.plan.summary["work"][number]["fixed_price"]
+    assert price
+    snapshot = history.snapshot(period.plan.revision)
     pay = price["reward_cents"], price["bonus_cents"]
     fees = snapshot.rules.fees(*pay, snapshot.batches[number].work.answers_per_item)
-    return float(sum(pay) + fees.reward_cents + fees.bonus_cents) / int(price["bundle"])
+    return (sum(pay) + fees.reward_cents + fees.bonus_cents) / price["bundle"]
 
 
 def at_fixed_price(history: CampaignHistory) -> list[Point] | None:
@@ -285,10 +284,10 @@ def terms_of(choice: Choice) -> tuple[int, int, int] | None:
 
 def odds_panel(history: CampaignHistory, odds_now: float | None, time_budget: TimeBudget) -> Panel | None:
     plan, on_time = history.periods[-1].plan, history.status["on_time"]
-    if plan.deadline_at is None:
+    if (planned := plan.summary["on_time_probability"]) is None:
         return None
     earlier = earlier_odds(history, time_budget)
-    points, lead = list(earlier.points), f"The plan gave {percent(plan.summary['on_time_probability'])}."
+    points, lead = list(earlier.points), f"The plan gave {percent(planned)}."
     if odds_now is not None:
         points.append((history.now, odds_now))
         lead = f"{odds_text(odds_now)} now. {lead}"

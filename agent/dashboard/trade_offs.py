@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from functools import partial
@@ -18,8 +18,7 @@ from agent.planning.planner import make_plan
 from agent.units import format_duration, format_money, percent, pluralise
 from policies.goals import Progress
 from storage.database import Database
-
-Summary = Mapping[str, Any]
+from storage.plan_summary import PlanSummary
 
 # The most telling first, since time may run out.
 _STRETCHES = (1, 0.5, 2, 0.75, 1.5, 0.25, 0.375, 1.25)
@@ -34,7 +33,7 @@ class Trial:
     """With neither a plan nor a `problem`, time ran out first. `x` is in seconds, or a confidence."""
 
     x: float
-    plan: Summary | None = None
+    plan: PlanSummary | None = None
     problem: str = ""
 
 
@@ -42,7 +41,7 @@ class Trial:
 class TradeOffs:
     """Each curve holds the other's `deadline` or `level`. `level` is None for a penalty or max_unfinished."""
 
-    own: Summary
+    own: PlanSummary
     deadline: timedelta
     level: float | None
     by_deadline: list[Trial]
@@ -59,7 +58,7 @@ class _OutOfTime(Exception):
 
 def explore(
     campaign: Campaign,
-    own: Summary,
+    own: PlanSummary,
     start: datetime,
     *,
     seconds: float,
@@ -80,7 +79,7 @@ def explore(
     by_turns = zip_longest([(each, level) for each in deadlines], [(deadline, each) for each in levels])
     wanted = list(dict.fromkeys(filter(None, chain.from_iterable(by_turns))))
 
-    found: dict[tuple[timedelta, float | None], tuple[Summary | None, str]] = {}
+    found: dict[tuple[timedelta, float | None], tuple[PlanSummary | None, str]] = {}
     if has_deadline:
         found[deadline, level] = own, ""
     began, limits = clock(), campaign.settings.limits.model_copy(update={"max_spend": _NO_CAP})
@@ -144,7 +143,7 @@ def _by_deadline(trade_offs: TradeOffs) -> Panel:
     lead = f"With {_level_text(level)} confidence." if level else "With the goal in the campaign file."
     x = time_axis(1.04 * trials[-1].x)
     names = [format_duration(timedelta(seconds=trial.x)) for trial in trials]
-    mine = 3600 * own.get("deadline_hours", own.get("expected_hours"))
+    mine = 3600 * (own.get("deadline_hours") or own["expected_hours"])
     chart, table = _curve(own, "Deadline", x, trials, [trial.x for trial in trials], names, mine)
     note = "A penalty buys less of the work when time is short: see the odds." if level is None else ""
     if "deadline_hours" not in own:
@@ -166,14 +165,14 @@ def _by_level(trade_offs: TradeOffs) -> Panel:
     return Panel("confidence", "Cost against confidence", lead, chart, note=note, table=table)
 
 
-def _cost(plan: Summary | None, key: str) -> float | None:
-    value: Any = plan and plan[key]
+def _cost(plan: PlanSummary | None, key: str) -> float | None:
+    value: Any = plan and plan.get(key)
     cents: float | None = value["expected_cost_cents"] if isinstance(value, dict) else value
     return cents
 
 
 def _curve(
-    own: Summary,
+    own: PlanSummary,
     what: str,
     x: Axis,
     trials: list[Trial],
@@ -183,7 +182,7 @@ def _curve(
 ) -> tuple[Chart, Table]:
     money, cap = partial(format_money, currency=own["currency"]), own["max_spend_cents"]
     plans = [own, *(trial.plan for trial in trials if trial.plan)]
-    most = max(plan.get(key) or 0 for plan in plans for key in ("expected_cost_cents", "fixed_cost_cents"))
+    most = max(max(plan["expected_cost_cents"], plan.get("fixed_cost_cents") or 0) for plan in plans)
     y = money_axis(1.05 * max(most, cap * (cap <= 1.5 * most)), own["currency"])
     chart = Chart(f"Expected cost against {what.lower()}.", x, y)
     if cap <= y.high:
@@ -217,7 +216,7 @@ def _curve(
             cost, fixed = plan["expected_cost_cents"], plan["fixed_cost_cents"]
             chart.dot((place, cost), "actual")
             over = ", over the cap" * (cost > cap)
-            odds = percent(plan["on_time_probability"])
+            odds = percent(plan["on_time_probability"] or 0.0)
             forecast = [money(plan["as_forecast"]["expected_cost_cents"])] * doubts
             rows.append(
                 [name, money(cost) + over, odds, *forecast, "none" if fixed is None else money(fixed)]

@@ -19,6 +19,7 @@ class DryRunPrinter:
         self._rewards: dict[str, int] = {}
         self._work: dict[str, tuple[str, str]] = {}
         self.balance_cents, self.find = self._inner.balance_cents, self._inner.find
+        self.check_clock, self.verdict_on = self._inner.check_clock, self._inner.verdict_on
         self.archive, self.has_paid = self._inner.archive, self._inner.has_paid
         self.bar, self.wind_up, self.reject = self._inner.bar, self._inner.wind_up, self._inner.reject
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from agent.loop import payments, posting
 from agent.loop.context import Tick
-from agent.loop.quality import update as quality_update
+from agent.loop.quality.interface import QualityControl
 from agent.marketplaces.interface import KnownHit, Order
 from storage.tables import Hit, Payment
 
@@ -13,29 +13,43 @@ from storage.tables import Hit, Payment
 @dataclass(frozen=True)
 class Actions:
     hits: Sequence[Hit]
+    rewards: Sequence[Payment] = ()
+    bonuses_due: bool = False
     resends: Sequence[tuple[Hit, Order]] = ()
     fresh: Sequence[tuple[Hit, Order]] = ()
     barred: Sequence[str] = ()
-    due: Sequence[Payment] = ()
     closed: Sequence[KnownHit] = ()
     ending: bool = False
-    blind: bool = False
-    """The tick's look at the marketplace failed, so it only withdraws."""
 
     def any(self) -> bool:
-        listed = self.fresh or self.barred or self.due or self.closed
-        return bool(listed) or self.ending or any(map(posting.awaits_a_call, self.hits))
+        listed = self.fresh or self.barred or self.rewards or self.closed
+        return bool(listed) or self.bonuses_due or self.ending or any(map(posting.awaits_a_call, self.hits))
 
-    def carry_out(self, tick: Tick, *, thorough: bool) -> None:
-        """What is in doubt is settled first, and old offers leave before new ones go up."""
-        posting.resend(tick, self.resends)
-        posting.search(tick, self.hits, thorough=thorough)
-        posting.withdraw(tick, self.hits)
-        quality_update.send_bars(tick, self.barred)
-        posting.reprice(tick, self.hits)
-        posting.post(tick, self.fresh)
-        payments.pay(tick, self.due)
-        tick.marketplace.archive(self.closed)
-        if self.ending:
-            tick.marketplace.wind_up(tick.snapshot.key)
-            tick.wound_up = True
+    def carry_out(self, tick: Tick, quality: QualityControl, *, thorough: bool) -> None:
+        """Withdrawing and paying come first, and no kind of call waits on another that is failing."""
+        with tick.attempt():
+            posting.withdraw(tick, self.hits)
+        with tick.attempt():
+            payments.pay_rewards(tick, self.rewards)
+        with tick.attempt():
+            if self.bonuses_due or any(each.assignment.bonus_cents for each in self.rewards):
+                payments.pay_bonuses(tick)
+        in_doubt = [hit for hit in self.hits if posting.is_in_doubt(hit)]
+        with tick.attempt():
+            posting.resend(tick, self.resends)
+        with tick.attempt():
+            posting.search(tick, in_doubt, thorough=thorough)
+        with tick.attempt():
+            posting.withdraw(tick, in_doubt)
+        with tick.attempt():
+            quality.send_bars(tick, self.barred)
+        with tick.attempt():
+            posting.reprice(tick, self.hits)
+        with tick.attempt():
+            posting.post(tick, self.fresh)
+        with tick.attempt():
+            tick.marketplace.archive(self.closed)
+        with tick.attempt():
+            if self.ending:
+                tick.marketplace.wind_up(tick.snapshot.key)
+                tick.wound_up = True

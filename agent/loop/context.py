@@ -1,13 +1,14 @@
 """What the parts of one tick share."""
 
-from contextlib import AbstractContextManager
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from datetime import datetime
 
 import structlog
 
 from agent.clock import Clock
-from agent.marketplaces.interface import KnownHit, Marketplace, MarketplaceError
+from agent.marketplaces.interface import KnownHit, Marketplace, MarketplaceError, Overdue
 from agent.state.snapshot import CampaignSnapshot
 from storage.database import Database
 from storage.tables import Hit
@@ -15,6 +16,8 @@ from storage.unit_of_work import UnitOfWork
 
 _log = structlog.get_logger()
 
+MAX_FAILURES = 2
+"""Of one kind of call in a tick. One may be the fault of that HIT or payment, but more suggest an outage."""
 MAX_CALLS_PER_TICK = 200
 """Posts, or payments. More wait for the next tick, which then comes at once, so polling is not starved."""
 
@@ -29,6 +32,7 @@ class Tick:
     now: datetime
     observation_id: int = 0
     failure: MarketplaceError | None = None
+    """The first of the tick."""
     wound_up: bool = False
     again: bool = False
     """Set when this tick has left work that another could do straight away."""
@@ -41,6 +45,16 @@ class Tick:
         uses the same keys, so a late call is only refused as a repeat.
         """
         return self.now + self.snapshot.rules.max_listing_delay / 3
+
+    @contextmanager
+    def attempt(self) -> Iterator[None]:
+        """One kind of call. Its failure is noted, and holds up no other kind."""
+        try:
+            yield
+        except Overdue:
+            self.again = True
+        except MarketplaceError as error:
+            self.failure = self.failure or error
 
     def transaction(self) -> AbstractContextManager[UnitOfWork]:
         return self.database.transaction(self.snapshot.id, self.owner)

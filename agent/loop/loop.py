@@ -1,7 +1,7 @@
 """One tick of one campaign."""
 
 import secrets
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 
 from agent.clock import Clock
@@ -12,10 +12,15 @@ from agent.loop.context import MAX_CALLS_PER_TICK, Tick
 from agent.loop.observations import record
 from agent.loop.offer_limits import UNDER_THE_FLOOR
 from agent.loop.pricing import decide
-from agent.loop.quality import update as quality_update
-from agent.marketplaces.interface import KnownHit, Marketplace, MarketplaceError, Overdue, Report
+from agent.loop.quality.control import quality_control_for
+from agent.loop.quality.interface import QualityControl
+from agent.loop.rejections import apply_rejections
+from agent.marketplaces.interface import KnownHit, Marketplace, Report
+from agent.state import lifecycle
+from agent.state.lifecycle import Event
 from agent.state.snapshot import CampaignSnapshot
 from storage.database import Database
+from storage.queries.campaign import CampaignQueries
 from storage.tables import ACTIVE, Hit, HitState, State
 from storage.unit_of_work import UnitOfWork
 
@@ -37,6 +42,14 @@ class TickResult:
     """All that is left waits for a person."""
 
 
+@dataclass
+class _Seen:
+    reports: list[Report] = field(default_factory=list)
+    complete: bool = False
+    clock_checked: bool = False
+    """Payments rest on the time: when a review runs out, and how long a request key is remembered."""
+
+
 class Loop:
     """Holds nothing that the database does not, so any tick may be a new process's first.
 
@@ -46,9 +59,9 @@ class Loop:
     def __init__(self, campaign_id: int, marketplace: Marketplace, database: Database, clock: Clock) -> None:
         self._owner = secrets.token_hex(8)
         self._marketplace, self._database, self._clock = marketplace, database, clock
-        self._judge = quality_update.Judge()
         with database.queries(campaign_id) as queries:
             self.snapshot = CampaignSnapshot.read(queries)
+            self._quality = quality_control_for(self.snapshot.settings, queries)
         with database.transaction(campaign_id) as uow:
             uow.campaign.owner = self._owner
 
@@ -63,72 +76,80 @@ class Loop:
             tick = Tick(
                 self.snapshot, self._marketplace, self._database, self._owner, self._clock, self._clock.now()
             )
-            known_hit = [tick.known_hit(hit) for hit in queries.live_hits() if hit.state == HitState.POSTED]
-            last = [
-                queries.last_decision(batch.id) for batch in queries.batches if batch.items_done < batch.items
-            ]
-        step = self.snapshot.timetable.step_at(tick.now)
-        thorough = any(decision is None or decision.step < step for decision in last)
+            posted = [tick.known_hit(hit) for hit in queries.live_hits() if hit.state == HitState.POSTED]
+            thorough = _begins_an_interval(tick, queries)
+            unreviewed = manual_review.to_check_on_site(tick, queries)
 
-        reports: list[Report] = []
-        try:
-            for report in self._marketplace.observe(known_hit, thorough=thorough):
-                reports.append(report)
-        except MarketplaceError as error:
-            tick.failure = error
-        # A reply corrects a clock that has jumped.
-        tick.now = self._clock.now()
+        seen = _observe(tick, posted, thorough=thorough)
+        verdicts = manual_review.read_verdicts(tick, unreviewed)
+        new_interval = thorough and seen.complete
 
         # One commit covers what was seen, the decision and the intents, and precedes every call that spends.
         with tick.transaction() as uow:
             if uow.campaign.revision != self.snapshot.revision:
                 tick.snapshot = self.snapshot = CampaignSnapshot.read(uow)
             hits = uow.live_hits()
-            news = record(tick, uow, hits, reports, complete=tick.failure is None)
+            news = record(tick, uow, self._quality, hits, seen.reports, complete=seen.complete)
             closed = [tick.known_hit(hit) for hit in hits if hit.state == HitState.CLOSED]
             hits = [hit for hit in hits if hit.state != HitState.CLOSED]
-            news |= manual_review.strike_rejected(tick, uow)
-            self._judge.judge(tick, uow, hits, news=news or thorough)
-            actions = _prepare(tick, uow, hits, closed, self._judge.share_of_gold or 0.0)
+            manual_review.record_verdicts(tick, uow, verdicts)
+            news |= apply_rejections(tick, uow)
+            self._quality.update(tick, uow, hits, news=news or thorough)
+            actions = self._prepare(tick, uow, hits, closed, seen)
             if not actions.any():
-                return _conclude(tick, uow, new_interval=thorough and not tick.failure)
+                return _conclude(tick, uow, new_interval=new_interval)
 
-        try:
-            actions.carry_out(tick, thorough=thorough)
-        except Overdue:
-            tick.again = True
-        except MarketplaceError as error:
-            tick.failure = tick.failure or error
+        actions.carry_out(tick, self._quality, thorough=thorough)
         with tick.transaction() as uow:
-            refusal = (
-                uow.alerts.get("posting") if actions.fresh and not uow.has_reached_marketplace() else None
-            )
-            if refusal:
-                raise NothingPosted(
-                    f"{refusal.message} Nothing was posted, so mend the campaign and run it again."
-                )
-            return _conclude(tick, uow, new_interval=thorough and not actions.blind)
+            if actions.fresh and "posting" in uow.alerts and not uow.has_reached_marketplace():
+                refusal = uow.alerts["posting"].message
+                raise NothingPosted(f"{refusal} Nothing was posted, so fix the campaign and run it again.")
+            return _conclude(tick, uow, new_interval=new_interval)
+
+    def _prepare(
+        self, tick: Tick, uow: UnitOfWork, hits: list[Hit], closed: list[KnownHit], seen: _Seen
+    ) -> Actions:
+        rewards, bonuses_due = [], False
+        if seen.clock_checked:
+            rewards = uow.due_payments("reward", tick.now, MAX_CALLS_PER_TICK)
+            bonuses_due = bool(uow.due_payments("bonus", tick.now, 1))
+        if not seen.complete:
+            # Nothing can be decided without a full look, but work can still be withdrawn and paid for.
+            if uow.campaign.state != State.RUNNING or _is_out_of_time(tick):
+                supply.retire(tick, hits)
+            return Actions([hit for hit in hits if posting.is_leaving(hit)], rewards, bonuses_due)
+        intents = _decide(tick, uow, hits, self._quality)
+        return Actions(
+            hits,
+            rewards,
+            bonuses_due,
+            resends=posting.prepare_resends(tick, uow, hits),
+            fresh=[(hit, posting.order_for(tick, uow, hit)) for hit in intents],
+            barred=self._quality.unsent_bars(uow),
+            closed=closed,
+            ending=uow.campaign.state == State.SETTLING and not hits,
+        )
 
 
-def _prepare(
-    tick: Tick, uow: UnitOfWork, hits: list[Hit], closed: list[KnownHit], share_of_gold: float
-) -> Actions:
-    if tick.failure:
-        # Nothing can be decided without a full look, but work that must come off the market still can.
-        if uow.campaign.state != State.RUNNING or _is_out_of_time(tick):
-            supply.retire(tick, hits)
-        return Actions([hit for hit in hits if posting.is_leaving(hit)], blind=True)
-    resends = posting.prepare_resends(tick, uow, hits)
-    fresh = [(hit, posting.order_for(tick, uow, hit)) for hit in _resolve(tick, uow, hits, share_of_gold)]
-    return Actions(
-        hits,
-        resends=resends,
-        fresh=fresh,
-        barred=quality_update.unsent_bars(tick, uow),
-        due=uow.due_payments(tick.now, MAX_CALLS_PER_TICK),
-        closed=closed,
-        ending=uow.campaign.state == State.SETTLING and not hits,
-    )
+def _begins_an_interval(tick: Tick, queries: CampaignQueries) -> bool:
+    step = tick.snapshot.timetable.step_at(tick.now)
+    last = [queries.last_decision(batch.id) for batch in queries.batches if batch.items_done < batch.items]
+    return any(decision is None or decision.step < step for decision in last)
+
+
+def _observe(tick: Tick, hits: list[KnownHit], *, thorough: bool) -> _Seen:
+    seen = _Seen()
+    with tick.attempt():
+        for report in tick.marketplace.observe(hits, thorough=thorough):
+            seen.reports.append(report)
+        seen.complete = seen.clock_checked = True
+    if not seen.complete:
+        with tick.attempt():
+            tick.marketplace.check_clock()
+            seen.clock_checked = True
+    # A reply corrects a clock that has jumped.
+    tick.now = tick.clock.now()
+    return seen
 
 
 def _is_out_of_time(tick: Tick) -> bool:
@@ -141,14 +162,12 @@ def _conclude(tick: Tick, uow: UnitOfWork, *, new_interval: bool) -> TickResult:
         tick.alert(uow, "marketplace", str(tick.failure))
     else:
         tick.all_clear(uow, "marketplace")
+    # The next tick asks for their items again.
+    rejected = bool(uow.newly_rejected())
+    tick.again |= rejected
     awaits_review = manual_review.report_waiting(tick, uow)
     quiet = not (uow.has_live_hits() or uow.owes_anything())
-    if (
-        quiet
-        and campaign.state == State.SETTLING
-        and tick.wound_up
-        and not (snapshot.settings.is_reviewed and tick.again)
-    ):
+    if quiet and campaign.state == State.SETTLING and tick.wound_up and not rejected:
         _end(tick, uow)
         return TickResult(campaign.state, snapshot.revision, None, quiet)
     next_at = min(tick.now + snapshot.poll, snapshot.timetable.next_edge(tick.now))
@@ -157,41 +176,37 @@ def _conclude(tick: Tick, uow: UnitOfWork, *, new_interval: bool) -> TickResult:
     return TickResult(campaign.state, snapshot.revision, next_at, quiet, new_interval, awaits_review)
 
 
-def _resolve(tick: Tick, uow: UnitOfWork, hits: list[Hit], share_of_gold: float) -> list[Hit]:
+def _decide(tick: Tick, uow: UnitOfWork, hits: list[Hit], quality: QualityControl) -> list[Hit]:
     """Decides what should be on the market, and returns the new intents to post."""
     campaign, snapshot = uow.campaign, tick.snapshot
     unfinished = [
         pair for pair in zip(snapshot.batches, uow.batches, strict=True) if pair[1].items_done < pair[1].items
     ]
-    if campaign.state != State.SETTLING:
-        if not unfinished:
-            campaign.state, campaign.ending = State.SETTLING, State.FINISHED
-        elif _is_out_of_time(tick):
-            campaign.state, campaign.ending = State.SETTLING, State.MISSED
+    if not unfinished:
+        lifecycle.apply(campaign, Event.ALL_DONE)
+    elif _is_out_of_time(tick):
+        lifecycle.apply(campaign, Event.DEADLINE_PASSED)
     if campaign.state != State.RUNNING:
         supply.retire(tick, hits)
         return []
     intents: list[Hit] = []
     waiting = False
     for batch_snapshot, batch in unfinished:
-        decision = decide(tick, uow, batch_snapshot, batch, hits + intents)
-        intents += supply.replenish(tick, uow, batch_snapshot, batch, hits + intents, decision, share_of_gold)
+        decision = decide(tick, uow, batch_snapshot, batch, hits + intents, quality)
+        intents += supply.replenish(tick, uow, batch_snapshot, batch, hits + intents, decision, quality)
         waiting |= decision.reason == UNDER_THE_FLOOR
     if not waiting:
         tick.all_clear(uow, "pay_floor")
     if not (hits or intents or waiting):
-        campaign.state, campaign.ending = State.SETTLING, State.CAPPED
+        lifecycle.apply(campaign, Event.CAP_REACHED)
     return intents
 
 
 def _end(tick: Tick, uow: UnitOfWork) -> None:
     campaign = uow.campaign
-    done, items = (
-        sum(batch.items_done for batch in uow.batches),
-        sum(batch.items for batch in uow.batches),
-    )
-    campaign.state = State.FINISHED if done == items else campaign.ending or State.STOPPED
-    campaign.ended_at = tick.now
+    done = sum(batch.items_done for batch in uow.batches)
+    items = sum(batch.items for batch in uow.batches)
+    lifecycle.settle(campaign, tick.now, all_done=done == items)
     tick.all_clear(uow, "funds", "funds_low", "deadline", "edited", "posting", "pay_floor", "barring")
     tick.log(
         campaign.state, items_done=done, items=items, spent=tick.snapshot.settings.money(campaign.spent_cents)

@@ -1,12 +1,14 @@
-"""The loop's part in manual review: waiting for a person's word, and asking again for what they reject."""
+"""The loop's part in manual review: waiting for a person's word, given here or on the marketplace's site."""
 
+from collections.abc import Sequence
 from datetime import datetime, timedelta
 
-from agent.loop.context import Tick
-from agent.marketplaces.interface import Submission
+from agent.loop.context import MAX_CALLS_PER_TICK, Tick
+from agent.marketplaces.interface import Submission, Verdict
 from agent.units import pluralise
 from storage.queries import manual_review as review_queries
-from storage.tables import Hit, State
+from storage.queries.campaign import CampaignQueries
+from storage.tables import Assignment, Hit, State
 from storage.unit_of_work import UnitOfWork
 
 _BEFORE_AUTO_APPROVAL = timedelta(hours=1)
@@ -19,17 +21,31 @@ def payment_due(tick: Tick, hit: Hit, work: Submission) -> datetime:
     return max(tick.now, work.submitted_at + tick.snapshot.rules.auto_approval - _BEFORE_AUTO_APPROVAL)
 
 
-def strike_rejected(tick: Tick, uow: UnitOfWork) -> bool:
-    """Returns whether there were any."""
-    rejected = review_queries.newly_rejected(uow) if tick.snapshot.settings.is_reviewed else []
-    for work in rejected:
-        fees = tick.snapshot.rules.fees(work.reward_cents, work.bonus_cents, work.hit.slots)
-        set_aside = work.reward_cents + work.bonus_cents + fees.max_cost_cents
-        # It may have been approved by other means before the rejection arrived.
-        review_queries.strike(uow, work, tick.observation_id, set_aside if work.verdict == "rejected" else 0)
-    if rejected and uow.campaign.state == State.SETTLING and uow.campaign.ending != State.STOPPED:
-        uow.campaign.state, uow.campaign.ending = State.RUNNING, None
-    return bool(rejected)
+def to_check_on_site(tick: Tick, queries: CampaignQueries) -> list[Assignment]:
+    """Waiting work on which a person may have decided there. Each interval takes the next part of it."""
+    timetable = tick.snapshot.timetable
+    step = timetable.step_at(tick.now)
+    if not tick.snapshot.settings.is_reviewed or step == timetable.step_at(queries.campaign.as_of):
+        return []
+    parts = -(-review_queries.count_unreviewed(queries, tick.now) // MAX_CALLS_PER_TICK)
+    offset = step % max(1, parts) * MAX_CALLS_PER_TICK
+    return review_queries.unreviewed(queries, tick.now, offset=offset, limit=MAX_CALLS_PER_TICK)
+
+
+def read_verdicts(tick: Tick, works: Sequence[Assignment]) -> list[tuple[Assignment, Verdict]]:
+    decided = []
+    with tick.attempt():
+        for work in works:
+            if verdict := tick.marketplace.verdict_on(work.external_id):
+                decided.append((work, verdict))
+    return decided
+
+
+def record_verdicts(tick: Tick, uow: UnitOfWork, decided: Sequence[tuple[Assignment, Verdict]]) -> None:
+    for work, verdict in decided:
+        stored = uow.reload(work)
+        stored.verdict, stored.decided_at = verdict, tick.now
+    review_queries.make_due(uow, [work for work, _ in decided], tick.now)
 
 
 def waiting_message(name: str, waiting: int) -> str:
@@ -44,7 +60,6 @@ def report_waiting(tick: Tick, uow: UnitOfWork) -> bool:
     """Keeps the alert true, and returns whether only a person can move the campaign on."""
     if not tick.snapshot.settings.is_reviewed:
         return False
-    tick.again |= bool(review_queries.newly_rejected(uow))
     if not (waiting := review_queries.count_unreviewed(uow, tick.now)):
         tick.all_clear(uow, "review")
         return False

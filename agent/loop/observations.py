@@ -4,16 +4,23 @@ from collections.abc import Sequence
 
 from agent.loop.context import Tick
 from agent.loop.manual_review import payment_due
+from agent.loop.quality.interface import QualityControl
 from agent.loop.repricing import is_given_up, terms_accepted
 from agent.marketplaces.interface import Report, Submission
-from agent.quality.votes import vote_of
+from agent.state import lifecycle
 from agent.task_pages.bundle import split_answers
 from storage.tables import Answer, Assignment, Hit, HitState, Observation
 from storage.unit_of_work import UnitOfWork
 
 
 def record(
-    tick: Tick, uow: UnitOfWork, hits: Sequence[Hit], reports: Sequence[Report], *, complete: bool
+    tick: Tick,
+    uow: UnitOfWork,
+    quality: QualityControl,
+    hits: Sequence[Hit],
+    reports: Sequence[Report],
+    *,
+    complete: bool,
 ) -> bool:
     """Returns whether anything was news."""
     campaign = uow.campaign
@@ -22,6 +29,7 @@ def record(
             campaign_id=campaign.id,
             at=tick.now,
             state=campaign.state,
+            phase=lifecycle.phase_of(campaign),
             revision=campaign.revision,
             complete=complete,
             reports=[],
@@ -37,7 +45,7 @@ def record(
     observation.reports = [
         [hit.serial, report.in_progress, report.closed, report.lost]
         for report in reports
-        if _apply(tick, uow, hit := by_key[report.key], report)
+        if _apply(tick, uow, quality, hit := by_key[report.key], report)
     ]
     for hit in hits:
         if complete and hit.state == HitState.POSTED and is_given_up(tick, uow, hit):
@@ -63,15 +71,13 @@ def _batches_on_offer(hits: Sequence[Hit]) -> set[int]:
     }
 
 
-def _apply(tick: Tick, uow: UnitOfWork, hit: Hit, report: Report) -> bool:
+def _apply(tick: Tick, uow: UnitOfWork, quality: QualityControl, hit: Hit, report: Report) -> bool:
     """Returns whether the report was news."""
     if report.lost:
         # A HIT that was posted a moment ago may only be lagging.
         if tick.now - (hit.posted_at or tick.now) < tick.snapshot.rules.max_listing_delay:
             return False
-        # Work on it may have been paid unseen, so its money stays counted against the cap.
-        uow.campaign.committed_cents += (hit.slots - hit.submitted) * hit.max_cost_cents
-        uow.close_hit(hit, HitState.CLOSED, tick.now)
+        uow.close_hit(hit, HitState.CLOSED, tick.now, lost=True)
         message = (
             f"The marketplace no longer knows HIT {hit.external_id}, so any answers on it are out of reach "
             "and its items are asked again. Check whether another tool deletes this account's HITs."
@@ -83,14 +89,14 @@ def _apply(tick: Tick, uow: UnitOfWork, hit: Hit, report: Report) -> bool:
     for work in report.submissions:
         if work.id not in known:
             known.add(work.id)
-            _record_work(tick, uow, hit, work)
+            _record_work(tick, uow, quality, hit, work)
     hit.in_progress = max(0, min(report.in_progress, hit.slots - hit.submitted))
     if report.closed:
         uow.close_hit(hit, HitState.CLOSED, tick.now)
     return report.closed or before != (hit.submitted, hit.in_progress)
 
 
-def _record_work(tick: Tick, uow: UnitOfWork, hit: Hit, work: Submission) -> None:
+def _record_work(tick: Tick, uow: UnitOfWork, quality: QualityControl, hit: Hit, work: Submission) -> None:
     settings = tick.snapshot.settings
     reward, bonus = terms_accepted(tick, hit, work.accepted_at)
     assignment = Assignment(
@@ -105,7 +111,7 @@ def _record_work(tick: Tick, uow: UnitOfWork, hit: Hit, work: Submission) -> Non
         verdict=work.verdict,
     )
     answers = [
-        Answer(fields=fields, vote=settings.quality and vote_of(fields, settings.quality.field))
+        Answer(fields=fields, vote=quality.vote_of(fields))
         for fields in split_answers(work.fields, len(hit.item_numbers))
     ]
     uow.record_work(
@@ -116,5 +122,5 @@ def _record_work(tick: Tick, uow: UnitOfWork, hit: Hit, work: Submission) -> Non
         fees = tick.snapshot.rules.fees(reward, bonus, hit.slots)
         fee_cents = fees.reward_cents, fees.bonus_cents
         # Its price is known at last, which frees the rest of what was set aside.
-        uow.campaign.committed_cents -= hit.max_cost_cents - (reward + bonus + fees.max_cost_cents)
-    uow.create_payments(assignment, fee_cents, tick.now, payment_due(tick, hit, work))
+        uow.ledger.release_excess(hit, reward + bonus + fees.max_cost_cents)
+    uow.ledger.create_payments(assignment, fee_cents, tick.now, payment_due(tick, hit, work))

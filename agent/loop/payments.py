@@ -4,13 +4,13 @@ from collections.abc import Callable, Sequence
 from datetime import timedelta
 from enum import Enum, auto
 
-from agent.loop.context import MAX_CALLS_PER_TICK, Tick
-from agent.marketplaces.interface import AlreadySent, Bonus, Busy, OutOfFunds, Refused
+from agent.loop.context import MAX_CALLS_PER_TICK, MAX_FAILURES, Tick
+from agent.marketplaces.interface import AlreadySent, Bonus, Busy, OutOfFunds, Overdue, Refused, Unavailable
 from agent.units import pluralise
 from storage.tables import Payment, PaymentState
 from storage.unit_of_work import UnitOfWork
 
-_LONGEST_WAIT = timedelta(hours=1)
+_LONGEST_WAIT, _LONGEST_WAIT_POLLS = timedelta(hours=1), 2
 # Work is sometimes refused payment for some minutes after it is submitted.
 _ALERT_AFTER = timedelta(minutes=15)
 _HOLD_AFTER, _HOLD_AFTER_TRIES = timedelta(hours=2), 5
@@ -22,26 +22,27 @@ class _Outcome(Enum):
     NOT_PAID = auto()
     """Known to have moved no money, so a new attempt is safe."""
     UNKNOWN = auto()
+    NO_REPLY = auto()
 
 
 _Result = tuple[_Outcome, Refused | None]
 
 
-def pay(tick: Tick, due: Sequence[Payment]) -> None:
-    """Rewards go first, since a marketplace may refuse a bonus on undecided work."""
-    _settle(tick, [payment for payment in due if payment.kind == "reward"], _approve)
-    bonuses = [payment for payment in due if payment.kind == "bonus"]
-    if bonuses:
+def pay_rewards(tick: Tick, rewards: Sequence[Payment]) -> None:
+    _settle(tick, rewards, _approve)
+
+
+def pay_bonuses(tick: Tick) -> None:
+    """Those whose rewards have been dealt with."""
+    with tick.transaction() as uow:
+        bonuses = uow.due_payments("bonus", tick.now, MAX_CALLS_PER_TICK)
+        sent_before = {payment.id for payment in bonuses if payment.first_sent_at}
         # From here on a crash must look like a payment that may have been made.
-        with tick.transaction() as uow:
-            copies = uow.reload_payments(bonuses)
-            for payment in bonuses:
-                stored = copies[payment.id]
-                if payment.assignment.verdict == "approved" and _may_send(tick, payment):
-                    stored.first_sent_at, stored.last_sent_at = stored.first_sent_at or tick.now, tick.now
-        _settle(tick, bonuses, _send_bonus)
-    tick.again |= len(due) >= MAX_CALLS_PER_TICK and any(
-        payment.state == PaymentState.PAID for payment in due
+        for payment in bonuses:
+            if payment.assignment.verdict == "approved" and _may_send(tick, payment):
+                payment.first_sent_at, payment.last_sent_at = payment.first_sent_at or tick.now, tick.now
+    _settle(
+        tick, bonuses, lambda tick, payment: _send_bonus(tick, payment, in_doubt=payment.id in sent_before)
     )
 
 
@@ -66,7 +67,7 @@ def _may_send(tick: Tick, payment: Payment) -> bool:
     )
 
 
-def _send_bonus(tick: Tick, payment: Payment) -> _Result:
+def _send_bonus(tick: Tick, payment: Payment, *, in_doubt: bool) -> _Result:
     work, marketplace = payment.assignment, tick.marketplace
     if work.verdict == "rejected":
         return _Outcome.REJECTED, None
@@ -80,7 +81,6 @@ def _send_bonus(tick: Tick, payment: Payment) -> _Result:
         payment.amount_cents,
         tick.send_by,
     )
-    in_doubt = payment.first_sent_at is not None
     try:
         if in_doubt and marketplace.has_paid(bonus):
             return _Outcome.PAID, None
@@ -92,60 +92,69 @@ def _send_bonus(tick: Tick, payment: Payment) -> _Result:
     except Busy:
         raise
     except Refused as refusal:
-        return _Outcome.UNKNOWN if in_doubt or isinstance(
-            refusal, AlreadySent
-        ) else _Outcome.NOT_PAID, refusal
+        may_be_paid = in_doubt or isinstance(refusal, AlreadySent)
+        return _Outcome.UNKNOWN if may_be_paid else _Outcome.NOT_PAID, refusal
     return _Outcome.PAID, None
 
 
 def _settle(tick: Tick, payments: Sequence[Payment], attempt: Callable[[Tick, Payment], _Result]) -> None:
     results: list[tuple[Payment, _Result]] = []
+    failures = 0
     try:
         for payment in payments:
-            results.append((payment, attempt(tick, payment)))
+            try:
+                results.append((payment, attempt(tick, payment)))
+            except Overdue:
+                raise
+            except Unavailable as error:
+                results.append((payment, (_Outcome.NO_REPLY, None)))
+                tick.failure, failures = tick.failure or error, failures + 1
+                if failures == MAX_FAILURES:
+                    break
     finally:
         if results:
             with tick.transaction() as uow:
                 copies = uow.reload_payments(payments)
                 for payment, (outcome, refusal) in results:
-                    payment.state = _record(tick, uow, copies[payment.id], outcome, refusal)
+                    _record(tick, uow, copies[payment.id], outcome, refusal)
                 review_debts(tick, uow)
+    cleared = any(outcome in (_Outcome.PAID, _Outcome.REJECTED) for _, (outcome, _) in results)
+    tick.again |= cleared and len(payments) >= MAX_CALLS_PER_TICK
 
 
-def _record(tick: Tick, uow: UnitOfWork, payment: Payment, outcome: _Outcome, refusal: Refused | None) -> str:
-    if payment.kind == "reward" and outcome in (_Outcome.PAID, _Outcome.REJECTED):
-        work = payment.assignment
-        work.verdict, work.decided_at = "approved" if outcome is _Outcome.PAID else "rejected", tick.now
+def _record(
+    tick: Tick, uow: UnitOfWork, payment: Payment, outcome: _Outcome, refusal: Refused | None
+) -> None:
     if outcome is _Outcome.PAID:
-        uow.record_paid(payment, tick.now)
-        tick.log(
-            "paid",
-            "debug",
-            kind=payment.kind,
-            amount=tick.snapshot.settings.money(payment.amount_cents),
-            payment=payment.id,
-        )
+        uow.ledger.record_paid(payment, tick.now)
+        amount = tick.snapshot.settings.money(payment.amount_cents)
+        tick.log("paid", "debug", kind=payment.kind, amount=amount, payment=payment.id)
     elif outcome is _Outcome.REJECTED:
-        payment.state, payment.problem = PaymentState.VOID, None
+        uow.ledger.void(payment)
+        if payment.kind == "reward":
+            payment.assignment.verdict, payment.assignment.decided_at = "rejected", tick.now
+    elif outcome is _Outcome.NO_REPLY:
+        # It goes to the back of the queue, so that one which always fails holds up no other.
+        payment.due_at = tick.now
     else:
         if outcome is _Outcome.NOT_PAID:
             # A refused call may have used up its key.
             payment.attempt, payment.first_sent_at = payment.attempt + 1, None
-        age = tick.now - payment.owed_at
-        payment.due_at = tick.now + min(max(age / 4, tick.snapshot.poll / 2), _LONGEST_WAIT)
-        if refusal:
-            payment.problem = str(refusal)
-            if outcome is _Outcome.UNKNOWN:
-                payment.problem = f"It may have been paid already, though it is not listed. {refusal}"
-            payment.refusals = 0 if isinstance(refusal, OutOfFunds) else payment.refusals + 1
-        waiting_for_reward = payment.kind == "bonus" and payment.assignment.verdict is None
-        if (
-            age >= _HOLD_AFTER
-            and payment.refusals >= _HOLD_AFTER_TRIES
-            and (not waiting_for_reward or uow.reward_is_held(payment.assignment_id))
-        ):
-            payment.state = PaymentState.HELD
-    return payment.state
+        _put_off(tick, uow, payment, refusal, may_be_paid=outcome is _Outcome.UNKNOWN)
+
+
+def _put_off(
+    tick: Tick, uow: UnitOfWork, payment: Payment, refusal: Refused | None, *, may_be_paid: bool
+) -> None:
+    age, poll = tick.now - payment.owed_at, tick.snapshot.poll
+    payment.due_at = tick.now + min(max(age / 4, poll / 2), _LONGEST_WAIT_POLLS * poll, _LONGEST_WAIT)
+    if refusal:
+        doubt = "It may have been paid already, though it is not listed. " if may_be_paid else ""
+        payment.problem = f"{doubt}{refusal}"
+        payment.refusals = 0 if isinstance(refusal, OutOfFunds) else payment.refusals + 1
+    reward_is_held = payment.kind == "bonus" and payment.assignment.verdict is None
+    if reward_is_held or (age >= _HOLD_AFTER and payment.refusals >= _HOLD_AFTER_TRIES):
+        uow.ledger.hold(payment)
 
 
 def review_debts(tick: Tick, uow: UnitOfWork) -> None:

@@ -5,12 +5,12 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
-from agent.loop.context import MAX_CALLS_PER_TICK, Tick
+from agent.loop.context import MAX_CALLS_PER_TICK, MAX_FAILURES, Tick
 from agent.loop.repricing import awaits_repricing, confirm_terms
-from agent.marketplaces.interface import Busy, Order, OutOfFunds, PostedHit, Refused
+from agent.marketplaces.interface import Busy, Order, OutOfFunds, PostedHit, Refused, Unavailable
 from agent.task_pages.page import render_page
 from policies.offers import Offer
-from storage.tables import Hit, HitState
+from storage.tables import Hit, HitState, State
 from storage.unit_of_work import UnitOfWork
 
 # So many in a row suggest a fault that the rest would share.
@@ -39,7 +39,11 @@ def order_for(tick: Tick, uow: UnitOfWork, hit: Hit) -> Order:
 
 
 def awaits_a_call(hit: Hit) -> bool:
-    return hit.state != HitState.POSTED or is_leaving(hit) or awaits_repricing(hit)
+    return is_in_doubt(hit) or is_leaving(hit) or awaits_repricing(hit)
+
+
+def is_in_doubt(hit: Hit) -> bool:
+    return hit.state in (HitState.INTENDED, HitState.DOUBTFUL)
 
 
 def is_leaving(hit: Hit) -> bool:
@@ -47,17 +51,19 @@ def is_leaving(hit: Hit) -> bool:
 
 
 def prepare_resends(tick: Tick, uow: UnitOfWork, hits: Sequence[Hit]) -> list[tuple[Hit, Order]]:
-    """Intents from an earlier tick whose fate is unknown, and which it is still safe to send again."""
-    resends = []
+    """Intents from an earlier tick whose fate is unknown, and which it is still right to send again.
+
+    A campaign that is off the market must post nothing, so it only searches for them.
+    """
+    resends, window = [], tick.snapshot.rules.idempotency_window
     for hit in hits:
-        if (
-            hit.state == HitState.INTENDED
-            and tick.now - hit.intended_at >= tick.snapshot.rules.idempotency_window
-        ):
-            hit.state = HitState.DOUBTFUL
-        elif hit.state == HitState.INTENDED:
+        if hit.state != HitState.INTENDED:
+            continue
+        if uow.campaign.state == State.RUNNING and tick.now - hit.intended_at < window:
             hit.sent_at = tick.now
             resends.append((hit, order_for(tick, uow, hit)))
+        else:
+            hit.state = HitState.DOUBTFUL
     return resends
 
 
@@ -126,33 +132,39 @@ def resend(tick: Tick, resends: Sequence[tuple[Hit, Order]]) -> None:
 
 def search(tick: Tick, hits: Sequence[Hit], *, thorough: bool) -> None:
     """Looks for HITs that may exist. Absence proves nothing until a listing has had time to catch up."""
-    doubtful = {tick.snapshot.key_of(hit): hit for hit in hits if hit.state == HitState.DOUBTFUL}
-    overdue = [
-        key
-        for key, hit in doubtful.items()
-        if tick.now - hit.sent_at >= tick.snapshot.rules.max_listing_delay
-    ]
-    if not (overdue or (doubtful and thorough)):
+    missing = {tick.snapshot.key_of(hit): hit for hit in hits if is_in_doubt(hit)}
+    delay = tick.snapshot.rules.max_listing_delay
+    overdue = [key for key, hit in missing.items() if tick.now - hit.sent_at >= delay]
+    # A search is slow, so it is made once an interval unless a HIT may need withdrawing.
+    if not (overdue or any(thorough or hit.retired_at for hit in missing.values())):
         return
-    first = next(iter(doubtful.values()))
+    first = next(iter(missing.values()))
     with _recording(tick) as outcomes:
-        for posted in tick.marketplace.find(list(doubtful)):
-            outcomes.posted(tick, doubtful.pop(posted.key), posted, "found")
-        outcomes.events += [(doubtful[key], "absent") for key in overdue if key in doubtful]
+        for posted in tick.marketplace.find(list(missing)):
+            outcomes.posted(tick, missing.pop(posted.key), posted, "found")
+        outcomes.events += [(missing[key], "absent") for key in overdue if key in missing]
         tick.again |= bool(outcomes.events)
         outcomes.events.append((first, "searched"))
 
 
 def withdraw(tick: Tick, hits: Sequence[Hit]) -> None:
     leaving = {tick.snapshot.key_of(hit): hit for hit in hits if is_leaving(hit)}
-    if not leaving:
-        return
     with _recording(tick) as outcomes:
-        for key in tick.marketplace.withdraw([tick.known_hit(hit) for hit in leaving.values()]):
-            outcomes.events.append((leaving[key], "withdrawn"))
-            tick.log("withdrew", "debug", hit=leaving[key].external_id)
-            # Their items can be offered again as soon as a look shows that nobody holds them.
-            tick.again = True
+        for _ in range(MAX_FAILURES):
+            if not leaving:
+                return
+            try:
+                for key in tick.marketplace.withdraw([tick.known_hit(hit) for hit in leaving.values()]):
+                    hit = leaving.pop(key)
+                    outcomes.events.append((hit, "withdrawn"))
+                    tick.log("withdrew", "debug", hit=hit.external_id)
+                    # Their items can be offered again as soon as a look shows that nobody holds them.
+                    tick.again = True
+                return
+            except Unavailable as error:
+                # One HIT that always fails must not keep the rest on offer.
+                tick.failure = tick.failure or error
+                leaving = dict(list(leaving.items())[1:])
 
 
 def reprice(tick: Tick, hits: Sequence[Hit]) -> None:

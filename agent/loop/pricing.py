@@ -7,6 +7,7 @@ import numpy as np
 from agent.loop.belief_update import learn, tally_of
 from agent.loop.context import Tick
 from agent.loop.offer_limits import within_limits
+from agent.loop.quality.interface import QualityControl
 from agent.state.progress import answers_left, belief_of, cents_left
 from agent.state.snapshot import BatchSnapshot
 from storage.tables import BatchRow, Decision, Hit
@@ -14,12 +15,17 @@ from storage.unit_of_work import UnitOfWork
 
 
 def decide(
-    tick: Tick, uow: UnitOfWork, snapshot: BatchSnapshot, batch: BatchRow, hits: Sequence[Hit]
+    tick: Tick,
+    uow: UnitOfWork,
+    snapshot: BatchSnapshot,
+    batch: BatchRow,
+    hits: Sequence[Hit],
+    quality: QualityControl,
 ) -> Decision:
     """The decision in force, which is a new one if an interval has begun or work has come back."""
     step, left = tick.snapshot.timetable.step_at(tick.now), answers_left(batch, hits)
     last = uow.last_decision(batch.id)
-    if last and step <= last.step and _still_stands(tick, batch, last, left):
+    if last and step <= last.step and _still_stands(tick, quality, last, left):
         return last
 
     tally = tally_of(batch, hits)
@@ -33,7 +39,7 @@ def decide(
     remaining = max(1, left)
     money = cents_left(uow, hits) - _needed_by_others(tick, uow, batch, hits)
     # The cap is held against the answers that are expected, so it stretches over those that are spare.
-    money = money * remaining // max(1, remaining - batch.answers_spare) if batch.answers_spare else money
+    money = money * remaining // max(1, remaining - batch.answers_spare)
     wanted = int(snapshot.policy.choose(step, np.array([remaining]), belief)[0])
     # Work that comes back is no cause to change the price sooner than the marketplace allows.
     held = bool(
@@ -76,9 +82,9 @@ def decide(
     )
 
 
-def _still_stands(tick: Tick, batch: BatchRow, last: Decision, left: int) -> bool:
+def _still_stands(tick: Tick, quality: QualityControl, last: Decision, left: int) -> bool:
     timetable = tick.snapshot.timetable
-    if batch.judged and last.answers_left and timetable.deadline:
+    if quality.estimates_answers and last.answers_left and timetable.deadline:
         # Each answer moves the estimate either way, which is no cause to re-price before the interval ends.
         left = min(left, last.answers_left)
     if timetable.deadline is None:

@@ -31,9 +31,9 @@ def offer_anew(tick: Tick, uow: UnitOfWork, hits: Sequence[Hit], offer: Offer) -
     # The old terms may have been accepted unseen, so the money set aside only ever grows.
     most = {hit.id: max(hit.max_cost_cents, offer.pay_cents + fees[hit.id].max_cost_cents) for hit in stale}
     more = sum((most[hit.id] - hit.max_cost_cents) * (hit.slots - hit.submitted) for hit in stale)
-    if uow.campaign.committed_cents + more > uow.campaign.cap_cents:
+    if more > uow.ledger.free_cents:
         return False
-    uow.campaign.committed_cents += more
+    uow.ledger.reserve(more)
     for hit in stale:
         was = {"reward_cents": hit.reward_cents, "bonus_cents": hit.bonus_cents}
         hit.earlier_terms = [*hit.earlier_terms, was | {"changed_at": tick.now.isoformat(), "gone_at": None}]

@@ -8,7 +8,7 @@ import numpy as np
 from agent.loop.belief_update import hits_taken
 from agent.loop.context import MAX_CALLS_PER_TICK, Tick
 from agent.loop.offer_limits import UNDER_THE_FLOOR
-from agent.loop.quality.gold_insertion import GoldInserter
+from agent.loop.quality.interface import QualityControl
 from agent.loop.repricing import offer_anew
 from agent.marketplaces.listing import time_allowed, work_time
 from agent.state.progress import answers_left, belief_of
@@ -33,7 +33,7 @@ def replenish(
     batch: BatchRow,
     hits: Sequence[Hit],
     decision: Decision,
-    share_of_gold: float,
+    quality: QualityControl,
 ) -> list[Hit]:
     """Retires HITs that are on other terms or have run out of time, and returns the new intents."""
     offer = snapshot.menu[decision.menu_index]
@@ -62,9 +62,9 @@ def replenish(
     if any(hit.retired_at and hit.unclaimed for hit in own):
         free = free[: len(free) - len(free) % offer.bundle]
     intents: list[Hit] = []
-    gold = GoldInserter(uow, batch, own, share_of_gold)
+    fill = quality.hit_filler(uow, batch, own)
     while free:
-        items, slots = gold.take(free, offer.bundle)
+        items, slots = fill(free, offer.bundle)
         hit = _intend(tick, uow, snapshot, offer, items, min(room, slots))
         if hit is None:
             break
@@ -116,10 +116,10 @@ def _intend(
     tick: Tick, uow: UnitOfWork, snapshot: BatchSnapshot, offer: Offer, items: Sequence[Item], slots: int
 ) -> Hit | None:
     """None if the cap leaves no room for it."""
-    campaign, rules = uow.campaign, tick.snapshot.rules
+    rules = tick.snapshot.rules
     most = offer.pay_cents + rules.fees(offer.reward_cents, offer.bonus_cents, slots).max_cost_cents
     if most:
-        slots = min(slots, (campaign.cap_cents - campaign.committed_cents) // most)
+        slots = min(slots, uow.ledger.free_cents // most)
     if slots < 1:
         return None
     fees = rules.fees(offer.reward_cents, offer.bonus_cents, slots)

@@ -169,6 +169,8 @@ class Rules(Protocol):
     """The marketplace puts the page inside a form of its own."""
     notes: tuple[str, ...]
     """What `plan` should say about this campaign on this marketplace."""
+    without_daemon: str
+    """What becomes of a running campaign's work while no daemon has it."""
 
     def fees(self, reward_cents: int, bonus_cents: int, slots: int) -> Fees: ...
 
@@ -189,6 +191,9 @@ class Marketplace(Protocol):
     """Any call may raise `Unavailable` or `Refused`. One that yields has done what it yielded."""
 
     def balance_cents(self) -> int: ...
+
+    def check_clock(self) -> None:
+        """Makes sure that a recent reply vouches for the clock. An `observe` that completes has done so."""
 
     def observe(self, hits: Sequence[KnownHit], *, thorough: bool) -> Iterator[Report]:
         """Reports on HITs with news. Unless `thorough`, it need not notice work that is only accepted."""
@@ -213,6 +218,9 @@ class Marketplace(Protocol):
 
     def archive(self, hits: Sequence[KnownHit]) -> None:
         """Says that these closed HITs are recorded, so that polls need not pass them again."""
+
+    def verdict_on(self, submission_id: str) -> Verdict | None:
+        """What has been decided on the marketplace's own site, if anything."""
 
     def approve(self, submission_id: str) -> Verdict:
         """Pays the reward, unless it is paid or a person has rejected the work. Safe to repeat."""

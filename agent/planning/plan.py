@@ -1,9 +1,9 @@
 """A campaign's plan: a policy for each kind of work, and what to expect of it."""
 
 import math
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from datetime import datetime, timedelta
-from typing import Any
+from typing import cast
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from policies.market import Market
 from policies.offers import Offer
 from policies.policy import Policy
 from policies.static.budget import StandingPlan
+from storage.plan_summary import OfferSummary, OutlookSummary, PlanSummary, WorkSummary
 
 
 @dataclass(frozen=True)
@@ -63,29 +64,46 @@ class BatchPlan:
         assert self.outlook
         return self.outlook.expected_cost_cents
 
-    def summary(self) -> dict[str, Any]:
-        summary: dict[str, Any] = {
+    def summary(self) -> WorkSummary:
+        summary: WorkSummary = {
             "name": self.work.name,
             "items": self.items,
             "expected_answers": self.answers * self.share_bought,
             "expected_cost_cents": self.expected_cost_cents,
             "first_offer": self._offer(self.first_offer),
-            "fixed_price": self.fixed and self._offer(self.fixed.offer) | asdict(self.fixed.outlook),
+            "fixed_price": None,
             "lower_bound_cents": self.lower_bound_cents,
         }
+        if self.fixed:
+            summary["fixed_price"] = {**self._offer(self.fixed.offer), **_outlook(self.fixed.outlook)}
         if offer := self.as_sure:
             cost = -(-self.answers // offer.bundle) * offer.cost_cents * self.share_bought
-            summary["fixed_price_as_sure"] = self._offer(offer) | {"expected_cost_cents": cost}
+            summary["fixed_price_as_sure"] = {**self._offer(offer), "expected_cost_cents": cost}
         if self.outlook:
-            summary |= asdict(self.outlook)
-        if self.static:
-            summary["tiers"] = [self._offer(tier.offer) | {"count": tier.items} for tier in self.static.tiers]
-            summary["expected_hours"] = self.static.expected_hours
-            summary["hours_quantiles"] = {str(q): self.static.hours_quantile(q) for q in (0.05, 0.5, 0.95)}
+            summary["expected_unfinished"] = self.outlook.expected_unfinished
+            summary["on_time_probability"] = self.outlook.on_time_probability
+        if static := self.static:
+            summary["tiers"] = [{**self._offer(tier.offer), "count": tier.items} for tier in static.tiers]
+            summary["expected_hours"] = static.expected_hours
+            summary["hours_quantiles"] = {str(q): static.hours_quantile(q) for q in (0.05, 0.5, 0.95)}
         return summary
 
-    def _offer(self, offer: Offer) -> dict[str, Any]:
-        return asdict(offer) | {"hourly_wage_cents": math.floor(hourly_wage_cents(self.work, offer))}
+    def _offer(self, offer: Offer) -> OfferSummary:
+        return {
+            "reward_cents": offer.reward_cents,
+            "bonus_cents": offer.bonus_cents,
+            "bundle": offer.bundle,
+            "fee_cents": offer.fee_cents,
+            "hourly_wage_cents": math.floor(hourly_wage_cents(self.work, offer)),
+        }
+
+
+def _outlook(outlook: Outlook) -> OutlookSummary:
+    return {
+        "expected_cost_cents": outlook.expected_cost_cents,
+        "expected_unfinished": outlook.expected_unfinished,
+        "on_time_probability": outlook.on_time_probability,
+    }
 
 
 @dataclass(frozen=True)
@@ -114,39 +132,41 @@ class Plan:
         spare = self.cap_cents - self.expected_cost_cents
         return math.floor(batch.expected_cost_cents + spare / len(self.batches) + 1e-6)
 
-    def summary(self) -> dict[str, Any]:
-        """What `plan --json` prints, and what is stored with the campaign."""
+    def summary(self) -> PlanSummary:
         works = [batch.summary() for batch in self.batches]
-        summary: dict[str, Any] = {"expected_unfinished": 0.0, "on_time_probability": None} | (
-            works[0] if len(works) == 1 else {"first_offer": None, "fixed_price": None}
-        )
-        summary |= {
+        summary: PlanSummary = {
             "name": self.name,
             "policy": self.policy_name,
             "currency": self.currency,
             "interval_seconds": self.interval.total_seconds(),
             "items": sum(batch.items for batch in self.batches),
+            "expected_cost_cents": self.expected_cost_cents,
+            "expected_unfinished": 0.0,
+            "on_time_probability": None,
+            "first_offer": None,
+            "fixed_price": None,
+            "lower_bound_cents": None,
             "max_spend_cents": self.cap_cents,
             "already_committed_cents": self.already_committed_cents,
             "work": works,
             "notes": list(self.notes),
         }
+        if len(works) == 1:
+            summary = cast(PlanSummary, {**summary, **works[0], "name": self.name})
         if self.horizon is not None:
-            overall, as_forecast = (
-                combined([outlook for outlook in outlooks if outlook])
-                for outlooks in zip(
-                    *((batch.outlook, batch.as_forecast) for batch in self.batches), strict=True
-                )
-            )
-            fixed = [batch.fixed.outlook for batch in self.batches if batch.fixed]
-            fixed_cost = combined(fixed).expected_cost_cents if len(fixed) == len(works) else None
-            summary |= asdict(overall) | {
-                "on_time_probability": max(0.0, overall.on_time_probability - self.lost_to_cap),
-                "as_forecast": asdict(as_forecast),
-                "lower_bound_cents": sum(batch.lower_bound_cents or 0 for batch in self.batches),
-                "fixed_cost_cents": fixed_cost,
-                "saving": 1 - as_forecast.expected_cost_cents / fixed_cost if fixed_cost else None,
-                "deadline_hours": self.horizon / timedelta(hours=1),
-                "margin_seconds": self.margin.total_seconds(),
-            }
+            self._add_deadline(summary, self.horizon)
         return summary
+
+    def _add_deadline(self, summary: PlanSummary, horizon: timedelta) -> None:
+        overall = combined([batch.outlook for batch in self.batches if batch.outlook])
+        as_forecast = combined([batch.as_forecast for batch in self.batches if batch.as_forecast])
+        fixed = [batch.fixed.outlook for batch in self.batches if batch.fixed]
+        fixed_cost = combined(fixed).expected_cost_cents if len(fixed) == len(self.batches) else None
+        summary["expected_unfinished"] = overall.expected_unfinished
+        summary["on_time_probability"] = max(0.0, overall.on_time_probability - self.lost_to_cap)
+        summary["as_forecast"] = _outlook(as_forecast)
+        summary["lower_bound_cents"] = sum(batch.lower_bound_cents or 0 for batch in self.batches)
+        summary["fixed_cost_cents"] = fixed_cost
+        summary["saving"] = 1 - as_forecast.expected_cost_cents / fixed_cost if fixed_cost else None
+        summary["deadline_hours"] = horizon / timedelta(hours=1)
+        summary["margin_seconds"] = self.margin.total_seconds()

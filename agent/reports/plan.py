@@ -1,16 +1,14 @@
 """A plan's summary, in words."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from datetime import timedelta
-from typing import Any
 
 from agent.reports.formatting import labelled, offer_text
 from agent.units import format_duration, format_money, percent, pluralise
+from storage.plan_summary import OfferSummary, PlanSummary, WorkSummary
 
-Summary = Mapping[str, Any]
 
-
-def describe_plan(plan: Summary) -> str:
+def describe_plan(plan: PlanSummary) -> str:
     by_deadline = "deadline_hours" in plan
     when = f" within {_hours(plan['deadline_hours'])}" if by_deadline else ""
     cost = plan["expected_cost_cents"]
@@ -35,21 +33,21 @@ def _hours(hours: float) -> str:
     return format_duration(timedelta(hours=hours)) if hours < 24 * 3650 else "over ten years"
 
 
-def _money(plan: Summary, cents: float) -> str:
+def _money(plan: PlanSummary, cents: float) -> str:
     return format_money(cents, plan["currency"])
 
 
-def _with_wage(plan: Summary, offer: Summary) -> str:
+def _with_wage(plan: PlanSummary, offer: OfferSummary) -> str:
     return f"{offer_text(offer, plan['currency'])}, or {_money(plan, offer['hourly_wage_cents'])} an hour"
 
 
-def _of(plan: Summary, work: Summary) -> str:
+def _of(plan: PlanSummary, work: WorkSummary) -> str:
     return f" ({work['name']})" if len(plan["work"]) > 1 else ""
 
 
-def _deadline_rows(plan: Summary) -> Iterator[tuple[str, str]]:
+def _deadline_rows(plan: PlanSummary) -> Iterator[tuple[str, str]]:
     doubts = plan["policy"] == "adaptive"
-    odds = percent(plan["on_time_probability"]) + ", allowing for doubt about the market" * doubts
+    odds = percent(plan["on_time_probability"] or 0.0) + ", allowing for doubt about the market" * doubts
     yield "On time", odds
     if plan["expected_unfinished"] >= 0.05:
         yield "Left undone", f"{plan['expected_unfinished']:,.1f} on average"
@@ -76,7 +74,7 @@ def _deadline_rows(plan: Summary) -> Iterator[tuple[str, str]]:
         yield f"Best fixed price{of}", text + ", if as forecast and with no bursts" * bool(doubts and fixed)
     if plan["saving"] is not None and plan["policy"] != "fixed" and plan["saving"] >= 0.005:
         yield "Saving", f"{plan['saving']:.0%} of the fixed price's cost" + ", if as forecast" * doubts
-    yield "Lower bound", f"{_money(plan, plan['lower_bound_cents'])}, to finish only on average"
+    yield "Lower bound", f"{_money(plan, plan['lower_bound_cents'] or 0)}, to finish only on average"
     if plan["margin_seconds"]:
         yield (
             "Margin",
@@ -85,7 +83,7 @@ def _deadline_rows(plan: Summary) -> Iterator[tuple[str, str]]:
         )
 
 
-def _static_rows(plan: Summary) -> Iterator[tuple[str, str]]:
+def _static_rows(plan: PlanSummary) -> Iterator[tuple[str, str]]:
     quantiles = plan["hours_quantiles"]
     yield (
         "Expected time",

@@ -5,11 +5,14 @@ from datetime import datetime
 from functools import partial
 from typing import Any
 
+from agent.campaign.settings import Settings
+from agent.marketplaces.registry import rules_of
 from agent.planning.mid_run import batch_forecasts
 from agent.reports.formatting import labelled, moment, offer_text
 from agent.state.snapshot import CampaignSnapshot
 from agent.units import format_duration, format_money, percent, pluralise
 from policies.deadline.solve import combined
+from storage.database import Database
 from storage.queries.campaign import CampaignQueries
 from storage.tables import ACTIVE, CampaignRow, PaymentState, State
 
@@ -22,6 +25,40 @@ def was_on_time(campaign: CampaignRow, deadline: datetime | None) -> bool | None
         return None
     last = campaign.last_answer_at
     return campaign.state == State.FINISHED and last is not None and last <= deadline
+
+
+def read_status(database: Database, campaign_id: int, *, odds: bool = True) -> dict[str, Any]:
+    """With whether a daemon is running the campaign."""
+    with database.queries(campaign_id) as queries:
+        running = database.is_owned(queries.campaign.name)
+        simulated = queries.plan().settings["marketplace"]["endpoint"] == "local"
+        # The odds assume a daemon, and only simulated time waits for one.
+        status = status_of(queries, odds=odds and (simulated or running is not False))
+        status["daemon_running"] = running
+        if running is False and (message := without_daemon(queries)):
+            status["attention"].insert(0, message)
+    return status
+
+
+def without_daemon(queries: CampaignQueries) -> str | None:
+    """What it means that no daemon has the campaign. None if nothing waits for one."""
+    campaign, plan = queries.campaign, queries.plan()
+    idle = not (queries.has_live_hits() or queries.owes_anything())
+    if campaign.state not in ACTIVE or (campaign.state == State.PAUSED and idle):
+        return None
+    settings = Settings.model_validate(plan.settings)
+    if settings.marketplace.is_built_in:
+        effects = ["Its simulated time stands still."]
+    elif campaign.state == State.RUNNING:
+        effects = [rules_of(settings).without_daemon]
+        if plan.deadline_at:
+            effects.append("The deadline keeps coming, and the plan's odds do not hold without a daemon.")
+    elif any(hit.unclaimed and not hit.withdrawn_at for hit in queries.live_hits()):
+        effects = ["Some of its work may still be on offer, and nobody is being paid."]
+    else:
+        effects = ["Work that comes in is not recorded, and what is owed is not paid."]
+    command = "finishthem run --live" if settings.marketplace.spends_real_money else "finishthem run"
+    return " ".join([f"No daemon is running {campaign.name}.", *effects, f"Use `{command}` to go on."])
 
 
 def status_of(queries: CampaignQueries, *, odds: bool = True) -> dict[str, Any]:
@@ -89,7 +126,8 @@ def status_of(queries: CampaignQueries, *, odds: bool = True) -> dict[str, Any]:
 def describe_status(status: Mapping[str, Any]) -> str:
     where = " (simulated, on the built-in sandbox)" * status["simulated"]
     late = ", but late" * (status["state"] == State.FINISHED and status["on_time"] is False)
-    lines = [f"{status['name']}: {status['state']}{late}{where}", *labelled(_rows(status))]
+    alone = ", but no daemon has it" * (status["state"] in ACTIVE and status.get("daemon_running") is False)
+    lines = [f"{status['name']}: {status['state']}{late}{alone}{where}", *labelled(_rows(status))]
     return "\n".join([*lines, *(f"  ! {message}" for message in status["attention"])])
 
 

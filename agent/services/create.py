@@ -3,7 +3,6 @@
 import secrets
 from dataclasses import dataclass
 from datetime import datetime, timedelta
-from typing import Any
 
 from agent.campaign.load import Campaign
 from agent.planning.plan import Plan
@@ -13,13 +12,14 @@ from agent.state.policy_cache import CachedPolicy
 from agent.state.policy_format import pack
 from storage import tables
 from storage.database import Database
+from storage.plan_summary import PlanSummary
 
 
 @dataclass(frozen=True)
 class StoredPlan:
     """What is stored of a plan. Many can wait to be, as their policies are not held in memory."""
 
-    summary: dict[str, Any]
+    summary: PlanSummary
     start: datetime
     horizon: timedelta | None
     margin: timedelta
@@ -48,7 +48,6 @@ def create_campaign(
     row = tables.CampaignRow(
         name=settings.name,
         key=f"ft-{secrets.token_hex(8)}",
-        state=tables.State.RUNNING,
         seed=seed,
         started_at=start,
         cap_cents=settings.cap_cents,

@@ -13,12 +13,13 @@ from agent.errors import BadInput
 from agent.planning.request import CampaignProgress
 from agent.quality.gold import load_gold
 from agent.services.create import StoredPlan, plan_rows
+from agent.state import lifecycle
 from agent.state.progress import answers_left, cents_left
 from agent.units import format_amount
 from storage.database import Database
 from storage.queries import quality as quality_queries
 from storage.queries.campaign import CampaignQueries
-from storage.tables import ACTIVE, State
+from storage.tables import ACTIVE
 
 log = structlog.get_logger()
 
@@ -80,9 +81,8 @@ def find_started(database: Database, campaign: Campaign) -> StartedCampaign | No
 
 def _require_editable(queries: CampaignQueries, campaign: Campaign, where: str) -> None:
     stored = queries.campaign
-    if over := next(
-        (end for end in (stored.state, stored.ending) if end in (State.FINISHED, State.STOPPED)), None
-    ):
+    if lifecycle.is_over_for_good(stored):
+        over = stored.ending if stored.state in ACTIVE else stored.state
         raise campaign.validation_error(
             "name",
             f"{stored.name} has already {over} in {where}, and this file differs from it. "
@@ -130,8 +130,7 @@ def revise(database: Database, campaign_id: int, campaign: Campaign, plan: Store
         stored = uow.campaign
         row.revision = stored.revision + 1
         uow.activate_plan(row, policies, campaign.settings.cap_cents)
-        if stored.state != State.PAUSED:
-            stored.state, stored.ending, stored.ended_at, stored.announced = State.RUNNING, None, None, False
+        lifecycle.apply(stored, lifecycle.Event.PLAN_REVISED)
         for topic in ("deadline", "edited"):
             uow.clear_alert(topic, plan.start)
 

@@ -22,12 +22,13 @@ from agent.marketplaces.interface import (
     Unavailable,
     Verdict,
 )
+from agent.state import lifecycle
 from agent.task_pages.bundle import Fields
 from storage.database import MEMORY, Database
 from storage.queries import quality as quality_queries
 from storage.queries.campaign import CampaignQueries
-from storage.tables import Decision, Observation, PlanRow, PolicyRow, State
-from storage.unit_of_work import Row
+from storage.tables import Decision, Observation, PaymentState, PlanRow, PolicyRow
+from storage.unit_of_work import Row, UnitOfWork
 
 _COMPARED = ("step", "answers_left", "cents_left", "reward_cents", "bonus_cents", "bundle")
 
@@ -65,11 +66,32 @@ class Recording:
                 place = hit.item_numbers.index(answer.item_number) + 1
                 prefix = f"item{place}." if len(hit.item_numbers) > 1 else ""
                 fields[answer.assignment_id] |= {prefix + name: each for name, each in answer.fields.items()}
-        for work in queries.assignments():
+        works = queries.assignments()
+        self._rejected = {work.external_id: work for work in works if work.struck_in}
+        paid = queries.payments(PaymentState.PAID) if self._rejected else []
+        self._paid = {(each.assignment.external_id, each.kind) for each in paid}
+        for work in works:
+            at_once: Verdict | None = "rejected" if work.struck_in == work.observation_id else None
             submission = Submission(
-                work.external_id, work.worker, work.accepted_at, work.submitted_at, "", fields[work.id], None
+                work.external_id,
+                work.worker,
+                work.accepted_at,
+                work.submitted_at,
+                "",
+                fields[work.id],
+                at_once,
             )
             self._work[work.observation_id, work.hit.serial].append(submission)
+
+    def repeat_rejections(self, uow: UnitOfWork) -> None:
+        """Those that the tick which is being played acted on."""
+        recorded = {key: work for key, work in self._rejected.items() if work.struck_in == self.playing.id}
+        for work in uow.assignments() if recorded else ():
+            if was := recorded.get(work.external_id):
+                work.rejection, work.verdict = was.rejection, was.verdict
+                for payment in uow.ledger.payments_for(work):
+                    if (work.external_id, payment.kind) in self._paid:
+                        uow.ledger.record_paid(payment, self.playing.at)
 
     def _happened(self, key: str) -> list[str]:
         return self._calls.get((self.playing.id, _serial(key)), [])
@@ -99,7 +121,7 @@ class Recording:
                 )
 
     def find(self, keys: Sequence[str]) -> Iterator[PostedHit]:
-        yield from (PostedHit(key, key, "") for key in keys if "found" in self._happened(key))
+        yield from (PostedHit(key, key, "") for key in keys if {"found", "posted"} & {*self._happened(key)})
         if not any("searched" in self._happened(key) for key in keys):
             raise Unavailable("The search was cut short then.")
 
@@ -119,8 +141,16 @@ class Recording:
     def reject(self, submission_id: str, reason: str) -> Verdict:
         return "rejected"
 
-    # Payments have no bearing on any decision, so they all succeed.
+    def check_clock(self) -> None:
+        return None
+
+    def verdict_on(self, submission_id: str) -> Verdict | None:
+        return None
+
+    # Other payments have no bearing on any decision, so they all succeed.
     def approve(self, submission_id: str) -> Verdict:
+        if submission_id in self._rejected:
+            raise Refused("It is rejected later.")
         return "approved"
 
     def send_bonus(self, bonus: Bonus) -> None:
@@ -147,7 +177,7 @@ def replay(database: Database, campaign_id: int) -> Replay:
         recording, recorded = Recording(queries), _decisions(queries)
         revisions = {number: _revision(queries, number) for number in range(1, queries.campaign.revision + 1)}
         campaign = _copy(queries.campaign, "name", "key", "seed", "started_at", "cap_cents")
-        campaign.state, clock = State.RUNNING, ManualClock(campaign.started_at)
+        clock = ManualClock(campaign.started_at)
         batches = [
             (
                 _copy(
@@ -161,7 +191,6 @@ def replay(database: Database, campaign_id: int) -> Replay:
             (item.cells, item.gold or "") for item in quality_queries.gold_items(queries, queries.batches[0])
         ]
         quality = Settings.model_validate(queries.plan().settings).quality
-        struck = {work.external_id: work for work in queries.assignments() if work.struck_in}
     with scratch.repository(writing=True) as repository:
         uow = repository.add(campaign, batches)
         uow.activate_plan(*revisions[1])
@@ -172,16 +201,10 @@ def replay(database: Database, campaign_id: int) -> Replay:
         recording.playing, clock.time = observation, observation.at
         # Pauses, stops, edits and rejections came from outside the loop.
         with scratch.transaction(copy_id) as uow:
-            uow.campaign.state = observation.state
+            lifecycle.restore(uow.campaign, observation)
             if observation.revision != uow.campaign.revision:
                 uow.activate_plan(*revisions[observation.revision])
-            if keys := {key for key, work in struck.items() if work.struck_in == observation.id}:
-                for work in uow.assignments():
-                    if work.external_id in keys:
-                        work.rejection, work.verdict = (
-                            struck[work.external_id].rejection,
-                            struck[work.external_id].verdict,
-                        )
+            recording.repeat_rejections(uow)
         loop.tick()
     with scratch.queries(copy_id) as queries:
         replayed = _decisions(queries)

@@ -9,10 +9,12 @@ from agent.campaign.settings import Settings
 from agent.errors import BadInput
 from agent.files.tables import read_table
 from agent.loop.manual_review import waiting_message
+from agent.services import held_payments
 from agent.task_pages.escaping import UNSENDABLE
 from storage.database import Database
 from storage.queries import manual_review as review_queries
 from storage.queries.campaign import CampaignQueries
+from storage.tables import PaymentState
 
 Verdicts = Mapping[str, str | None]
 """By assignment id: the reason for rejecting it, or None to approve it."""
@@ -115,7 +117,11 @@ def decide(database: Database, campaign_id: int, verdicts: Verdicts) -> tuple[in
                 raise BadInput(
                     f"{key} is already {was}, which cannot be undone here. Leave it out. Nothing was changed."
                 )
-        review_queries.settle_now(uow, chosen, now)
+        review_queries.make_due(uow, chosen, now)
+        # A reward that is held would otherwise keep its rejection from ever being sent.
+        for payment in uow.payments(PaymentState.HELD):
+            if payment.kind == "reward" and payment.assignment in chosen:
+                held_payments.retry(uow, payment)
         if left := review_queries.count_unreviewed(uow, now):
             uow.raise_alert("review", waiting_message(name, left), now)
         else:

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from datetime import datetime
 from functools import cached_property
+from typing import Literal
 
 from sqlalchemy import func, select
 from sqlalchemy.orm import Session, contains_eager
@@ -157,18 +158,25 @@ class CampaignQueries:
         """Each with its assignment and HIT."""
         return list(self.session.scalars(statements.PAYMENTS, self._own | {"state": state}))
 
-    def due_payments(self, now: datetime, limit: int) -> list[Payment]:
+    def due_payments(self, kind: Literal["reward", "bonus"], now: datetime, limit: int) -> list[Payment]:
+        query = statements.DUE_REWARDS if kind == "reward" else statements.DUE_BONUSES
         wanted = {"state": PaymentState.OWED, "now": now, "limit": limit}
-        return list(self.session.scalars(statements.DUE_PAYMENTS, self._own | wanted))
+        return list(self.session.scalars(query, self._own | wanted))
+
+    def newly_rejected(self) -> list[Assignment]:
+        """Those whose answers still count, though the marketplace has decided on them."""
+        found = self.session.scalars(statements.NEWLY_REJECTED_WORK, self._own)
+        return sorted(found, key=lambda work: work.id)
+
+    def rejected_too_late(self) -> list[Assignment]:
+        query = select(Assignment).join(Assignment.hit).where(Hit.campaign_id == self._id)
+        late = query.where(Assignment.rejection.is_not(None), Assignment.verdict == "approved")
+        return list(self.session.scalars(late.order_by(Assignment.id)))
 
     def troubled_payments(self) -> list[Payment]:
         """Those still unpaid after a refusal."""
         found = self.session.scalars(statements.TROUBLED_PAYMENTS, self._own)
         return sorted(found, key=lambda payment: payment.id)
-
-    def reward_is_held(self, assignment_id: int) -> bool:
-        query = select(Payment.state).where(Payment.assignment_id == assignment_id, Payment.kind == "reward")
-        return self.session.scalar(query) == PaymentState.HELD
 
     def total_cents(self, state: PaymentState) -> int:
         """Of the payments in this state, fees included."""

@@ -1,9 +1,10 @@
 """The queries that every tick makes. Building one costs more than running it, so each is built once."""
 
-from sqlalchemy import BigInteger, bindparam, select, text
-from sqlalchemy.orm import contains_eager
+from sqlalchemy import BigInteger, bindparam, exists, select, text
+from sqlalchemy.orm import aliased, contains_eager
 
 from storage.tables import (
+    NEWLY_REJECTED,
     Alert,
     Answer,
     Assignment,
@@ -44,6 +45,12 @@ ANSWERED_BY = (
     .join(Assignment, Assignment.id == Answer.assignment_id)
     .where(Answer.batch_id == _BATCH, Answer.item_number.in_(bindparam("numbers")))
 )
+# The subquery makes the database start from the partial index, and not from every HIT.
+NEWLY_REJECTED_WORK = select(Assignment).where(
+    text(NEWLY_REJECTED),
+    Assignment.verdict.is_not(None),
+    exists().where(Hit.id == Assignment.hit_id, Hit.campaign_id == _CAMPAIGN),
+)
 ASSIGNMENT_IDS = select(Assignment.external_id).where(Assignment.hit_id == bindparam("hit"))
 
 
@@ -56,7 +63,18 @@ _WITH_WORK = (
 PAYMENTS = _WITH_WORK.where(Payment.campaign_id == _CAMPAIGN, Payment.state == bindparam("state")).order_by(
     Payment.due_at, Payment.id
 )
-DUE_PAYMENTS = PAYMENTS.where(Payment.due_at <= bindparam("now")).limit(bindparam("limit"))
+_DUE = PAYMENTS.where(Payment.due_at <= bindparam("now")).limit(bindparam("limit"))
+_REWARD = aliased(Payment)
+DUE_REWARDS = _DUE.where(Payment.kind == "reward")
+# A marketplace may refuse a bonus on undecided work, so it waits for its reward.
+DUE_BONUSES = _DUE.where(
+    Payment.kind == "bonus",
+    ~exists().where(
+        _REWARD.assignment_id == Payment.assignment_id,
+        _REWARD.kind == "reward",
+        _REWARD.state == PaymentState.OWED,
+    ),
+)
 THESE_PAYMENTS = _WITH_WORK.where(Payment.id.in_(bindparam("ids")))
 A_DEBT = (
     select(Payment.id).where(Payment.campaign_id == _CAMPAIGN, Payment.state == PaymentState.OWED).limit(1)

@@ -64,6 +64,7 @@ def test_the_commands_in_the_manual_parse():
         parsed(shlex.split(line))
 
 
+@pytest.mark.slow
 def test_the_pod_s_command_answers_its_probes_and_stops_at_sigterm(tmp_path):
     log = tmp_path / "log"
     arguments = [each.replace("0.0.0.0:9464", "0") for each in CONTAINER["args"]]

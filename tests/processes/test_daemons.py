@@ -25,6 +25,8 @@ from tests.support import audit
 from tests.support.commands import books, eventually, fetch, sandbox, started
 from tests.support.files import write_campaign
 
+pytestmark = pytest.mark.slow
+
 SECTIONS = {
     "goal": {"deadline": "30h", "interval": "20m", "if_missed": "continue"},
     "pricing": {"reward": "0.40", "bonus": "0.05"},
@@ -121,7 +123,7 @@ def test_sigterm_finishes_the_step_in_hand(cli, tmp_path, market):
         assert daemon.wait(60) == 1
     with closing(Database("finishthem.db")) as database, database.queries(1) as queries:
         assert [hit.state for hit in queries.hits()] == ["posted"] * 15
-    assert "run again" in (tmp_path / "log").read_text()
+    assert "Run again" in (tmp_path / "log").read_text()
 
 
 def test_commands_work_while_the_daemon_runs(cli, tmp_path, market):

@@ -8,6 +8,8 @@ import pytest
 from tests.support.commands import books, sandbox, started
 from tests.support.files import write_campaign
 
+pytestmark = pytest.mark.slow
+
 TEMPLATE = """<img src="${img_url}" width="400"><p>${question}</p><p>Is "${answer}" a good answer?</p>
 <input type="hidden" name="echo" value="${qid} ${question} ${answer}">
 <select name="rating" required><option>1</option><option>2</option><option>3</option></select>"""

@@ -25,6 +25,7 @@ def broken(part, cli, release=RELEASES[0]):
 
 @pytest.mark.parametrize("release", RELEASES, ids=str)
 @pytest.mark.parametrize("part", [pytest.param(p, marks=[pytest.mark.slow] * (p in _SLOW)) for p in PARTS])
+@pytest.mark.slow
 def test_nothing_released_has_gone(cli, release, part):
     assert broken(part, cli, release) == []
 

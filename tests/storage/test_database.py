@@ -153,3 +153,13 @@ def test_a_password_is_never_shown(url):
     with pytest.raises(StorageError) as raised:
         Database(url)
     assert "hunter2" not in str(raised.value)
+
+
+def test_another_process_can_tell_whether_a_campaign_is_owned(database, database_address):
+    with closing(Database(database_address)) as other:
+        names = [f"job{n}" for n in range(4)]
+        assert not any(map(other.is_owned, names))
+        for name in names:
+            with database.own(name):
+                assert [other.is_owned(each) for each in names] == [each == name for each in names]
+        assert other.is_owned("job0") is False

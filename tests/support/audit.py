@@ -5,7 +5,7 @@ from collections import Counter
 from decimal import ROUND_HALF_UP, Decimal
 
 
-def _bonus_cents(description):
+def bonus_cents(description):
     found = re.search(r"Bonus: \$(\d+)\.(\d\d)", description)
     return int(found[1] + found[2]) if found else 0
 
@@ -16,19 +16,20 @@ def _fee(cents, percent):
 
 def check_limits(emulator, settings):
     """Promise 3, at this instant."""
-    exposure = 0
+    exposure, rejected = 0, Counter(work.hit_id for work in ours(emulator) if work.status == "Rejected")
     with emulator.board() as board:
         for hit in board.hits.values():
             if not (hit.annotation or "").startswith("ft-"):
                 continue
-            reward, bonus = hit.type.reward_cents, _bonus_cents(hit.type.description)
+            reward, bonus = hit.type.reward_cents, bonus_cents(hit.type.description)
             percent = 20 + 20 * (hit.max_assignments >= 10) + 5 * hit.type.for_masters
             fees = (
                 _fee(reward, percent) + (bonus and _fee(bonus, 20))
                 if settings.marketplace.fees != "none"
                 else 0
             )
-            exposure += (reward + bonus + fees) * (len(hit.claims) if hit.expired else hit.max_assignments)
+            slots = len(hit.claims) if hit.expired else hit.max_assignments + hit.freed
+            exposure += (reward + bonus + fees) * (slots - rejected[hit.id])
             bundle = re.search(r"Up to (\d+) items", hit.type.description)
             seconds = settings.work[0].seconds_per_item * (int(bundle[1]) if bundle else 1)
             assert (reward + bonus) * 3600 >= settings.limits.min_hourly_wage * seconds, (
@@ -41,19 +42,19 @@ def ours(emulator):
     return [work for work in emulator.submissions if (work.annotation or "").startswith("ft-")]
 
 
-def purchases(emulator):
+def item_ids(fields):
+    return [value for name, value in fields or () if re.fullmatch(r"(item\d+\.)?id", name)]
+
+
+def purchases(emulator, rejected=()):
     """(item id, worker) for every answer that was bought."""
-    return [
-        (value, work.worker_id)
-        for work in ours(emulator)
-        for name, value in work.fields
-        if re.fullmatch(r"(item\d+\.)?id", name)
-    ]
+    kept = [work for work in ours(emulator) if work.assignment_id not in rejected]
+    return [(item, work.worker_id) for work in kept for item in item_ids(work.fields)]
 
 
-def check_no_excess(emulator, answers_per_item, *, repeats_possible=False):
+def check_no_excess(emulator, answers_per_item, rejected=(), *, repeats_possible=False):
     """Promise 1."""
-    bought = purchases(emulator)
+    bought = purchases(emulator, rejected)
     counts = Counter(item for item, _ in (set(bought) if repeats_possible else bought))
     assert max(counts.values(), default=0) <= answers_per_item, "an item was bought more often than asked"
     assert repeats_possible or len(set(bought)) == len(bought), "a worker answered an item twice"
@@ -61,14 +62,17 @@ def check_no_excess(emulator, answers_per_item, *, repeats_possible=False):
     assert max(payments.values(), default=0) <= 1, "a payment was made twice"
 
 
-def check_settled(emulator, exported, spent_cents):
+def check_settled(emulator, exported, spent_cents, rejected=()):
     """Promise 2, once the campaign has ended. `spent_cents` is None where the fees cannot be known."""
     paid = Counter()
     for charge in emulator.charges:
         paid[charge.assignment_id] += charge.amount_cents
     for work in ours(emulator):
+        if work.status == "Rejected":
+            assert work.assignment_id in rejected, "work was rejected without a person's word"
+            continue
         assert work.status == "Approved", "submitted work was not approved"
-        assert paid[work.assignment_id] == work.reward_cents + _bonus_cents(work.description), (
+        assert paid[work.assignment_id] == work.reward_cents + bonus_cents(work.description), (
             "a worker was not paid what was offered"
         )
     assert all(row["Input.id"] == row["Answer.id"] for row in exported), (

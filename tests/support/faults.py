@@ -9,15 +9,17 @@ from pathlib import Path
 from random import Random
 from typing import get_args
 
+from agent.daemon.scheduler import OwnedCampaign
 from agent.errors import BadInput
 from agent.loop.loop import NothingPosted
 from agent.sandbox.mturk.crowd import Habits
 from agent.sandbox.mturk.errors import Refusal
 from agent.sandbox.mturk.quirks import Switches
-from agent.services import held_payments
 from agent.services.replay import replay
 from policies.market import Arrivals, LogitTake, Market
 from storage.errors import LostOwnership, StorageError
+from tests.support.progress import Progress
+from tests.support.requester import Requester
 from tests.support.world import Crash, World, lost_reply
 
 SPENDING = ("CreateHITWithHITType", "SendBonus", "ApproveAssignment", "UpdateExpirationForHIT")
@@ -51,6 +53,7 @@ def random_campaign(random):
             "answers_per_item": 1 if judged else answers,
             "seconds_per_item": 8 * hours,
             "time_allowed": f"{10 * hours}m",
+            "review": random.choice(["automatic", "automatic", "manual"]),
         },
         "goal": goal | {"interval": f"{12 * hours}m"},
         "pricing": {
@@ -65,7 +68,7 @@ def random_campaign(random):
         },
         "market": {"arrivals": 700 * items * answers / hours, "doubt": "usual"},
         "qualifications": {"masters": random.random() < 0.2},
-        "marketplace": {"poll": f"{6 * hours}m"},
+        "marketplace": {"endpoint": "http://127.0.0.1:9", "poll": f"{6 * hours}m"},
     }, hours
 
 
@@ -75,10 +78,19 @@ class Trouble:
     MAX_CENTS_LEFT = 40
     EDITED_REWARDS = (["0.09", "0.25"], "0.19")
 
+    REQUESTER = Requester
+
     def __init__(self, world, random):
         self.world, self.random = world, random
-        self.rate = random.choice([0.01, 0.03, 0.08])
+        # With no other faults, progress is checked all through a spell in which one kind of call fails.
+        self.rate = random.choice([0, 0, 0.01, 0.03, 0.08])
         self.seen = Counter()
+        self.requester = self.REQUESTER(world, Random(random.random()), self.seen)
+        self.progress = Progress(world, self.requester)
+        self.meddling = random.choice([0, 0.2, 0.6])
+        self.spells = random.choice([0.1, 0.4]) if not self.rate else random.choice([0, 0.1])
+        self.broken, self.broken_until, self.repair = None, None, None
+        self.may_post = True
         self.until = dict.fromkeys(["outage", "throttled", "database away", "disk full"], world.clock.now())
         self.late, self.taken_cents = [], 0
         world.before.append(self.before)
@@ -89,6 +101,7 @@ class Trouble:
             return None
         kind = self.random.choice(kinds)
         self.seen[kind] += 1
+        self.progress.disturb()
         return kind
 
     def a_while(self):
@@ -102,6 +115,11 @@ class Trouble:
         if operation in ("commit", "read"):
             kind = self.strikes(operation, "crash before a commit", "database away", "disk full")
         else:
+            assert self.may_post or self.world.kind_of(operation, params) != "post", (
+                "work was posted after a stop"
+            )
+            if self.random.random() < self.meddling / 15:
+                self.requester.act()
             kind = self.strikes(
                 operation, "crash before a call", "lost call", "late call", "outage", "throttled"
             )
@@ -171,19 +189,76 @@ class Trouble:
 
     def between_ticks(self):
         world = self.world
-        kind = self.strikes("SendBonus", "clock jump", "funds run out", "top-up", "pause", "resume", "edit")
-        state = world.status()["state"] if kind else None
+        kind = self.strikes("SendBonus", "clock jump", "funds run out", "top-up", "edit", "SIGTERM")
         if kind == "clock jump":
             world.local_clock.error = self.a_while() * self.random.choice([-1, 0, 1])
         elif kind == "funds run out":
             self.move_money(max(0, self.free_cents() - self.random.randint(0, self.MAX_CENTS_LEFT)))
         elif kind == "top-up":
             self.move_money(-self.taken_cents)
-        elif kind in ("pause", "resume") and state in ("running", "paused"):
-            world.set_state("paused" if kind == "pause" else "running")
         elif kind == "edit" and world.hits():
             with suppress(BadInput):
                 world.edit(pricing={"reward": self.random.choice(self.EDITED_REWARDS)})
+        elif kind == "SIGTERM":
+            world.shut_down()
+            self.stay_down()
+        self.break_or_repair()
+        while self.random.random() < self.meddling:
+            self.requester.act()
+
+    def stay_down(self):
+        self.requester.check_status_without_daemon()
+        self.pass_time(self.a_while())
+
+    def break_or_repair(self):
+        """One kind of call fails for hours, while the rest work."""
+        world, random = self.world, self.random
+        if self.broken and world.clock.now() >= self.broken_until:
+            self.repair()
+            self.broken = None
+        elif not self.broken and random.random() < self.spells:
+            self.broken = random.choice(["post", "post", "withdraw", "decide", "decide", "bonus", "read"])
+            ways = [(lost_reply(), False), (lost_reply(), True), (world.server_error(), False)]
+            ways += [(world.refusal(), False)] * 3 * (self.broken in ("decide", "bonus"))
+            error, after = random.choice(ways)
+            self.repair = world.break_calls(self.broken, error, after=after)
+            polls = random.choice([3, 10, 16])
+            self.broken_until = world.clock.now() + max(polls * world.settings.poll, timedelta(hours=2))
+            self.seen[f"only {self.broken} fails"] += 1
+
+    def after_tick(self, result):
+        """Stands for the odds and the alerts, which may fail."""
+        if self.random.random() < self.rate:
+            self.seen["the forecast fails"] += 1
+            raise FloatingPointError
+
+    def tick(self):
+        """Returns whether the campaign has ended."""
+        world = self.world
+        self.may_post = not self.requester.stopped
+        try:
+            if world.dead:
+                world.restart()
+            loop = world.loop
+            result = OwnedCampaign(loop, world.clock, after_tick=self.after_tick).tick()
+        except Crash:
+            self.stay_down()
+        except LostOwnership:
+            world.dead = True
+        except (StorageError, NothingPosted):
+            self.progress.disturb()
+            self.pass_time(world.settings.poll)
+        except FloatingPointError:
+            raise AssertionError("a failed forecast stopped the loop") from None
+        else:
+            if result.next_at is None:
+                return True
+            if self.taken_cents or any(map(self.lasts, self.until)):
+                self.progress.disturb()
+            self.progress.after_tick({self.broken})
+            self.pass_time(max(timedelta(0), min(result.next_at - loop._clock.now(), world.settings.poll)))
+        world.check_limits()
+        return False
 
     def free_cents(self):
         return self.world.emulator.balance_cents - self.world.emulator.held_cents
@@ -193,59 +268,39 @@ class Trouble:
         self.world.emulator.deposit(-cents)
 
     def call_off(self):
-        self.rate = 0
+        self.rate = self.meddling = self.spells = 0
+        if self.broken:
+            self.repair()
+            self.broken = None
         self.move_money(-self.taken_cents)
         self.pass_time(max(timedelta(minutes=5), max(self.until.values()) - self.world.clock.now()))
-        if self.world.status()["state"] == "paused":
-            self.world.set_state("running")
+        self.progress.disturb()
 
 
-def settle_by_hand(world):
-    """What an operator does about held payments: look each up in the marketplace's own records."""
-    paid = {(charge.kind, charge.assignment_id) for charge in world.emulator.charges}
-    with world.database.queries(world.id) as queries:
-        held = [
-            (each.id, (each.kind, each.assignment.external_id) in paid) for each in queries.payments("held")
-        ]
-    for number, was_paid in held:
-        held_payments.resolve(world.database, world.id, [number], "paid" if was_paid else "retry")
-    return len(held)
-
-
-def _weather(world, trouble, ticks):
-    for _ in range(ticks):
-        trouble.between_ticks()
-        try:
-            if world.dead:
-                world.restart()
-            loop = world.loop
-            result = loop.tick()
-        except Crash:
-            trouble.pass_time(trouble.a_while())
-        except LostOwnership:
-            world.dead = True
-        except (StorageError, NothingPosted):
-            trouble.pass_time(world.settings.poll)
-        else:
-            if result.next_at is None:
-                return
-            trouble.pass_time(max(timedelta(0), min(result.next_at - loop._clock.now(), world.settings.poll)))
-        world.check_limits()
-
-
-def see_through(world, trouble, hours, operator):
+def see_through(world, trouble, hours):
     """Runs the campaign through the trouble, and then in calm to its end."""
-    _weather(world, trouble, 22)
+    person = trouble.requester
+    for _ in range(22 if trouble.rate else 34):
+        trouble.between_ticks()
+        # An ended campaign goes on if a held payment is retried.
+        if trouble.tick() and not person.held():
+            break
     trouble.call_off()
+    person.resume()
     world.restart()
-    world.run(hours=hours)
-    if world.status()["state"] == "running":
-        world.set_state("settling", "stopped")
-    world.run()
-    # A held reward is paid by auto-approval in the end, and its bonus may then be held too.
-    while held := operator(world):
-        trouble.seen["payments held for a person"] += held
-        world.run()
+    give_up_at = world.clock.now() + timedelta(hours=hours)
+    # Some work is left for the marketplace to approve, where that does not take too many polls.
+    patient = (
+        world.loop.snapshot.rules.auto_approval < 30 * world.settings.poll and trouble.random.random() < 0.5
+    )
+    for _ in range(2000):
+        if trouble.tick() and not person.resolve_all():
+            return
+        if not patient:
+            person.review()
+        if world.clock.now() >= give_up_at and not person.stopped:
+            person.stop()
+    raise AssertionError("the campaign never ended")
 
 
 def run_one(seed, database, *, with_replay=False):
@@ -267,11 +322,12 @@ def run_one(seed, database, *, with_replay=False):
             sections["goal"] |= {"budget": "20.00"} if "budget" in sections["goal"] else {}
             world = World(Path(folder), database, **options, **sections)
         trouble = Trouble(world, random)
-        see_through(world, trouble, hours, settle_by_hand)
+        see_through(world, trouble, hours)
         status = world.audit(
             repeats_possible=switches.grant_lag_seconds > 0,
             fees_known=not (switches.fee_parts_rounded_apart and sections["qualifications"]["masters"]),
         )
+        trouble.requester.check_outcome(status)
         if with_replay:
             assert replay(database, world.id).first_difference is None, "the replay differs"
     with database.repository(writing=True) as repository:

@@ -2,7 +2,8 @@
 
 import csv
 import io
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from functools import cache
 
@@ -23,6 +24,7 @@ from agent.reports.status import status_of
 from agent.sandbox.crowd.workers import Worker
 from agent.sandbox.mturk.crowd import Crowd
 from agent.sandbox.mturk.emulator import READS, Emulator
+from agent.sandbox.mturk.errors import Refusal, request_error
 from agent.sandbox.mturk.in_process import attach
 from agent.sandbox.mturk.questions import parse_question
 from agent.sandbox.mturk.quirks import Switches
@@ -30,8 +32,18 @@ from agent.services import submit
 from agent.task_pages.bundle import item_pages
 from tests.support import audit
 from tests.support.files import merged, write_campaign
+from tests.support.terminal import run_command
 
 START = datetime(2027, 1, 4, tzinfo=UTC)
+_KINDS = {
+    "CreateHITWithHITType": "post",
+    "UpdateExpirationForHIT": "withdraw",
+    "ApproveAssignment": "decide",
+    "RejectAssignment": "decide",
+    "SendBonus": "bonus",
+    "GetHIT": "read",
+    "ListReviewableHITs": "read",
+}
 
 
 class Crash(BaseException):
@@ -40,6 +52,21 @@ class Crash(BaseException):
 
 def lost_reply():
     return ReadTimeoutError(endpoint_url="http://127.0.0.1")
+
+
+@dataclass(frozen=True)
+class Work:
+    """A submission, as the marketplace's own site shows it."""
+
+    id: str
+    worker: str
+    items: list[str]
+    verdict: str | None
+    payable: bool
+    """Whether it can be approved as it stands."""
+    reward_paid: bool
+    bonus_cents: int
+    bonus_paid: bool
 
 
 class Skewed:
@@ -97,13 +124,14 @@ class World:
         self.campaign = load_campaign(write_campaign(folder, **sections))
         settings = self.settings = self.campaign.settings
         fees = settings.marketplace.fees != "none"
-        self.emulator = Emulator(
-            self.clock, balance_cents=balance, fees=fees, switches=switches or Switches()
-        )
+        self.switches = switches or Switches()
+        self.emulator = Emulator(self.clock, balance_cents=balance, fees=fees, switches=self.switches)
         if habits:
             market = truth or market_of(settings.market, settings.work[0].seconds_per_item, START)
             Crowd(self.emulator, market, seed=seed, habits=habits, known=(known := {}))
         self.before, self.after, self.sent, self.auditing = [], [], [], True
+        self.rejected = set()
+        """The submissions that a person has said to reject."""
         self.id = self._take_in()
         self.restart()
         if habits and settings.quality:
@@ -179,6 +207,27 @@ class World:
 
         (self.after if after else self.before).append(hook)
 
+    def kind_of(self, operation, params):
+        """What a call is for: "post", "withdraw", "decide", "bonus", "read", or None."""
+        return _KINDS.get(operation)
+
+    def refusal(self):
+        return request_error("InvalidAssignmentState", "This cannot be done.")
+
+    def server_error(self):
+        return Refusal("ServiceFault", "Try again.", status=500)
+
+    def break_calls(self, kind, error, *, after=False):
+        """Fails every call of the kind, until the function that is returned is called."""
+
+        def hook(operation, params):
+            if self.kind_of(operation, params) == kind:
+                raise error
+
+        hooks = self.after if after else self.before
+        hooks.append(hook)
+        return lambda: hooks.remove(hook)
+
     @property
     def writes(self):
         return [operation for operation in self.sent if operation not in READS]
@@ -206,6 +255,9 @@ class World:
             )
         assert duration or result.next_at is None, "the campaign never ended"
         return result
+
+    def command(self, *arguments):
+        return run_command(self, *arguments)
 
     def set_state(self, state, ending=None):
         with self.database.transaction(self.id) as uow:
@@ -256,6 +308,58 @@ class World:
             self.loop._clock.head_for(result.next_at)
         raise AssertionError("the campaign never ended")
 
+    def at_work(self):
+        return sum(hit.in_progress for hit in self.hits())
+
+    # The marketplace's own site
+
+    fee_rounding_cents = 1
+
+    @property
+    def rejection_frees_slot(self):
+        return self.switches.rejection_frees_slot
+
+    def work(self):
+        paid = {(charge.assignment_id, charge.kind) for charge in self.emulator.charges}
+        return [
+            Work(
+                each.assignment_id,
+                each.worker_id,
+                audit.item_ids(each.fields),
+                {"Approved": "approved", "Rejected": "rejected"}.get(each.status),
+                each.status == "Submitted",
+                (each.assignment_id, "reward") in paid,
+                audit.bonus_cents(each.description),
+                (each.assignment_id, "bonus") in paid,
+            )
+            for each in audit.ours(self.emulator)
+        ]
+
+    def _on_site(self, operation, **params):
+        """Returns whether the marketplace allowed it."""
+        with suppress(Refusal):
+            self.emulator.call(operation, params)
+            return True
+        return False
+
+    def decide_on_site(self, work, verdict):
+        if verdict == "approved":
+            return self._on_site("ApproveAssignment", AssignmentId=work.id)
+        return self._on_site("RejectAssignment", AssignmentId=work.id, RequesterFeedback="Not usable.")
+
+    def pay_bonus_on_site(self, work):
+        amount = f"{work.bonus_cents / 100:.2f}"
+        return self._on_site(
+            "SendBonus", WorkerId=work.worker, AssignmentId=work.id, BonusAmount=amount, Reason="Owed."
+        )
+
+    def withdraw_on_site(self, hit):
+        return self._on_site("UpdateExpirationForHIT", HITId=hit.id, ExpireAt=0)
+
+    def shut_down(self):
+        """As at SIGTERM."""
+        self.dead = True
+
     # Results
 
     def status(self, *, odds=False):
@@ -280,10 +384,14 @@ class World:
         audit.check_limits(self.emulator, self.settings)
 
     def audit(self, *, repeats_possible=False, fees_known=True):
-        """Checks the promises of a campaign that has ended, and returns its status."""
+        """Checks the promises once the campaign has ended. Returns its status."""
         status = self.status()
         self.check_limits()
-        audit.check_no_excess(self.emulator, self.most_answers, repeats_possible=repeats_possible)
-        audit.check_settled(self.emulator, self.export()[0], status["spent_cents"] if fees_known else None)
+        audit.check_no_excess(
+            self.emulator, self.most_answers, self.rejected, repeats_possible=repeats_possible
+        )
+        audit.check_settled(
+            self.emulator, self.export()[0], status["spent_cents"] if fees_known else None, self.rejected
+        )
         assert status["owed_cents"] == 0
         return status

@@ -6,6 +6,7 @@ from contextlib import ExitStack, contextmanager
 
 import structlog
 
+from agent.daemon.advisory import advisory
 from agent.daemon.runner import Runner
 from storage.database import Database
 
@@ -23,6 +24,11 @@ def monitored(runner: Runner, database: Database, address: str | None) -> Iterat
             from agent.daemon.monitoring.webhook import Webhook
 
             webhook = Webhook(url, database)
-            runner.daemon.every(1.0, lambda: webhook.announce(list(runner.campaign_ids)))
-            stack.callback(webhook.announce, runner.campaign_ids, last_chance=True)
+
+            @advisory("webhook")
+            def announce(last_chance: bool = False) -> None:
+                webhook.announce(list(runner.campaign_ids), last_chance=last_chance)
+
+            runner.daemon.every(1.0, announce)
+            stack.callback(announce, last_chance=True)
         yield

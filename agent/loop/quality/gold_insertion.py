@@ -13,13 +13,13 @@ class GoldInserter:
 
     def __init__(self, uow: UnitOfWork, batch: BatchRow, hits: Sequence[Hit], share: float) -> None:
         self._campaign, self._share = uow.campaign, share
-        gold = quality_queries.gold_items(uow, batch) if share else []
+        gold = quality_queries.gold_items(uow, batch)
         # The least used is taken first, from the end.
         self._free = sorted(
             (item for item in gold if item.needed and not item.reserved), key=lambda item: item.needed
         )
         self._all, self._gold = batch.answers_done, batch.gold_done
-        for hit in hits if share else ():
+        for hit in hits:
             open_slots = hit.in_progress if hit.retired_at else hit.slots - hit.submitted
             self._all += open_slots * len(hit.item_numbers)
             self._gold += open_slots * sum(number > batch.items for number in hit.item_numbers)

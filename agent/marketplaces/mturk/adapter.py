@@ -10,6 +10,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from datetime import UTC, datetime
 from functools import lru_cache
+from typing import Any
 
 import structlog
 
@@ -59,6 +60,9 @@ class MTurk:
             return parse_cents(self._api.call("get_account_balance")["AvailableBalance"])
         except (KeyError, ValueError):
             raise self._api.silent("it gave no balance") from None
+
+    def check_clock(self) -> None:
+        self._api.check_time()
 
     def post(self, orders: Sequence[Order]) -> Iterator[PostedHit]:
         for order in orders:
@@ -203,14 +207,25 @@ class MTurk:
         return self._decide(submission_id, "approved", "approve_assignment")
 
     def reject(self, submission_id: str, reason: str) -> Verdict:
+        # Sources do not settle whether a rejection puts its slot back on offer, where nothing would watch it.
+        if hit_id := self._assignment(submission_id).get("HITId"):
+            with suppress(AlreadySent, MTurkError):
+                self._api.call("update_expiration_for_hit", HITId=hit_id, ExpireAt=_AT_ONCE)
         return self._decide(submission_id, "rejected", "reject_assignment", RequesterFeedback=reason)
+
+    def verdict_on(self, submission_id: str) -> Verdict | None:
+        with suppress(MTurkError):
+            return VERDICTS.get(self._assignment(submission_id).get("AssignmentStatus", ""))
+        return None
+
+    def _assignment(self, submission_id: str) -> dict[str, Any]:
+        return dict(self._api.call("get_assignment", AssignmentId=submission_id).get("Assignment", {}))
 
     def _decide(self, submission_id: str, wanted: Verdict, operation: str, **more: str) -> Verdict:
         try:
             self._api.call(operation, None, AssignmentId=submission_id, **more)
         except MTurkError:
-            assignment = self._api.call("get_assignment", AssignmentId=submission_id).get("Assignment", {})
-            if (verdict := VERDICTS.get(assignment.get("AssignmentStatus", ""))) is None:
+            if (verdict := self.verdict_on(submission_id)) is None:
                 raise
             return verdict
         return wanted

@@ -34,6 +34,10 @@ class MTurkRules:
     reprices_in_place = False
     embeds_page = False
     notes: tuple[str, ...] = ()
+    without_daemon = (
+        "The HITs on offer stay there at their present price. No more are posted, and work is paid only by "
+        "auto-approval, without its bonus."
+    )
 
     def __init__(self, qualifications: Qualifications, *, charged: bool = True) -> None:
         self._qualifications = qualifications

@@ -6,6 +6,7 @@ many places as its tasks have free slots, and the task server binds a slot to ea
 
 import zlib
 from collections.abc import Iterator, Sequence
+from functools import partial
 from itertools import groupby
 
 from agent.marketplaces.interface import (
@@ -33,7 +34,8 @@ from storage.prolific.tables import TaskPage
 class Prolific:
     def __init__(self, account: Account) -> None:
         self._account, self._studies, payer = account, StudyManager(account), Payer(account)
-        self.approve, self.reject = payer.approve, payer.reject
+        self.approve, self.reject, self.verdict_on = payer.approve, payer.reject, payer.verdict_on
+        self.check_clock = account.api.check_time
         self.send_bonus, self.has_paid = payer.send_bonus, payer.has_paid
         self.pause_all = self._studies.pause_all
         self._troubled = True
@@ -51,11 +53,14 @@ class Prolific:
         self._account.api.check_time()
         reports, problem = settle(self._account, hits), None
         # Places that have come back are offered again. If that fails, the loop must still withdraw and pay.
-        try:
-            self._studies.sync_places(opening=True)
-            blocklist.update(self._account)
-        except MarketplaceError as error:
-            problem = f"The studies could not be brought in line with the work on offer. {error}"
+        for update in (
+            partial(self._studies.sync_places, opening=True),
+            partial(blocklist.update, self._account),
+        ):
+            try:
+                update()
+            except MarketplaceError as error:
+                problem = f"The studies could not be brought in line with the work on offer. {error}"
         if problem or self._troubled:
             with self._account.store() as store:
                 self._account.alert(store, "studies", problem)

@@ -34,7 +34,7 @@ def bar(account: Account, workers: Sequence[str]) -> None:
 
 def update(account: Account) -> None:
     settings = account.settings
-    several = settings.quality or any(work.answers_per_item > 1 for work in settings.work)
+    several = any(map(settings.needs_distinct_workers, settings.work))
     with account.store() as store:
         stored = store.blocklist()
         members, perhaps = set(stored.members), set(stored.perhaps_members)

@@ -6,7 +6,7 @@ from datetime import timedelta
 
 from agent.marketplaces.interface import AlreadySent, Bonus, Overdue, Refused, Unavailable, Verdict
 from agent.marketplaces.prolific.account import Account
-from agent.marketplaces.prolific.api import Throttled, Unreached
+from agent.marketplaces.prolific.api import NotFound, Throttled, Unreached
 from agent.marketplaces.prolific.schemas import BulkBonus, SubmissionState
 from agent.marketplaces.prolific.statuses import AWAITING_REVIEW, RETURNED, VERDICTS
 from agent.marketplaces.prolific.sync import update_participation
@@ -50,6 +50,11 @@ class Payer:
         return self._decide(
             submission_id, {"action": "REJECT", "message": message, "rejection_category": "OTHER"}
         )
+
+    def verdict_on(self, submission_id: str) -> Verdict | None:
+        with suppress(NotFound):
+            return VERDICTS.get(self._read(submission_id).status)
+        return None
 
     def _read(self, submission_id: str) -> SubmissionState:
         return self._api.call(SubmissionState, "GET", f"submissions/{submission_id}/")

@@ -42,6 +42,10 @@ class ProlificRules:
     levers: frozenset[Lever] = frozenset(["reward", "bonus", "bundle"])
     reprices_in_place = False
     embeds_page = False
+    without_daemon = (
+        "Its task pages are down, so no work is being done or paid. "
+        "The daemon pauses its studies as it exits: after a crash, check on Prolific that they are paused."
+    )
 
     def __init__(self, settings: Settings) -> None:
         config = config_of(settings)

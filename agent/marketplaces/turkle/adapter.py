@@ -41,6 +41,9 @@ class Turkle(PaidByPayroll):
         """The title states any bonus. Turkle trims a name, and this must equal what it gives back."""
         return f"{self._settings.money(listing.reward_cents)} a task: {listing.title}".strip()
 
+    def check_clock(self) -> None:
+        self._api.call("GET", "")
+
     def observe(self, hits: Sequence[KnownHit], *, thorough: bool) -> Iterator[Report]:
         return self._watcher.observe(hits, thorough=thorough)
 

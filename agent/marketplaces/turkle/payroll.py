@@ -10,6 +10,9 @@ class PaidByPayroll:
         """There is no account, which `Connection.has_funds` says."""
         return 0
 
+    def verdict_on(self, submission_id: str) -> Verdict | None:
+        return None
+
     def approve(self, submission_id: str) -> Verdict:
         return "approved"
 

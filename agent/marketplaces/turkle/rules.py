@@ -35,6 +35,7 @@ class TurkleRules:
     shortest_interval = timedelta(0)
     reprices_in_place = True
     embeds_page = True
+    without_daemon = "The tasks on offer stay there at their present price, and no more are posted."
 
     def __init__(self, config: TurkleSettings, qualifications: Qualifications) -> None:
         self._expire_every = config.expire_every

@@ -142,6 +142,9 @@ class TurkleEmulator(PaidByPayroll):
         if self._batches[listing.work_title].shown != terms:
             self.step("show", {"batch": listing.work_title, "terms": terms})
 
+    def check_clock(self) -> None:
+        return
+
     def observe(self, hits: Sequence[KnownHit], *, thorough: bool) -> Iterator[Report]:
         self._timeline.run_until(self.clock.now().timestamp())
         for hit in hits:

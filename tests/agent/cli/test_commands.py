@@ -22,6 +22,7 @@ def table(text):
     return list(csv.DictReader(io.StringIO(text, newline="")))
 
 
+@pytest.mark.slow
 def test_a_new_user_gets_from_init_to_answers(cli, tmp_path):
     assert cli("init", "reviews").code == 0
     assert "Expected cost" in cli("plan", "reviews/campaign.toml").out
@@ -146,6 +147,7 @@ def test_help_loads_neither_scipy_nor_boto3():
 
 
 @pytest.mark.parametrize("own_template", [True, False])
+@pytest.mark.slow
 def test_init_builds_a_campaign_around_the_users_own_files(cli, tmp_path, own_template):
     rows = "".join(f"00{n};café {n}\r\n" for n in range(300))
     (tmp_path / 'my "list".csv').write_text(f"Code;Shop & name\r\n{rows}", encoding="utf-16")

@@ -69,6 +69,7 @@ def test_a_failure_to_collect_is_an_error_reply_and_no_more(site, tmp_path, monk
     assert 'finishthem_ticks_total{campaign="job"} 3.0' in get(site, "/metrics")[1]
 
 
+@pytest.mark.slow
 def test_a_collection_that_hangs_holds_up_neither_health_nor_exit():
     script = """
 import socket, threading, types, httpx

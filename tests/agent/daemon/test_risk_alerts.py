@@ -1,5 +1,7 @@
 import re
 
+import pytest
+
 from agent.daemon.risk_alerts import RiskMonitor
 from agent.sandbox.mturk.crowd import PAPER
 from policies.market import Arrivals, LogitTake, Market
@@ -30,6 +32,7 @@ def slow_world(make_world, share, **more):
     )
 
 
+@pytest.mark.slow
 def test_a_deadline_that_slips_is_reported_early_and_the_advice_saves_it(make_world):
     world = slow_world(make_world, 0.03)
     hour, message = first_warning(world, 12)
@@ -45,6 +48,7 @@ def test_a_cap_that_stands_in_the_way_is_named(make_world):
     assert "Raising max_spend" in message
 
 
+@pytest.mark.slow
 def test_a_market_that_is_as_forecast_raises_no_alarm(make_world):
     assert first_warning(slow_world(make_world, 1), 12) == (None, None)
 

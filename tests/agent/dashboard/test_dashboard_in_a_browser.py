@@ -43,6 +43,7 @@ def world(sqlite_world):
     return world
 
 
+@pytest.mark.slow
 def test_the_page_keeps_itself_up_to_date_and_says_when_it_cannot(world, serve, page):
     url = serve(Access.of("127.0.0.1", {TOKEN_VARIABLE: TOKEN}))
     page.clock.install()

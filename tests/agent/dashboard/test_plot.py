@@ -52,7 +52,7 @@ def test_it_stops_when_time_runs_out_and_says_what_is_missing(tmp_path):
     assert "7h 30m Not worked out in the time allowed" in words(plot_page(found, svg=False))
 
 
-@pytest.mark.parametrize(("output", "mend"), [("plot.png", "must end in"), ("task.html", "is not a report")])
+@pytest.mark.parametrize(("output", "fix"), [("plot.png", "must end in"), ("task.html", "is not a report")])
 def test_a_bad_file_name_is_refused_before_any_planning(cli, tmp_path, output, fix):
     result = cli("plan", write_campaign(tmp_path), "--plot", output)
     assert (result.code, result.out) == (2, "") and fix in result.err

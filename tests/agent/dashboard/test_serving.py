@@ -76,6 +76,7 @@ def test_a_port_that_is_taken(cli):
     assert result.code == 2 and "Choose another port" in result.err
 
 
+@pytest.mark.slow
 def test_the_command_serves_until_it_is_stopped_and_never_prints_the_token(tmp_path, monkeypatch, client):
     monkeypatch.setenv(TOKEN_VARIABLE, TOKEN)
     command = [*COMMAND, "serve", "--port", "0", "--db", tmp_path / "none.db"]

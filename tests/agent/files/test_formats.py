@@ -217,9 +217,9 @@ def test_a_named_code_page_is_used_unless_the_file_shows_otherwise(tmp_path, tex
 @pytest.mark.parametrize(
     ("limit", "most", "message"),
     [
-        ("MOST_ROWS", 2, "line 4: the table is over the limit of 2 rows"),
-        ("MOST_COLUMNS", 1, "line 2: the table is over the limit of 1 columns"),
-        ("MOST_CELLS", 3, "line 3: the table is over the limit of 3 cells"),
+        ("MAX_ROWS", 2, "line 4: the table is over the limit of 2 rows"),
+        ("MAX_COLUMNS", 1, "line 2: the table is over the limit of 1 columns"),
+        ("MAX_CELLS", 3, "line 3: the table is over the limit of 3 cells"),
     ],
 )
 def test_a_table_over_a_limit_is_refused_where_it_passes_it(tmp_path, monkeypatch, limit, most, message):

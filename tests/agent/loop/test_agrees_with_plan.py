@@ -8,6 +8,8 @@ from agent.sandbox.mturk.crowd import PAPER
 from tests.support.files import write_campaign
 from tests.support.whole_loop import run_once
 
+pytestmark = pytest.mark.slow
+
 # A low penalty makes lateness common enough to measure.
 SMALL = {
     "items": 7,

@@ -1,13 +1,19 @@
-"""A quick set of the fault simulation, and proof that it can fail. `make soak` runs 10,000."""
+"""A quick set of the fault simulation, and proof that it can fail. `make soak` runs it at length."""
 
-from contextlib import closing
+from contextlib import closing, nullcontext
 from dataclasses import replace
 
 import pytest
 
+from agent.loop import posting
+from agent.loop.actions import Actions
 from agent.marketplaces.mturk.api import Api
 from agent.marketplaces.mturk.polling import Watcher
+from agent.state import lifecycle
+from agent.state.lifecycle import Event
 from storage.database import MEMORY, Database
+from storage.ledger import Ledger
+from storage.queries.campaign import CampaignQueries
 from tests.support.faults import run_one
 
 
@@ -17,12 +23,13 @@ def memory():
         yield database
 
 
-@pytest.mark.parametrize("first", [0, 15])
+@pytest.mark.parametrize("first", [0, pytest.param(15, marks=pytest.mark.slow)])
 def test_the_promises_hold_under_faults(memory, first):
     seen = [run_one(seed, memory, with_replay=seed % 3 == 0) for seed in range(first, first + 15)]
     assert all(any(each[kind] for each in seen) for kind in ("answers", "lost reply", "crash after a call"))
 
 
+@pytest.mark.slow
 def test_the_promises_hold_under_faults_on_each_engine(database):
     assert sum(run_one(seed, database)["answers"] for seed in range(100, 105)) > 0
 
@@ -40,23 +47,26 @@ def without_token(monkeypatch, operation):
 
 def first_violation(database):
     with pytest.raises(AssertionError) as raised:  # noqa: PT012
-        for seed in range(300):
+        for seed in range(1000):
             run_one(seed, database)
     return str(raised.value)
 
 
+@pytest.mark.slow
 def test_it_turns_red_without_the_token_on_a_post(memory, monkeypatch):
     without_token(monkeypatch, "create_hit_with_hit_type")
     assert first_violation(memory).startswith(
-        ("an item was bought more", "work done and on offer could pass")
+        ("an item was bought more", "work done and on offer could pass", "an answer was lost")
     )
 
 
+@pytest.mark.slow
 def test_it_turns_red_without_the_token_on_a_bonus(memory, monkeypatch):
     without_token(monkeypatch, "send_bonus")
     assert first_violation(memory).startswith("a payment was made twice")
 
 
+@pytest.mark.slow
 def test_it_turns_red_without_the_wait_for_accepted_work(memory, monkeypatch):
     state = Watcher._state
 
@@ -66,5 +76,81 @@ def test_it_turns_red_without_the_wait_for_accepted_work(memory, monkeypatch):
 
     monkeypatch.setattr(Watcher, "_state", impatient)
     assert first_violation(memory).startswith(
-        ("an item was bought more", "work done and on offer could pass", "submitted work was not approved")
+        (
+            "an item was bought more",
+            "work done and on offer could pass",
+            "submitted work was not approved",
+            "an answer was lost",
+        )
     )
+
+
+def post_first_and_stop_at_a_failure(monkeypatch):
+    carry_out = Actions.carry_out
+
+    def in_one_attempt(self, tick, quality, *, thorough):
+        with tick.attempt():
+            posting.resend(tick, self.resends)
+            posting.post(tick, self.fresh)
+            carry_out(replace(self, resends=(), fresh=()), tick, quality, thorough=thorough)
+
+    monkeypatch.setattr(Actions, "carry_out", in_one_attempt)
+
+
+def ignore_a_stop_while_settling(monkeypatch):
+    _, *rest = lifecycle._TRANSITIONS[Event.STOP]
+    monkeypatch.setitem(lifecycle._TRANSITIONS, Event.STOP, (lifecycle._OPEN, *rest))
+
+
+def take_a_paid_bonus_for_approval(monkeypatch):
+    record_paid, retry = Ledger.record_paid, Ledger.retry
+
+    def approving(self, payment, at):
+        record_paid(self, payment, at)
+        payment.assignment.verdict = "approved"
+
+    def keeping_the_verdict(self, payment):
+        verdict = payment.assignment.verdict
+        retry(self, payment)
+        payment.assignment.verdict = verdict
+
+    monkeypatch.setattr(Ledger, "record_paid", approving)
+    monkeypatch.setattr(Ledger, "retry", keeping_the_verdict)
+
+
+def let_the_forecast_raise(monkeypatch):
+    monkeypatch.setattr("agent.daemon.scheduler.advisory", lambda *_, **__: nullcontext())
+
+
+def miss_rejections_on_the_site(monkeypatch):
+    find = CampaignQueries.newly_rejected
+    monkeypatch.setattr(
+        CampaignQueries, "newly_rejected", lambda self: [work for work in find(self) if work.rejection]
+    )
+
+
+def say_nothing_of_a_late_rejection(monkeypatch):
+    monkeypatch.setattr("agent.loop.rejections._report_too_late", lambda *_: None)
+
+
+def assume_a_daemon(monkeypatch):
+    monkeypatch.setattr("agent.reports.status.without_daemon", lambda _: None)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("remove_fix", "violations"),
+    [
+        (post_first_and_stop_at_a_failure, ("work stayed unpaid", "work stayed on offer")),
+        (ignore_a_stop_while_settling, ("work was posted after a stop",)),
+        (take_a_paid_bonus_for_approval, ("submitted work was not approved", "work stayed unpaid")),
+        (let_the_forecast_raise, ("a failed forecast stopped the loop",)),
+        (miss_rejections_on_the_site, ("the items done are not", "money is set aside for nothing")),
+        (say_nothing_of_a_late_rejection, ("a late rejection was not reported",)),
+        (assume_a_daemon, ("status hides that no daemon",)),
+    ],
+    ids=lambda value: getattr(value, "__name__", ""),
+)
+def test_it_turns_red_without_each_fix_to_the_money_path(memory, monkeypatch, remove_fix, violations):
+    remove_fix(monkeypatch)
+    assert first_violation(memory).startswith(violations)

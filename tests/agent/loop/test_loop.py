@@ -53,6 +53,7 @@ def test_supply_is_topped_up_between_price_changes(make_world):
     assert "UpdateExpirationForHIT" not in world.sent
 
 
+@pytest.mark.slow
 def test_supply_keeps_up_with_a_market_30_times_as_busy_as_forecast(make_world):
     truth = Market(Arrivals((9000,)), LogitTake(15, -0.39, 2000))
     sections = {

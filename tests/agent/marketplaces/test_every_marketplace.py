@@ -2,7 +2,6 @@
 
 import re
 from collections import Counter
-from contextlib import closing
 from itertools import pairwise
 from pathlib import Path
 
@@ -12,30 +11,8 @@ import agent
 from agent.marketplaces.interface import Unavailable
 from agent.services import review
 from agent.services.replay import replay
-from storage.database import MEMORY, Database
 from tests.support import world as mturk_world
-from tests.support.files import merged
-from tests.support.prolific import world as prolific_world
-from tests.support.turkle import world as turkle_world
-from tests.support.turkle.world import turkle  # noqa: F401
-
-# With nobody working, the policy raises this offer hour by hour.
-CAMPAIGN = {
-    "items": 4,
-    "work": {"seconds_per_item": 30},
-    "goal": {"deadline": "8h", "interval": "1h", "confidence": 0.99},
-    "pricing": {"reward": ["0.15", "0.25", "0.40", "0.80"]},
-    "market": {"arrivals": 600},
-    "marketplace": {"poll": "20m"},
-}
-
-
-@pytest.fixture(params=["mturk", "prolific", "turkle"])
-def make(request, tmp_path):
-    extra = [request.getfixturevalue("turkle")] if request.param == "turkle" else []
-    kind = {"mturk": mturk_world, "prolific": prolific_world, "turkle": turkle_world}[request.param].World
-    with closing(Database(MEMORY)) as database:
-        yield lambda **changes: kind(tmp_path, database, *extra, **merged(CAMPAIGN, changes))
+from tests.support.every_marketplace import make, turkle  # noqa: F401
 
 
 def reward(world):
@@ -135,6 +112,7 @@ def test_a_missed_deadline_leaves_nothing_on_offer_and_the_price_kept_its_pace(m
     assert all(later - earlier >= rules.shortest_interval * 0.999 for earlier, later in pairwise(changes))
 
 
+@pytest.mark.slow
 def test_the_cap_holds_when_the_policy_wants_more(make):
     world = make(limits={"max_spend": "2.40"}, market={"arrivals": 100})
     world.tick()

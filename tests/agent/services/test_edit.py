@@ -7,6 +7,7 @@ from agent.services.replay import replay
 ONE_PRICE = {"market": {"arrivals": 10**7}, "pricing": {"reward": "0.10"}}
 
 
+@pytest.mark.slow
 def test_a_later_deadline_revives_a_campaign_that_missed_its_own(make_world):
     world = make_world(items=3, **ONE_PRICE)
     world.tick()
@@ -30,6 +31,7 @@ def test_hits_that_lapse_at_the_old_deadline_are_posted_again(make_world):
     assert len(world.on_offer()) == 3
 
 
+@pytest.mark.slow
 def test_an_earlier_deadline_raises_the_offer_and_the_whole_run_replays(make_world):
     world = make_world(items=20, goal={"deadline": "24h"}, habits=Habits(), seed=1)
     world.run(hours=1)

@@ -104,6 +104,7 @@ def test_work_that_nobody_reviews_is_paid_with_its_bonus_and_never_rejected(worl
     assert world.audit()["state"] == "finished"
 
 
+@pytest.mark.slow
 def test_a_rehearsal_waits_for_the_reviewer(cli, tmp_path):
     file = write_campaign(tmp_path, items=3, work={"review": "manual"}, marketplace={"poll": "30m"})
     with started("run", file, log=tmp_path / "log", cwd=tmp_path) as daemon:

@@ -116,7 +116,7 @@ def test_people_get_a_table_of_accuracy(cli, tmp_path, pets):
 
 
 @pytest.mark.parametrize(
-    ("text", "complaint"),
+    ("text", "validation_error"),
     [
         ("item,answer\n1,a", "no worker column"),
         ("item,worker,answer\n1,w,", "no answers"),

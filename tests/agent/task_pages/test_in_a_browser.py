@@ -126,6 +126,7 @@ def click_on(frame, label):
     ("count", "embedded"), [(1, False), (2, False), (1, True)], ids=["alone", "bundle", "in"]
 )
 @pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.slow
 def test_a_template_works_unchanged(desk, kind, count, embedded):
     frames = desk.open(template_of(kind), count, embedded=embedded)
     more = {"tags": "a|b"} if kind == "radio_groups" else {}

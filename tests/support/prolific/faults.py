@@ -12,10 +12,9 @@ from agent.errors import BadInput
 from agent.sandbox.mturk.crowd import Habits
 from agent.sandbox.prolific.crowd import Mistakes
 from agent.sandbox.prolific.records import Refusal, Switches
-from agent.services import held_payments
 from agent.services.replay import replay
 from policies.market import Arrivals, LogitTake, Market
-from tests.support import faults
+from tests.support import faults, requester
 from tests.support.prolific.audit import lost_its_place
 from tests.support.prolific.world import OPENING, World
 
@@ -56,12 +55,25 @@ def random_campaign(random):
     return sections, hours
 
 
+class Requester(requester.Requester):
+    def _pay_reward(self, work):
+        """Only a person can settle one with no answers, or a returned one whose bonus had no reply."""
+        submission = self.world.workspace.submissions[work.id]
+        if submission.status == "RETURNED":
+            return bool(work.items) and self.world.pay_bonus_on_site(work, submission.study.reward_cents)
+        if work.payable and not work.items:
+            return self.world.decide_on_site(work, "approved")
+        return super()._pay_reward(work)
+
+
 class Trouble(faults.Trouble):
+    REQUESTER = Requester
     MAX_CENTS_LEFT = 90
     EDITED_REWARDS = (["0.23", "0.37"], "0.28")
 
     def __init__(self, world, random):
         super().__init__(world, random)
+        self.no_work = NoWorkCheck(world, self.seen)
         # A participant's luck is kept apart, since they come at times of their own.
         luck = Random(random.random())
         world.unreachable = lambda: (
@@ -76,6 +88,16 @@ class Trouble(faults.Trouble):
             return None
         return super().strikes("SendBonus" if operation in SPENDING else operation, *kinds)
 
+    def after_tick(self, result):
+        with self.world.database.queries(self.world.id) as queries:
+            if not {"marketplace", "studies"} & queries.alerts.keys():
+                self.no_work.tick_was_clean(self._began)
+        super().after_tick(result)
+
+    def tick(self):
+        self._began = self.world.clock.now()
+        return super().tick()
+
     def deliver_late_calls(self, until=None):
         while self.late and not self.world.in_transaction:
             with suppress(Refusal):
@@ -85,24 +107,47 @@ class Trouble(faults.Trouble):
         return self.world.workspace.available_cents
 
 
-def settle_by_hand(world):
-    """What an operator does about held payments, with Prolific's own records open."""
-    workspace = world.workspace
-    with world.database.queries(world.id) as queries:
-        held = [
-            (each.id, each.kind, each.assignment.external_id, each.amount_cents)
-            for each in queries.payments("held")
-        ]
-    for number, kind, submission_id, cents in held:
-        work = workspace.submissions[submission_id]
-        paid = sum(each.amount_cents for each in workspace.charges if each.submission_id == submission_id)
-        if kind == "reward" and work.status == "AWAITING REVIEW" and not work.answers:
-            workspace.approve(work)
-        elif kind == "reward" and work.status == "RETURNED" and not paid:
-            workspace.pay_bonuses([(work, paid := cents)])
-        was_paid = paid >= cents + work.study.reward_cents * (kind == "bonus")
-        held_payments.resolve(world.database, world.id, [number], "paid" if was_paid else "retry")
-    return len(held)
+class NoWorkCheck:
+    """Someone who arrives to no work must do so for one of the causes that docs/prolific.md names."""
+
+    def __init__(self, world, seen):
+        self.world, self.seen, self.unexcused = world, seen, []
+        self._freed_at = {}
+        """When each submission gave Prolific its place back, while its slot stayed taken."""
+        self._clean_ticks = []
+        self._workspace = world.workspace
+        self._workspace.watchers.append(self._note_freed_places)
+        world.browser.on_no_work = self._judge
+
+    def tick_was_clean(self, began):
+        self._clean_ticks.append((began.timestamp(), self.world.clock.now().timestamp()))
+
+    def _note_freed_places(self):
+        for work in self._workspace.submissions.values():
+            finished_late = work.timed_out and work.completed_at
+            if lost_its_place(work) or finished_late or work.status == "REJECTED":
+                self._freed_at.setdefault(work, self._workspace.timeline.now)
+
+    def _judge(self, submission_id):
+        arrival = self._workspace.submissions[submission_id]
+        # A clean tick closes the places that were freed before it began. A reservation lasts ten minutes.
+        seen_to = max(
+            (began for began, ended in self._clean_ticks if ended < arrival.started_at - 600), default=0
+        )
+        terms = arrival.study.fields["name"], arrival.study.reward_cents
+        earlier = [work for work in self._workspace.submissions.values() if work is not arrival]
+        if any(
+            at >= seen_to and (work.study.fields["name"], work.study.reward_cents) == terms
+            for work, at in self._freed_at.items()
+        ):
+            self.seen["no work: a place was freed since the last clean poll"] += 1
+        elif self.world.settings.needs_distinct_workers(self.world.settings.work[0]) and any(
+            work.participant == arrival.participant and (work.answers or work.status != "RETURNED")
+            for work in earlier
+        ):
+            self.seen["no work: had answered all that was free"] += 1
+        else:
+            self.unexcused.append(submission_id)
 
 
 def run_one(seed, database, *, with_replay=False):
@@ -118,7 +163,7 @@ def run_one(seed, database, *, with_replay=False):
     mistakes = Mistakes(
         0.4, 0.2, never_finish=careless, return_afterwards=careless, skip_the_work=careless / 2
     )
-    options = {"habits": habits, "slips": mistakes, "truth": truth, "seed": seed, "switches": switches}
+    options = {"habits": habits, "mistakes": mistakes, "truth": truth, "seed": seed, "switches": switches}
     with tempfile.TemporaryDirectory() as folder:
         try:
             world = World(Path(folder), database, name=f"job{seed}", **options, **sections)
@@ -134,21 +179,15 @@ def run_one(seed, database, *, with_replay=False):
 
 
 def _see_through(world, trouble, hours, with_replay):
-    faults.see_through(world, trouble, hours, settle_by_hand)
+    faults.see_through(world, trouble, hours)
     status = world.audit()
-    everyone = world.workspace.submissions.values()
-    # One who completes after timing out has lost the place all the same.
-    lapsed = sum(bool(lost_its_place(work) or (work.answers and work.timed_out)) for work in everyone)
-    if not lapsed and world.most_answers == 1:
-        assert not world.browser.without_work, "a participant arrived to no work"
+    trouble.requester.check_outcome(status)
+    assert not trouble.no_work.unexcused, "a participant arrived to no work"
     if with_replay:
         assert replay(world.database, world.id).first_difference is None, "the replay differs"
-    return trouble.seen + Counter(
-        {
-            f"ended {status['state']}": 1,
-            "answers": status["answers_done"],
-            "studies published": len(world.hits()),
-            "answered, then returned or timed out": lapsed,
-            "arrived to no work": world.browser.without_work,
-        }
-    )
+    counts = {
+        f"ended {status['state']}": 1,
+        "answers": status["answers_done"],
+        "studies published": len(world.hits()),
+    }
+    return trouble.seen + Counter(counts)

@@ -1,6 +1,7 @@
 """A campaign, the real loop, adapter and task server logic, on the Prolific emulator and a fake clock."""
 
-from contextlib import contextmanager
+from collections import defaultdict
+from contextlib import contextmanager, suppress
 
 import httpx
 from botocore.exceptions import ReadTimeoutError
@@ -10,6 +11,7 @@ from agent.campaign.market import market_of
 from agent.clock import CorrectedClock, ManualClock
 from agent.dry_run.prolific import NOWHERE, EventClock
 from agent.loop.loop import Loop
+from agent.marketplaces.interface import MarketplaceError
 from agent.marketplaces.prolific.account import Account
 from agent.marketplaces.prolific.adapter import Prolific
 from agent.marketplaces.prolific.api import Api, make_client
@@ -21,27 +23,38 @@ from agent.sandbox.mturk import errors
 from agent.sandbox.prolific.browsers import DirectBrowser, Down, query_of
 from agent.sandbox.prolific.crowd import Crowd, Mistakes
 from agent.sandbox.prolific.emulator import Emulator, transport
-from agent.sandbox.prolific.records import Refusal, Switches
+from agent.sandbox.prolific.records import LIVE, Refusal, Switches
 from agent.task_pages.bundle import item_pages
+from storage.errors import LostOwnership, StorageError
 from tests.support import world as base
+from tests.support.audit import item_ids
 from tests.support.files import merged, write_campaign
 from tests.support.prolific import audit as prolific_audit
 
 OPENING = ("transition_study", "update_study")
+_KINDS = {
+    "create_study": "post",
+    "update_study": "post",
+    "delete_study": "withdraw",
+    "transition_submission": "decide",
+    "create_bonuses": "bonus",
+    "list_submissions": "read",
+}
 
 
 class _Browser(DirectBrowser):
-    """Counts those who find no work. `flaky` says whether a reply is lost on its way back."""
+    """Notes those who find no work. `flaky` says whether a reply is lost on its way back."""
 
     def __init__(self, world):
         super().__init__(world.task_server)
-        self.without_work, self.flaky = 0, lambda: False
+        self.on_no_work, self.flaky = lambda submission_id: None, lambda: False
 
     def open(self, url):
         try:
             return self._back(super().open(url))
         except TurnedAway as reason:
-            self.without_work += "no work left" in str(reason)
+            if "no work left" in str(reason):
+                self.on_no_work(query_of(url)["SESSION_ID"])
             raise
 
     def send(self, form, fields):
@@ -85,6 +98,7 @@ class World(base.World):
             switches=self.switches,
         )
         self.before, self.after, self.sent, self.auditing = [], [], [], True
+        self.rejected = set()
         self.dead, self.in_transaction, self.unreachable = False, False, lambda: False
         # The task server's own calls and commits meet no hooks: for it, trouble is being down.
         api = Api(make_client(NOWHERE, transport(self.emulator)), EventClock(self.emulator))
@@ -159,6 +173,14 @@ class World(base.World):
         self._hooks(self.before, "read", {})
         return self.database.session(writing=False)
 
+    def kind_of(self, operation, params):
+        if operation == "transition_study":
+            return "withdraw" if params["given"]["action"] in ("PAUSE", "STOP") else "post"
+        return _KINDS.get(operation)
+
+    def refusal(self):
+        return Refusal("This cannot be done.")
+
     @property
     def writes(self):
         return [operation for operation in self.sent if not operation.startswith(("get_", "list_", "count_"))]
@@ -211,16 +233,68 @@ class World(base.World):
         for study in self.on_offer():
             self.accept(study, f"B{len(self.workspace.submissions)}" if several else "A1")()
 
+    def at_work(self):
+        return sum(work.status in LIVE for work in self.workspace.submissions.values())
+
+    # The marketplace's own site
+
+    fee_rounding_cents, rejection_frees_slot = 4, False
+
+    def work(self):
+        workspace, paid = self.workspace, defaultdict(list)
+        for charge in workspace.charges:
+            paid[charge.submission_id].append(charge.amount_cents)
+        # A returned submission's reward goes as a bonus, and the simulation's amounts tell the two apart.
+        return [
+            base.Work(
+                each.id,
+                each.participant,
+                item_ids(each.answers),
+                {"APPROVED": "approved", "REJECTED": "rejected"}.get(each.status),
+                each.status == "AWAITING REVIEW",
+                each.study.reward_cents in paid[each.id],
+                prolific_audit.bonus_cents(each.study),
+                prolific_audit.bonus_cents(each.study) in paid[each.id],
+            )
+            for each in workspace.submissions.values()
+            if each.status not in LIVE and (each.answers or each.completed_at)
+        ]
+
+    def _on_site(self, action, *arguments):
+        with suppress(Refusal):
+            action(*arguments)
+            return True
+        return False
+
+    def decide_on_site(self, work, verdict):
+        workspace = self.workspace
+        action = workspace.approve if verdict == "approved" else workspace.reject
+        return self._on_site(action, workspace.submissions[work.id])
+
+    def pay_bonus_on_site(self, work, cents=None):
+        workspace = self.workspace
+        return self._on_site(
+            workspace.pay_bonuses, [(workspace.submissions[work.id], cents or work.bonus_cents)]
+        )
+
+    def withdraw_on_site(self, hit):
+        return self._on_site(self.workspace.transition, hit, "STOP")
+
+    def shut_down(self):
+        with suppress(MarketplaceError, StorageError, LostOwnership, base.Crash):
+            self.marketplace.pause_all()
+        self.dead = True
+
     # Results
 
     def check_limits(self):
-        prolific_audit.check_limits(self.emulator, self.settings)
+        prolific_audit.check_limits(self.emulator, self.settings, self.rejected)
 
     def audit(self, *, repeats_possible=False, fees_known=True):
         """Checks the promises of a campaign that has ended, and returns its status."""
         status = self.status()
         self.check_limits()
         spent = status["spent_cents"] if fees_known else None
-        prolific_audit.check_ended(self.emulator, self.most_answers, self.export()[0], spent)
+        prolific_audit.check_ended(self.emulator, self.most_answers, self.export()[0], spent, self.rejected)
         assert status["owed_cents"] == 0
         return status

@@ -7,7 +7,8 @@ import json
 import re
 from collections import Counter
 from contextlib import ExitStack
-from datetime import timedelta
+from dataclasses import dataclass
+from datetime import datetime, timedelta
 
 import httpx
 import pytest
@@ -59,6 +60,13 @@ class _SharedClock(ManualClock):
         return 0.0
 
 
+@dataclass
+class _Renaming:
+    at: datetime
+    cents: int
+    answered: bool = False
+
+
 class _WatchedApi(Api):
     def __init__(self, world):
         super().__init__(world.turkle.url, world.turkle.token, ServerClock(world.local_clock))
@@ -67,14 +75,17 @@ class _WatchedApi(Api):
     def send(self, method, path, fields, *, whole):
         world, operation = self._world, f"{method} {re.sub(r'[0-9]+', 'N', path.partition('?')[0])}"
         given = {"path": path, **(fields or {})}
+        price = cents_in(given["name"]) if "$" in given.get("name", "") else None
+        if price is not None:
+            world.renamings.append(renaming := _Renaming(world.clock.now(), price))
         world._hooks(world.before, operation, given)
         world.sent.append(operation)
         reply = super().send(method, path, fields, whole=whole)
-        if "$" in given.get("name", ""):
-            world.prices.append((world.clock.now(), cents_in(given["name"])))
         if world.auditing and method != "GET":
             world.check_limits()
         world._hooks(world.after, operation, given)
+        if price is not None:
+            renaming.answered = True
         return reply
 
 
@@ -90,10 +101,11 @@ class World(mturk.World):
         self.campaign = load_campaign(write_campaign(folder, **self.sections))
         self.settings = self.campaign.settings
         self.before, self.after, self.sent, self.auditing = [], [], [], True
+        self.rejected = set()
         self.claims = {}
         """Each that a worker has made, by assignment id."""
-        self.prices = []
-        """When each batch was named, and the cents in its name."""
+        self.renamings = []
+        """Each try at naming a batch, which sets its price."""
         self._claimed_at = {}
         self.id = self._take_in()
         self.restart()
@@ -103,6 +115,14 @@ class World(mturk.World):
         api = _WatchedApi(self)
         self.marketplace = Turkle(api, self.settings)
         self.loop = Loop(self.id, self.marketplace, self, api.clock)
+
+    def kind_of(self, operation, params):
+        if operation == "PATCH batches/N/" and params.get("active") is False:
+            return "withdraw"
+        return {"POST batches/N/tasks/": "post", "GET batches/N/progress/": "read"}.get(operation)
+
+    def server_error(self):
+        return lost_reply()
 
     @property
     def writes(self):
@@ -176,11 +196,11 @@ class World(mturk.World):
         }
 
     def _prices_around(self, assignment):
-        """Those that were showing from a minute before it was accepted to a second after."""
+        """Those that the loop must allow for: the last one confirmed a minute before, and any tried since."""
         at = self._claimed_at[assignment]
-        earlier = [cents for when, cents in self.prices if when < at - timedelta(minutes=1)]
-        near = [cents for when, cents in self.prices if -60 <= (when - at).total_seconds() <= 1]
-        return earlier[-1:] + near
+        tried = [each for each in self.renamings if each.at <= at + timedelta(seconds=1)]
+        settled = [n for n, each in enumerate(tried) if each.answered and each.at < at - timedelta(minutes=1)]
+        return [each.cents for each in tried[settled[-1] if settled else 0 :]]
 
     def audit(self, *, repeats_possible=False, fees_known=True):
         """Checks the promises of a campaign that has ended, and returns its status."""
@@ -202,9 +222,7 @@ class World(mturk.World):
         for name, cents in paid.items():
             shown = self.claims[name].cents_shown
             assert cents >= shown, "a worker was paid less than was shown"
-            # After a fault the loop cannot know which price was showing, and pays the better.
-            in_doubt = self.before or self.after
-            assert cents == shown or in_doubt or cents in self._prices_around(name), "a worker was overpaid"
+            assert cents == shown or cents in self._prices_around(name), "a worker was overpaid"
         assert (status["spent_cents"], status["owed_cents"]) == (sum(paid.values()), 0)
         assert not self.on_offer(), "work is still on offer"
         return status

@@ -124,6 +124,7 @@ def test_a_worker_at_the_limit_is_offered_no_more(sqlite_world):
     assert len(world.emulator.charges) == 2
 
 
+@pytest.mark.slow
 def test_a_simulated_crowd_finishes_on_time_within_the_planned_cost(sqlite_world):
     market = {"arrivals": 30_000, "items_per_visit": 3}
     world = sqlite_world(

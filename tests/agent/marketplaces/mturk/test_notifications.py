@@ -47,6 +47,7 @@ def run(folder, *, delivered, host="live", answers=1):
         return world.emulator.calls
 
 
+@pytest.mark.slow
 def test_notifications_cut_polling(tmp_path):
     polled, told = run(tmp_path, delivered=None, host="sandbox"), run(tmp_path, delivered=1)
     assert told["GetHIT"] + told["ListReviewableHITs"] < (polled["GetHIT"] + polled["ListReviewableHITs"]) / 2

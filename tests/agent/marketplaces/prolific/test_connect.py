@@ -10,7 +10,7 @@ import pytest
 from agent.campaign.load import load_campaign
 from agent.campaign.market import market_of
 from agent.clock import FastClock, ManualClock
-from agent.daemon.runner import Options, Session
+from agent.daemon.runner import Options, Runner
 from agent.errors import BadInput
 from agent.marketplaces.interface import Busy, Listing, Refused, Unavailable
 from agent.marketplaces.prolific import connect
@@ -163,8 +163,8 @@ def test_the_built_in_sandbox_survives_restarts(tmp_path, memory):
     sections = {"marketplace": {"kind": "prolific", "poll": "10m"}, "pricing": {"bonus": "0.05"}}
     campaign = load_campaign(write_campaign(tmp_path, items=8, market={"arrivals": 600}, **sections))
     for restarts in range(50):  # noqa: B007
-        with Session(memory, Options()) as session:
-            [run] = session.start([campaign])
+        with Runner(memory, Options()) as runner:
+            [run] = runner.start([campaign])
             for _ in range(4):
                 if (result := run.loop.tick()).next_at:
                     run.clock.head_for(result.next_at)

@@ -26,6 +26,7 @@ def first_violation(database):
     return str(raised.value)
 
 
+@pytest.mark.slow
 def test_it_turns_red_if_a_bonus_with_no_reply_is_sent_again(memory, monkeypatch):
     strikes = Trouble.strikes
 
@@ -48,6 +49,7 @@ def test_it_turns_red_if_a_bonus_with_no_reply_is_sent_again(memory, monkeypatch
     assert first_violation(memory).startswith("a payment was made twice")
 
 
+@pytest.mark.slow
 def test_it_turns_red_if_places_outnumber_slots(memory, monkeypatch):
     wanted = Capacity.places_wanted
     monkeypatch.setattr(Capacity, "places_wanted", lambda self, offer: 2 * wanted(self, offer))

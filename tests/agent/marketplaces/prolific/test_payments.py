@@ -1,7 +1,9 @@
 """Who is paid what, against the emulator's charges."""
 
+from collections import Counter
 from dataclasses import replace
 from datetime import timedelta
+from random import Random
 
 import pytest
 
@@ -10,7 +12,7 @@ from agent.marketplaces.prolific import payments
 from agent.marketplaces.prolific.task_server.interface import TurnedAway
 from agent.sandbox.prolific.records import Refusal, Switches
 from agent.services import held_payments
-from tests.support.prolific.faults import settle_by_hand
+from tests.support.prolific.faults import Requester
 from tests.support.world import Crash, lost_reply
 
 WITH_BONUS = {"items": 1, "pricing": {"bonus": "0.30"}, "marketplace": {"poll": "1h"}}
@@ -75,6 +77,7 @@ def test_finishing_with_no_answers_is_left_to_a_person_and_the_item_is_asked_aga
     assert blank.status == "AWAITING REVIEW" and blank.return_requested
     assert "without sending any answers" in held(world)[0][1]
     getattr(world.workspace, decide)(blank)
+    world.rejected |= {blank.id} if decide == "reject" else set()
     held_payments.resolve(world.database, world.id, [], "retry")
     world.run()
     assert world.audit()["spent_cents"] == spent
@@ -135,7 +138,7 @@ def test_a_bonus_that_stays_unknown_waits_for_a_person(start, error):
     world.wait(days=400)
     world.run()
     assert (charges(world), [kind for kind, _ in held(world)]) == ([("reward", 20)], ["bonus"])
-    settle_by_hand(world)
+    Requester(world, Random(0), Counter()).resolve_all()
     world.run()
     assert world.audit()["spent_cents"] == 29 + 43
 

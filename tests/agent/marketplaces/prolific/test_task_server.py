@@ -214,6 +214,7 @@ def test_a_port_that_is_taken_is_bad_input_and_nothing_is_posted(site, memory, t
 @pytest.mark.parametrize(
     ("database_address", "people"), [("sqlite", 200), ("postgres", 20)], indirect=["database_address"]
 )
+@pytest.mark.slow
 def test_a_rush_of_participants_loses_no_answer(site, database, tmp_path, people):
     with served(tmp_path, database, site.endpoint, items=people):
         sent = rush([site.link(f"P{n}") for n in range(people)]).answers
@@ -228,6 +229,7 @@ def test_a_rush_of_participants_loses_no_answer(site, database, tmp_path, people
         )
 
 
+@pytest.mark.slow
 def test_a_real_browser_completes_a_bundle(site, memory, tmp_path, browser):
     options = {"items": ["café", "<b>two</b>", "三"], "pricing": {"reward": "0.45", "bundle": 3}}
     with served(tmp_path, memory, site.endpoint, **options) as campaign, closing(browser.new_page()) as page:

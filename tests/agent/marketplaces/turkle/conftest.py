@@ -14,7 +14,7 @@ def _one_database():
 
 
 @pytest.fixture
-def make_world(tmp_path, turkle, _one_database):  # noqa: F811
+def make_world(tmp_path, turkle, _one_database):
     yield lambda **options: World(tmp_path, _one_database, turkle, **options)
     with _one_database.repository(writing=True) as repository:
         for campaign in repository.campaigns():

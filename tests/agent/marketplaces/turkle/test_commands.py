@@ -29,6 +29,7 @@ def table(result):
     return list(csv.DictReader(io.StringIO(result.out, newline="")))
 
 
+@pytest.mark.slow
 def test_a_run_with_price_changes_pays_what_was_shown_and_keeps_accents(cli, tmp_path, turkle, place):
     """The daemon follows Turkle's clock, so moving that moves the campaign on."""
     now, log, shown, typed = START, tmp_path / "log", {}, {}

@@ -1,3 +1,5 @@
+import pytest
+
 from tests.support.turkle.server import PASSWORD
 
 TEMPLATE = """<form><p>${text}</p><input type="hidden" name="id" value="${id}">
@@ -6,6 +8,7 @@ TEMPLATE = """<form><p>${text}</p><input type="hidden" name="id" value="${id}">
 </form>"""
 
 
+@pytest.mark.slow
 def test_a_worker_completes_a_bundle_and_a_single_item(make_world, browser):
     texts = ["crème", "<b>brûlée</b> ${key}", "señor"]
     world = make_world(items=texts, template=TEMPLATE, pricing={"reward": "0.30", "bundle": 2})

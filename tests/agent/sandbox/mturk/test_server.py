@@ -150,6 +150,7 @@ def test_a_submission_needs_an_assignment_in_progress(box, web):
     assert [work.fields for work in box.emulator.submissions] == [(("tag", "a"), ("tag", "é"), ("empty", ""))]
 
 
+@pytest.mark.slow
 def test_a_person_previews_returns_and_submits_a_hit(box, web, browser):
     form = """<form method="post"><input type="hidden" name="assignmentId"><input name="note">
         <button>Send</button></form>

@@ -1,0 +1,142 @@
+"""Quality control's part of a tick: which items need more answers, and who is offered no more work."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+
+from agent.campaign.settings import Quality, Settings
+from agent.loop.context import Tick
+from agent.loop.quality.gold_insertion import GoldInserter
+from agent.loop.quality.interface import FillHit, QualityControl
+from agent.marketplaces.interface import Busy, Refused
+from agent.marketplaces.listing import round_time, work_time
+from agent.quality.answer_budget import answer_budget, gold_share
+from agent.quality.stored import review_of, vote_table_of
+from agent.quality.votes import VoteTable, vote_of
+from agent.state import lifecycle
+from agent.task_pages.bundle import Fields
+from policies.arrays import Ints
+from policies.quality import Review
+from storage.queries import quality as quality_queries
+from storage.queries.campaign import CampaignQueries
+from storage.tables import Bar, BatchRow, Hit, State
+from storage.unit_of_work import UnitOfWork
+
+_GOLD_BEFORE_BARRING = 3
+_INVALID_BEFORE_PAUSING = 10
+
+
+def quality_control_for(settings: Settings, queries: CampaignQueries) -> QualityControl:
+    return VotingControl(settings, settings.quality, queries) if settings.quality else QualityControl()
+
+
+class VotingControl(QualityControl):
+    """Keeps the last review only to save time: the same one follows from the stored votes."""
+
+    estimates_answers = True
+
+    def __init__(self, settings: Settings, quality: Quality, queries: CampaignQueries) -> None:
+        batch = queries.batches[0]
+        self._quality, self._bars_workers = quality, settings.bars_workers
+        self._gold_share = gold_share(quality, batch.items, len(quality_queries.gold_items(queries, batch)))
+        self._last: Review | None = None
+
+    def vote_of(self, fields: Fields) -> str | None:
+        return vote_of(fields, self._quality.field)
+
+    def update(self, tick: Tick, uow: UnitOfWork, hits: Sequence[Hit], *, news: bool) -> None:
+        quality, batch, rounds = self._quality, uow.batches[0], _rounds_left(tick)
+        # Work that arrives after the end is kept, but must not reopen what was finished.
+        if uow.campaign.ending == State.FINISHED:
+            return
+        if self._last and not news and (rounds is None or rounds >= quality.max_answers):
+            return
+        answers = quality_queries.vote_rows(uow, batch.id)
+        vote_table = vote_table_of(uow, batch, quality, answers)
+        review = self._last = review_of(vote_table, quality, self._last)
+        wanted = np.where(review.open, np.maximum(1, review.ask(rounds)), 0)[: batch.items]
+        left = answer_budget(tick.snapshot.settings, review.need, self._gold_share)
+        uow.set_needs(
+            batch, wanted.tolist(), answers_left=left.answers, spare=int(left.answers - left.expected)
+        )
+        _retire_unneeded(tick, hits, wanted)
+        if self._bars_workers:
+            _bar(tick, uow, quality, vote_table, Counter(worker for _, worker, _, _ in answers))
+        _check_field(tick, uow, quality, vote_table)
+
+    def hit_filler(self, uow: UnitOfWork, batch: BatchRow, hits: Sequence[Hit]) -> FillHit:
+        if not self._gold_share:
+            return super().hit_filler(uow, batch, hits)
+        return GoldInserter(uow, batch, hits, self._gold_share).take
+
+    def unsent_bars(self, uow: UnitOfWork) -> list[str]:
+        if not self._bars_workers or uow.campaign.state == State.SETTLING:
+            return []
+        return [worker for worker, bar in quality_queries.bars(uow).items() if not bar.sent]
+
+    def send_bars(self, tick: Tick, workers: Sequence[str]) -> None:
+        if not workers:
+            return
+        try:
+            tick.marketplace.bar(tick.snapshot.key, workers)
+        except Busy:
+            raise
+        except Refused as refusal:
+            problem = f"{workers[0]} should be offered no more work, but could not be barred. {refusal}"
+            with tick.transaction() as uow:
+                tick.alert(uow, "barring", problem)
+            return
+        with tick.transaction() as uow:
+            tick.all_clear(uow, "barring")
+            for worker, bar in quality_queries.bars(uow).items():
+                bar.sent |= worker in workers
+
+
+def _rounds_left(tick: Tick) -> int | None:
+    """How many more times an answer can be asked for, given and seen."""
+    snapshot, deadline = tick.snapshot, tick.snapshot.timetable.deadline
+    if deadline is None or tick.now >= deadline:
+        return None
+    batch = snapshot.batches[0]
+    longest = work_time(batch.work, max(offer.bundle for offer in batch.menu))
+    return (deadline - tick.now) // round_time(longest, snapshot.poll)
+
+
+def _retire_unneeded(tick: Tick, hits: Sequence[Hit], wanted: Ints) -> None:
+    # Where accepted work is hidden, withdrawing one HIT would withdraw them all.
+    if tick.snapshot.rules.reprices_in_place:
+        return
+    for hit in hits:
+        own = [number - 1 for number in hit.item_numbers if number <= len(wanted)]
+        if own and hit.unclaimed and not wanted[own].any():
+            hit.retired_at = hit.retired_at or tick.now
+
+
+def _bar(
+    tick: Tick, uow: UnitOfWork, quality: Quality, vote_table: VoteTable, answers_by: Counter[str]
+) -> None:
+    limit = quality.max_per_worker
+    reasons = {
+        worker: f"gave {count} answers" for worker, count in answers_by.items() if limit and count >= limit
+    }
+    for worker, asked, right in zip(vote_table.workers, *vote_table.gold_record(), strict=True):
+        if asked >= _GOLD_BEFORE_BARRING and right < quality.min_gold_accuracy * asked and asked - right > 1:
+            reasons[worker] = f"right on {right} of {asked} gold items"
+    for worker in sorted(reasons.keys() - quality_queries.bars(uow).keys()):
+        uow.add(Bar(campaign_id=uow.campaign.id, worker=worker, reason=reasons[worker], at=tick.now))
+        tick.log("barred", worker=worker, reason=reasons[worker])
+
+
+def _check_field(tick: Tick, uow: UnitOfWork, quality: Quality, vote_table: VoteTable) -> None:
+    """A misnamed field or class would otherwise buy `max_answers` useless answers for every item."""
+    if vote_table.invalid_values.total() < max(_INVALID_BEFORE_PAUSING, len(vote_table.votes) / 2):
+        return
+    # Once resumed it goes on: the alert stands, and the requester has seen it.
+    if "quality" not in uow.alerts:
+        lifecycle.apply(uow.campaign, lifecycle.Event.PAUSE)
+    message = (
+        f"{vote_table.describe_invalid(quality.field)} The campaign paused on seeing that. "
+        "If [quality] is wrong, stop it and start another; if not, resume it."
+    )
+    tick.alert(uow, "quality", message)

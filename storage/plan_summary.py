@@ -1,0 +1,76 @@
+"""A plan's summary: what `plan --json` prints, and what is stored with a campaign.
+
+Stored summaries are never rewritten, so a key that is added later must be `NotRequired`.
+"""
+
+from typing import NotRequired, TypedDict
+
+
+class OfferSummary(TypedDict):
+    reward_cents: int
+    bonus_cents: int
+    bundle: int
+    fee_cents: int
+    hourly_wage_cents: int
+
+
+class OutlookSummary(TypedDict):
+    expected_cost_cents: float
+    expected_unfinished: float
+    on_time_probability: float
+
+
+class FixedPriceSummary(OfferSummary, OutlookSummary):
+    pass
+
+
+class CostedOffer(OfferSummary):
+    expected_cost_cents: float
+
+
+class TierSummary(OfferSummary):
+    count: int
+
+
+class _Shared(TypedDict):
+    """With one kind of work, the plan repeats that one's figures."""
+
+    items: int
+    expected_cost_cents: float
+    fixed_price: FixedPriceSummary | None
+    lower_bound_cents: float | None
+    fixed_price_as_sure: NotRequired[CostedOffer]
+    # With no deadline
+    tiers: NotRequired[list[TierSummary]]
+    expected_hours: NotRequired[float]
+    hours_quantiles: NotRequired[dict[str, float]]
+
+
+class WorkSummary(_Shared):
+    name: str | None
+    expected_answers: float
+    first_offer: OfferSummary
+    # With a deadline
+    expected_unfinished: NotRequired[float]
+    on_time_probability: NotRequired[float]
+
+
+class PlanSummary(_Shared):
+    name: str
+    policy: str
+    currency: str
+    interval_seconds: float
+    max_spend_cents: int
+    already_committed_cents: int
+    expected_answers: NotRequired[float]
+    first_offer: OfferSummary | None
+    expected_unfinished: float
+    on_time_probability: float | None
+    work: list[WorkSummary]
+    notes: list[str]
+    # With a deadline
+    as_forecast: NotRequired[OutlookSummary]
+    fixed_cost_cents: NotRequired[float | None]
+    saving: NotRequired[float | None]
+    deadline_hours: NotRequired[float]
+    margin_seconds: NotRequired[float]
