@@ -11,19 +11,25 @@ import policies
 import policies.quality
 from agent.campaign import settings
 from agent.campaign.marketplaces.base import MarketplaceSettings
+from agent.campaign.sections.goal import Goal
+from agent.campaign.sections.market import MarketSettings
+from agent.campaign.sections.pricing import Limits, Pricing
+from agent.campaign.sections.qualifications import Qualifications
+from agent.campaign.sections.quality import Quality
+from agent.campaign.sections.work import Work
 from agent.cli import app
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 COMMANDS = typer.main.get_command(app).commands
 SECTIONS = {
-    "work": [settings.Work],
-    "goal": [settings.Goal],
-    "pricing": [settings.Pricing],
-    "limits": [settings.Limits],
-    "market": [settings.MarketSettings],
-    "quality": [settings.Quality],
-    "qualifications": [settings.Qualifications],
+    "work": [Work],
+    "goal": [Goal],
+    "pricing": [Pricing],
+    "limits": [Limits],
+    "market": [MarketSettings],
+    "quality": [Quality],
+    "qualifications": [Qualifications],
     "marketplace": [MarketplaceSettings],
 }
 # These are read before the schema sees the section, or stand in each marketplace's own.

@@ -11,7 +11,9 @@ from pathlib import Path
 from typing import Any
 
 from agent.campaign.fields import parse_encoding
-from agent.campaign.settings import MarketSettings, Settings, Work
+from agent.campaign.sections.market import MarketSettings
+from agent.campaign.sections.work import Work
+from agent.campaign.settings import Settings
 from agent.campaign.validation_errors import checked
 from agent.errors import BadInput
 from agent.files.limits import MAX_TEXT_BYTES

@@ -2,7 +2,7 @@
 
 from datetime import datetime
 
-from agent.campaign.settings import Curve, MarketSettings
+from agent.campaign.sections.market import Curve, MarketSettings
 from agent.files.series import hour_of_week
 from policies.market import Arrivals, LogitTake, Market, MeasuredTake
 from policies.task_types import ARRIVALS_2014, starting_curve

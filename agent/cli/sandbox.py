@@ -49,7 +49,7 @@ def sandbox(
 
     from agent.campaign.load import load_market
     from agent.campaign.market import market_of
-    from agent.campaign.settings import Curve, MarketSettings
+    from agent.campaign.sections.market import Curve, MarketSettings
     from agent.clock import FastClock
     from agent.errors import BadInput
     from agent.files.series import read_series

@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from agent.campaign.settings import MarketSettings
+from agent.campaign.sections.market import MarketSettings
 from agent.errors import BadInput
 from agent.files.text import read_text
 from agent.history.fit import Learnt

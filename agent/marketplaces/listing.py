@@ -4,7 +4,7 @@ import math
 from datetime import timedelta
 from fractions import Fraction
 
-from agent.campaign.settings import Work
+from agent.campaign.sections.work import Work
 from agent.marketplaces.interface import Listing, Rules
 from agent.units import format_money
 from policies.offers import Offer

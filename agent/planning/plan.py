@@ -7,7 +7,7 @@ from typing import cast
 
 import numpy as np
 
-from agent.campaign.settings import Work
+from agent.campaign.sections.work import Work
 from agent.marketplaces.listing import hourly_wage_cents
 from policies.baselines import FixedPrice
 from policies.deadline.solve import combined

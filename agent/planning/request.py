@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 
 from agent.campaign.load import Campaign
-from agent.campaign.settings import Goal
+from agent.campaign.sections.goal import Goal
 from agent.marketplaces.registry import rules_of
 from agent.planning.timing import horizon_of, interval_of, margin_of
 from policies.baselines import FixedPrice

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from datetime import timedelta
 
-from agent.campaign.settings import Work
+from agent.campaign.sections.work import Work
 from agent.marketplaces.interface import Rules
 from policies.goals import Job
 from policies.offers import Offer

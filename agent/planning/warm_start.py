@@ -4,7 +4,8 @@ import hashlib
 import json
 from dataclasses import dataclass
 
-from agent.campaign.settings import Settings, Work
+from agent.campaign.sections.work import Work
+from agent.campaign.settings import Settings
 from agent.state.policy_format import unpack
 from agent.state.progress import belief_of
 from policies.adaptive import AdaptivePolicy, Doubt

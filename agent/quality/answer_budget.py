@@ -3,7 +3,8 @@
 import math
 from dataclasses import dataclass
 
-from agent.campaign.settings import Quality, Settings
+from agent.campaign.sections.quality import Quality
+from agent.campaign.settings import Settings
 from policies.quality import Need, Rule, need_at_start
 
 # For goals that name no confidence.

@@ -1,6 +1,6 @@
 """A stored batch's votes and their review, the same for the loop and for exports."""
 
-from agent.campaign.settings import Quality
+from agent.campaign.sections.quality import Quality
 from agent.quality.answer_budget import rule_of
 from agent.quality.votes import VoteRows, VoteTable
 from policies.quality import Review, review

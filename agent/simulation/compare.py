@@ -11,7 +11,9 @@ import numpy as np
 
 from agent.campaign.load import Campaign
 from agent.campaign.market import market_of
-from agent.campaign.settings import MarketSettings, PolicyName, Work
+from agent.campaign.sections.market import MarketSettings
+from agent.campaign.sections.pricing import PolicyName
+from agent.campaign.sections.work import Work
 from agent.errors import BadInput
 from agent.files.series import Series, hour_of_week
 from agent.planning.plan import BatchPlan, Plan

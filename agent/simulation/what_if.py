@@ -11,7 +11,8 @@ import numpy as np
 
 from agent.campaign.load import Batch, Campaign
 from agent.campaign.market import market_of
-from agent.campaign.settings import Settings, Work
+from agent.campaign.sections.work import Work
+from agent.campaign.settings import Settings
 from agent.errors import BadInput
 from agent.history.campaigns import batches_of
 from agent.history.sources import PastBatch, Source, Submission, hours_at, time_at

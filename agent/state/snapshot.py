@@ -5,7 +5,8 @@ from datetime import timedelta
 from functools import cached_property
 
 from agent.campaign.market import market_of
-from agent.campaign.settings import Settings, Work
+from agent.campaign.sections.work import Work
+from agent.campaign.settings import Settings
 from agent.marketplaces.interface import Listing, Rules
 from agent.marketplaces.listing import listing_of
 from agent.marketplaces.registry import rules_of

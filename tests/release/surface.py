@@ -15,6 +15,7 @@ import sqlite3
 import sys
 import threading
 import tomllib
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager
 from enum import EnumType
 from http.server import BaseHTTPRequestHandler, HTTPServer
@@ -246,7 +247,9 @@ def routes(cli, release):
         for key, each in _in_sandbox(kind, "OPERATIONS").items():
             yield f"{name} operation " + (key if kind == "mturk" else f"{each.method} {each.path}")
         if kind == "mturk":
-            books = asyncio.run(_get(served, "/books")).json()
+            # A browser test may have left an event loop running in this thread.
+            with ThreadPoolExecutor(1) as pool:
+                books = pool.submit(asyncio.run, _get(served, "/books")).result().json()
             yield from json_lines(books, f"{name} GET /books -> $")
     root = Path(agent.__file__).parent
     [file] = root.rglob("task_server/app.py")

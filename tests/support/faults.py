@@ -78,6 +78,7 @@ class Trouble:
     MAX_CENTS_LEFT = 40
     EDITED_REWARDS = (["0.09", "0.25"], "0.19")
 
+    BREAKABLE = ("post", "post", "withdraw", "decide", "decide", "bonus", "read")
     REQUESTER = Requester
 
     def __init__(self, world, random):
@@ -217,7 +218,7 @@ class Trouble:
             self.repair()
             self.broken = None
         elif not self.broken and random.random() < self.spells:
-            self.broken = random.choice(["post", "post", "withdraw", "decide", "decide", "bonus", "read"])
+            self.broken = random.choice(self.BREAKABLE)
             ways = [(lost_reply(), False), (lost_reply(), True), (world.server_error(), False)]
             ways += [(world.refusal(), False)] * 3 * (self.broken in ("decide", "bonus"))
             error, after = random.choice(ways)

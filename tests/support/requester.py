@@ -44,16 +44,15 @@ class Requester:
         waiting = self.world.command("review", "--json").json if self.world.settings.is_reviewed else []
         for work in self.random.sample(waiting, self.random.randint(0, len(waiting))):
             name, rejecting = work["assignment"], self.random.random() < 0.35
-            # What was decided on the site a moment ago is still listed.
-            if name not in self.reviewed:
-                result = self.world.command(
-                    "review", name, *(["--reject", _REASON] if rejecting else ["--approve"])
-                )
-                assert result.code == 0, result.err
-                self.reviewed.add(name)
-                if rejecting:
-                    self.world.rejected.add(name)
-                    self.told_to_reject.add(name)
+            # What was decided on the site a moment ago is still listed, and may be contradicted here.
+            result = self.world.command(
+                "review", name, *(["--reject", _REASON] if rejecting else ["--approve"])
+            )
+            assert result.code == 0, result.err
+            self.reviewed.add(name)
+            if rejecting:
+                self.world.rejected.add(name)
+                self.told_to_reject.add(name)
         return bool(waiting)
 
     def decide_on_site(self):

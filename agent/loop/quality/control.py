@@ -5,7 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from agent.campaign.settings import Quality, Settings
+from agent.campaign.sections.quality import Quality
+from agent.campaign.settings import Settings
 from agent.loop.context import Tick
 from agent.loop.quality.gold_insertion import GoldInserter
 from agent.loop.quality.interface import FillHit, QualityControl

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from agent.campaign.settings import CustomQualification, Qualifications
+from agent.campaign.sections.qualifications import CustomQualification, Qualifications
 
 _APPROVAL_RATE = "000000000000000000L0"
 _APPROVED_HITS = "00000000000000000040"

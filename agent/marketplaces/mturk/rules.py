@@ -2,7 +2,8 @@
 
 from datetime import timedelta
 
-from agent.campaign.settings import Qualifications, Settings
+from agent.campaign.sections.qualifications import Qualifications
+from agent.campaign.settings import Settings
 from agent.marketplaces.interface import Fees, Lever, Listing, Rules
 from agent.marketplaces.mturk.qualifications import requirements
 from agent.marketplaces.mturk.question_xml import question_xml

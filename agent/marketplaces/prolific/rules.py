@@ -5,7 +5,8 @@ from datetime import timedelta
 from fractions import Fraction
 
 from agent.campaign.marketplaces.prolific import ProlificSettings
-from agent.campaign.settings import Qualifications, Settings
+from agent.campaign.sections.qualifications import Qualifications
+from agent.campaign.settings import Settings
 from agent.marketplaces.interface import Fees, Lever, Listing
 
 FEES = {"corporate": Fraction(428, 1000), "academic": Fraction(333, 1000), "none": Fraction(0)}

@@ -4,7 +4,8 @@ import math
 from datetime import timedelta
 
 from agent.campaign.marketplaces.turkle import TurkleSettings
-from agent.campaign.settings import Qualifications, Settings
+from agent.campaign.sections.qualifications import Qualifications
+from agent.campaign.settings import Settings
 from agent.marketplaces.interface import Fees, Lever, Listing
 from agent.units import format_duration
 

@@ -1,6 +1,7 @@
 """A crowd that behaves as a campaign forecasts."""
 
-from agent.campaign.settings import Settings, Work
+from agent.campaign.sections.work import Work
+from agent.campaign.settings import Settings
 from agent.sandbox.crowd.behaviour import Habits
 
 

@@ -14,7 +14,9 @@ from agent.state.lifecycle import Event
 from storage.database import MEMORY, Database
 from storage.ledger import Ledger
 from storage.queries.campaign import CampaignQueries
+from tests.support import faults
 from tests.support.faults import run_one
+from tests.support.files import merged
 
 
 @pytest.fixture
@@ -45,6 +47,19 @@ def without_token(monkeypatch, operation):
     monkeypatch.setattr(Api, "call", careless)
 
 
+def focus_on(monkeypatch, kind=None, **sections):
+    """Makes a rare case common, so that it is met within seconds."""
+    random_campaign = faults.random_campaign
+
+    def changed(random):
+        drawn, hours = random_campaign(random)
+        return merged(drawn, sections), hours
+
+    monkeypatch.setattr(faults, "random_campaign", changed)
+    if kind:
+        monkeypatch.setattr(faults.Trouble, "BREAKABLE", [kind])
+
+
 def first_violation(database):
     with pytest.raises(AssertionError) as raised:  # noqa: PT012
         for seed in range(1000):
@@ -63,6 +78,7 @@ def test_it_turns_red_without_the_token_on_a_post(memory, monkeypatch):
 @pytest.mark.slow
 def test_it_turns_red_without_the_token_on_a_bonus(memory, monkeypatch):
     without_token(monkeypatch, "send_bonus")
+    focus_on(monkeypatch, "bonus", pricing={"bonus": "0.06"})
     assert first_violation(memory).startswith("a payment was made twice")
 
 
@@ -86,6 +102,7 @@ def test_it_turns_red_without_the_wait_for_accepted_work(memory, monkeypatch):
 
 
 def post_first_and_stop_at_a_failure(monkeypatch):
+    focus_on(monkeypatch, "post")
     carry_out = Actions.carry_out
 
     def in_one_attempt(self, tick, quality, *, thorough):
@@ -103,6 +120,7 @@ def ignore_a_stop_while_settling(monkeypatch):
 
 
 def take_a_paid_bonus_for_approval(monkeypatch):
+    focus_on(monkeypatch, "decide", pricing={"bonus": "0.06"}, work={"review": "automatic"})
     record_paid, retry = Ledger.record_paid, Ledger.retry
 
     def approving(self, payment, at):
@@ -130,6 +148,7 @@ def miss_rejections_on_the_site(monkeypatch):
 
 
 def say_nothing_of_a_late_rejection(monkeypatch):
+    focus_on(monkeypatch, work={"review": "manual"})
     monkeypatch.setattr("agent.loop.rejections._report_too_late", lambda *_: None)
 
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 import pytest
 
 from agent.campaign.market import market_of
-from agent.campaign.settings import MarketSettings
+from agent.campaign.sections.market import MarketSettings
 from agent.planning.forecast import fixed_offer_as_sure
 from benchmarks.paper_case import paper_job
 from policies import Confidence, Doubt, solve_adaptive

@@ -5,7 +5,7 @@ import pytest
 from botocore.exceptions import EndpointConnectionError
 
 from agent.campaign.marketplaces.mturk import HOSTS
-from agent.campaign.settings import Qualifications
+from agent.campaign.sections.qualifications import Qualifications
 from agent.clock import ManualClock
 from agent.marketplaces.mturk import connect
 from agent.marketplaces.mturk.api import make_client

@@ -1,0 +1,1 @@
+"""The sections of a campaign file, a module for each."""

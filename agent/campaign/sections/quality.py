@@ -1,0 +1,28 @@
+"""`[quality]`: how many answers an item needs."""
+
+from pydantic import Field, field_validator
+
+from agent.campaign.fields import (
+    Number,
+    Section,
+    Whole,
+)
+
+
+class Quality(Section):
+    field: str = Field(min_length=1)
+    certainty: Number = Field(default=0.95, gt=0.5, lt=1)
+    max_answers: Whole = Field(default=10, ge=1, le=100)
+    classes: tuple[str, ...] | None = Field(default=None, min_length=2, max_length=100)
+    gold: str | None = None
+    gold_share: Number = Field(default=0.1, gt=0, le=0.5)
+    gold_uses: Whole = Field(default=20, ge=1, le=1000)
+    min_gold_accuracy: Number = Field(default=0.7, ge=0, le=1)
+    max_per_worker: Whole | None = Field(default=None, ge=1)
+
+    @field_validator("classes")
+    @classmethod
+    def _distinct(cls, names: tuple[str, ...] | None) -> tuple[str, ...] | None:
+        if names and len({name.strip().casefold() for name in names} - {""}) < len(names):
+            raise ValueError("each needs a name of its own, whatever its case. Remove the repeat")
+        return names
