@@ -56,7 +56,13 @@ def _approve(tick: Tick, payment: Payment) -> _Result:
         raise
     except Refused as refusal:
         return _Outcome.NOT_PAID, refusal
-    return _Outcome.PAID if work.verdict == "approved" else _Outcome.REJECTED, None
+    if work.verdict == "approved":
+        return _Outcome.PAID, None
+    # An approval that had no reply may yet arrive, and overturn a rejection made on the site.
+    unanswered_at, delay = payment.last_sent_at, tick.snapshot.rules.max_listing_delay
+    if not work.rejection and unanswered_at and tick.now - unanswered_at < delay:
+        return _Outcome.NOT_PAID, None
+    return _Outcome.REJECTED, None
 
 
 def _may_send(tick: Tick, payment: Payment) -> bool:
@@ -136,6 +142,8 @@ def _record(
     elif outcome is _Outcome.NO_REPLY:
         # It goes to the back of the queue, so that one which always fails holds up no other.
         payment.due_at = tick.now
+        if payment.kind == "reward":
+            payment.last_sent_at = tick.now
     else:
         if outcome is _Outcome.NOT_PAID:
             # A refused call may have used up its key.

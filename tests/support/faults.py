@@ -296,6 +296,8 @@ def see_through(world, trouble, hours):
     )
     for _ in range(2000):
         if trouble.tick() and not person.resolve_all():
+            # On Prolific, an approval that is already on its way overturns a rejection on the site.
+            world.rejected -= {work.id for work in world.work() if work.reward_paid} - person.told_to_reject
             return
         if not patient:
             person.review()

@@ -206,6 +206,21 @@ def test_work_rejected_on_the_site_is_asked_again_and_frees_its_money(make, revi
     assert replay(world.database, world.id).first_difference is None
 
 
+@pytest.mark.parametrize("make", ["prolific"], indirect=True)
+def test_a_late_approval_that_overturns_a_rejection_on_the_site_reaches_the_ledger(make):
+    world = make(items=1, pricing=ONE_PRICE)
+    one_submitted(world)
+    repair = world.break_calls("decide", lost_reply())
+    world.tick()
+    repair()
+    [work] = world.work()
+    world.decide_on_site(work, "rejected")
+    world.tick()
+    world.decide_on_site(work, "approved")
+    world.run()
+    assert (world.audit()["state"], world.status()["spent_cents"]) == ("finished", 114)
+
+
 @PAYING
 def test_work_approved_on_the_site_gets_its_bonus_within_an_interval(make):
     world = make(items=1, work=MANUAL, pricing=WITH_BONUS)
