@@ -6,9 +6,9 @@ from datetime import datetime
 
 from agent.clock import Clock
 from agent.errors import BadInput
-from agent.loop import manual_review, posting, supply
+from agent.loop import manual_review, payments, posting, supply
 from agent.loop.actions import Actions
-from agent.loop.context import MAX_CALLS_PER_TICK, Tick
+from agent.loop.context import Tick
 from agent.loop.observations import record
 from agent.loop.offer_limits import UNDER_THE_FLOOR
 from agent.loop.pricing import decide
@@ -111,7 +111,7 @@ class Loop:
     ) -> Actions:
         rewards, bonuses_due = [], False
         if seen.clock_checked:
-            rewards = uow.due_payments("reward", tick.now, MAX_CALLS_PER_TICK)
+            rewards = payments.prepare_rewards(tick, uow)
             bonuses_due = bool(uow.due_payments("bonus", tick.now, 1))
         if not seen.complete:
             # Nothing can be decided without a full look, but work can still be withdrawn and paid for.

@@ -23,9 +23,20 @@ class _Outcome(Enum):
     """Known to have moved no money, so a new attempt is safe."""
     UNKNOWN = auto()
     NO_REPLY = auto()
+    CONTESTED = auto()
+    """Rejected on the site, while an approval that had no reply could yet arrive and overturn that."""
 
 
 _Result = tuple[_Outcome, Refused | None]
+
+
+def prepare_rewards(tick: Tick, uow: UnitOfWork) -> list[Payment]:
+    """Those that are due, marked as perhaps sent."""
+    rewards = uow.due_payments("reward", tick.now, MAX_CALLS_PER_TICK)
+    for payment in rewards:
+        if payment.assignment.verdict is None:
+            payment.first_sent_at = payment.first_sent_at or tick.now
+    return rewards
 
 
 def pay_rewards(tick: Tick, rewards: Sequence[Payment]) -> None:
@@ -58,11 +69,8 @@ def _approve(tick: Tick, payment: Payment) -> _Result:
         return _Outcome.NOT_PAID, refusal
     if work.verdict == "approved":
         return _Outcome.PAID, None
-    # An approval that had no reply may yet arrive, and overturn a rejection made on the site.
-    unanswered_at, delay = payment.last_sent_at, tick.snapshot.rules.max_listing_delay
-    if not work.rejection and unanswered_at and tick.now - unanswered_at < delay:
-        return _Outcome.NOT_PAID, None
-    return _Outcome.REJECTED, None
+    tried_before = payment.first_sent_at is not None and payment.first_sent_at < tick.now
+    return _Outcome.CONTESTED if tried_before and not work.rejection else _Outcome.REJECTED, None
 
 
 def _may_send(tick: Tick, payment: Payment) -> bool:
@@ -142,8 +150,9 @@ def _record(
     elif outcome is _Outcome.NO_REPLY:
         # It goes to the back of the queue, so that one which always fails holds up no other.
         payment.due_at = tick.now
-        if payment.kind == "reward":
-            payment.last_sent_at = tick.now
+    elif outcome is _Outcome.CONTESTED:
+        payment.attempt, payment.first_sent_at = payment.attempt + 1, None
+        payment.due_at = tick.now + tick.snapshot.rules.max_listing_delay
     else:
         if outcome is _Outcome.NOT_PAID:
             # A refused call may have used up its key.

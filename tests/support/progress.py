@@ -60,7 +60,12 @@ class Progress:
         world, person = self.world, self.requester
         with world.database.queries(world.id) as queries:
             state = queries.campaign.state
-            held = {each.assignment.external_id for each in queries.payments("held")}
+            # One that may have been made unseen must wait for a person, even before it is held.
+            held = {
+                each.assignment.external_id
+                for each in queries.troubled_payments()
+                if each.state == "held" or each.problem.startswith("It may have been paid")
+            }
             floored = "pay_floor" in queries.alerts
         on_offer, works = world.on_offer(), world.work()
         if on_offer and (person.stopped or person.paused):

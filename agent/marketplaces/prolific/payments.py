@@ -2,7 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import replace
-from datetime import timedelta
+from datetime import datetime, timedelta
 
 from agent.marketplaces.interface import AlreadySent, Bonus, Overdue, Refused, Unavailable, Verdict
 from agent.marketplaces.prolific.account import Account
@@ -13,6 +13,7 @@ from agent.marketplaces.prolific.sync import update_participation
 from agent.units import format_amount
 from storage.prolific.tables import Participation, Study, Transfer
 
+_STATUS_GOOD_FOR = timedelta(minutes=1)
 _SEND_WITHIN = timedelta(minutes=5)
 # Prolific wants 100 characters or more.
 _AFTER_THE_REASON = (
@@ -28,7 +29,7 @@ class Payer:
 
     def approve(self, submission_id: str) -> Verdict:
         # Approving would overturn a person's rejection, so the status is read first.
-        state = self._read(submission_id)
+        send_by, state = self._account.now() + _STATUS_GOOD_FOR, self._read(submission_id)
         if verdict := VERDICTS.get(state.status):
             return verdict
         participation, study = self._participation(submission_id)
@@ -36,7 +37,7 @@ class Payer:
             return self._leave_to_a_person(state)
         if state.status == RETURNED:
             return self._pay_as_bonus(participation, study)
-        return self._decide(submission_id, {"action": "APPROVE"})
+        return self._decide(submission_id, {"action": "APPROVE"}, send_by)
 
     def reject(self, submission_id: str, reason: str) -> Verdict:
         state = self._read(submission_id)
@@ -65,9 +66,11 @@ class Payer:
                 raise Refused(f"Submission {submission_id} is not one of this campaign's.")
             return participation, store.study(participation.study_id)
 
-    def _decide(self, submission_id: str, transition: dict[str, str]) -> Verdict:
+    def _decide(
+        self, submission_id: str, transition: dict[str, str], send_by: datetime | None = None
+    ) -> Verdict:
         state = self._api.call(
-            SubmissionState, "POST", f"submissions/{submission_id}/transition/", transition
+            SubmissionState, "POST", f"submissions/{submission_id}/transition/", transition, send_by
         )
         if state.status not in VERDICTS:
             raise Refused("Prolific has yet to carry out the decision.")

@@ -215,6 +215,7 @@ def test_a_late_approval_that_overturns_a_rejection_on_the_site_reaches_the_ledg
     repair()
     [work] = world.work()
     world.decide_on_site(work, "rejected")
+    world.wait(minutes=1)
     world.tick()
     world.decide_on_site(work, "approved")
     world.run()
