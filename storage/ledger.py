@@ -28,6 +28,13 @@ class Ledger:
             raise ValueError("this would pass the spending cap")
         self._campaign.committed_cents += cents
 
+    def keep_for_top_ups(self, cents: int) -> None:
+        """In place of what was kept before, and as far as the cap allows."""
+        campaign = self._campaign
+        cents = min(cents, campaign.top_up_cents + max(0, self.free_cents))
+        campaign.committed_cents += cents - campaign.top_up_cents
+        campaign.top_up_cents = cents
+
     def release_unfilled(self, hit: Hit) -> None:
         self._campaign.committed_cents -= (hit.slots - hit.submitted) * hit.max_cost_cents
 
@@ -38,6 +45,7 @@ class Ledger:
     def cancel(self, work: Assignment, cost_cents: int) -> None:
         """For rejected work, for which so much was set aside. What has been paid on it stays counted."""
         for payment in self.payments_for(work):
+            cost_cents += payment.reserved_cents
             if payment.state == PaymentState.PAID:
                 cost_cents -= payment.amount_cents + payment.fee_cents
             else:
@@ -57,18 +65,30 @@ class Ledger:
         if work.bonus_cents:
             debts.append(("bonus", work.bonus_cents, fee_cents[1]))
         for kind, amount, fee in debts:
-            self._session.add(
-                Payment(
-                    campaign_id=self._campaign.id,
-                    assignment=work,
-                    kind=kind,
-                    amount_cents=amount,
-                    fee_cents=fee,
-                    state=PaymentState.OWED,
-                    owed_at=at,
-                    due_at=due_at,
-                )
-            )
+            self._owe(work, kind, amount, fee, at).due_at = due_at
+
+    def create_extra(
+        self, work: Assignment, kind: str, cents: int, fee_cents: int, max_fee_cents: int, at: datetime
+    ) -> Payment:
+        """A payment beyond the HIT's terms, for which money is set aside now. Work has one of each kind."""
+        self.reserve(cents + max_fee_cents)
+        payment = self._owe(work, kind, cents, fee_cents, at)
+        payment.reserved_cents = cents + max_fee_cents
+        return payment
+
+    def _owe(self, work: Assignment, kind: str, cents: int, fee_cents: int, at: datetime) -> Payment:
+        payment = Payment(
+            campaign_id=self._campaign.id,
+            assignment=work,
+            kind=kind,
+            amount_cents=cents,
+            fee_cents=fee_cents,
+            state=PaymentState.OWED,
+            owed_at=at,
+            due_at=min(at, work.submitted_at),
+        )
+        self._session.add(payment)
+        return payment
 
     def record_paid(self, payment: Payment, at: datetime) -> None:
         """A paid reward shows that the work was approved. A paid bonus shows nothing of the kind."""

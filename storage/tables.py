@@ -18,6 +18,7 @@ from sqlalchemy import (
     Text,
     TypeDecorator,
     UniqueConstraint,
+    false,
     text,
 )
 from sqlalchemy.orm import DeclarativeBase, Mapped, mapped_column, relationship
@@ -124,6 +125,15 @@ class CampaignRow(Base):
     """The most that work done, and work still on offer, can cost."""
     spent_cents: Mapped[int] = mapped_column(default=0)
     hits_made: Mapped[int] = mapped_column(default=0)
+    top_up_cents: Mapped[int] = mapped_column(default=0, server_default="0")
+    """The part of `committed_cents` that is kept for top-ups whose amount is not yet final."""
+    rules_version: Mapped[int] = mapped_column(default=2, server_default="1")
+    """A campaign keeps the rules that it began under, so that its replay agrees."""
+
+    @property
+    def has_first_rules(self) -> bool:
+        """No pilot, top-ups or limit on price changes, and returned work is kept."""
+        return self.rules_version == 1
 
     @property
     def as_of(self) -> datetime:
@@ -185,6 +195,10 @@ class BatchRow(Base):
     hits_done: Mapped[int] = mapped_column(default=0)
     seconds_on_offer: Mapped[float] = mapped_column(default=0.0)
     sell_outs: Mapped[int] = mapped_column(default=0)
+    measured_seconds: Mapped[float | None]
+    """The median time of an item, once it has replaced the requester's estimate."""
+    terms_held_until: Mapped[datetime | None]
+    """The marketplace would list no new terms, so the last ones stay on offer until then."""
 
 
 class Item(Base):
@@ -279,6 +293,8 @@ class Hit(Base):
     max_cost_cents: Mapped[int] = mapped_column("most_cents")
     """The most that one assignment can cost, however the marketplace rounds its fees."""
     seconds_allowed: Mapped[int]
+    measured_seconds: Mapped[float | None]
+    """Its batch's, when it was made."""
     slots: Mapped[int]
     submitted: Mapped[int] = mapped_column(default=0)
     in_progress: Mapped[int] = mapped_column(default=0)
@@ -331,6 +347,8 @@ class Assignment(Base):
     """The reason, once a person has said to reject it."""
     struck_in: Mapped[int | None]
     """The observation at which its answers stopped counting, after a rejection."""
+    turned_away: Mapped[bool] = mapped_column(default=False, server_default=false())
+    """The worker came and found no work. It holds no slot and no answers, and is there to be paid."""
 
     hit: Mapped[Hit] = relationship()
 
@@ -365,7 +383,7 @@ class Payment(Base):
     campaign_id: Mapped[int] = mapped_column(ForeignKey("campaigns.id", ondelete="CASCADE"))
     assignment_id: Mapped[int] = mapped_column(ForeignKey("assignments.id", ondelete="CASCADE"))
     kind: Mapped[str]
-    """Either reward or bonus."""
+    """One of reward, bonus, top-up and visit, or "bonus (REASON)" for one that a person asked for."""
     amount_cents: Mapped[int]
     fee_cents: Mapped[int]
     state: Mapped[str]
@@ -379,6 +397,10 @@ class Payment(Base):
     paid_at: Mapped[datetime | None]
     refusals: Mapped[int] = mapped_column(default=0)
     problem: Mapped[str | None]
+    reserved_cents: Mapped[int] = mapped_column(default=0, server_default="0")
+    """What was set aside for it, if it is no part of its HIT's terms."""
+    asked_after: Mapped[int | None]
+    """If a person asked for it, the last observation before they did. A replay needs that."""
 
     assignment: Mapped[Assignment] = relationship()
 

@@ -8,6 +8,7 @@ from sqlalchemy import event, insert, select, update
 from sqlalchemy.orm import Session
 
 from storage.ledger import Ledger
+from storage.prolific.tables import Study
 from storage.queries import statements
 from storage.queries.campaign import CampaignQueries
 from storage.tables import (
@@ -160,6 +161,10 @@ class UnitOfWork(CampaignQueries):
             self.session.execute(update(Item), changes)
         batch.items_done = sum(each == 0 for each in needed)
         batch.answers_wanted, batch.answers_spare = batch.answers_done + answers_left, spare
+
+    def release_paused_listings(self) -> None:
+        """Lets the daemon start again what was paused on the marketplace's own site."""
+        self.session.execute(update(Study).where(Study.campaign_id == self._id).values(paused_on_site=False))
 
     def raise_alert(self, topic: str, message: str, at: datetime) -> bool:
         """Returns whether the topic is news."""

@@ -20,6 +20,7 @@ from agent.files.limits import MAX_TEXT_BYTES
 from agent.files.series import read_series
 from agent.files.tables import Table, file_and_sheet, read_table
 from agent.files.text import UnknownEncoding, first_bytes, read_text
+from agent.task_pages import survey
 from agent.task_pages.template import Template, TemplateError
 from agent.task_pages.warnings import hints_for
 from agent.units import format_money
@@ -85,7 +86,21 @@ def load_campaign(path: Path) -> Campaign:
             _read_arrivals(section["market"], path)
     settings = checked(Settings, data, path)
     _check_currency(path, data, settings.marketplace.currency)
+    if settings.survey:
+        return _survey_campaign(path, settings, settings.survey)
     return Campaign(path, settings, tuple(_load_batch(path, settings, work) for work in settings.work))
+
+
+def _survey_campaign(path: Path, settings: Settings, work: Work) -> Campaign:
+    """An item for each participant, or one item that all of them answer, as the marketplace needs."""
+    count = work.participants or 0
+    if settings.marketplace.SURVEYS == "assignments":
+        count, work = 1, work.model_copy(update={"answers_per_item": count})
+        settings = settings.model_copy(update={"work": (work,)})
+    table = Table(path, list(survey.COLUMNS), [[work.url or ""]] * count, range(1, count + 1))
+    return Campaign(
+        path, settings, (Batch(work, count, table, Template(survey.TEMPLATE, table.columns, {})),)
+    )
 
 
 def load_market(path: Path) -> MarketSettings:

@@ -1,5 +1,6 @@
 """The keys of a campaign file. `docs/campaign.md` describes each."""
 
+import hashlib
 from datetime import timedelta
 from typing import Annotated, Any, Self
 
@@ -74,7 +75,40 @@ class Settings(Section):
             raise ValueError('pricing.reward: it is missing. Add reward = { min = "0.05", max = "0.50" }')
         if self.goal.budget is not None and self.goal.budget > self.limits.max_spend:
             raise ValueError("goal.budget: it is above limits.max_spend. Lower the one or raise the other")
+        if any(work.is_survey for work in self.work):
+            self._check_survey()
         return self
+
+    def _check_survey(self) -> None:
+        work, way = self.work[0], self.marketplace.SURVEYS
+        if way is None:
+            raise ValueError(
+                f"work.url: {self.marketplace.kind} cannot hold each person to one turn at a survey while "
+                'its price changes. Use kind = "prolific" or "mturk" under [marketplace], or give items '
+                "and a template"
+            )
+        if len(self.work) > 1:
+            raise ValueError("work.url: a survey is a campaign of its own. Use a file for each kind of work")
+        if self.quality:
+            raise ValueError("quality: a survey's answers stay at its url, so none can be judged. Remove it")
+        for key in ("public_url", "returned_work", "max_submissions_per_participant"):
+            if getattr(self.marketplace, key, None):
+                raise ValueError(
+                    f"marketplace.{key}: it is for items and a template, not a survey. Remove it"
+                )
+        if work.answers_per_item not in (1, work.participants if way == "assignments" else 1):
+            raise ValueError("work.answers_per_item: each person takes a survey once. Remove it")
+
+    @property
+    def survey(self) -> Work | None:
+        return self.work[0] if self.work[0].is_survey else None
+
+    @property
+    def completion_code(self) -> str:
+        """A survey's. It must be known before anything is stored, so by default it follows from the file."""
+        work = self.work[0]
+        digest = hashlib.sha256(f"{self.name} {work.url}".encode()).hexdigest()
+        return work.completion_code or f"C{digest[:7].upper()}"
 
     def levers_of(self, work: Work) -> Levers:
         shared = self.pricing
@@ -98,7 +132,8 @@ class Settings(Section):
 
     @property
     def is_reviewed(self) -> bool:
-        return any(work.review == "manual" for work in self.work)
+        """Whether any work can wait for a person, as a survey's does when its code is wrong."""
+        return any(work.review == "manual" or work.is_survey for work in self.work)
 
     def money(self, cents: float) -> str:
         return format_money(cents, self.marketplace.currency)

@@ -49,11 +49,12 @@ def check(file: File, as_json: Json = False) -> None:
     from agent.campaign.load import load_campaign
     from agent.marketplaces.connection import Finding, connector_of
 
-    settings = load_campaign(file).settings
+    campaign = load_campaign(file)
+    settings = campaign.settings
     if settings.marketplace.is_built_in:
         findings = [Finding("Endpoint", True, "it is the built-in sandbox, which needs nothing")]
     else:
-        findings = list(connector_of(settings).check(settings))
+        findings = list(connector_of(settings).check(settings, campaign.batches[0].count))
     if as_json:
         print_json([asdict(finding) for finding in findings])
     else:

@@ -21,6 +21,12 @@ def sandbox(
             help="A CSV of times and counts to take arrivals from. The clock starts at its first row."
         ),
     ] = None,
+    fill: Annotated[
+        Path | None,
+        typer.Option(
+            help="On Prolific, replay a real study: a CSV of start_minutes, end_minutes and status."
+        ),
+    ] = None,
     speed: Annotated[
         float,
         typer.Option(min=1, max=3600, help="Seconds that pass for each real one. `run` follows this clock."),
@@ -58,6 +64,8 @@ def sandbox(
     from agent.units import parse_cents
     from policies.market import Arrivals
 
+    if fill and (marketplace != Emulated.PROLIFIC or market or trace or not crowd):
+        raise BadInput("--fill is the whole crowd. Give it with --marketplace prolific, and no other crowd.")
     settings = (
         load_market(market) if market else MarketSettings(arrivals=(5100,), take=Curve(s=15, b=-0.39, M=2000))
     )
@@ -77,6 +85,7 @@ def sandbox(
         market=None if not crowd else replace(model, arrivals=Arrivals(series.filled())) if series else model,
         habits=Habits(seconds_per_item, return_rate=settings.return_rate, abandon_rate=settings.abandon_rate),
         seed=seed,
+        fill=fill,
     )
 
     def announce(url: str) -> None:

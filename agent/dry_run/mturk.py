@@ -2,6 +2,7 @@
 
 import math
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 from agent.campaign.settings import Settings
@@ -17,6 +18,8 @@ from agent.sandbox.mturk.crowd import Crowd
 from agent.sandbox.mturk.emulator import READS, Emulator, Refusal
 from agent.sandbox.mturk.in_process import attach
 from agent.state.snapshot import CampaignSnapshot
+from agent.task_pages.bundle import join
+from agent.task_pages.survey import CODE_FIELD
 from storage.database import Database
 
 _NOWHERE = "http://127.0.0.1:9"
@@ -30,14 +33,20 @@ def connect(database: Database, campaign_id: int, speed: float = math.inf) -> Co
         snapshot, campaign = CampaignSnapshot.read(queries, revision=1), queries.campaign
         settings, clock = snapshot.settings, ManualClock(campaign.started_at, speed)
         emulator = Emulator(clock, balance_cents=_BOTTOMLESS_CENTS, fees=settings.marketplace.fees != "none")
+        known = known_answers(queries, snapshot)
         for n, batch in enumerate(snapshot.batches):
+            market, habits = batch.market, habits_of(settings, batch.work)
+            if batch.work.is_survey:
+                market, habits = replace(market, items_per_visit=1), replace(habits, workers=None)
+                page = join(batch.template.parts, batch.template.values([batch.work.url or ""]))
+                known = {page: (CODE_FIELD, settings.completion_code)}
             Crowd(
                 emulator,
-                batch.market,
+                market,
                 seed=campaign.seed + n,
-                habits=habits_of(settings, batch.work),
+                habits=habits,
                 titled=batch.work.title,
-                known=known_answers(queries, snapshot),
+                known=known,
             )
         for call in queries.sandbox_calls():
             clock.head_for(call.at)

@@ -31,7 +31,9 @@ class DryRunPrinter:
 
     def observe(self, hits: Sequence[KnownHit], *, thorough: bool) -> Iterator[Report]:
         for report in self._inner.observe(hits, thorough=thorough):
-            self._work.update((work.id, (report.key, work.worker)) for work in report.submissions)
+            self._work.update(
+                (work.id, (report.key, work.worker)) for work in (*report.submissions, *report.turned_away)
+            )
             yield report
 
     def post(self, orders: Sequence[Order]) -> Iterator[PostedHit]:
@@ -51,6 +53,10 @@ class DryRunPrinter:
         for hit in hits:
             self._rewards[hit.key] = listing.reward_cents
             self._tell("re-price", hit.key, f"{self._money(listing.reward_cents)}: {listing.title}")
+
+    def approve_in_bulk(self, submission_ids: Sequence[str]) -> set[str]:
+        """Each is said as it is approved."""
+        return set()
 
     def approve(self, submission_id: str) -> Verdict:
         key, worker = self._work[submission_id]

@@ -1,6 +1,6 @@
 """The built-in sandbox: the real adapter and task server logic, on the emulator with a simulated crowd."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 
 from agent.campaign.market import market_of
@@ -55,8 +55,10 @@ def connect(database: Database, campaign_id: int, speed: float) -> Connection:
     with database.queries(campaign_id) as queries:
         snapshot, campaign = CampaignSnapshot.read(queries, revision=1), queries.campaign
         known = known_answers(queries, snapshot)
-    # The requester's own filters and groups do not exist here.
-    config = config_of(snapshot.settings).model_copy(update={"endpoint": NOWHERE, "filters": ()})
+    # The people whom an allowlist names do not exist here.
+    config = config_of(snapshot.settings)
+    filters = tuple(each for each in config.filters if each.id != "custom_allowlist")
+    config = config.model_copy(update={"endpoint": NOWHERE, "filters": filters})
     settings, now = (
         snapshot.settings.model_copy(update={"marketplace": config}),
         campaign.as_of,
@@ -68,13 +70,16 @@ def connect(database: Database, campaign_id: int, speed: float) -> Connection:
         _restore(workspace, store, settings)
     gateway = ProlificGateway(Account(Api(client, EventClock(emulator)), settings, database))
     for n, work in enumerate(settings.work):
-        forecast = settings.market_of(work)
+        market = market_of(settings.market_of(work), work.seconds_per_item, now)
+        habits = habits_of(settings, work)
+        if work.is_survey:
+            market, habits = replace(market, items_per_visit=1), replace(habits, workers=None)
         Crowd(
             emulator,
             DirectBrowser(lambda: gateway),
-            market_of(forecast, work.seconds_per_item, now),
+            market,
             seed=campaign.seed + n + len(settings.work) * campaign.hits_made,
-            habits=habits_of(settings, work),
+            habits=habits,
             titled=work.title,
             known=known,
         )
@@ -99,6 +104,10 @@ def _restore(workspace: Workspace, store: ProlificStore, settings: Settings) -> 
         began = participation.started_at.timestamp()
         submission = Submission(
             participation.submission_id, studies[participation.study_id], participation.worker, began, status
+        )
+        submission.code = participation.code
+        submission.completed_at = (
+            participation.submitted_at.timestamp() if participation.submitted_at else None
         )
         workspace.add_submission(submission)
     for transfer in store.transfers():

@@ -8,7 +8,7 @@ from datetime import datetime
 import structlog
 
 from agent.clock import Clock
-from agent.marketplaces.interface import KnownHit, Marketplace, MarketplaceError, Overdue
+from agent.marketplaces.interface import MAX_ORDERS, KnownHit, Marketplace, MarketplaceError, Overdue
 from agent.state.snapshot import CampaignSnapshot
 from storage.database import Database
 from storage.tables import Hit
@@ -18,7 +18,7 @@ _log = structlog.get_logger()
 
 MAX_FAILURES = 2
 """Of one kind of call in a tick. One may be the fault of that HIT or payment, but more suggest an outage."""
-MAX_CALLS_PER_TICK = 200
+MAX_CALLS_PER_TICK = MAX_ORDERS
 """Posts, or payments. More wait for the next tick, which then comes at once, so polling is not starved."""
 
 

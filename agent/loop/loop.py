@@ -6,7 +6,7 @@ from datetime import datetime
 
 from agent.clock import Clock
 from agent.errors import BadInput
-from agent.loop import manual_review, payments, posting, supply
+from agent.loop import manual_review, payments, posting, supply, top_ups
 from agent.loop.actions import Actions
 from agent.loop.context import Tick
 from agent.loop.observations import record
@@ -15,6 +15,7 @@ from agent.loop.pricing import decide
 from agent.loop.quality.control import quality_control_for
 from agent.loop.quality.interface import QualityControl
 from agent.loop.rejections import apply_rejections
+from agent.loop.work_time import retime
 from agent.marketplaces.interface import KnownHit, Marketplace, Report
 from agent.state import lifecycle
 from agent.state.lifecycle import Event
@@ -95,7 +96,9 @@ class Loop:
             manual_review.record_verdicts(tick, uow, verdicts)
             news |= apply_rejections(tick, uow)
             self._quality.update(tick, uow, hits, news=news or thorough)
-            actions = self._prepare(tick, uow, hits, closed, seen)
+            if news or uow.campaign.state != State.RUNNING or uow.campaign.top_up_cents:
+                top_ups.update(tick, uow, hits)
+            actions = self._prepare(tick, uow, hits, closed, seen, news=news or thorough)
             if not actions.any():
                 return _conclude(tick, uow, new_interval=new_interval)
 
@@ -107,7 +110,7 @@ class Loop:
             return _conclude(tick, uow, new_interval=new_interval)
 
     def _prepare(
-        self, tick: Tick, uow: UnitOfWork, hits: list[Hit], closed: list[KnownHit], seen: _Seen
+        self, tick: Tick, uow: UnitOfWork, hits: list[Hit], closed: list[KnownHit], seen: _Seen, *, news: bool
     ) -> Actions:
         rewards, bonuses_due = [], False
         if seen.clock_checked:
@@ -118,7 +121,12 @@ class Loop:
             if uow.campaign.state != State.RUNNING or _is_out_of_time(tick):
                 supply.retire(tick, hits)
             return Actions([hit for hit in hits if posting.is_leaving(hit)], rewards, bonuses_due)
-        intents = _decide(tick, uow, hits, self._quality)
+        was = uow.campaign.state
+        intents = _decide(tick, uow, hits, self._quality, news=news)
+        if uow.campaign.state != was:
+            # The campaign could otherwise end in this tick, with its last top-ups unpaid.
+            top_ups.update(tick, uow, hits)
+            bonuses_due = bool(uow.due_payments("bonus", tick.now, 1))
         return Actions(
             hits,
             rewards,
@@ -176,7 +184,9 @@ def _conclude(tick: Tick, uow: UnitOfWork, *, new_interval: bool) -> TickResult:
     return TickResult(campaign.state, snapshot.revision, next_at, quiet, new_interval, awaits_review)
 
 
-def _decide(tick: Tick, uow: UnitOfWork, hits: list[Hit], quality: QualityControl) -> list[Hit]:
+def _decide(
+    tick: Tick, uow: UnitOfWork, hits: list[Hit], quality: QualityControl, *, news: bool
+) -> list[Hit]:
     """Decides what should be on the market, and returns the new intents to post."""
     campaign, snapshot = uow.campaign, tick.snapshot
     unfinished = [
@@ -191,7 +201,8 @@ def _decide(tick: Tick, uow: UnitOfWork, hits: list[Hit], quality: QualityContro
         return []
     intents: list[Hit] = []
     waiting = False
-    for batch_snapshot, batch in unfinished:
+    for planned, batch in unfinished:
+        batch_snapshot = retime(tick, uow, planned, batch, news=news)
         decision = decide(tick, uow, batch_snapshot, batch, hits + intents, quality)
         intents += supply.replenish(tick, uow, batch_snapshot, batch, hits + intents, decision, quality)
         waiting |= decision.reason == UNDER_THE_FLOOR
@@ -207,7 +218,9 @@ def _end(tick: Tick, uow: UnitOfWork) -> None:
     done = sum(batch.items_done for batch in uow.batches)
     items = sum(batch.items for batch in uow.batches)
     lifecycle.settle(campaign, tick.now, all_done=done == items)
-    tick.all_clear(uow, "funds", "funds_low", "deadline", "edited", "posting", "pay_floor", "barring")
+    tick.all_clear(
+        uow, "funds", "funds_low", "deadline", "edited", "posting", "pay_floor", "barring", "publishing"
+    )
     tick.log(
         campaign.state, items_done=done, items=items, spent=tick.snapshot.settings.money(campaign.spent_cents)
     )

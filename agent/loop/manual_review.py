@@ -5,6 +5,7 @@ from datetime import datetime, timedelta
 
 from agent.loop.context import MAX_CALLS_PER_TICK, Tick
 from agent.marketplaces.interface import Submission, Verdict
+from agent.task_pages.survey import CODE_FIELD
 from agent.units import pluralise
 from storage.queries import manual_review as review_queries
 from storage.queries.campaign import CampaignQueries
@@ -16,7 +17,10 @@ _BEFORE_AUTO_APPROVAL = timedelta(hours=1)
 
 def payment_due(tick: Tick, hit: Hit, work: Submission) -> datetime:
     """Work that nobody reviews is paid just before the marketplace would pay it anyway, with its bonus."""
-    if tick.snapshot.batch_of(hit).work.review != "manual" or work.verdict:
+    kind = tick.snapshot.batch_of(hit).work
+    entered = "".join(work.fields.get(CODE_FIELD, ())).strip().casefold()
+    wrong_code = kind.is_survey and entered != tick.snapshot.settings.completion_code.casefold()
+    if work.verdict or not (kind.review == "manual" or wrong_code):
         return tick.now
     return max(tick.now, work.submitted_at + tick.snapshot.rules.auto_approval - _BEFORE_AUTO_APPROVAL)
 

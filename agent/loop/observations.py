@@ -36,6 +36,8 @@ def record(
         )
     )
     tick.observation_id = observation.id
+    visits = [_record_visit(tick, uow, report.key, each) for report in reports for each in report.turned_away]
+    reports = [report for report in reports if not report.turned_away]
     were_on_offer = _batches_on_offer(hits)
     by_key = {tick.snapshot.key_of(hit): hit for hit in hits}
     changing = [by_key[report.key] for report in reports if report.closed or report.submissions]
@@ -60,7 +62,26 @@ def record(
     campaign.observed_at = tick.now
     observation.answers_done = sum(batch.answers_done for batch in uow.batches)
     observation.spent_cents = campaign.spent_cents
-    return bool(observation.reports)
+    return bool(observation.reports or visits)
+
+
+def _record_visit(tick: Tick, uow: UnitOfWork, key: str, visit: Submission) -> Assignment:
+    """There is no work to judge, so it is approved as it stands."""
+    return uow.add(
+        Assignment(
+            hit=uow.hit(int(key.rpartition("-")[2])),
+            observation_id=tick.observation_id,
+            external_id=visit.id,
+            worker=visit.worker,
+            accepted_at=visit.accepted_at,
+            submitted_at=visit.submitted_at,
+            reward_cents=0,
+            bonus_cents=0,
+            raw="",
+            verdict="approved",
+            turned_away=True,
+        )
+    )
 
 
 def _batches_on_offer(hits: Sequence[Hit]) -> set[int]:

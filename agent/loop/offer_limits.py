@@ -2,29 +2,22 @@
 
 from collections.abc import Sequence
 from datetime import timedelta
-from statistics import median
 
 import numpy as np
 
 from agent.loop.context import Tick
+from agent.loop.work_time import median_seconds
 from agent.marketplaces.listing import hourly_wage_cents
 from agent.state.snapshot import BatchSnapshot
 from agent.units import format_amount
 from policies.offers import Menu
 from policies.policy import within_cap
+from storage.queries import pay
 from storage.unit_of_work import UnitOfWork
 
 UNDER_THE_FLOOR = "under the pay floor"
 """The reason for a decision to offer nothing."""
-_TIMES_FOR_A_MEDIAN, _LATEST_TIMES = 5, 500
-
-
-def _median_seconds(tick: Tick, uow: UnitOfWork, snapshot: BatchSnapshot) -> float:
-    """What an item takes, as a marketplace with a pay floor will judge it."""
-    if not tick.snapshot.rules.min_reward_cents(timedelta(hours=1)):
-        return 0.0
-    seen = uow.seconds_per_item(snapshot.id, _LATEST_TIMES)
-    return median(seen) if len(seen) >= _TIMES_FOR_A_MEDIAN else 0.0
+_FEWEST_HITS_FOR_A_CUT = 5
 
 
 def within_limits(
@@ -32,6 +25,8 @@ def within_limits(
 ) -> tuple[int, str]:
     settings, menu, rates = tick.snapshot.settings, snapshot.menu, snapshot.take_rates
     reason = "policy"
+    if (kept := _kept_offer(tick, uow, snapshot, index, left)) is not None:
+        index, reason = kept, "too many price changes"
     # The margin is there so that work which comes back can be taken again at once.
     if tick.snapshot.timetable.is_in_margin(tick.now) and settings.hurries_in_margin:
         index, reason = int(rates.argmax()), "last call"
@@ -45,7 +40,7 @@ def within_limits(
     ]
     if index not in fair:
         index, reason = _cheapest(menu, fair), "min_hourly_wage"
-    if seconds := _median_seconds(tick, uow, snapshot):
+    if seconds := median_seconds(tick, uow, snapshot.id):
         least = {
             size: tick.snapshot.rules.min_reward_cents(timedelta(seconds=seconds * size))
             for size in {offer.bundle for offer in menu}
@@ -72,6 +67,21 @@ def within_limits(
         if fair[within[0]] != index:
             index, reason = fair[within[0]], "max_spend"
     return index, reason
+
+
+def _kept_offer(tick: Tick, uow: UnitOfWork, snapshot: BatchSnapshot, index: int, left: int) -> int | None:
+    """The offer in force, if a cut would open a tiny listing or leave too few for later rises."""
+    most, rates = tick.snapshot.rules.max_listings, snapshot.take_rates
+    if most is None or uow.campaign.has_first_rules or tick.snapshot.timetable.deadline is None:
+        return None
+    last = uow.last_decision(snapshot.id)
+    if last is None or rates[index] >= rates[last.menu_index]:
+        return None
+    # A longer ladder is the requester's word that more listings are fine.
+    most = max(most, len(rates) + 1)
+    needed = len(pay.terms_posted(uow, snapshot.id)) + 1 + int((rates > rates[index]).sum())
+    too_small = left < _FEWEST_HITS_FOR_A_CUT * snapshot.menu[index].bundle
+    return last.menu_index if too_small or needed > most else None
 
 
 def _cheapest(menu: Menu, indexes: Sequence[int]) -> int:

@@ -5,6 +5,7 @@ from datetime import timedelta
 from enum import Enum, auto
 
 from agent.loop.context import MAX_CALLS_PER_TICK, MAX_FAILURES, Tick
+from agent.loop.top_ups import TOP_UP, VISIT
 from agent.marketplaces.interface import AlreadySent, Bonus, Busy, OutOfFunds, Overdue, Refused, Unavailable
 from agent.units import pluralise
 from storage.tables import Payment, PaymentState
@@ -14,6 +15,11 @@ _LONGEST_WAIT, _LONGEST_WAIT_POLLS = timedelta(hours=1), 2
 # Work is sometimes refused payment for some minutes after it is submitted.
 _ALERT_AFTER = timedelta(minutes=15)
 _HOLD_AFTER, _HOLD_AFTER_TRIES = timedelta(hours=2), 5
+_REASONS = {
+    "bonus": "The bonus that this HIT offered.",
+    TOP_UP: "A top-up, since this work took longer than was listed.",
+    VISIT: "For your time, since there was no work left when you came.",
+}
 
 
 class _Outcome(Enum):
@@ -40,7 +46,13 @@ def prepare_rewards(tick: Tick, uow: UnitOfWork) -> list[Payment]:
 
 
 def pay_rewards(tick: Tick, rewards: Sequence[Payment]) -> None:
-    _settle(tick, rewards, _approve)
+    undecided = [
+        each.assignment for each in rewards if not (each.assignment.verdict or each.assignment.rejection)
+    ]
+    under_way: set[str] = set()
+    with tick.attempt():
+        under_way = tick.marketplace.approve_in_bulk([work.external_id for work in undecided])
+    _settle(tick, [each for each in rewards if each.assignment.external_id not in under_way], _approve)
 
 
 def pay_bonuses(tick: Tick) -> None:
@@ -94,6 +106,7 @@ def _send_bonus(tick: Tick, payment: Payment, *, in_doubt: bool) -> _Result:
         work.worker,
         payment.amount_cents,
         tick.send_by,
+        _REASONS.get(payment.kind, f"An extra {payment.kind}."),
     )
     try:
         if in_doubt and marketplace.has_paid(bonus):
@@ -169,7 +182,7 @@ def _put_off(
         doubt = "It may have been paid already, though it is not listed. " if may_be_paid else ""
         payment.problem = f"{doubt}{refusal}"
         payment.refusals = 0 if isinstance(refusal, OutOfFunds) else payment.refusals + 1
-    reward_is_held = payment.kind == "bonus" and payment.assignment.verdict is None
+    reward_is_held = payment.kind != "reward" and payment.assignment.verdict is None
     if reward_is_held or (age >= _HOLD_AFTER and payment.refusals >= _HOLD_AFTER_TRIES):
         uow.ledger.hold(payment)
 

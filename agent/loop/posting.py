@@ -4,10 +4,19 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from datetime import timedelta
 
 from agent.loop.context import MAX_CALLS_PER_TICK, MAX_FAILURES, Tick
 from agent.loop.repricing import awaits_repricing, confirm_terms
-from agent.marketplaces.interface import Busy, Order, OutOfFunds, PostedHit, Refused, Unavailable
+from agent.marketplaces.interface import (
+    Busy,
+    ListingThrottled,
+    Order,
+    OutOfFunds,
+    PostedHit,
+    Refused,
+    Unavailable,
+)
 from agent.task_pages.page import render_page
 from policies.offers import Offer
 from storage.tables import Hit, HitState, State
@@ -15,6 +24,7 @@ from storage.unit_of_work import UnitOfWork
 
 # So many in a row suggest a fault that the rest would share.
 _MAX_REFUSALS = 3
+_RETRY_NEW_TERMS_AFTER = timedelta(hours=1)
 
 
 def order_for(tick: Tick, uow: UnitOfWork, hit: Hit) -> Order:
@@ -106,14 +116,21 @@ def _store(tick: Tick, uow: UnitOfWork, outcomes: _Outcomes) -> None:
             confirm_terms(hit, tick.clock.now())
         elif event == "doubtful":
             hit.state = HitState.DOUBTFUL
-        elif event in ("refused", "unsent", "absent"):
+        elif event in ("refused", "unsent", "absent", "throttled"):
             uow.close_hit(hit, HitState.VOID, tick.now, refused=event == "refused")
-    if isinstance(outcomes.refusal, OutOfFunds):
+        if event == "throttled" and not (batch := uow.batch(hit.batch_id)).terms_held_until:
+            batch.terms_held_until, tick.again = tick.now + _RETRY_NEW_TERMS_AFTER, True
+    if isinstance(outcomes.refusal, ListingThrottled):
+        message = f"{outcomes.refusal} The last price stays on offer if it can, and the new is tried hourly."
+        tick.alert(uow, "publishing", message)
+    elif isinstance(outcomes.refusal, OutOfFunds):
         tick.alert(uow, "funds", str(outcomes.refusal))
     elif outcomes.refusal:
         tick.alert(uow, "posting", str(outcomes.refusal))
     elif any(event == "posted" for _, event in outcomes.events):
         tick.all_clear(uow, "funds", "posting")
+        if not any(batch.terms_held_until for batch in uow.batches):
+            tick.all_clear(uow, "publishing")
 
 
 def resend(tick: Tick, resends: Sequence[tuple[Hit, Order]]) -> None:
@@ -185,6 +202,11 @@ def post(tick: Tick, intents: Sequence[tuple[Hit, Order]]) -> None:
             try:
                 for posted in tick.marketplace.post([order for _, order in waiting.values()]):
                     outcomes.posted(tick, waiting.pop(posted.key)[0], posted)
+            except ListingThrottled as refusal:
+                outcomes.refusal, batch_id = refusal, next(iter(waiting.values()))[0].batch_id
+                for key in [key for key, (hit, _) in waiting.items() if hit.batch_id == batch_id]:
+                    outcomes.events.append((waiting.pop(key)[0], "throttled"))
+                refusals += 1
             except Refused as refusal:
                 if not isinstance(refusal, Busy | OutOfFunds):
                     hit, _ = waiting.pop(next(iter(waiting)))

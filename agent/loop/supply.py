@@ -10,11 +10,13 @@ from agent.loop.context import MAX_CALLS_PER_TICK, Tick
 from agent.loop.offer_limits import UNDER_THE_FLOOR
 from agent.loop.quality.interface import QualityControl
 from agent.loop.repricing import offer_anew
-from agent.marketplaces.listing import time_allowed, work_time
+from agent.loop.work_time import median_seconds, pilot_room
+from agent.marketplaces.listing import least_reward_cents, time_allowed, timed, work_time
 from agent.state.progress import answers_left, belief_of
 from agent.state.snapshot import BatchSnapshot
 from policies.offers import Offer
 from policies.supply import hits_to_post
+from storage.queries import pay
 from storage.tables import BatchRow, Decision, Hit, HitState, Item
 from storage.unit_of_work import UnitOfWork
 
@@ -36,14 +38,16 @@ def replenish(
     quality: QualityControl,
 ) -> list[Hit]:
     """Retires HITs that are on other terms or have run out of time, and returns the new intents."""
-    offer = snapshot.menu[decision.menu_index]
     own = [hit for hit in hits if hit.batch_id == batch.id]
-    terms = offer.reward_cents, offer.bonus_cents, offer.bundle
+    offer = snapshot.menu[decision.menu_index]
+    terms = offer.reward_cents, offer.bonus_cents, offer.bundle, batch.measured_seconds
+    if held := _held_terms(tick, uow, batch):
+        terms, offer = held, Offer(*held[:3])
     if decision.reason == UNDER_THE_FLOOR:
         retire(tick, own)
         return []
     if not tick.snapshot.rules.reprices_in_place:
-        retire(tick, [hit for hit in own if (hit.reward_cents, hit.bonus_cents, hit.bundle) != terms])
+        retire(tick, [hit for hit in own if pay.terms_of(hit) != terms])
         retire(tick, [hit for hit in own if hit.expires_at <= tick.now])
     elif any(hit.state != HitState.POSTED for hit in own):
         # An order that is in doubt must be sent again as it was, so its fate is settled first.
@@ -55,6 +59,11 @@ def replenish(
     on_offer = sum(hit.unclaimed for hit in own if not hit.retired_at)
     short = _supply_wanted(tick, snapshot, batch, hits, decision) - on_offer
     room = _tier_room(tick, snapshot, batch, hits, decision, short + on_offer) - on_offer
+    if tick.snapshot.rules.max_listings and not uow.campaign.has_first_rules:
+        # A listing cannot shrink, so it can be used again only with as much work as it was left with.
+        short = max(short, pay.left_unfilled(uow, batch.id, terms) - on_offer)
+    if (pilot := pilot_room(tick, uow, batch, own)) is not None:
+        short, room = min(short, pilot - on_offer), min(room, pilot - on_offer)
     if min(short, room) <= 0:
         return []
     free = uow.free_items(batch.id, min(short, MAX_CALLS_PER_TICK) * offer.bundle)
@@ -65,7 +74,7 @@ def replenish(
     fill = quality.hit_filler(uow, batch, own)
     while free:
         items, slots = fill(free, offer.bundle)
-        hit = _intend(tick, uow, snapshot, offer, items, min(room, slots))
+        hit = _intend(tick, uow, snapshot, offer, terms[3], items, min(room, slots))
         if hit is None:
             break
         intents.append(hit)
@@ -75,12 +84,25 @@ def replenish(
     return intents
 
 
+def _held_terms(tick: Tick, uow: UnitOfWork, batch: BatchRow) -> pay.Terms | None:
+    """The last that were listed, while the marketplace lists no others and they are still fair."""
+    if batch.terms_held_until and tick.now >= batch.terms_held_until:
+        batch.terms_held_until = None
+    if not (batch.terms_held_until and (posted := pay.terms_posted(uow, batch.id))):
+        return None
+    (reward, bonus, bundle, measured), settings = posted[-1], tick.snapshot.settings
+    listed = measured or settings.work[batch.position].seconds_per_item
+    time = timedelta(seconds=max(listed, median_seconds(tick, uow, batch.id)) * bundle)
+    fair = reward >= least_reward_cents(tick.snapshot.rules, settings.limits.min_hourly_wage, time, bonus)
+    return posted[-1] if fair else None
+
+
 def _supply_wanted(
     tick: Tick, snapshot: BatchSnapshot, batch: BatchRow, hits: Sequence[Hit], decision: Decision
 ) -> int:
     """As many HITs as could be taken before the price may next change, by forecast or by recent demand."""
     timetable, index, tally = tick.snapshot.timetable, decision.menu_index, decision.tally
-    offer = snapshot.menu[index]
+    offer = snapshot.cached_policy.menu[index]
     ahead = min(timetable.next_edge(tick.now) - tick.now + tick.snapshot.poll, timetable.interval)
     hours = [timetable.hours(tick.now), timetable.hours(tick.now + ahead)]
     forecast = float(snapshot.market.expected_hits((offer,), hours)[0, 0])
@@ -113,7 +135,13 @@ def _tier_room(
 
 
 def _intend(
-    tick: Tick, uow: UnitOfWork, snapshot: BatchSnapshot, offer: Offer, items: Sequence[Item], slots: int
+    tick: Tick,
+    uow: UnitOfWork,
+    snapshot: BatchSnapshot,
+    offer: Offer,
+    measured_seconds: float | None,
+    items: Sequence[Item],
+    slots: int,
 ) -> Hit | None:
     """None if the cap leaves no room for it."""
     rules = tick.snapshot.rules
@@ -125,7 +153,10 @@ def _intend(
     fees = rules.fees(offer.reward_cents, offer.bonus_cents, slots)
     several = tick.snapshot.settings.needs_distinct_workers(snapshot.work)
     answered = uow.workers_who_answered(snapshot.id, [item.number for item in items]) if several else set()
-    allowed = time_allowed(snapshot.work, offer.bundle, rules, tick.snapshot.timetable.horizon)
+    planned = tick.snapshot.settings.work[uow.batch(snapshot.id).position]
+    allowed = time_allowed(
+        timed(planned, measured_seconds), offer.bundle, rules, tick.snapshot.timetable.horizon
+    )
     hit = Hit(
         batch_id=snapshot.id,
         barred_workers=sorted({worker for _, worker in answered}),
@@ -136,6 +167,7 @@ def _intend(
         bonus_fee_cents=fees.bonus_cents,
         max_cost_cents=offer.pay_cents + fees.max_cost_cents,
         seconds_allowed=round(allowed.total_seconds()),
+        measured_seconds=measured_seconds,
         slots=slots,
         intended_at=tick.now,
         sent_at=tick.now,

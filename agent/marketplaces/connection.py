@@ -36,8 +36,8 @@ class Connector(Protocol):
     def connect(self, settings: Settings, database: Database) -> Connection:
         """Checks that the marketplace answers, and spends nothing. The campaign may not be stored yet."""
 
-    def check(self, settings: Settings) -> Iterator[Finding]:
-        """Tests all that a run will need, and spends nothing."""
+    def check(self, settings: Settings, items: int = 0) -> Iterator[Finding]:
+        """Tests all that a run will need, and spends nothing. `items` is of the first kind of work."""
 
 
 def connector_of(settings: Settings) -> Connector:

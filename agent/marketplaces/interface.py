@@ -15,6 +15,9 @@ from agent.task_pages.bundle import Fields
 Verdict = Literal["approved", "rejected"]
 Lever = Literal["reward", "bonus", "bundle"]
 
+MAX_ORDERS = 200
+"""In one call to `post`. If there are so many, more may follow at once."""
+
 
 class MarketplaceError(FinishThemError):
     pass
@@ -34,6 +37,10 @@ class Refused(MarketplaceError):
 
 class Busy(Refused):
     """Nothing is wrong with the call, but none is being taken for now."""
+
+
+class ListingThrottled(Busy):
+    """No new listing is being taken for now. Terms that were listed before may still be offered."""
 
 
 class OutOfFunds(Refused):
@@ -125,6 +132,8 @@ class Report:
 
     `closed` promises that no more work can arrive and that all of it has been reported.
     `lost` means that the marketplace does not know the HIT.
+    A report with `turned_away` says nothing else, and its HIT may have closed: these workers came for work
+    on its terms and found none.
     """
 
     key: str
@@ -132,6 +141,7 @@ class Report:
     submissions: tuple[Submission, ...] = ()
     closed: bool = False
     lost: bool = False
+    turned_away: tuple[Submission, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -144,6 +154,7 @@ class Bonus:
     worker: str
     cents: int
     send_by: datetime
+    reason: str = "The bonus that this HIT offered."
 
 
 class Rules(Protocol):
@@ -161,6 +172,10 @@ class Rules(Protocol):
     """What may change during a run. For each of the others, the planner picks one value."""
     max_offers: int | None
     """How many different offers a plan may use."""
+    max_listings: int | None
+    """Where each change of price needs a new listing: how many one kind of work should keep to."""
+    pilot: int
+    """How many HITs are timed before the rest are offered. With 0, the requester's estimate always stands."""
     shortest_interval: timedelta
     """The least time between planned price changes."""
     reprices_in_place: bool
@@ -222,8 +237,11 @@ class Marketplace(Protocol):
     def verdict_on(self, submission_id: str) -> Verdict | None:
         """What has been decided on the marketplace's own site, if anything."""
 
+    def approve_in_bulk(self, submission_ids: Sequence[str]) -> set[str]:
+        """May begin to approve any of these. Returns those under way, which `approve` should wait for."""
+
     def approve(self, submission_id: str) -> Verdict:
-        """Pays the reward, unless it is paid or a person has rejected the work. Safe to repeat."""
+        """Pays the reward, unless it is paid, or the work is rejected or taken back. Safe to repeat."""
 
     def reject(self, submission_id: str, reason: str) -> Verdict:
         """On a person's word. Returns "approved" if the work had been paid already. Safe to repeat."""

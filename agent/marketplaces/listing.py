@@ -14,6 +14,11 @@ def work_time(work: Work, bundle: int) -> timedelta:
     return timedelta(seconds=work.seconds_per_item * bundle)
 
 
+def timed(work: Work, measured_seconds: float | None) -> Work:
+    """With the time that was measured, if any, in place of the requester's estimate."""
+    return work.model_copy(update={"seconds_per_item": measured_seconds}) if measured_seconds else work
+
+
 def round_time(work: timedelta, poll: timedelta) -> timedelta:
     """For a further answer to be asked for, given by a slow worker, and seen."""
     return 2 * (work + poll)
@@ -22,6 +27,11 @@ def round_time(work: timedelta, poll: timedelta) -> timedelta:
 def hourly_wage_cents(work: Work, offer: Offer) -> Fraction:
     """Exact, so that an offer right at the floor is not lost to rounding."""
     return Fraction(offer.pay_cents * 3600, offer.bundle) / Fraction(str(work.seconds_per_item))
+
+
+def least_reward_cents(rules: Rules, hourly_wage: int, time: timedelta, bonus_cents: int) -> int:
+    """For a HIT that takes so long. A bonus counts towards the wage, but not the marketplace's floor."""
+    return max(rules.min_reward_cents(time), -(-hourly_wage * time // timedelta(hours=1)) - bonus_cents)
 
 
 def time_allowed(work: Work, bundle: int, rules: Rules, horizon: timedelta | None) -> timedelta:

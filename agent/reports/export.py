@@ -10,7 +10,9 @@ import numpy as np
 from agent.quality.stored import vote_table_of
 from agent.reports.sheets import Sheet
 from agent.state.snapshot import BatchSnapshot, CampaignSnapshot
+from agent.task_pages.survey import CODE_FIELD
 from agent.units import format_amount, pluralise
+from storage.queries import pay
 from storage.queries import quality as quality_queries
 from storage.queries.campaign import CampaignQueries
 from storage.tables import Answer, Assignment, Hit, Item
@@ -23,6 +25,11 @@ COLUMNS = (  # noqa: SIM905
     "Last7DaysApprovalRate"
 ).split()
 
+_SURVEY_COLUMNS = (  # noqa: SIM905
+    "WorkerId AssignmentId StudyId AssignmentStatus CompletionCode AcceptTime SubmitTime WorkTimeInSeconds "
+    "Reward Bonus Extra Total Currency Approve Reject"
+).split()
+
 _PACIFIC = ZoneInfo("America/Los_Angeles")
 
 
@@ -31,13 +38,19 @@ def input_columns(snapshot: CampaignSnapshot) -> list[str]:
 
 
 def answers_sheet(queries: CampaignQueries, snapshot: CampaignSnapshot) -> Sheet:
-    inputs = input_columns(snapshot)
+    if snapshot.settings.survey:
+        return _participants_sheet(queries, snapshot)
+    inputs, returned, extra = input_columns(snapshot), pay.returned(queries), pay.extra_cents_paid(queries)
+    left_out = _left_out(queries, snapshot)
     fields = sorted({name for batch in snapshot.batches for name in queries.answer_fields(batch.id)})
 
     def rows() -> Iterator[list[object]]:
         for batch in snapshot.batches:
             for answer, item, work, hit in queries.answers(batch.id):
-                known = _about(snapshot, batch, answer, item, work, hit)
+                if work.external_id in left_out:
+                    continue
+                known = _about(snapshot, batch, answer, item, work, hit, extra[work.id])
+                known["AssignmentStatus"] = _status(work, returned)
                 cells = dict(zip(batch.template.columns, item.cells, strict=True))
                 row = [known.get(column, "") for column in COLUMNS] + [cells.get(name, "") for name in inputs]
                 yield [*row, *("|".join(answer.fields.get(name, ())) for name in fields), "", ""]
@@ -46,12 +59,58 @@ def answers_sheet(queries: CampaignQueries, snapshot: CampaignSnapshot) -> Sheet
     return Sheet([*COLUMNS, *named, "Approve", "Reject"], rows())
 
 
+def _left_out(queries: CampaignQueries, snapshot: CampaignSnapshot) -> set[str]:
+    """A return may be a withdrawal of consent."""
+    kept = snapshot.settings.marketplace.keeps_returned_work(by_default=queries.campaign.has_first_rules)
+    return set() if kept else pay.returned(queries)
+
+
+def _status(work: Assignment, returned: set[str]) -> str:
+    if work.external_id in returned and work.verdict != "rejected":
+        return "Returned"
+    return (work.verdict or "submitted").capitalize()
+
+
+def _participants_sheet(queries: CampaignQueries, snapshot: CampaignSnapshot) -> Sheet:
+    """A row for each person, to join to the survey's own data. `review --file` reads it back."""
+    returned, extra = pay.returned(queries), pay.extra_cents_paid(queries)
+    left_out = _left_out(queries, snapshot)
+
+    def rows() -> Iterator[list[object]]:
+        found = sorted(queries.answers(snapshot.batches[0].id), key=lambda row: row[2].submitted_at)
+        for answer, _, work, hit in found:
+            if work.external_id in left_out:
+                continue
+            offered = [work.reward_cents, work.bonus_cents, extra[work.id]]
+            yield [
+                work.worker,
+                work.external_id,
+                "".join(answer.fields.get("study_id", ())) or hit.external_id,
+                _status(work, returned),
+                "|".join(answer.fields.get(CODE_FIELD, ())),
+                *(time.isoformat(timespec="seconds") for time in (work.accepted_at, work.submitted_at)),
+                round((work.submitted_at - work.accepted_at).total_seconds()),
+                *map(format_amount, [*offered, sum(offered) * (work.verdict == "approved")]),
+                snapshot.settings.marketplace.currency,
+                "",
+                "",
+            ]
+
+    return Sheet(_SURVEY_COLUMNS, rows())
+
+
 def _pacific(time: datetime | None) -> str:
     return time.astimezone(_PACIFIC).strftime("%a %b %d %H:%M:%S %Z %Y") if time else ""
 
 
 def _about(
-    snapshot: CampaignSnapshot, batch: BatchSnapshot, answer: Answer, item: Item, work: Assignment, hit: Hit
+    snapshot: CampaignSnapshot,
+    batch: BatchSnapshot,
+    answer: Answer,
+    item: Item,
+    work: Assignment,
+    hit: Hit,
+    extra_cents: int,
 ) -> dict[str, object]:
     listing = snapshot.listing_of(hit)
     notes = {
@@ -60,6 +119,7 @@ def _about(
         "Item": answer.item_number,
         "Bundle": hit.bundle,
         "Bonus": format_amount(work.bonus_cents),
+        "Extra": format_amount(extra_cents) if extra_cents else None,
         "Repeat": None if answer.counted or work.rejection or not answer.fields else "yes",
         "Gold": item.gold and "yes",
     }
@@ -81,7 +141,6 @@ def _about(
         "Expiration": _pacific(hit.withdrawn_at or hit.expires_at),
         "AssignmentId": work.external_id,
         "WorkerId": work.worker,
-        "AssignmentStatus": (work.verdict or "submitted").capitalize(),
         "AcceptTime": _pacific(work.accepted_at),
         "SubmitTime": _pacific(work.submitted_at),
         "AutoApprovalTime": _pacific(work.submitted_at + snapshot.rules.auto_approval),
@@ -95,13 +154,18 @@ def describe_gaps(queries: CampaignQueries, snapshot: CampaignSnapshot) -> list[
     """A sentence for each kind of work that still lacks answers, naming the items."""
     lines = []
     for batch, stored in zip(snapshot.batches, queries.batches, strict=True):
-        if gaps := queries.gaps(batch.id):
+        if batch.work.is_survey:
+            if lacking := stored.answers_wanted - stored.answers_done:
+                lines.append(f"{lacking:,} of {pluralise(stored.answers_wanted, 'participant')} are missing.")
+        elif gaps := queries.gaps(batch.id):
             lack = "an answer" if batch.work.answers_per_item == 1 else "some of their answers"
             lack = "a certain answer" if stored.judged else lack
             lines.append(
                 f"{len(gaps):,} of {pluralise(stored.items, 'item')} in {batch.work.items} still lack {lack} "
                 f"(the first row under the header is 1): {_ranges(gaps)}"
             )
+    if left_out := len(_left_out(queries, snapshot)):
+        lines.append(f"Left out: {pluralise(left_out, 'submission')} that the participants returned.")
     if quality := snapshot.settings.quality:
         stored = queries.batches[0]
         vote_table = vote_table_of(queries, stored, quality, quality_queries.vote_rows(queries, stored.id))

@@ -63,7 +63,7 @@ def without_daemon(queries: CampaignQueries) -> str | None:
 
 def status_of(queries: CampaignQueries, *, odds: bool = True) -> dict[str, Any]:
     campaign, plan, hits = queries.campaign, queries.plan(), queries.live_hits()
-    works = []
+    settings, works = Settings.model_validate(plan.settings), []
     for batch, work in zip(queries.batches, plan.settings["work"], strict=True):
         own, decision = [hit for hit in hits if hit.batch_id == batch.id], queries.last_decision(batch.id)
         pricing = decision and campaign.state == State.RUNNING and batch.items_done < batch.items
@@ -106,6 +106,7 @@ def status_of(queries: CampaignQueries, *, odds: bool = True) -> dict[str, Any]:
         "on_time_probability": None,
         "simulated": plan.settings["marketplace"]["endpoint"] == "local",
         "quality": "quality" in plan.settings,
+        "completion_code": settings.completion_code if settings.survey else None,
         "work": works,
         "attention": [alert.message for alert in queries.alerts.values()],
     }
@@ -135,11 +136,15 @@ def _rows(status: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     money = partial(format_money, currency=status["currency"])
     about = "about " * (status["quality"] and status["items_done"] < status["items"])
     answers = f" ({status['answers_done']:,} of {about}{status['answers_wanted']:,} answers)"
-    yield (
-        "Done",
-        f"{status['items_done']:,} of {pluralise(status['items'], 'item')}"
-        + answers * (status["answers_wanted"] > status["items"]),
-    )
+    if status["completion_code"]:
+        yield "Done", f"{status['answers_done']:,} of {pluralise(status['answers_wanted'], 'participant')}"
+        yield "Code", status["completion_code"]
+    else:
+        yield (
+            "Done",
+            f"{status['items_done']:,} of {pluralise(status['items'], 'item')}"
+            + answers * (status["answers_wanted"] > status["items"]),
+        )
     owed = f", and {money(status['owed_cents'])} is owed" * bool(status["owed_cents"])
     yield (
         "Spent",

@@ -2,8 +2,9 @@
 
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from fractions import Fraction
+from pathlib import Path
 from typing import Any
 
 from pydantic import TypeAdapter, ValidationError
@@ -12,6 +13,9 @@ from agent.clock import FastClock
 from agent.errors import BadInput
 from agent.sandbox.crowd.behaviour import Habits
 from policies.market import Market
+
+# A survey can use each of them only once.
+_PARTICIPANTS = 10_000
 
 
 @dataclass(frozen=True)
@@ -25,6 +29,7 @@ class Setting:
     market: Market | None
     habits: Habits
     seed: int
+    fill: Path | None = None
 
 
 def _switches(kind: type, chosen: Mapping[str, str]) -> Any:
@@ -55,15 +60,18 @@ def mturk(setting: Setting, port: int, announce: Callable[[str], None]) -> None:
 
 def prolific(setting: Setting, port: int, announce: Callable[[str], None]) -> None:
     from agent.sandbox.prolific.emulator import Emulator
+    from agent.sandbox.prolific.fills import read_fill
     from agent.sandbox.prolific.records import Switches
     from agent.sandbox.prolific.server import crowd_over_http, serve
 
     switches = _switches(Switches, setting.switches)
+    fill = read_fill(setting.fill) if setting.fill else None
+    habits = replace(setting.habits, workers=_PARTICIPANTS)
     free: dict[str, Any] = {} if setting.fees else {"fee": Fraction(0)}
     emulator = Emulator(setting.clock, balance_cents=setting.balance_cents, switches=switches, **free)
     with ExitStack() as stack:
         if setting.market:
             stack.enter_context(
-                crowd_over_http(emulator, setting.market, seed=setting.seed, habits=setting.habits)
+                crowd_over_http(emulator, setting.market, seed=setting.seed, habits=habits, fill=fill)
             )
         serve(emulator, port, announce)

@@ -111,6 +111,9 @@ def _changes(queries: CampaignQueries, campaign: Campaign) -> list[str]:
         for key in keys(was.model_dump(mode="json"), campaign.settings.model_dump(mode="json"), "")
         if key not in _RENAMED
     ]
+    # Its default was once larger, and a file that leaves it out has not changed.
+    if "ladder" not in campaign.settings.marketplace.model_fields_set:
+        changed = [key for key in changed if key != "marketplace.ladder"]
     for batch, stored in zip(campaign.batches, queries.batches, strict=False):
         if batch.digest != stored.digest:
             changed.append("work.items")

@@ -17,6 +17,8 @@ def request_state(database: Database, campaign_id: int, command: str) -> Setting
         campaign = uow.campaign
         if not lifecycle.apply(campaign, _EVENTS[command]) and command != "stop":
             raise BadInput(f"{campaign.name} is {campaign.state}, so there is nothing to {command}.")
+        if command == "resume":
+            uow.release_paused_listings()
         return Settings.model_validate(uow.plan().settings)
 
 

@@ -13,6 +13,7 @@ from agent.marketplaces.interface import (
     Busy,
     KnownHit,
     Listing,
+    ListingThrottled,
     Order,
     OutOfFunds,
     PostedHit,
@@ -25,6 +26,7 @@ from agent.marketplaces.interface import (
 from agent.state import lifecycle
 from agent.task_pages.bundle import Fields
 from storage.database import MEMORY, Database
+from storage.queries import pay
 from storage.queries import quality as quality_queries
 from storage.queries.campaign import CampaignQueries
 from storage.tables import Decision, Observation, PaymentState, PlanRow, PolicyRow
@@ -83,6 +85,29 @@ class Recording:
             )
             self._work[work.observation_id, work.hit.serial].append(submission)
 
+        self._visits = defaultdict(list)
+        for work in queries.assignments(turned_away=True):
+            visit = Submission(
+                work.external_id, work.worker, work.accepted_at, work.submitted_at, "", {}, None
+            )
+            key = f"{queries.campaign.key}-{work.hit.serial}"
+            self._visits[work.observation_id].append(Report(key, turned_away=(visit,)))
+        self._bonuses = [
+            (each, each.assignment.external_id)
+            for each in pay.extras(queries)
+            if each.asked_after is not None
+        ]
+
+    def repeat_bonuses(self, uow: UnitOfWork) -> None:
+        """Those that a person had asked for before the tick that is being played."""
+        while self._bonuses and (self._bonuses[0][0].asked_after or 0) < self.playing.id:
+            was, name = self._bonuses.pop(0)
+            work = next(work for work in uow.assignments() if work.external_id == name)
+            # A person can raise the cap of a campaign that has ended.
+            uow.ledger.set_cap(max(uow.campaign.cap_cents, uow.campaign.committed_cents + was.reserved_cents))
+            most = was.reserved_cents - was.amount_cents
+            uow.ledger.create_extra(work, was.kind, was.amount_cents, was.fee_cents, most, self.playing.at)
+
     def repeat_rejections(self, uow: UnitOfWork) -> None:
         """Those that the tick which is being played acted on."""
         recorded = {key: work for key, work in self._rejected.items() if work.struck_in == self.playing.id}
@@ -103,6 +128,7 @@ class Recording:
                 yield Report(
                     keys[serial], in_progress, tuple(self._work[self.playing.id, serial]), closed, lost
                 )
+        yield from self._visits[self.playing.id]
         if not self.playing.complete:
             raise Unavailable("It did not answer then.")
 
@@ -111,6 +137,8 @@ class Recording:
             events = self._happened(order.key)
             if "posted" in events:
                 yield PostedHit(order.key, order.key, "")
+            elif "throttled" in events:
+                raise ListingThrottled("It listed no new terms then.")
             elif "unsent" in events:
                 raise OutOfFunds("It took no more then.")
             else:
@@ -147,6 +175,9 @@ class Recording:
     def verdict_on(self, submission_id: str) -> Verdict | None:
         return None
 
+    def approve_in_bulk(self, submission_ids: Sequence[str]) -> set[str]:
+        return set()
+
     # Other payments have no bearing on any decision, so they all succeed.
     def approve(self, submission_id: str) -> Verdict:
         if submission_id in self._rejected:
@@ -176,7 +207,7 @@ def replay(database: Database, campaign_id: int) -> Replay:
     with database.queries(campaign_id) as queries:
         recording, recorded = Recording(queries), _decisions(queries)
         revisions = {number: _revision(queries, number) for number in range(1, queries.campaign.revision + 1)}
-        campaign = _copy(queries.campaign, "name", "key", "seed", "started_at", "cap_cents")
+        campaign = _copy(queries.campaign, "name", "key", "seed", "started_at", "cap_cents", "rules_version")
         clock = ManualClock(campaign.started_at)
         batches = [
             (
@@ -204,6 +235,7 @@ def replay(database: Database, campaign_id: int) -> Replay:
             lifecycle.restore(uow.campaign, observation)
             if observation.revision != uow.campaign.revision:
                 uow.activate_plan(*revisions[observation.revision])
+            recording.repeat_bonuses(uow)
             recording.repeat_rejections(uow)
         loop.tick()
     with scratch.queries(copy_id) as queries:

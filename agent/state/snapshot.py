@@ -1,6 +1,7 @@
 """A campaign under one revision of its plan, read back from the database."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 from datetime import timedelta
 from functools import cached_property
 
@@ -8,7 +9,7 @@ from agent.campaign.market import market_of
 from agent.campaign.sections.work import Work
 from agent.campaign.settings import Settings
 from agent.marketplaces.interface import Listing, Rules
-from agent.marketplaces.listing import listing_of
+from agent.marketplaces.listing import least_reward_cents, listing_of, timed, work_time
 from agent.marketplaces.registry import rules_of
 from agent.state.policy_cache import CachedPolicy
 from agent.state.timetable import Timetable
@@ -20,6 +21,9 @@ from policies.policy import Policy
 from storage.queries.campaign import CampaignQueries
 from storage.tables import Hit
 
+# The median of a few is rough, and each rise in it would otherwise need a new price.
+_CLEAR_OF_THE_FLOOR = 1.1
+
 
 @dataclass(frozen=True)
 class BatchSnapshot:
@@ -30,6 +34,7 @@ class BatchSnapshot:
     cached_policy: CachedPolicy
     steady_index: int
     """An offer that would do the whole batch in the time allowed, for when the plan has run out."""
+    retimed_menu: Menu | None = None
 
     @property
     def policy(self) -> Policy:
@@ -37,11 +42,12 @@ class BatchSnapshot:
 
     @property
     def menu(self) -> Menu:
-        return self.cached_policy.menu
+        return self.retimed_menu or self.cached_policy.menu
 
     @cached_property
     def take_rates(self) -> Floats:
-        return self.market.take_rates(self.menu)
+        """A retimed offer pays the planned rate an hour, so it is expected to sell as planned."""
+        return self.market.take_rates(self.cached_policy.menu)
 
 
 @dataclass(frozen=True)
@@ -88,11 +94,26 @@ class CampaignSnapshot:
     def listing_of(self, hit: Hit) -> Listing:
         offer = Offer(hit.reward_cents, hit.bonus_cents, hit.bundle)
         return listing_of(
-            self.batch_of(hit).work,
+            timed(self.batch_of(hit).work, hit.measured_seconds),
             offer,
             timedelta(seconds=hit.seconds_allowed),
             self.settings.marketplace.currency,
         )
+
+    def retimed(self, batch: BatchSnapshot, seconds: float | None) -> BatchSnapshot:
+        """The batch as planned, but with items that take so long, and rewards in proportion."""
+        if seconds is None:
+            return batch
+        work, menu = timed(batch.work, seconds), []
+        for offer in batch.menu:
+            time = work_time(work, offer.bundle) * _CLEAR_OF_THE_FLOOR
+            reward = max(
+                math.ceil(round(offer.reward_cents * seconds / batch.work.seconds_per_item, 6)),
+                least_reward_cents(self.rules, self.settings.limits.min_hourly_wage, time, offer.bonus_cents),
+            )
+            fees = self.rules.fees(reward, offer.bonus_cents, work.answers_per_item)
+            menu.append(Offer(reward, offer.bonus_cents, offer.bundle, fees.max_cost_cents))
+        return replace(batch, work=work, retimed_menu=tuple(menu))
 
     def batch_of(self, hit: Hit) -> BatchSnapshot:
         return next(batch for batch in self.batches if batch.id == hit.batch_id)

@@ -12,12 +12,14 @@ from sqlalchemy.orm import Session
 from storage.database import Database
 from storage.errors import LostOwnership
 from storage.prolific.tables import Blocklist, Participation, Study, TaskPage, Transfer
-from storage.tables import CampaignRow
+from storage.tables import Assignment, CampaignRow, Hit
 from storage.unit_of_work import UnitOfWork
 
 Row = TypeVar("Row", TaskPage, Study, Participation, Transfer, Blocklist)
 
 _IDS_A_QUERY = 5000
+VISIT = "/visit"
+"""Ends the id of a wasted visit, since the same submission could yet be completed."""
 
 # Building a statement costs more than running it, so those of every tick are built once.
 _CAMPAIGN = select(CampaignRow).where(CampaignRow.name == bindparam("name"))
@@ -41,6 +43,7 @@ _IN_STUDY = Participation.study_id == Study.id
 _BUSY_STUDIES = _STUDIES.where(
     Study.may_recruit
     | Study.retired
+    | Study.paused_on_site
     | exists().where(_IN_STUDY, _IN_STATUSES)
     | (Study.submissions > select(func.count()).where(_IN_STUDY).scalar_subquery())
 )
@@ -56,6 +59,13 @@ _TALLIES = (
     select(Participation.study_id, Participation.status, func.count())
     .where(_IN_STUDIES)
     .group_by(Participation.study_id, Participation.status)
+)
+_UNRECORDED_VISITS = _PARTICIPATIONS.where(
+    Participation.campaign_id == bindparam("own"),
+    Participation.turned_away_from.is_not(None),
+    (Participation.submission_id + VISIT).not_in(
+        select(Assignment.external_id).join(Hit).where(Hit.campaign_id == bindparam("own"))
+    ),
 )
 
 
@@ -86,7 +96,7 @@ class ProlificStore:
             self._session.flush()  # For its id.
         return row
 
-    def remove(self, row: TaskPage | Transfer) -> None:
+    def remove(self, row: TaskPage | Participation | Transfer) -> None:
         self._session.delete(row)
 
     def set_alert(self, topic: str, message: str | None, at: datetime) -> bool:
@@ -108,6 +118,10 @@ class ProlificStore:
             _WITH_ROOM, {"own": self.campaign.id, "offer": offer, "worker": worker}
         ) as rows:
             return next((task_id for task_id, barred in rows if worker not in barred), None)
+
+    def last_task_key(self, offer: str) -> str | None:
+        query = select(TaskPage.key).where(TaskPage.campaign_id == self.campaign.id, TaskPage.offer == offer)
+        return self._session.scalar(query.order_by(TaskPage.id.desc()).limit(1))
 
     def page(self, task_id: int) -> bytes:
         return self._session.scalars(select(TaskPage.page).where(TaskPage.id == task_id)).one()
@@ -168,6 +182,14 @@ class ProlificStore:
 
     def participations_without_work(self, statuses: Collection[str]) -> list[Participation]:
         return self._all(_WITHOUT_WORK, statuses=list(statuses))
+
+    def unrecorded_visits(self) -> list[Participation]:
+        """Of those who found no work, and are not yet in the ledger."""
+        return self._all(_UNRECORDED_VISITS)
+
+    def workers(self) -> set[str]:
+        query = select(Participation.worker).where(Participation.campaign_id == self.campaign.id)
+        return set(self._session.scalars(query))
 
     # Payments and the blocklist
 

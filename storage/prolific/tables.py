@@ -3,7 +3,7 @@
 from datetime import datetime
 from typing import Any
 
-from sqlalchemy import ForeignKey, Index
+from sqlalchemy import ForeignKey, Index, false
 from sqlalchemy.orm import Mapped, mapped_column
 
 from storage.tables import Base
@@ -65,6 +65,14 @@ class Study(Base):
     """Never to be opened again."""
     ended: Mapped[bool] = mapped_column(default=False)
     """Retired, and nothing more is expected of it."""
+    pausing_until: Mapped[datetime | None]
+    """Set while a pause that we sent could be the cause of its being paused."""
+    paused_on_site: Mapped[bool] = mapped_column(default=False, server_default=false())
+    """By a person or by the marketplace, who may start it again at any time."""
+    given_back: Mapped[int] = mapped_column(default=0, server_default="0")
+    """How many completed submissions had been returned or rejected, at the last look."""
+    underpaying: Mapped[bool] = mapped_column(default=False, server_default=false())
+    """By the marketplace's own account."""
 
 
 class Participation(Base):
@@ -90,6 +98,12 @@ class Participation(Base):
     submitted_at: Mapped[datetime | None]
     final: Mapped[bool] = mapped_column(default=False)
     """It has been reported, so it keeps its slot and its answers for good."""
+    code: Mapped[str | None]
+    """The completion code that was entered."""
+    turned_away_from: Mapped[str | None]
+    """If there was no work for them, the key of a task on the same terms."""
+    bulk_approved_at: Mapped[datetime | None]
+    """When it was sent in a bulk approval, which is carried out later."""
 
 
 class Transfer(Base):

@@ -72,6 +72,10 @@ class CampaignQueries:
         query = select(Hit).where(Hit.campaign_id == self._id).order_by(Hit.serial)
         return self.session.scalars(query, execution_options=_STREAMED)
 
+    def hit(self, serial: int) -> Hit:
+        query = select(Hit).where(Hit.campaign_id == self._id, Hit.serial == serial)
+        return self.session.scalars(query).one()
+
     def has_reached_marketplace(self) -> bool:
         return self.session.scalar(statements.A_SENT_HIT, self._own) is not None
 
@@ -123,8 +127,10 @@ class CampaignQueries:
         )
         return self.session.execute(query, execution_options=_STREAMED)
 
-    def assignments(self) -> list[Assignment]:
+    def assignments(self, *, turned_away: bool = False) -> list[Assignment]:
+        """Submitted work, or else the visits of those who found none."""
         query = select(Assignment).join(Assignment.hit).where(Hit.campaign_id == self._id)
+        query = query.where(Assignment.turned_away == turned_away)
         return list(
             self.session.scalars(query.options(contains_eager(Assignment.hit)).order_by(Assignment.id))
         )
@@ -134,7 +140,7 @@ class CampaignQueries:
         query = (
             select(Assignment.accepted_at, Assignment.submitted_at, Hit.bundle)
             .join(Assignment.hit)
-            .where(Hit.batch_id == batch_id)
+            .where(Hit.batch_id == batch_id, ~Assignment.turned_away)
             .order_by(Assignment.id.desc())
             .limit(latest)
         )

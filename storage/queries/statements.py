@@ -68,7 +68,7 @@ _REWARD = aliased(Payment)
 DUE_REWARDS = _DUE.where(Payment.kind == "reward")
 # A marketplace may refuse a bonus on undecided work, so it waits for its reward.
 DUE_BONUSES = _DUE.where(
-    Payment.kind == "bonus",
+    Payment.kind != "reward",
     ~exists().where(
         _REWARD.assignment_id == Payment.assignment_id,
         _REWARD.kind == "reward",

@@ -124,7 +124,7 @@ class Charts:
             )
             .join(Hit, Hit.id == Assignment.hit_id)
             .where(Hit.campaign_id == self._id, Hit.batch_id == batch_id)
-            .where(Assignment.submitted_at > Assignment.accepted_at)
+            .where(Assignment.submitted_at > Assignment.accepted_at, ~Assignment.turned_away)
             .group_by(Assignment.worker)
         )
         # SQLite's times are good to a millisecond.

@@ -52,3 +52,9 @@ def write_campaign(folder, *, items=10, template=TEMPLATE, file="campaign.toml",
     ]
     (folder / file).write_text("".join(lines), encoding="utf-8")
     return folder / file
+
+
+def survey(participants, **work):
+    """The `work` section that makes the default campaign a survey."""
+    link = {"url": "https://survey.invalid/s?lang=en", "participants": participants}
+    return {"items": None, "template": None, "answers_per_item": None} | link | work

@@ -70,12 +70,12 @@ class Progress:
         on_offer, works = world.on_offer(), world.work()
         if on_offer and (person.stopped or person.paused):
             yield "withdraw", None
-        if state == "running" and not (on_offer or world.at_work() or floored):
+        if state == "running" and not (on_offer or world.at_work() or floored or world.is_paused_on_site()):
             yield "post", len(works)
         for work in works:
             if work.id in held or not work.items:
                 continue
-            if work.payable and (work.id in person.reviewed or not world.settings.is_reviewed):
+            if work.payable and (work.id in person.reviewed or not world.needs_review(work)):
                 yield "reward", work.id
             elif work.verdict == "approved" and work.bonus_cents and not work.bonus_paid:
                 yield "bonus", work.id

@@ -19,10 +19,13 @@ class Requester:
 
     def act(self):
         acts = {self.review: 6, self.resolve_one: 6, self.decide_on_site: 3, self.withdraw_on_site: 1}
-        acts |= {self.pause: 1, self.resume: 4, self.stop: 1}
+        acts |= {self.pause: 1, self.resume: 4, self.stop: 1} | self.more_acts()
         [act] = self.random.choices(list(acts), list(acts.values()))
         if act():
             self.seen[f"person: {act.__name__.replace('_', ' ')}"] += 1
+
+    def more_acts(self):
+        return {}
 
     def pause(self):
         done = self.world.command("pause").code == 0
@@ -77,9 +80,7 @@ class Requester:
     def held(self):
         """(number, kind, submission id) of each held payment."""
         listed = self.world.command("resolve").out
-        return re.findall(
-            r"^(\d+): \S+ (reward|bonus) to \S+ for assignment (\w+), held", listed, re.MULTILINE
-        )
+        return re.findall(r"^(\d+): \S+ (.+?) to \S+ for assignment (\w+)\S*, held", listed, re.MULTILINE)
 
     def resolve_one(self):
         if held := self.held():
@@ -133,4 +134,9 @@ class Requester:
             assert status["items_done"] == done, "the items done are not those with paid answers"
         # The cap allows for each fee being rounded up.
         spare = status["committed_cents"] - status["spent_cents"]
-        assert 0 <= spare <= world.fee_rounding_cents * len(paid), "money is set aside for nothing"
+        assert 0 <= spare <= world.fee_rounding_cents * (len(paid) + self.extras_paid()), (
+            "money is set aside for nothing"
+        )
+
+    def extras_paid(self):
+        return 0

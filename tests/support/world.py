@@ -335,6 +335,12 @@ class World:
             for each in audit.ours(self.emulator)
         ]
 
+    def needs_review(self, work):
+        return self.settings.is_reviewed
+
+    def is_paused_on_site(self):
+        return False
+
     def _on_site(self, operation, **params):
         """Returns whether the marketplace allowed it."""
         with suppress(Refusal):

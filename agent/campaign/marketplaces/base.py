@@ -17,6 +17,8 @@ def is_url(value: str) -> bool:
 class MarketplaceSettings(Section):
     HOSTS: ClassVar[dict[str, str]] = {}
     """Endpoints that have a name, apart from "local"."""
+    SURVEYS: ClassVar[Literal["places", "assignments"] | None] = None
+    """How a survey keeps to one turn a person: by a study's places, or as assignments of one HIT."""
 
     endpoint: str = "local"
     currency: Literal["USD", "GBP"] = "USD"
@@ -46,3 +48,7 @@ class MarketplaceSettings(Section):
     def spends_real_money(self) -> bool:
         """Any address off this machine might."""
         return not (self.is_built_in or is_loopback(self.url))
+
+    def keeps_returned_work(self, *, by_default: bool) -> bool:
+        """Whether answers still count once their worker has taken the submission back."""
+        return by_default

@@ -14,6 +14,7 @@ HOSTS = {
 
 class MTurkSettings(MarketplaceSettings):
     HOSTS: ClassVar[dict[str, str]] = HOSTS
+    SURVEYS = "assignments"
 
     kind: Literal["mturk"] = "mturk"
     currency: Literal["USD"] = "USD"

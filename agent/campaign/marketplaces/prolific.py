@@ -23,32 +23,70 @@ def _id(value: str) -> str:
 Id = Annotated[str, AfterValidator(_id)]
 
 
-class Filter(Section):
+class Condition(Section):
     id: str = Field(min_length=1)
     one_of: tuple[str, ...] | None = Field(default=None, min_length=1)
     at_least: Whole | Number | str | None = None
     at_most: Whole | Number | str | None = None
+    weightings: dict[str, Whole | Number] | None = None
 
     @model_validator(mode="after")
-    def _one_test(self) -> Self:
+    def _valid(self) -> Self:
+        self._check()
+        return self
+
+    def _check(self) -> None:
         if (self.one_of is None) == (self.at_least is None and self.at_most is None):
             raise ValueError('give either one_of = ["0", "1"], or a range with at_least, at_most or both')
-        return self
+        if self.weightings and set(self.weightings) != set(self.one_of or ()):
+            raise ValueError('give a weighting for each value in one_of: weightings = { "0" = 1, "1" = 1 }')
+
+
+class Filter(Condition):
+    """A condition, or several that "and" or "or" joins."""
+
+    filters: tuple[Condition, ...] | None = Field(default=None, min_length=1)
+
+    def _check(self) -> None:
+        joins = self.id in ("and", "or")
+        if not (joins or self.filters):
+            super()._check()
+        elif not joins or self.model_dump(exclude_none=True).keys() != {"id", "filters"}:
+            raise ValueError('a group is written { id = "or", filters = [...] }, or with "and"')
 
 
 class ProlificSettings(MarketplaceSettings):
     HOSTS: ClassVar[dict[str, str]] = {"live": "https://api.prolific.com"}
+    SURVEYS = "places"
 
     kind: Literal["prolific"] = "prolific"
     fees: Literal["corporate", "academic", "none"] = "corporate"
     vat_percent: Whole = Field(default=0, ge=0, le=100)
-    ladder: Whole = Field(default=5, ge=1, le=20)
+    ladder: Whole = Field(default=3, ge=1, le=20)
+    pilot: Whole = Field(default=5, ge=0, le=1000)
+    returned_work: Literal["discard", "keep"] | None = None
     shortest_interval: Duration = timedelta(hours=1)
     project: Id | None = None
     listen: str = "127.0.0.1:8770"
     public_url: str | None = None
     filters: tuple[Filter, ...] = ()
     blocklist_group: Id | None = None
+    device_compatibility: tuple[Literal["desktop", "tablet", "mobile"], ...] | None = None
+    peripheral_requirements: tuple[Literal["audio", "camera", "download", "microphone"], ...] | None = None
+    content_warnings: tuple[Literal["sensitive", "explicit"], ...] | None = None
+    content_warning_details: str | None = None
+    study_labels: tuple[str, ...] | None = None
+    credential_pool_id: str | None = None
+    naivety_distribution_rate: Number = Field(default=0, ge=0, le=1)
+    max_concurrent_submissions: Whole | None = Field(default=None, ge=1)
+    max_submissions_per_participant: Whole | None = Field(default=None, ge=1)
+
+    @field_validator(
+        "device_compatibility", "peripheral_requirements", "content_warnings", "study_labels", mode="before"
+    )
+    @classmethod
+    def _one_or_several(cls, value: object) -> object:
+        return [value] if isinstance(value, str) else value
 
     @field_validator("listen")
     @classmethod
@@ -68,7 +106,7 @@ class ProlificSettings(MarketplaceSettings):
     @field_validator("filters")
     @classmethod
     def _each_once(cls, filters: tuple[Filter, ...]) -> tuple[Filter, ...]:
-        ids = [each.id for each in filters]
+        ids = [each.id for each in filters if not each.filters]
         if "participant_group_blocklist" in ids:
             raise ValueError("every study has a group blocklist already. Name your group in blocklist_group")
         if repeated := next((each for each in ids if ids.count(each) > 1), None):
@@ -79,3 +117,6 @@ class ProlificSettings(MarketplaceSettings):
     def task_url(self) -> str:
         """Where participants reach the task server."""
         return self.public_url or f"http://{self.listen}"
+
+    def keeps_returned_work(self, *, by_default: bool) -> bool:
+        return self.returned_work == "keep" if self.returned_work else by_default

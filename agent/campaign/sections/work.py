@@ -1,8 +1,9 @@
 """`[work]`: one kind of work."""
 
+import re
 from typing import Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from agent.campaign.fields import (
     Encoding,
@@ -23,6 +24,9 @@ class Work(Section):
     name: Name | None = None
     items: str | None = None
     count: Whole | None = Field(default=None, ge=1)
+    url: str | None = None
+    participants: Whole | None = Field(default=None, ge=1, le=100_000)
+    completion_code: str | None = None
     encoding: Encoding | None = None
     template: str | None = None
     columns: dict[str, ColumnKind] = Field(default_factory=dict)
@@ -36,10 +40,43 @@ class Work(Section):
     pricing: Levers | None = None
     market: MarketSettings | None = None
 
+    @property
+    def is_survey(self) -> bool:
+        """It is done at the requester's own address, once by each person."""
+        return self.url is not None
+
+    @field_validator("url")
+    @classmethod
+    def _address(cls, value: str | None) -> str | None:
+        if value is not None and not re.fullmatch(r"https?://[^\s/?#@]+([/?#]\S*)?", value):
+            raise ValueError('write the whole link to the survey, like "https://example.org/survey"')
+        return value
+
+    @field_validator("completion_code")
+    @classmethod
+    def _code(cls, value: str | None) -> str | None:
+        if value is not None and not re.fullmatch(r"[A-Za-z0-9_-]{4,64}", value):
+            raise ValueError('write 4 to 64 plain letters and digits, like "C7K2M9QX"')
+        return value
+
+    def _check_survey(self) -> None:
+        needed = ("url", "participants", "title", "description")
+        if lacking := [key for key in needed if not str(getattr(self, key) or "").strip()]:
+            raise ValueError(
+                f"a survey needs a url, participants, a title and a description. Add {' and '.join(lacking)}"
+            )
+        if extra := [key for key in ("items", "count", "template", "columns") if getattr(self, key)]:
+            raise ValueError(f"a survey's questions are at its url. Remove {' and '.join(extra)}")
+
     @model_validator(mode="after")
     def _complete(self) -> Self:
-        if (self.items is None) == (self.count is None):
-            raise ValueError('give either items = "items.csv" or, only to plan or simulate, count = 200')
+        if self.url or self.participants or self.completion_code:
+            self._check_survey()
+        elif (self.items is None) == (self.count is None):
+            raise ValueError(
+                'give either items = "items.csv" or, only to plan or simulate, count = 200. '
+                "For a survey, give url and participants"
+            )
         lacking = [
             key for key in ("template", "title", "description") if not (getattr(self, key) or "").strip()
         ]

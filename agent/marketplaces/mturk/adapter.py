@@ -203,6 +203,9 @@ class MTurk:
         with suppress(MTurkError):
             self._api.call("update_hit_review_status", HITId=hit.id)
 
+    def approve_in_bulk(self, submission_ids: Sequence[str]) -> set[str]:
+        return set()
+
     def approve(self, submission_id: str) -> Verdict:
         return self._decide(submission_id, "approved", "approve_assignment")
 
@@ -237,7 +240,7 @@ class MTurk:
             WorkerId=bonus.worker,
             AssignmentId=bonus.submission_id,
             BonusAmount=format_amount(bonus.cents),
-            Reason=f"The bonus that this HIT offered. Thank you. [{bonus.key}]",
+            Reason=f"{bonus.reason} Thank you. [{bonus.key}]",
             UniqueRequestToken=f"{bonus.key}-{bonus.attempt}",
         )
 

@@ -28,7 +28,7 @@ def connect(settings: Settings, database: Database) -> Connection:
     return _connect(settings)
 
 
-def check(settings: Settings) -> Iterator[Finding]:
+def check(settings: Settings, items: int = 0) -> Iterator[Finding]:
     try:
         cents = _connect(settings).marketplace.balance_cents()
     except FinishThemError as error:

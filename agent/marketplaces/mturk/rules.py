@@ -31,6 +31,8 @@ class MTurkRules:
     auto_approval = timedelta(days=3)
     levers: frozenset[Lever] = frozenset(["reward", "bonus", "bundle"])
     max_offers: int | None = None
+    max_listings: int | None = None
+    pilot = 0
     shortest_interval = timedelta(0)
     reprices_in_place = False
     embeds_page = False
@@ -93,4 +95,7 @@ class MTurkRules:
 
 
 def rules_of(settings: Settings) -> Rules:
-    return MTurkRules(settings.qualifications, charged=settings.marketplace.fees != "none")
+    rules = MTurkRules(settings.qualifications, charged=settings.marketplace.fees != "none")
+    if settings.survey:
+        rules.notes = (f"The survey must end by showing the completion code {settings.completion_code}.",)
+    return rules

@@ -41,6 +41,9 @@ class Account:
     def balance(self) -> Balance:
         return self.api.call(Balance, "GET", f"workspaces/{self.workspace_id}/balance/")
 
+    def keeps_returned_work(self, store: ProlificStore) -> bool:
+        return self.config.keeps_returned_work(by_default=store.campaign.has_first_rules)
+
     def now(self) -> datetime:
         return self.api.clock.now()
 

@@ -10,6 +10,7 @@ from functools import partial
 from itertools import groupby
 
 from agent.marketplaces.interface import (
+    MAX_ORDERS,
     KnownHit,
     Listing,
     MarketplaceError,
@@ -33,7 +34,9 @@ from storage.prolific.tables import TaskPage
 
 class Prolific:
     def __init__(self, account: Account) -> None:
-        self._account, self._studies, payer = account, StudyManager(account), Payer(account)
+        self._account, self._studies = account, StudyManager(account)
+        payer = Payer(account, self._studies)
+        self.approve_in_bulk = payer.approve_in_bulk
         self.approve, self.reject, self.verdict_on = payer.approve, payer.reject, payer.verdict_on
         self.check_clock = account.api.check_time
         self.send_bonus, self.has_paid = payer.send_bonus, payer.has_paid
@@ -54,7 +57,7 @@ class Prolific:
         reports, problem = settle(self._account, hits), None
         # Places that have come back are offered again. If that fails, the loop must still withdraw and pay.
         for update in (
-            partial(self._studies.sync_places, opening=True),
+            partial(self._studies.sync_places, opening=True, patient=True),
             partial(blocklist.update, self._account),
         ):
             try:
@@ -69,9 +72,9 @@ class Prolific:
 
     def post(self, orders: Sequence[Order]) -> Iterator[PostedHit]:
         for listing, alike in groupby(orders, lambda order: order.listing):
-            yield from self._post(listing, list(alike))
+            yield from self._post(listing, list(alike), more=len(orders) >= MAX_ORDERS)
 
-    def _post(self, listing: Listing, orders: list[Order]) -> Iterator[PostedHit]:
+    def _post(self, listing: Listing, orders: list[Order], *, more: bool) -> Iterator[PostedHit]:
         terms = terms_of(listing, self._account.settings)
         offer, keys = offer_of(terms), [order.key for order in orders]
         with self._account.store() as store:
@@ -90,7 +93,7 @@ class Prolific:
                     task.expires_at = self._account.now() + order.lifetime
                     store.add(task)
         try:
-            self._studies.sync_places(offer, opening=True)
+            self._studies.sync_places(offer, opening=True, patient=more)
         except Refused:
             kept = self._undo(offer, keys)
             yield from (PostedHit(key, key, offer) for key in kept)
@@ -150,10 +153,12 @@ class Prolific:
             for study in store.studies(ended_too=True):
                 study.retired, study.ended = True, False
         self._studies.sync_places(opening=False)
-        settle(self._account, [])
+        visits = settle(self._account, [])
         with self._account.store() as store:
             going = [each for each in store.studies() if each.may_recruit or each.status == statuses.PAUSED]
             self._account.alert(store, "studies", None)
+        if visits:
+            raise Unavailable("Someone who found no work has yet to be paid for the visit.")
         if going:
             raise Unavailable(f"Study {going[0].external_id} is not yet known to have stopped.")
 

@@ -101,10 +101,21 @@ class Api:
             raise Unavailable(self._silence("its reply was not understood")) from None
 
     def pages(self, shape: type[Page[Row]], path: str, **query: str) -> Iterator[list[Row]]:
-        """The link to the next page says only that there is one: the token goes to no address in a reply."""
+        """The link to the next page says only that there is one: the token goes to no address in a reply.
+
+        The last page sometimes has such a link too. What follows it is then a 404, or the same page again.
+        """
+        before: list[Row] = []
         for number in count(1):
-            page = self.call(shape, "GET", path, query | {"page": number, "page_size": _PAGE_SIZE})
-            yield page.results
+            try:
+                page = self.call(shape, "GET", path, query | {"page": number, "page_size": _PAGE_SIZE})
+            except NotFound:
+                if number == 1:
+                    raise
+                return
+            if page.results == before:
+                return
+            yield (before := page.results)
             if not (page.results and page.next):
                 return
 

@@ -1,7 +1,8 @@
 """The campaign's own participant group, which each of its studies excludes.
 
 It holds those who are barred for good and, for as long as that lasts, those who have answered everything
-that is on offer. Prolific would otherwise give them a place that they could only return.
+that is on offer. Prolific would otherwise give them a place that they could only return. For a
+survey it holds everyone who has had a place, so that nobody takes it again at another price.
 """
 
 from collections.abc import Sequence
@@ -9,6 +10,7 @@ from collections.abc import Sequence
 from agent.marketplaces.prolific.account import Account
 from agent.marketplaces.prolific.capacity import Capacity
 from agent.marketplaces.prolific.schemas import Made
+from storage.prolific.queries import ProlificStore
 
 
 def group_id(account: Account) -> str:
@@ -32,15 +34,40 @@ def bar(account: Account, workers: Sequence[str]) -> None:
     update(account)
 
 
+def _wanted(account: Account, store: ProlificStore, members: set[str]) -> set[str]:
+    settings, wanted = account.settings, set(store.blocklist().barred)
+    if settings.survey:
+        return wanted | store.workers()
+    if any(map(settings.needs_distinct_workers, settings.work)):
+        return wanted | _with_nothing_to_do(Capacity(store, account.now()), members)
+    return wanted
+
+
+def add_newcomers(account: Account) -> None:
+    """For the task server, between polls. It only adds, and leaves `update` to confirm or undo that."""
+    with account.store() as store:
+        stored = store.blocklist()
+        known = {*stored.members, *stored.perhaps_members}
+        if not (
+            workers := _wanted(account, store, known) - set(stored.members) - set(stored.perhaps_members)
+        ):
+            return
+        store.add(stored).perhaps_members = sorted(workers.union(stored.perhaps_members))
+    try:
+        path = f"participant-groups/{group_id(account)}/participants/"
+        account.api.send("POST", path, {"participant_ids": sorted(workers)})
+    finally:
+        # An update that ran meanwhile may have taken them out before this call put them in.
+        with account.store() as store:
+            stored = store.blocklist()
+            stored.perhaps_members = sorted(workers.union(stored.perhaps_members))
+
+
 def update(account: Account) -> None:
-    settings = account.settings
-    several = any(map(settings.needs_distinct_workers, settings.work))
     with account.store() as store:
         stored = store.blocklist()
         members, perhaps = set(stored.members), set(stored.perhaps_members)
-        wanted = set(stored.barred)
-        if several:
-            wanted |= _with_nothing_to_do(Capacity(store, account.now()), members)
+        wanted = _wanted(account, store, members)
         changes = {"POST": wanted - members, "DELETE": (members | perhaps) - wanted}
         if not any(changes.values()):
             return
@@ -60,9 +87,8 @@ def update(account: Account) -> None:
 
 
 def _with_nothing_to_do(capacity: Capacity, before: set[str]) -> set[str]:
-    excluded = [
-        capacity.excluded(task)
-        for task in capacity.tasks
-        if capacity.is_on_offer(task) and capacity.free(task)
-    ]
-    return set.intersection(*excluded) if excluded else before
+    on_offer = [task for task in capacity.tasks if capacity.is_on_offer(task)]
+    if free := [capacity.excluded(task) for task in on_offer if capacity.free(task)]:
+        return set.intersection(*free)
+    # The next place to open is one that somebody gives back, and it could be on any of these.
+    return before.union(*map(capacity.excluded, on_offer))

@@ -6,8 +6,9 @@ its own. That is what keeps the spending cap, and keeps anyone from arriving to 
 
 from collections import Counter, defaultdict
 from datetime import datetime
+from functools import cached_property
 
-from agent.marketplaces.prolific.statuses import LAPSED, LIVE
+from agent.marketplaces.prolific.statuses import LAPSED, LIVE, PAUSED, PAYABLE
 from storage.prolific.queries import ProlificStore
 from storage.prolific.tables import Participation, Study, TaskPage
 from storage.tables import State
@@ -18,6 +19,7 @@ class Capacity:
 
     def __init__(self, store: ProlificStore, now: datetime) -> None:
         self._now, self._running = now, store.campaign.state == State.RUNNING
+        self._store, self.is_ending = store, store.campaign.state == State.SETTLING
         self.tasks, self.studies = store.open_tasks(), store.studies()
         self.participations: dict[int | None, list[Participation]] = defaultdict(list)
         """By task."""
@@ -70,7 +72,19 @@ class Capacity:
 
     def open_places(self, study: Study) -> int:
         """The most that could be taken without another call from us."""
-        return max(0, study.max_places - self.taken(study)) if study.may_recruit else 0
+        may_recruit = study.may_recruit or (study.paused_on_site and study.status == PAUSED)
+        return max(0, study.max_places - self.taken(study)) if may_recruit else 0
+
+    @property
+    def paused_on_site(self) -> Study | None:
+        """While there is one, no study is opened: that would override the pause."""
+        return None if self.is_ending else next((each for each in self.studies if each.paused_on_site), None)
+
+    @cached_property
+    def _strays(self) -> Counter[str]:
+        """By offer: those who have finished with no slot, and will be given the next."""
+        strays = self._store.participations_without_work(PAYABLE)
+        return Counter(self._store.study(each.study_id).offer for each in strays)
 
     def expected(self, offer: str) -> int:
         """Participants who hold a place and have been given no work."""
@@ -85,7 +99,7 @@ class Capacity:
         """How many the offer's present study should have open. It is negative if slots are owed."""
         free = sum(self.free(task) for task in self.tasks_of(offer) if self.is_on_offer(task))
         elsewhere = sum(self.open_places(study) for study in self.studies_of(offer) if study.retired)
-        return free - self.expected(offer) - elsewhere
+        return free - self.expected(offer) - elsewhere - self._strays[offer]
 
     def spare(self, offer: str, among: list[TaskPage]) -> list[TaskPage]:
         """Those of these tasks, in turn, that nobody holds or could come to need."""

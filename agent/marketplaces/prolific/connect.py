@@ -26,12 +26,14 @@ log = structlog.get_logger()
 
 def connect(settings: Settings, database: Database) -> Connection:
     config = config_of(settings)
-    if problem := missing_setting(config):
+    if problem := missing_setting(settings):
         raise BadInput(f"{settings.name}: {problem}")
     account = Account(api_for(config), settings, database)
     if problem := currency_problem(config, account.balance()):
         raise BadInput(f"{settings.name}: {problem}")
     marketplace = Prolific(account)
+    if settings.survey:
+        return Connection(marketplace, account.api.clock)
 
     @contextmanager
     def serving(campaign_id: int) -> Iterator[None]:

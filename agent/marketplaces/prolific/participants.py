@@ -5,15 +5,19 @@ import secrets
 import threading
 import zlib
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from datetime import datetime, timedelta
 
 from agent.campaign.marketplaces.prolific import ID
+from agent.marketplaces.interface import MarketplaceError
+from agent.marketplaces.prolific import blocklist
 from agent.marketplaces.prolific.account import Account
 from agent.marketplaces.prolific.api import NotFound
-from agent.marketplaces.prolific.listings import completion_url
+from agent.marketplaces.prolific.rules import completion_url
 from agent.marketplaces.prolific.schemas import SubmissionState
 from agent.marketplaces.prolific.statuses import LIVE
+from agent.marketplaces.prolific.studies import StudyManager
 from agent.marketplaces.prolific.sync import sync_study, update_participation
 from agent.marketplaces.prolific.task_server.interface import Admitted, Finished, Stranger, TurnedAway
 from storage.prolific.queries import ProlificStore
@@ -25,7 +29,8 @@ _OVER = (
 )
 _NO_WORK = (
     "Sorry, there is no work left in this study that you can do. Please go back to Prolific and return the "
-    "submission with “Cancel participation”. That does not count against you."
+    "submission with “Cancel participation”. That does not count against you, "
+    "and we will pay you a bonus for your time."
 )
 
 
@@ -64,14 +69,28 @@ class ProlificGateway:
             # Prolific may have given them the place of someone whom we have yet to see leave.
             self._sync_since(arrived, study.offer)
             ticket = self._participation(study.id, state)
+        # They may now have had all that they can do. If this fails, the next poll does it.
+        with suppress(MarketplaceError):
+            blocklist.add_newcomers(self._account)
         if ticket is None:
+            self._turn_away(submission_id, study.offer)
             raise TurnedAway(_NO_WORK)
         return Admitted(ticket, submission_id)
 
+    def _turn_away(self, submission_id: str, offer: str) -> None:
+        """Their place would go to one person after another until the next poll, so it is closed now."""
+        with self._account.store() as store:
+            if participation := store.participation(submission_id):
+                participation.turned_away_from = participation.turned_away_from or store.last_task_key(offer)
+        with self._syncing, suppress(MarketplaceError):
+            StudyManager(self._account).sync_places(offer, opening=False)
+
     def _participation(self, study_id: int, state: SubmissionState) -> str | None:
         with self._account.store() as store:
-            study, now = store.study(study_id), self._account.now()
-            participation = update_participation(store, study, store.participation(state.id), state, now)
+            study = store.study(study_id)
+            participation = update_participation(
+                store, study, store.participation(state.id), state, self._account
+            )
             if participation.status not in LIVE or study.ended:
                 raise TurnedAway(_OVER)
             welcome = not participation.ticket and participation.worker not in store.blocklist().barred
@@ -107,11 +126,15 @@ class ProlificGateway:
                     json.dumps(list(fields)),
                     self._account.now(),
                 )
-            return Finished(completion_url(self._account.config, store.study(participation.study_id)))
+            return Finished(
+                completion_url(self._account.config, store.study(participation.study_id).completion_code)
+            )
 
     def _finished(self, store: ProlificStore, participation: Participation) -> Finished | None:
         if participation.answers is not None:
-            return Finished(completion_url(self._account.config, store.study(participation.study_id)))
+            return Finished(
+                completion_url(self._account.config, store.study(participation.study_id).completion_code)
+            )
         if participation.final:
             raise TurnedAway(_OVER)
         return None

@@ -1,5 +1,6 @@
 """Rewards, rejections and bonuses. Prolific pays a bonus again each time that it is sent."""
 
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from datetime import datetime, timedelta
@@ -8,13 +9,18 @@ from agent.marketplaces.interface import AlreadySent, Bonus, Overdue, Refused, U
 from agent.marketplaces.prolific.account import Account
 from agent.marketplaces.prolific.api import NotFound, Throttled, Unreached
 from agent.marketplaces.prolific.schemas import BulkBonus, SubmissionState
-from agent.marketplaces.prolific.statuses import AWAITING_REVIEW, RETURNED, VERDICTS
-from agent.marketplaces.prolific.sync import update_participation
+from agent.marketplaces.prolific.statuses import APPROVED, AWAITING_REVIEW, RETURNED, VERDICTS
+from agent.marketplaces.prolific.studies import StudyManager
+from agent.marketplaces.prolific.sync import sync_study, update_participation
 from agent.units import format_amount
+from storage.prolific.queries import VISIT
 from storage.prolific.tables import Participation, Study, Transfer
 
 _STATUS_GOOD_FOR = timedelta(minutes=1)
 _SEND_WITHIN = timedelta(minutes=5)
+_FEWEST_IN_BULK = 5
+# What a bulk approval has not reached is approved singly after the first, or rejected after the second.
+_BULK_WAIT, _BULK_IS_OVER = timedelta(minutes=5), timedelta(minutes=15)
 # Prolific wants 100 characters or more.
 _AFTER_THE_REASON = (
     "A person looked at this submission and decided to reject it. "
@@ -23,16 +29,57 @@ _AFTER_THE_REASON = (
 _NO_REPLY = "Prolific gave no answer when it was sent, and would pay it again if it were sent again."
 
 
+def _on_submission(bonus: Bonus) -> Bonus:
+    return replace(bonus, submission_id=bonus.submission_id.removesuffix(VISIT))
+
+
 class Payer:
-    def __init__(self, account: Account) -> None:
-        self._account, self._api = account, account.api
+    def __init__(self, account: Account, studies: StudyManager) -> None:
+        self._account, self._api, self._studies = account, account.api, studies
+
+    def approve_in_bulk(self, submission_ids: Sequence[str]) -> set[str]:
+        """Each is sent once, just after a look that shows it unreviewed. Only a later look shows it paid."""
+        send_by = self._account.now() + _STATUS_GOOD_FOR
+        waiting = self._unreviewed(submission_ids)
+        if len(waiting) < _FEWEST_IN_BULK and not any(each.bulk_approved_at for each in waiting):
+            return set()
+        waiting = self._looked_at_again(waiting)
+        ids = [each.submission_id for each in waiting if each.bulk_approved_at is None]
+        if len(ids) >= _FEWEST_IN_BULK:
+            with self._account.store() as store:
+                for participation in store.participations(ids):
+                    participation.bulk_approved_at = send_by
+            try:
+                self._api.send("POST", "submissions/bulk-approve/", {"submission_ids": ids}, send_by)
+            except Refused:
+                return set()
+            waiting = self._looked_at_again(waiting)
+        return {each.submission_id for each in waiting if self._sent_in_bulk_within(each, _BULK_WAIT)}
+
+    def _unreviewed(self, submission_ids: Sequence[str]) -> list[Participation]:
+        if not submission_ids:
+            return []
+        with self._account.store(writing=False) as store:
+            found = store.participations(submission_ids)
+        return [each for each in found if each.status == AWAITING_REVIEW and each.answers is not None]
+
+    def _looked_at_again(self, participations: list[Participation]) -> list[Participation]:
+        for study_id in sorted({each.study_id for each in participations}):
+            sync_study(self._account, study_id)
+        return self._unreviewed([each.submission_id for each in participations])
+
+    def _sent_in_bulk_within(self, participation: Participation, time: timedelta) -> bool:
+        sent = participation.bulk_approved_at
+        return sent is not None and self._account.now() < sent + time
 
     def approve(self, submission_id: str) -> Verdict:
+        participation, study = self._participation(submission_id)
+        if participation.status == APPROVED:
+            return "approved"
         # Approving would overturn a person's rejection, so the status is read first.
         send_by, state = self._account.now() + _STATUS_GOOD_FOR, self._read(submission_id)
-        if verdict := VERDICTS.get(state.status):
+        if verdict := self._verdict(state):
             return verdict
-        participation, study = self._participation(submission_id)
         if participation.answers is None:
             return self._leave_to_a_person(state)
         if state.status == RETURNED:
@@ -43,10 +90,16 @@ class Payer:
         state = self._read(submission_id)
         if verdict := VERDICTS.get(state.status):
             return verdict
+        participation, study = self._participation(submission_id)
         if state.status != AWAITING_REVIEW:
+            self._note(state)
             # Returned or timed out, so it is unpaid for as long as nobody pays it.
-            paid = self.has_paid(self._reward(*self._participation(submission_id)))
-            return "approved" if paid else "rejected"
+            return "approved" if self.has_paid(self._reward(participation, study)) else "rejected"
+        if self._sent_in_bulk_within(participation, _BULK_IS_OVER):
+            raise Refused("An approval is on its way, and would overturn the rejection.")
+        if study.may_recruit:
+            # Prolific would refill the place at once, before there is work behind it.
+            self._studies.pause(study)
         message = f"{reason.strip()}\n\n{_AFTER_THE_REASON}".strip()
         return self._decide(
             submission_id, {"action": "REJECT", "message": message, "rejection_category": "OTHER"}
@@ -54,8 +107,22 @@ class Payer:
 
     def verdict_on(self, submission_id: str) -> Verdict | None:
         with suppress(NotFound):
-            return VERDICTS.get(self._read(submission_id).status)
+            return self._verdict(self._read(submission_id))
         return None
+
+    def _verdict(self, state: SubmissionState) -> Verdict | None:
+        """Work that is taken back is as good as rejected, unless the campaign keeps it."""
+        if state.status != RETURNED:
+            return VERDICTS.get(state.status)
+        self._note(state)
+        with self._account.store(writing=False) as store:
+            return None if self._account.keeps_returned_work(store) else "rejected"
+
+    def _note(self, state: SubmissionState) -> None:
+        with self._account.store() as store:
+            if participation := store.participation(state.id):
+                study = store.study(participation.study_id)
+                update_participation(store, study, participation, state, self._account)
 
     def _read(self, submission_id: str) -> SubmissionState:
         return self._api.call(SubmissionState, "GET", f"submissions/{submission_id}/")
@@ -74,11 +141,7 @@ class Payer:
         )
         if state.status not in VERDICTS:
             raise Refused("Prolific has yet to carry out the decision.")
-        with self._account.store() as store:
-            if participation := store.participation(submission_id):
-                update_participation(
-                    store, store.study(participation.study_id), participation, state, self._account.now()
-                )
+        self._note(state)
         return VERDICTS[state.status]
 
     def _leave_to_a_person(self, state: SubmissionState) -> Verdict:
@@ -112,15 +175,21 @@ class Payer:
         return "approved"
 
     def has_paid(self, bonus: Bonus) -> bool:
-        sent = [each for each in self._transfers(bonus) if each.key == bonus.key]
+        bonus = _on_submission(bonus)
+        transfers = self._transfers(bonus)
+        sent = [each for each in transfers if each.key == bonus.key]
         if not sent or any(each.paid for each in sent):
             return bool(sent)
-        if self._listed(bonus) <= sent[0].alike_before:
+        # A later payment of the same amount is no sign of this one.
+        before = sent[0].alike_before
+        later = {each.key for each in transfers if each.cents == bonus.cents and each.alike_before > before}
+        if self._listed(bonus) <= before + len(later - {bonus.key}):
             return False
         self._conclude(bonus, sent[-1].attempt, paid=True)
         return True
 
     def send_bonus(self, bonus: Bonus) -> None:
+        bonus = _on_submission(bonus)
         if self.has_paid(bonus):
             return
         others = self._transfers(bonus)

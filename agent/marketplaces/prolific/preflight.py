@@ -6,15 +6,16 @@ from functools import partial
 
 import httpx
 
-from agent.campaign.marketplaces.prolific import ProlificSettings
+from agent.campaign.marketplaces.prolific import Filter, ProlificSettings
 from agent.campaign.settings import Settings
 from agent.clock import CorrectedClock, FastClock, SystemClock
 from agent.errors import FinishThemError
 from agent.marketplaces.connection import Finding
+from agent.marketplaces.prolific import forecast
 from agent.marketplaces.prolific.account import project_id
 from agent.marketplaces.prolific.api import Api, make_client
 from agent.marketplaces.prolific.listings import BLOCKLIST_FILTER
-from agent.marketplaces.prolific.rules import config_of, rules_of
+from agent.marketplaces.prolific.rules import completion_note, config_of, rules_of
 from agent.marketplaces.prolific.schemas import Balance, Cost, KnownFilter, Page, Project
 from agent.marketplaces.prolific.task_server.app import GREETING
 from agent.marketplaces.prolific.task_server.hosting import CannotListen, listening
@@ -42,13 +43,21 @@ def api_for(config: ProlificSettings) -> Api:
     return api
 
 
-def missing_setting(config: ProlificSettings) -> str | None:
+def missing_setting(settings: Settings) -> str | None:
+    config = config_of(settings)
     if not config.spends_real_money:
         return None
     if not config.url.startswith("https://"):
         return 'marketplace.endpoint: the token would travel unencrypted. Write "live" or an https URL.'
     if config.project is None:
         return 'marketplace.project: it is missing. Add project = "ID", from its address on Prolific.'
+    if survey := settings.survey:
+        public = not is_loopback(survey.url or "")
+        return (
+            None
+            if public
+            else "work.url: participants cannot reach this machine. Give the survey's public link."
+        )
     if not config.task_url.startswith("https://") or is_loopback(config.task_url):
         return (
             "marketplace.public_url: participants need a public HTTPS address that leads to the task server "
@@ -66,12 +75,12 @@ def currency_problem(config: ProlificSettings, balance: Balance) -> str | None:
     )
 
 
-def check(settings: Settings) -> Iterator[Finding]:
+def check(settings: Settings, items: int = 0) -> Iterator[Finding]:
     config = config_of(settings)
     if config.is_built_in:
         yield Finding("Account", True, "the built-in emulator needs none")
         return
-    if problem := missing_setting(config):
+    if problem := missing_setting(settings):
         yield Finding("Settings", False, problem)
         return
     try:
@@ -82,7 +91,12 @@ def check(settings: Settings) -> Iterator[Finding]:
         yield Finding("Token", True, f"{config.url} takes it")
         for topic, test in [("Balance", _balance), ("Cost", _cost), ("Filters", _filters)]:
             yield _finding(topic, partial(test, api, settings))
-    yield _finding("Public address", partial(_public_address, config))
+        if items:
+            yield from forecast.findings(api, settings, items)
+    if settings.survey:
+        yield Finding("Survey", True, completion_note(settings))
+    else:
+        yield _finding("Public address", partial(_public_address, config))
 
 
 def _finding(topic: str, test: Callable[[], _Result]) -> Finding:
@@ -117,18 +131,29 @@ def _cost(api: Api, settings: Settings) -> _Result:
 
 def _filters(api: Api, settings: Settings) -> _Result:
     config = config_of(settings)
-    known = {each.filter_id: each.type for each in api.call(Page[KnownFilter], "GET", "filters/").results}
-    wanted = {each.id: "select" if each.one_of else "range" for each in config.filters}
-    for name, kind in (wanted | {BLOCKLIST_FILTER: "select"}).items():
-        if name not in known:
-            guess = f" Did you mean {near!r}?" if (near := closest(name, known)) else ""
-            return False, f"marketplace.filters: Prolific has no filter {name!r}.{guess}"
-        if known[name] not in (kind, None):
-            keys = "at_least or at_most" if kind == "select" else "one_of"
-            return False, f"marketplace.filters: {name!r} takes {keys}."
-    if config.blocklist_group:
+    known = {each.filter_id: each for each in api.call(Page[KnownFilter], "GET", "filters/").results}
+    wanted, unchecked = [each for group in config.filters for each in group.filters or [group]], []
+    for each in [*wanted, Filter(id=BLOCKLIST_FILTER, one_of=("any",))]:
+        if (theirs := known.get(each.id)) is None:
+            guess = f" Did you mean {near!r}?" if (near := closest(each.id, known)) else ""
+            if config.spends_real_money:
+                return False, f"marketplace.filters: Prolific has no filter {each.id!r}.{guess}"
+            unchecked.append(f" The sandbox's short catalogue cannot check {each.id!r}.{guess}")
+        elif theirs.type not in ("select" if each.one_of else "range", None):
+            keys = "at_least or at_most" if each.one_of else "one_of"
+            return False, f"marketplace.filters: {each.id!r} takes {keys}."
+        elif theirs.data_type == "ChoiceID" and (choices := theirs.choices):
+            for wrong in (value for value in each.one_of or () if value not in choices):
+                ids = {str(text): key for key, text in choices.items()}
+                guess = f' For {near!r}, write "{ids[near]}".' if (near := closest(wrong, ids)) else ""
+                return (
+                    False,
+                    f"marketplace.filters: {each.id!r} has no choice with the id {wrong!r}.{guess}",
+                )
+    if config.blocklist_group and config.spends_real_money:
         api.send("GET", f"participant-groups/{config.blocklist_group}/participants/")
-    return True, f"Prolific knows the campaign's {pluralise(len(wanted), 'filter')}, and group blocklists"
+    count = pluralise(len(wanted) - len(unchecked), "filter")
+    return True, f"Prolific knows group blocklists, and {count} of the campaign's.{''.join(unchecked)}"
 
 
 def _public_address(config: ProlificSettings) -> _Result:

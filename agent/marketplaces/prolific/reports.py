@@ -9,8 +9,9 @@ from agent.marketplaces.prolific import statuses
 from agent.marketplaces.prolific.account import Account
 from agent.marketplaces.prolific.capacity import Capacity
 from agent.task_pages.bundle import Fields
+from agent.task_pages.survey import CODE_FIELD
 from agent.units import pluralise
-from storage.prolific.queries import ProlificStore
+from storage.prolific.queries import VISIT, ProlificStore
 from storage.prolific.tables import Participation
 
 _OVER = (statuses.UNSENT, statuses.AWAITING_REVIEW, statuses.COMPLETED, statuses.DELETED)
@@ -28,6 +29,10 @@ def settle(account: Account, hits: Sequence[KnownHit]) -> list[Report]:
             # Work cannot be approved while Prolific has it as active, so until then it is in progress.
             if not participation.final and participation.status not in statuses.LIVE:
                 participation.final = True
+                if account.settings.survey:
+                    study_id = store.study(participation.study_id).external_id
+                    entered = [(CODE_FIELD, participation.code or ""), ("study_id", study_id)]
+                    participation.answers = json.dumps(entered)
                 # Whether approving it will take its place back is not documented.
                 store.study(participation.study_id).retired |= participation.status == statuses.TIMED_OUT
         in_progress: dict[int, int] = {}
@@ -39,8 +44,34 @@ def settle(account: Account, hits: Sequence[KnownHit]) -> list[Report]:
             in_progress |= capacity.in_progress(offer)
         for study in capacity.studies:
             waited_on = study.may_recruit or capacity.live(study) or study.id in unmatched
+            waited_on = waited_on or (study.paused_on_site and not capacity.is_ending)
             study.ended = study.retired and study.status in _OVER and not waited_on
-        return _reports(store, hits, in_progress)
+        _alert(account, store, capacity)
+        return [*_reports(store, hits, in_progress), *map(_visit, store.unrecorded_visits())]
+
+
+def _alert(account: Account, store: ProlificStore, capacity: Capacity) -> None:
+    message = None
+    if paused := capacity.paused_on_site:
+        message = (
+            f"Study {paused.external_id} was paused on Prolific, by a person or by Prolific itself, so no "
+            "study is being opened. The deadline keeps coming. Look there for the reason. Then start it "
+            f"there, or use `finishthem resume {account.settings.name}`."
+        )
+    account.alert(store, "paused_on_site", message)
+    underpaying = [str(study.external_id) for study in store.studies(ended_too=True) if study.underpaying]
+    message = (
+        f"Prolific marks these studies as underpaying: {', '.join(underpaying)}. "
+        "Top-ups go as bonuses once a price is over, and the mark may outlast them. "
+        "Look at those before you use Prolific's own adjustment, which is outside the ledger and the cap."
+    )
+    account.alert(store, "underpaying", message if underpaying else None)
+
+
+def _visit(participation: Participation) -> Report:
+    at = participation.started_at
+    visit = Submission(participation.submission_id + VISIT, participation.worker, at, at, "", {}, None)
+    return Report(participation.turned_away_from or "", turned_away=(visit,))
 
 
 def _assign_unmatched(account: Account, store: ProlificStore, capacity: Capacity) -> set[int]:
@@ -53,9 +84,9 @@ def _assign_unmatched(account: Account, store: ProlificStore, capacity: Capacity
         for participation in store.participations_without_work(statuses.PAYABLE)
         if not capacity.give(participation, store.study(participation.study_id).offer)
     ]
+    lacking = "beyond the number asked for, with" if account.settings.survey else "with no answers and"
     message = unmatched and (
-        f"Prolific has {pluralise(len(unmatched), 'submission')} with no answers and no place in the ledger "
-        "or "
+        f"Prolific has {pluralise(len(unmatched), 'submission')} {lacking} no place in the ledger or "
         f"the cap, the first being {unmatched[0].submission_id}. It pays any that is not rejected in 21 days."
     )
     account.alert(store, "strays", message or None)

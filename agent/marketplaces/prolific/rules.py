@@ -26,6 +26,20 @@ def rules_of(settings: Settings) -> "ProlificRules":
     return ProlificRules(settings)
 
 
+def completion_url(config: ProlificSettings, code: str) -> str:
+    is_live = config.is_built_in or config.url.rstrip("/") == config.HOSTS["live"]
+    site = "https://app.prolific.com" if is_live else config.url.rstrip("/")
+    return f"{site}/submissions/complete?cc={code}"
+
+
+def completion_note(settings: Settings) -> str:
+    code = settings.completion_code
+    return (
+        f"The completion code is {code}, at every price. The survey must end by showing it, or by sending "
+        f"people to {completion_url(config_of(settings), code)}"
+    )
+
+
 def minutes_allowed(work_time: timedelta, time_allowed: timedelta) -> int:
     """Prolific will not set less than 2 + 2t + 2√t minutes for an estimate of t."""
     minutes = max(1, round(work_time / _MINUTE))
@@ -41,6 +55,8 @@ class ProlificRules:
     max_listing_delay = timedelta(minutes=15)
     auto_approval = timedelta(days=21)
     levers: frozenset[Lever] = frozenset(["reward", "bonus", "bundle"])
+    # Prolific limits how often small studies are published, and does not say to what.
+    max_listings: int | None = 4
     reprices_in_place = False
     embeds_page = False
     without_daemon = (
@@ -51,12 +67,15 @@ class ProlificRules:
     def __init__(self, settings: Settings) -> None:
         config = config_of(settings)
         self.max_offers: int | None = config.ladder
-        self.shortest_interval = config.shortest_interval
+        self.shortest_interval, self.pilot = config.shortest_interval, config.pilot
         self.fee, self.vat = FEES[config.fees], Fraction(config.vat_percent, 100)
         self._floor = HOURLY_FLOOR_CENTS[config.currency]
         self.notes: tuple[str, ...] = ()
         if settings.qualifications != Qualifications():
             self.notes = ("[qualifications] has no effect on Prolific. Use marketplace.filters.",)
+        if settings.survey:
+            self.notes += (completion_note(settings),)
+            self.without_daemon = "Its study goes on at its present price until it fills, and nobody is paid."
 
     def fees(self, reward_cents: int, bonus_cents: int, slots: int) -> Fees:
         """With VAT. Prolific does not say how it rounds, so the cap allows for each part rounded up."""

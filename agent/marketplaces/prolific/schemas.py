@@ -38,6 +38,23 @@ class Cost(BaseModel):
 class KnownFilter(BaseModel):
     filter_id: str
     type: str | None = None
+    data_type: str | None = None
+    choices: dict[str, object] | None = None
+
+
+class Prediction(BaseModel):
+    precise_recruitment_time_hours: float = Field(gt=0, allow_inf_nan=False)
+    lower_bound_hours: float | None = None
+    upper_bound_hours: float | None = None
+
+
+class HourlyRates(BaseModel):
+    min_reward_per_hour: int = Field(gt=0)
+    recommended_reward_per_hour: int = Field(gt=0)
+
+
+class Recommendations(RootModel[list[HourlyRates]]):
+    """The newest first."""
 
 
 class StudyState(BaseModel):
@@ -45,6 +62,7 @@ class StudyState(BaseModel):
     status: str
     total_available_places: int
     internal_name: str | None = None
+    is_underpaying: bool | None = None
 
 
 class Counts(RootModel[dict[str, int]]):
@@ -60,6 +78,7 @@ class SubmissionState(BaseModel):
     started_at: AwareDatetime | None = None
     completed_at: AwareDatetime | None = None
     study_id: str | None = None
+    code: str | None = Field(default=None, validation_alias=AliasChoices("entered_code", "study_code"))
     return_requested: str | None = None
     bonus_payments: list[Decimal] = []
 

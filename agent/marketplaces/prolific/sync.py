@@ -1,7 +1,8 @@
 """Reads a study and its submissions from Prolific, and writes down what has changed."""
 
 from collections import Counter
-from datetime import datetime
+from contextlib import suppress
+from datetime import datetime, timedelta
 
 from agent.marketplaces.prolific import statuses
 from agent.marketplaces.prolific.account import Account
@@ -11,13 +12,16 @@ from agent.marketplaces.prolific.statuses import AWAITING_REVIEW, LAPSED, LIVE, 
 from storage.prolific.queries import ProlificStore
 from storage.prolific.tables import Participation, Study
 
+# A reservation lasts ten minutes.
+_RESERVATION_IS_OVER = timedelta(minutes=15)
+
 
 def sync_study(account: Account, study_id: int) -> None:
     """The study is read before its submissions, or one that began just before a pause would be missed."""
     with account.store(writing=False) as store:
         known, tally = store.study(study_id), store.tallies([study_id])[study_id]
         unsettled = {
-            participation.submission_id
+            participation.submission_id: participation
             for participation in store.participations_in([study_id], [*LIVE, AWAITING_REVIEW])
         }
     if known.external_id is None or known.status == statuses.DELETED:
@@ -37,9 +41,16 @@ def sync_study(account: Account, study_id: int) -> None:
             if status != "TOTAL":
                 counts[statuses.submission_status(status)] += number
     # Statuses only move forward, so equal counts show that none has moved.
-    rows = {} if counts == tally else _changed(account, known, counts, unsettled)
-    same = (state.status, state.total_available_places) == (known.status, known.places)
-    if same and counts == tally and _is_settled(known):
+    unmoved = counts == tally and not any(_is_overdue(each, began) for each in unsettled.values())
+    rows = {} if unmoved else _changed(account, known, counts, set(unsettled))
+    missing = [each for key, each in unsettled.items() if key not in rows and not unmoved]
+    vanished = [each.submission_id for each in missing if _has_vanished(account, each, rows)]
+    seen = state.status, state.total_available_places, bool(state.is_underpaying), counts.total()
+    if (
+        unmoved
+        and seen == (known.status, known.places, known.underpaying, known.submissions)
+        and _is_settled(known)
+    ):
         return
     with account.store() as store:
         study, participations = (
@@ -47,20 +58,67 @@ def sync_study(account: Account, study_id: int) -> None:
             {participation.submission_id: participation for participation in store.participations(rows)},
         )
         for row in rows.values():
-            update_participation(store, study, participations.get(row.id), row, account.now())
+            update_participation(store, study, participations.get(row.id), row, account)
+        for participation in store.participations(vanished):
+            if participation.status in LIVE:
+                _lapse(store, participation)
         listed = store.tallies([study_id])[study_id].total()
         unlisted = min(max(0, counts.total() - listed), sum(counts[status] for status in LIVE))
         if study.version == known.version:
             study.submissions = listed + unlisted
+            _note_pause(store, study, state, began)
             _update_study(study, state, began)
 
 
+def _is_overdue(participation: Participation, now: datetime) -> bool:
+    return participation.status == statuses.RESERVED and now - participation.started_at > _RESERVATION_IS_OVER
+
+
+def _has_vanished(account: Account, participation: Participation, rows: dict[str, SubmissionState]) -> bool:
+    """Prolific does not say what becomes of a reservation that runs out. A list can also skip a row."""
+    if participation.status not in LIVE:
+        return False
+    with suppress(NotFound):
+        state = account.api.call(SubmissionState, "GET", f"submissions/{participation.submission_id}/")
+        if state.status != statuses.RESERVED or not _is_overdue(participation, account.now()):
+            rows[state.id] = state
+            return False
+    return True
+
+
+def _lapse(store: ProlificStore, participation: Participation) -> None:
+    """Prolific no longer counts it, so it is kept only if something may be owed on it."""
+    if participation.answers is None and not participation.turned_away_from:
+        store.remove(participation)
+        return
+    participation.status = statuses.TIMED_OUT
+    if participation.answers is None:
+        participation.task_id = participation.ticket = None
+
+
 def _is_settled(study: Study) -> bool:
-    return study.in_doubt_until is None and study.may_recruit != (study.status in statuses.NOT_RECRUITING)
+    in_doubt = study.in_doubt_until or study.pausing_until
+    return not in_doubt and study.may_recruit != (study.status in statuses.NOT_RECRUITING)
+
+
+def _note_pause(store: ProlificStore, study: Study, state: StudyState, began: datetime) -> None:
+    """Tells a pause that someone else made from our own, and from a full study that has lost a submission."""
+    lapsed = store.participations_in([study.id], (statuses.RETURNED, statuses.REJECTED))
+    given_back = sum(each.submitted_at is not None for each in lapsed)
+    if state.status == statuses.PAUSED and study.status not in (statuses.PAUSED, AWAITING_REVIEW):
+        lost, tally = given_back - study.given_back, store.tallies([study.id])[study.id]
+        was_full = lost > 0 and lost + sum(tally[each] for each in PAYABLE) >= state.total_available_places
+        study.paused_on_site |= not (study.pausing_until or was_full)
+    elif state.status == statuses.ACTIVE:
+        study.paused_on_site = False
+    study.given_back = given_back
+    if study.pausing_until and began > study.pausing_until:
+        study.pausing_until = None
 
 
 def _update_study(study: Study, state: StudyState, began: datetime) -> None:
     study.status, study.places = state.status, state.total_available_places
+    study.underpaying = bool(state.is_underpaying)
     if study.in_doubt_until and (began > study.in_doubt_until or state.status == statuses.DELETED):
         study.in_doubt_until, study.version = None, study.version + 1
     study.max_places = max(study.places, study.max_places if study.in_doubt_until else 0)
@@ -94,12 +152,12 @@ def update_participation(
     study: Study,
     participation: Participation | None,
     row: SubmissionState,
-    now: datetime,
+    account: Account,
 ) -> Participation:
-    """One that has lapsed with no answers gives up its slot and its page."""
+    """One that has lapsed with no answers gives up its slot and its page. So does work that is taken back."""
     if participation is None:
         participation = Participation(
-            submission_id=row.id, study_id=study.id, worker=row.participant, started_at=now
+            submission_id=row.id, study_id=study.id, worker=row.participant, started_at=account.now()
         )
         participation.status = row.status
         store.add(participation)
@@ -109,8 +167,12 @@ def update_participation(
     if not participation.final:
         participation.started_at, participation.submitted_at = (
             row.started_at or participation.started_at,
-            participation.submitted_at or row.completed_at,
+            # Prolific judges the pay by its own times.
+            row.completed_at or participation.submitted_at,
         )
+        participation.code = row.code or participation.code
+        if participation.status == statuses.RETURNED and not account.keeps_returned_work(store):
+            participation.answers = None
         if participation.status in LAPSED and participation.answers is None:
             participation.task_id = participation.ticket = None
     return participation

@@ -34,7 +34,7 @@ def connect(settings: Settings, database: Database) -> Connection:
     return Connection(Turkle(api, settings), api.clock, has_funds=False)
 
 
-def check(settings: Settings) -> Iterator[Finding]:
+def check(settings: Settings, items: int = 0) -> Iterator[Finding]:
     try:
         api = _reach(settings)
         exposed = api.url.startswith("http:") and not is_loopback(api.url)

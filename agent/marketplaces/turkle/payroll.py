@@ -1,5 +1,7 @@
 """Paying, where no money moves."""
 
+from collections.abc import Sequence
+
 from agent.marketplaces.interface import Bonus, Verdict
 
 
@@ -12,6 +14,9 @@ class PaidByPayroll:
 
     def verdict_on(self, submission_id: str) -> Verdict | None:
         return None
+
+    def approve_in_bulk(self, submission_ids: Sequence[str]) -> set[str]:
+        return set()
 
     def approve(self, submission_id: str) -> Verdict:
         return "approved"

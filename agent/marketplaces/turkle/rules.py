@@ -33,6 +33,8 @@ class TurkleRules:
     # A task's page cannot be changed, and so neither can its items.
     levers: frozenset[Lever] = frozenset({"reward", "bonus"})
     max_offers: int | None = None
+    max_listings: int | None = None
+    pilot = 0
     shortest_interval = timedelta(0)
     reprices_in_place = True
     embeds_page = True

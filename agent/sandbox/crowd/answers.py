@@ -7,6 +7,7 @@ from random import Random
 from agent.sandbox.crowd.form_filling import fill_in
 from agent.sandbox.mturk.questions import RESERVED_FIELDS
 from agent.task_pages.bundle import item_pages
+from agent.task_pages.survey import CODE_FIELD
 
 Known = Mapping[str, tuple[str, str]]
 """A field and its right value, by an item's markup. Other right answers are drawn from the markup itself."""
@@ -30,7 +31,8 @@ def answer_page(
         for prefix, markup in item_pages(page):
             careful = random.random() < _care(worker)
             answers = fill_in(markup, Random(markup) if careful else random, skip=RESERVED_FIELDS)
-            if careful and (right := (known or {}).get(markup)):
+            # Even a careless worker can copy a survey's code.
+            if (right := (known or {}).get(markup)) and (careful or right[0] == CODE_FIELD):
                 answers = [*(answer for answer in answers if answer[0] != right[0]), right]
             for name, value in answers:
                 values.setdefault(prefix + name, []).append(value)

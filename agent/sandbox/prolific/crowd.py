@@ -1,7 +1,7 @@
 """A simulated crowd on the Prolific emulator. It knows only the listing, and the page that it is sent to."""
 
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from html import unescape
@@ -14,6 +14,7 @@ from agent.sandbox.crowd.listings import terms_of
 from agent.sandbox.crowd.workers import Worker
 from agent.sandbox.prolific.browsers import Browser, Down, Form, query_of
 from agent.sandbox.prolific.emulator import Emulator
+from agent.sandbox.prolific.fills import Arrival, replay_fill
 from agent.sandbox.prolific.records import LIVE, Study, Submission
 from agent.sandbox.prolific.workspace import Workspace
 from policies.market import Market
@@ -21,6 +22,7 @@ from policies.market import Market
 Job = Callable[[], None]
 
 _RETRY_SECONDS, _TRIES = 15, 6
+_TASK_SERVER = re.compile(r"/start/ft-\w+\?")
 
 
 @dataclass(frozen=True)
@@ -34,7 +36,7 @@ class Mistakes:
     """Send answers, and then time out without going back to Prolific."""
     return_afterwards: float = 0
     skip_the_work: float = 0
-    """Finish on Prolific without sending answers."""
+    """Finish on Prolific without sending answers or, in a survey, without its code."""
 
 
 _USUAL, _CAREFUL = Habits(), Mistakes()
@@ -49,6 +51,8 @@ class _Visit:
 
 class Crowd:
     """Works on `emulator` from now on, which is time 0 of `market`. With `titled`, on that task only.
+
+    With `fill`, people come and go as in that record, whatever the pay. A survey's link is never opened.
 
     `dispatch` runs whatever waits on the task server, in order. Over HTTP that must be another thread, since
     the server calls the emulator back.
@@ -65,6 +69,7 @@ class Crowd:
         mistakes: Mistakes = _CAREFUL,
         titled: str | None = None,
         known: Known | None = None,
+        fill: Sequence[Arrival] | None = None,
         dispatch: Callable[[Job], object] = lambda job: job(),
     ) -> None:
         self._emulator, self._browser, self._mistakes, self._dispatch = emulator, browser, mistakes, dispatch
@@ -72,6 +77,9 @@ class Crowd:
         self._title = re.compile("(?s:.*)" if titled is None else rf"{re.escape(titled)}( \([^()]*\))?")
         with emulator.workspace() as workspace:
             self._workspace: Workspace = workspace
+            if fill is not None:
+                replay_fill(workspace, self, fill, seed)
+                return
             visitors = Visitors(workspace.timeline, self, market, habits, seed)
             workspace.watchers.append(visitors.reconsider)
             visitors.reconsider()
@@ -121,6 +129,10 @@ class Crowd:
             if visit.submission.status not in LIVE and visit.submission.answers is None:
                 return
             url = workspace.start(visit.submission)
+            if not _TASK_SERVER.search(url):
+                if answering:
+                    self._end_survey(workspace, visit.submission)
+                return
         try:
             visit.form = visit.form or self._browser.open(url)
             if answering:
@@ -132,6 +144,18 @@ class Crowd:
                     self._later(_RETRY_SECONDS * 4**visit.tries, visit, answering)
                 else:
                     workspace.give_back(visit.submission)
+
+    def _end_survey(self, workspace: Workspace, submission: Submission) -> None:
+        mistakes = self._mistakes
+        if self._chance(mistakes.never_finish):
+            return
+        code = "NOCODE" if self._chance(mistakes.skip_the_work) else submission.study.completion_code
+        self._complete(workspace, submission, code)
+
+    def _complete(self, workspace: Workspace, submission: Submission, code: str) -> None:
+        workspace.complete(submission, code)
+        if self._chance(self._mistakes.return_afterwards):
+            workspace.timeline.after(self._random.uniform(0, 600), partial(workspace.give_back, submission))
 
     def _hand_in(self, visit: _Visit, form: Form, random: Random) -> None:
         submission, mistakes = visit.submission, self._mistakes
@@ -150,8 +174,4 @@ class Crowd:
         with self._emulator.workspace() as workspace:
             if self._chance(mistakes.never_finish):
                 return
-            workspace.complete(submission, query_of(url).get("cc", "NOCODE"))
-            if self._chance(mistakes.return_afterwards):
-                workspace.timeline.after(
-                    self._random.uniform(0, 600), partial(workspace.give_back, submission)
-                )
+            self._complete(workspace, submission, query_of(url).get("cc", "NOCODE"))

@@ -7,6 +7,7 @@ from copy import deepcopy
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from decimal import Decimal
+from statistics import median
 from typing import Any
 
 from agent.sandbox.prolific.records import Refusal, Study, Submission
@@ -72,13 +73,16 @@ def _time(seconds: float | None) -> str | None:
     return None if seconds is None else f"{datetime.fromtimestamp(seconds, UTC):%Y-%m-%dT%H:%M:%S.%fZ}"
 
 
-def _page(rows: Sequence[Any], show: Callable[[Any], Json], given: Json) -> Json:
-    """A page past the end is a 404."""
+def _page(workspace: Workspace, rows: Sequence[Any], show: Callable[[Any], Json], given: Json) -> Json:
+    """A page past the end is a 404, or the last page again where that links to itself."""
     number, size = int(given.get("page", 1)), int(given.get("page_size", 20))
-    if size < 1 or not 1 <= number <= max(1, math.ceil(len(rows) / size)):
+    last, link = max(1, math.ceil(len(rows) / max(1, size))), workspace.switches.last_page_link
+    if size < 1 or number < 1 or (number > last and link != "self"):
         raise Refusal("Invalid page.", 404)
+    number = min(number, last)
     ordered = rows[::-1] if given.get("ordering", "").startswith("-") else rows
-    following = f"?page={number + 1}&page_size={size}" if number * size < len(rows) else None
+    after = number + 1 if number < last else {"none": None, "next": number + 1, "self": number}[link]
+    following = after and f"?page={after}&page_size={size}"
     return {
         "results": [show(row) for row in ordered[(number - 1) * size : number * size]],
         "meta": {"count": len(rows)},
@@ -116,8 +120,51 @@ def list_filters(workspace: Workspace, _: str, given: Json) -> Json:
     return {"results": [{"filter_id": name, "title": name, "type": kind} for name, kind in _FILTERS.items()]}
 
 
-def _study(study: Study) -> Json:
-    return deepcopy(study.fields) | {"id": study.id, "status": study.status, "is_ready_to_publish": True}
+def _require_forecasts(workspace: Workspace) -> None:
+    if not workspace.switches.forecasts:
+        raise Refusal("Not found.", 404)
+
+
+@_at("GET", "reward-recommendations/")
+def recommend_rewards(workspace: Workspace, _: str, given: Json) -> list[Json]:
+    """Prolific's published rates, whatever the audience."""
+    _require_forecasts(workspace)
+    floor = _HOURLY_FLOOR_CENTS[currency := given["currency"]]
+    return [
+        {"currency": currency, "min_reward_per_hour": floor, "recommended_reward_per_hour": floor * 3 // 2}
+    ]
+
+
+@_at("POST", "studies/predicted-recruitment-time/")
+def predict_recruitment(workspace: Workspace, _: str, given: Json) -> Json:
+    """A made-up figure: 100 places an hour, halved by each filter."""
+    _require_forecasts(workspace)
+    hours = given["total_available_places"] / 100 * 2 ** min(20, len(given["filters"]))
+    return {
+        "precise_recruitment_time_hours": hours,
+        "lower_bound_hours": hours / 2,
+        "upper_bound_hours": hours * 2,
+        "display_string": f"{hours:g} hours",
+        "limit_at": 8,
+    }
+
+
+def _is_underpaying(workspace: Workspace, study: Study) -> bool | None:
+    """By the median time and the reward alone. Whether bonuses count is not documented."""
+    done = [each for each in study.submissions if each.status in ("AWAITING REVIEW", "APPROVED")]
+    times = [each.completed_at - each.started_at for each in done if each.completed_at]
+    return (
+        study.reward_cents * 3600 < _HOURLY_FLOOR_CENTS[workspace.currency] * median(times) if times else None
+    )
+
+
+def _study(workspace: Workspace, study: Study) -> Json:
+    return deepcopy(study.fields) | {
+        "id": study.id,
+        "status": study.status,
+        "is_ready_to_publish": True,
+        "is_underpaying": _is_underpaying(workspace, study),
+    }
 
 
 def _checked(workspace: Workspace, fields: Json) -> Json:
@@ -137,14 +184,15 @@ def _checked(workspace: Workspace, fields: Json) -> Json:
         raise refuse("maximum_allowed_time", "This is outside the range for the estimated time.")
     for each in fields.get("filters") or ():
         kind = "range" if "selected_range" in each else "select"
-        if _FILTERS.get(each["filter_id"]) != kind:
+        # The real catalogue has hundreds more, and any campaign must be able to rehearse.
+        if _FILTERS.get(each["filter_id"], kind) != kind:
             raise refuse("filters", f"There is no {kind} filter {each['filter_id']}.")
     return deepcopy(fields)
 
 
 @_at("POST", "studies/", 201)
 def create_study(workspace: Workspace, _: str, given: Json) -> Json:
-    return _study(workspace.add_study(_checked(workspace, {"project": PROJECT_ID} | given)))
+    return _study(workspace, workspace.add_study(_checked(workspace, {"project": PROJECT_ID} | given)))
 
 
 @_at("GET", "projects/{id}/studies/")
@@ -159,13 +207,16 @@ def list_studies(workspace: Workspace, project_id: str, given: Json) -> Json:
         }
 
     return _page(
-        [each for each in workspace.studies.values() if each.fields["project"] == project_id], show, given
+        workspace,
+        [each for each in workspace.studies.values() if each.fields["project"] == project_id],
+        show,
+        given,
     )
 
 
 @_at("GET", "studies/{id}/")
 def get_study(workspace: Workspace, study_id: str, given: Json) -> Json:
-    return _study(_one(workspace.studies, study_id))
+    return _study(workspace, _one(workspace.studies, study_id))
 
 
 @_at("PATCH", "studies/{id}/")
@@ -177,7 +228,7 @@ def update_study(workspace: Workspace, study_id: str, given: Json) -> Json:
             raise Refusal({frozen[0]: ["This cannot be changed once the study is published."]})
         workspace.set_places(study, fields["total_available_places"])
     study.fields = fields
-    return _study(study)
+    return _study(workspace, study)
 
 
 @_at("DELETE", "studies/{id}/")
@@ -191,7 +242,7 @@ def delete_study(workspace: Workspace, study_id: str, given: Json) -> Json:
 @_at("POST", "studies/{id}/transition/")
 def transition_study(workspace: Workspace, study_id: str, given: Json) -> Json:
     workspace.transition(study := _one(workspace.studies, study_id), given["action"])
-    return _study(study)
+    return _study(workspace, study)
 
 
 @_at("GET", "studies/{id}/submissions/counts/")
@@ -229,7 +280,7 @@ def list_submissions(workspace: Workspace, _: str, given: Json) -> Json:
     rows = _one(workspace.studies, given["study"]).submissions
     if not workspace.switches.reservations_listed:
         rows = [row for row in rows if row.status != "RESERVED"]
-    return _page(rows, show, given)
+    return _page(workspace, rows, show, given)
 
 
 @_at("GET", "submissions/{id}/")
@@ -251,6 +302,12 @@ def transition_submission(workspace: Workspace, submission_id: str, given: Json)
     else:
         workspace.reject(submission)
     return _submission(submission)
+
+
+@_at("POST", "submissions/bulk-approve/")
+def bulk_approve(workspace: Workspace, _: str, given: Json) -> str:
+    workspace.approve_later([_one(workspace.submissions, each) for each in given["submission_ids"]])
+    return "The request to bulk approve has been made successfully."
 
 
 @_at("POST", "submissions/{id}/request-return/")
@@ -288,7 +345,7 @@ def create_bonuses(workspace: Workspace, _: str, given: Json) -> Json:
 
 @_at("POST", "bulk-bonus-payments/{id}/pay/", 202)
 def pay_bonuses(workspace: Workspace, bulk_id: str, given: Json) -> str:
-    workspace.pay_bonuses(_one(workspace.bulk_bonuses, bulk_id))
+    workspace.pay_bonuses(_one(workspace.bulk_bonuses, bulk_id), bulk_id)
     return "The bonuses will be paid shortly."
 
 

@@ -25,6 +25,11 @@ class Switches:
     places_restart_paused: bool = False
     freed_place_shows_paused: bool = False
     reservations_listed: bool = True
+    reservations_vanish: bool = False
+    approval_lag_seconds: float = 0
+    last_page_link: Literal["none", "next", "self"] = "none"
+    forecasts: bool = True
+    paused_after_submissions: int | None = None
     publishes_per_hour: int | None = None
     error_shape: Literal["wrapped", "bare", "message"] = "wrapped"
 
@@ -38,6 +43,8 @@ class Study:
     created_at: float
     status: str = "UNPUBLISHED"
     stopped: bool = False
+    paused_on_site: bool = False
+    """By a person or by Prolific, and not started since."""
     submissions: list["Submission"] = field(default_factory=list)
     counts: Counter[str] = field(default_factory=Counter)
 
@@ -52,6 +59,10 @@ class Study:
     @property
     def allowed_seconds(self) -> float:
         return 60 * float(self.fields.get("maximum_allowed_time", 1439))
+
+    @property
+    def completion_code(self) -> str:
+        return str(self.fields["completion_codes"][0]["code"])
 
     @property
     def taken(self) -> int:
@@ -88,3 +99,4 @@ class Charge:
     amount_cents: int
     fee_cents: int
     """With VAT."""
+    bulk_id: str | None = None

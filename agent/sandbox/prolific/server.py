@@ -1,7 +1,7 @@
 """The Prolific emulator over HTTP on loopback: its API, and a page to take part in studies by hand."""
 
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, contextmanager
 from html import escape
@@ -18,6 +18,7 @@ from agent.sandbox.crowd.behaviour import Habits
 from agent.sandbox.prolific.browsers import HttpBrowser
 from agent.sandbox.prolific.crowd import Crowd
 from agent.sandbox.prolific.emulator import Emulator, respond
+from agent.sandbox.prolific.fills import Arrival
 from agent.sandbox.prolific.records import Refusal
 from agent.units import format_money
 from policies.market import Market
@@ -35,7 +36,9 @@ def serving(emulator: Emulator, port: int = 0) -> AbstractContextManager[str]:
 
 
 @contextmanager
-def crowd_over_http(emulator: Emulator, market: Market, *, seed: int, habits: Habits) -> Iterator[None]:
+def crowd_over_http(
+    emulator: Emulator, market: Market, *, seed: int, habits: Habits, fill: Sequence[Arrival] | None = None
+) -> Iterator[None]:
     """For the length of the block, a crowd visits whichever task server on loopback a study names."""
     gone, errands = threading.Event(), ThreadPoolExecutor(1)
     with httpx.Client(trust_env=False, timeout=30) as client:
@@ -45,6 +48,7 @@ def crowd_over_http(emulator: Emulator, market: Market, *, seed: int, habits: Ha
             market,
             seed=seed,
             habits=habits,
+            fill=fill,
             dispatch=lambda job: gone.is_set() or errands.submit(job),
         )
         try:

@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Callable
+from contextlib import suppress
 from fractions import Fraction
 from functools import partial
 from typing import Any
@@ -83,11 +84,11 @@ class Workspace:
         self.charges.append(charge)
         self.balance_cents -= charge.amount_cents + charge.fee_cents
 
-    def pay_bonuses(self, bonuses: list[tuple[Submission, int]]) -> None:
+    def pay_bonuses(self, bonuses: list[tuple[Submission, int]], bulk_id: str | None = None) -> None:
         """Pays again each time that it is asked."""
         self._require(sum(self.cost(cents) for _, cents in bonuses))
         for submission, cents in bonuses:
-            self._charge(Charge("bonus", submission.id, cents, self.cost(cents) - cents))
+            self._charge(Charge("bonus", submission.id, cents, self.cost(cents) - cents, bulk_id))
             self.timeline.after(self.switches.bonus_lag_seconds, partial(submission.bonuses.append, cents))
 
     # Studies
@@ -104,7 +105,7 @@ class Workspace:
         elif action == "PAUSE" and status == "ACTIVE":
             study.status = "PAUSED"
         elif action == "START" and not study.stopped and self._can_start(study):
-            study.status = "ACTIVE"
+            study.status, study.paused_on_site = "ACTIVE", False
         elif action == "STOP" and status in ("ACTIVE", "PAUSED"):
             study.stopped = True
         else:
@@ -112,6 +113,11 @@ class Workspace:
             if self.switches.repeated_transition_fails or status not in done.get(action, ()):
                 raise Refusal(f"A study that is {status} cannot {action}.")
         self._review(study)
+
+    def pause_on_site(self, study: Study) -> None:
+        if study.status == "ACTIVE":
+            study.paused_on_site = True
+            self.transition(study, "PAUSE")
 
     def _can_start(self, study: Study) -> bool:
         return study.status == "PAUSED" or (study.status == "AWAITING REVIEW" and study.taken < study.places)
@@ -141,7 +147,7 @@ class Workspace:
         self._require((places - already) * self.cost(study.reward_cents))
         study.fields["total_available_places"] = places
         if study.status in _FINISHED or (study.status == "PAUSED" and self.switches.places_restart_paused):
-            study.status, study.stopped = "ACTIVE", False
+            study.status, study.stopped, study.paused_on_site = "ACTIVE", False, False
         self._review(study)
 
     def _review(self, study: Study) -> None:
@@ -157,18 +163,23 @@ class Workspace:
     # Participants
 
     def may_take(self, participant: str, study: Study) -> bool:
-        """Of the filters, only those on ids and groups are applied."""
+        """Of the filters, only those on ids and on this workspace's groups are applied."""
         if not study.open_places:
             return False
         for each in study.fields.get("filters") or ():
             kind, named = each["filter_id"], set(each.get("selected_values", ()))
-            if kind.startswith("participant_group_"):
+            if kind.startswith("participant_group_") and named & self.groups.keys():
                 listed = any(participant in self.groups.get(group, ()) for group in named)
-            else:
+            elif kind.startswith("custom_"):
                 listed = participant in named
+            else:
+                continue
             if listed if kind.endswith("_blocklist") else kind.endswith("_allowlist") and not listed:
                 return False
-        most = study.fields.get("submissions_config", {}).get("max_submissions_per_participant", 1)
+        limits = study.fields.get("submissions_config", {})
+        if 0 < limits.get("max_concurrent_submissions", -1) <= sum(study.counts[status] for status in LIVE):
+            return False
+        most = limits.get("max_submissions_per_participant", 1)
         return most == -1 or sum(each.participant == participant for each in study.submissions) < int(most)
 
     def reserve(self, participant: str, study: Study) -> Submission:
@@ -205,6 +216,9 @@ class Workspace:
         submission.code, submission.completed_at = code, self.timeline.now
         self._move(submission, "AWAITING REVIEW")
         self.timeline.after(_AUTO_APPROVAL_SECONDS, partial(self._approve_unreviewed, submission))
+        completed = sum(each.completed_at is not None for each in submission.study.submissions)
+        if completed == self.switches.paused_after_submissions:
+            self.pause_on_site(submission.study)
 
     def give_back(self, submission: Submission) -> None:
         if submission.status in (*LIVE, "AWAITING REVIEW"):
@@ -214,6 +228,9 @@ class Workspace:
         if submission.status == if_still:
             submission.timed_out = True
             self._move(submission, "TIMED-OUT")
+            if if_still == "RESERVED" and self.switches.reservations_vanish:
+                submission.study.submissions.remove(self.submissions.pop(submission.id))
+                submission.study.counts["TIMED-OUT"] -= 1
 
     def _move(self, submission: Submission, status: str) -> None:
         counts = submission.study.counts
@@ -238,6 +255,16 @@ class Workspace:
             self._require(self.cost(reward))
         self._charge(Charge("reward", submission.id, reward, self.cost(reward) - reward))
         self._move(submission, "APPROVED")
+
+    def approve_later(self, submissions: list[Submission]) -> None:
+        """A bulk approval says nothing of those that it could not approve."""
+
+        def approve() -> None:
+            for submission in submissions:
+                with suppress(Refusal):
+                    self.approve(submission)
+
+        self.timeline.after(self.switches.approval_lag_seconds, approve)
 
     def reject(self, submission: Submission) -> None:
         if submission.status not in ("AWAITING REVIEW", "REJECTED"):

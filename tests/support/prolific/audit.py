@@ -1,10 +1,18 @@
-"""The promises, checked against the Prolific emulator's own records and nothing that the daemon computed."""
+"""The promises, checked against the Prolific emulator's own records.
 
+Prolific's bonuses have no labels, so `world.payments()` says what each was for. No amount is the daemon's.
+"""
+
+import math
 import re
-from collections import Counter
+from collections import Counter, defaultdict
+from statistics import median
 
 from agent.sandbox.prolific.records import LIVE
 from tests.support.audit import item_ids
+
+PAYABLE = ("AWAITING REVIEW", "APPROVED")
+OFFERED = ("reward", "bonus")
 
 
 def bonus_cents(study):
@@ -12,36 +20,64 @@ def bonus_cents(study):
     return int(found[1] + found[2]) if found else 0
 
 
-def _is_owed(work):
-    return work.status != "REJECTED" and (work.acknowledged or work.status in ("AWAITING REVIEW", "APPROVED"))
+def _floor(world):
+    return {"USD": 800, "GBP": 600}[world.settings.marketplace.currency]
 
 
-def lost_its_place(work):
-    """Prolific refills the place at once, and whoever takes it may find no work and be paid nothing."""
-    return bool(work.answers) and work.status in ("RETURNED", "TIMED-OUT")
+def _is_taken_back(world, work):
+    return work.status == "RETURNED" and not world.keeps_returned_work
 
 
-def check_limits(emulator, settings, rejected=()):
+def _is_owed(world, work):
+    done = work.acknowledged or work.status in PAYABLE
+    return done and work.status != "REJECTED" and not _is_taken_back(world, work)
+
+
+def lost_its_place(world, work):
+    """Prolific refills the place at once, though its answers are used. Whoever takes it may find no work."""
+    return bool(work.answers) and work.status in ("RETURNED", "TIMED-OUT") and not _is_taken_back(world, work)
+
+
+def refilled_unasked(world, study):
+    """A survey has no page of ours to turn anyone away. These completed it, and then freed their places."""
+    lapsed = [work for work in study.submissions if work.completed_at and work.status not in PAYABLE]
+    return sum(work.id not in world.rejected_by_daemon for work in lapsed) if world.settings.survey else 0
+
+
+def _listed_seconds(world, study):
+    """The file's estimate, unless a pilot has been timed and the study states another."""
+    description, settings = study.fields["description"], world.settings
+    bundle = re.search(r"Up to (\d+) items", description)
+    planned = settings.work[0].seconds_per_item * (int(bundle[1]) if bundle else 1)
+    amount, unit = re.search(r"About ([\d.]+) (second|minute)s of work", description).groups()
+    stated = float(amount) * {"second": 1, "minute": 60}[unit]
+    done = sum(bool(work.answers or work.completed_at) for work in world.workspace.submissions.values())
+    return stated if 0 < settings.marketplace.pilot <= done and abs(stated - planned) > 3 else planned
+
+
+def check_limits(world):
     """Promise 3, at this instant."""
-    owed = exposure = 0
-    with emulator.workspace() as workspace:
-        for study in workspace.studies.values():
-            reward, bonus = study.reward_cents, bonus_cents(study)
-            cost = workspace.cost(reward) + workspace.cost(bonus)
-            recruiting = study.status in ("ACTIVE", "PUBLISHING")
-            places = max(0, study.places - study.taken) * recruiting
-            # Returned work cannot be rejected on Prolific. It is left unpaid.
-            kept = [work for work in study.submissions if not (work.id in rejected and lost_its_place(work))]
-            places += sum(_is_owed(work) or work.status in LIVE for work in kept)
-            exposure += cost * max(0, places - sum(map(lost_its_place, kept)))
-            owed += cost * sum(map(_is_owed, kept))
-            bundle = re.search(r"Up to (\d+) items", study.fields["description"])
-            seconds = settings.work[0].seconds_per_item * (int(bundle[1]) if bundle else 1)
-            floor = {"USD": 800, "GBP": 600}[workspace.currency]
-            assert reward * 3600 >= floor * seconds, "a reward is under Prolific's floor"
-            assert (reward + bonus) * 3600 >= settings.limits.min_hourly_wage * seconds, (
-                "an offer is under the wage floor"
-            )
+    settings, rejected, workspace = world.settings, world.rejected, world.workspace
+    extras = [each for kind, each in world.payments() if kind not in OFFERED]
+    owed = exposure = sum(each.amount_cents + each.fee_cents for each in extras)
+    for study in workspace.studies.values():
+        reward, bonus = study.reward_cents, bonus_cents(study)
+        cost = workspace.cost(reward) + workspace.cost(bonus)
+        recruiting = study.status in ("ACTIVE", "PUBLISHING")
+        places = max(0, study.places - study.taken) * recruiting
+        # Returned work cannot be rejected on Prolific. It is left unpaid.
+        kept = [
+            work for work in study.submissions if not (work.id in rejected and lost_its_place(world, work))
+        ]
+        places += sum(_is_owed(world, work) or work.status in LIVE for work in kept)
+        beyond = refilled_unasked(world, study)
+        exposure += cost * max(0, places - sum(lost_its_place(world, work) for work in kept) - beyond)
+        owed += cost * max(0, sum(_is_owed(world, work) for work in kept) - beyond)
+        seconds = _listed_seconds(world, study)
+        assert reward * 3600 >= _floor(world) * seconds, "a reward is under Prolific's floor"
+        assert (reward + bonus) * 3600 >= settings.limits.min_hourly_wage * seconds, (
+            "an offer is under the wage floor"
+        )
     assert max(owed, exposure) <= settings.cap_cents, "work done and on offer could pass the cap"
 
 
@@ -49,33 +85,31 @@ def _items(work):
     return [(item, work.participant) for item in item_ids(work.answers)]
 
 
-def check_ended(emulator, most, exported, spent_cents, rejected=()):
+def check_ended(world, status, spent_cents):
     """Promises 1 and 2, once the campaign has ended."""
-    with emulator.workspace() as workspace:
-        paid, charged = Counter(), 0
-        for charge in workspace.charges:
-            paid[charge.submission_id] += charge.amount_cents
-            charged += charge.amount_cents + charge.fee_cents
-        everyone, studies = list(workspace.submissions.values()), list(workspace.studies.values())
+    workspace, rejected, strays = world.workspace, world.rejected, world.strays()
+    paid, charged = Counter(), 0
+    for kind, charge in world.payments():
+        paid[charge.submission_id] += charge.amount_cents * (kind in OFFERED)
+        charged += (charge.amount_cents + charge.fee_cents) * (charge.submission_id not in strays)
+    everyone = [work for work in workspace.submissions.values() if work.id not in strays]
+    studies = list(workspace.studies.values())
     # Someone whose answers were stored may never have seen that they were.
     unpaid = [
         work for work in everyone if work.status == "REJECTED" or (work.id in rejected and not paid[work.id])
     ]
     assert all(work.id in rejected for work in unpaid), "work was rejected without a person's word"
-    bought = [work for work in everyone if work not in unpaid and (_is_owed(work) or paid[work.id])]
+    bought = [work for work in everyone if work not in unpaid and (_is_owed(world, work) or paid[work.id])]
     for work in bought:
         offered = work.study.reward_cents + bonus_cents(work.study)
         assert paid[work.id] <= offered, "a payment was made twice"
         assert paid[work.id] == offered, "a worker was not paid what was offered"
-    answers = [pair for work in bought if work.id not in rejected for pair in _items(work)]
-    assert max(Counter(item for item, _ in answers).values(), default=0) <= most, (
-        "an item was bought more often than asked"
-    )
-    assert len(set(answers)) == len(answers), "a worker answered an item twice"
-    rows = [row for row in exported if row.get("Answer.id")]
-    assert all(row["Input.id"] == row["Answer.id"] for row in rows), "an answer is filed under another item"
-    answers += [pair for work in everyone if work.id in rejected for pair in _items(work)]
-    assert sorted((row["Input.id"], row["WorkerId"]) for row in rows) == sorted(answers), "an answer was lost"
+        assert not _is_taken_back(world, work), "returned work was bought"
+    if world.settings.survey:
+        _check_survey(world, status, bought, strays)
+    else:
+        _check_answers(world, everyone, bought)
+    _check_extras(world, status, bought)
     assert spent_cents in (None, charged), "the ledger differs from the charges"
     assert all(study.status in ("AWAITING REVIEW", "COMPLETED") for study in studies if study.submissions), (
         "a study was not stopped"
@@ -83,3 +117,75 @@ def check_ended(emulator, most, exported, spent_cents, rejected=()):
     assert not any(study.status in ("ACTIVE", "PUBLISHING", "PAUSED") for study in studies), (
         "work is still on the market"
     )
+
+
+def _check_answers(world, everyone, bought):
+    answers = [pair for work in bought if work.id not in world.rejected for pair in _items(work)]
+    assert max(Counter(item for item, _ in answers).values(), default=0) <= world.most_answers, (
+        "an item was bought more often than asked"
+    )
+    assert len(set(answers)) == len(answers), "a worker answered an item twice"
+    rows = [row for row in world.export()[0] if row.get("Answer.id")]
+    assert all(row["Input.id"] == row["Answer.id"] for row in rows), "an answer is filed under another item"
+    shown = [work for work in everyone if work.id in world.rejected and not _is_taken_back(world, work)]
+    answers += [pair for work in shown for pair in _items(work)]
+    assert sorted((row["Input.id"], row["WorkerId"]) for row in rows) == sorted(answers), "an answer was lost"
+
+
+def _check_survey(world, status, bought, strays):
+    workspace, settings = world.workspace, world.settings
+    turns = Counter(work.participant for work in workspace.submissions.values() if not work.timed_out)
+    assert max(turns.values(), default=0) <= 1, "someone took the survey twice"
+    codes = {study.completion_code for study in workspace.studies.values()}
+    assert codes <= {settings.completion_code}, "the completion code changed"
+    kept = [work for work in bought if work.id not in world.rejected]
+    assert len(kept) <= settings.survey.participants, "more people were bought than asked"
+    assert len(strays) <= sum(refilled_unasked(world, study) for study in workspace.studies.values()), (
+        "someone completed the survey with no place in the ledger"
+    )
+    assert not strays or "no place in the ledger" in "".join(status["attention"]), "a stray was not reported"
+    rows = {row["AssignmentId"]: row for row in world.export()[0] if row["AssignmentStatus"] == "Approved"}
+    assert sorted(rows) == sorted(work.id for work in bought), "a participant is missing from the export"
+    for work in bought:
+        row = rows[work.id]
+        assert (row["WorkerId"], row["StudyId"], row["CompletionCode"]) == (
+            work.participant,
+            work.study.id,
+            work.code,
+        )
+
+
+def _check_extras(world, status, bought):
+    """Top-ups, wasted visits, and the bonuses that a person asked for."""
+    extras = defaultdict(list)
+    for kind, charge in world.payments():
+        if kind not in OFFERED:
+            extras[kind, charge.submission_id].append(charge.amount_cents)
+    assert all(len(each) == 1 for each in extras.values()), "a payment was made twice"
+    says_owed = "is owed on" in "".join(status["attention"])
+    wage = world.settings.limits.min_hourly_wage
+    visit = math.ceil(max(_floor(world), wage) / 60)
+    visits = {name: cents for (kind, name), [cents] in extras.items() if kind == "visit"}
+    assert visits.items() <= dict.fromkeys(world.browser.turned_away, visit).items(), (
+        "a visit was paid wrongly"
+    )
+    assert says_owed or visits.keys() == world.browser.turned_away, "a wasted visit went unpaid"
+    listings = defaultdict(list)
+    for work in bought:
+        if work.answers or world.settings.survey:
+            listings[work.study.reward_cents, work.study.fields["description"]].append(work)
+    for (reward, _), works in listings.items():
+        # The daemon takes the time of those who never went back to Prolific from its own page.
+        times = [
+            work.completed_at - work.started_at for work in works if work.completed_at and not work.timed_out
+        ]
+        if len(times) < len(works) or world.was_reopened:
+            continue
+        hours = median(times) / 3600
+        due = max(_floor(world) * hours, wage * hours - bonus_cents(works[0].study)) - reward
+        for work in works:
+            [top_up] = extras.get(("top-up", work.id), [0])
+            assert top_up < max(0, due) + 1.001, "a top-up was too large"
+            assert top_up >= due - 0.001 or (says_owed and not top_up), (
+                "an underpaid worker was not topped up"
+            )

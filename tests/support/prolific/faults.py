@@ -15,17 +15,21 @@ from agent.sandbox.prolific.records import Refusal, Switches
 from agent.services.replay import replay
 from policies.market import Arrivals, LogitTake, Market
 from tests.support import faults, requester
-from tests.support.prolific.audit import lost_its_place
+from tests.support.files import survey
+from tests.support.prolific.audit import OFFERED, lost_its_place
 from tests.support.prolific.world import OPENING, World
 
-SPENDING = (*OPENING, "create_study", "transition_submission", "pay_bonuses")
+SPENDING = (*OPENING, "create_study", "transition_submission", "bulk_approve", "pay_bonuses")
 
 
 def random_switches(random):
     def other(field):
+        # A bulk approval is taken to be over within 15 minutes of being sent, and a late call takes up to 5.
+        if field.name == "approval_lag_seconds":
+            return random.choice([15, 420])
         if field.name.endswith("_seconds"):
             return random.choice([15, 420, 1200])
-        if field.name == "publishes_per_hour":
+        if field.name in ("publishes_per_hour", "paused_after_submissions"):
             return random.choice([1, 3])
         return random.choice(get_args(field.type) or [not field.default])
 
@@ -51,11 +55,79 @@ def random_campaign(random):
         "fees": random.choice(["corporate", "academic"]),
         "vat_percent": random.choice([0, 20]),
         "shortest_interval": "10m",
+        "pilot": random.choice([0, 2, 5]),
     }
+    if random.random() < 0.35:
+        sections["work"] |= survey(answers)
+        sections["quality"], sections["pricing"]["bundle"] = None, 1
+    else:
+        sections["marketplace"]["returned_work"] = random.choice([None, None, "keep"])
     return sections, hours
 
 
 class Requester(requester.Requester):
+    def __init__(self, world, random, seen):
+        super().__init__(world, random, seen)
+        self.granted = {}
+
+    def more_acts(self):
+        return {self.pause_on_site: 1, self.start_on_site: 2, self.give_a_bonus: 2}
+
+    def pause_on_site(self):
+        if on_offer := self.world.on_offer():
+            self.world.workspace.pause_on_site(self.random.choice(on_offer))
+        return bool(on_offer)
+
+    def start_on_site(self):
+        """Only once the daemon has said that it waits for this."""
+        world = self.world
+        paused = [study for study in world.hits() if study.paused_on_site and study.status == "PAUSED"]
+        named = [study for study in paused if f"{study.id} was paused" in str(world.status()["attention"])]
+        if named:
+            world.workspace.transition(named[0], "START")
+        return bool(named)
+
+    def resume(self):
+        paused = [study for study in self.world.hits() if study.paused_on_site]
+        done = super().resume() or (bool(paused) and self.world.command("resume").code == 0)
+        for study in paused if done else ():
+            study.paused_on_site = False
+        return done
+
+    def give_a_bonus(self):
+        if not (works := [work for work in self.world.work() if work.reward_paid]):
+            return False
+        worker = self.random.choice(works).worker
+        done = self.world.command("bonus", worker, "0.03").code == 0
+        self.granted |= {worker: 3} if done else {}
+        return done
+
+    def _resolve(self, number, kind, name):
+        if kind in OFFERED:
+            return super()._resolve(number, kind, name)
+        paid = any((each, charge.submission_id) == (kind, name) for each, charge in self.world.payments())
+        assert self.world.command("resolve", number, "--paid" if paid else "--retry").code == 0
+
+    def extras_paid(self):
+        return sum(kind not in OFFERED for kind, _ in self.world.payments())
+
+    def check_outcome(self, status):
+        super().check_outcome(status)
+        world = self.world
+        given = [
+            (world.workspace.submissions[charge.submission_id].participant, charge.amount_cents)
+            for kind, charge in world.payments()
+            if kind == "bonus (thanks)"
+        ]
+        assert sorted(given) == sorted(self.granted.items()), "a person's bonus was not paid once"
+        for work in world.work() if world.settings.survey else ():
+            waited = world.clock.now().timestamp() - world.workspace.submissions[work.id].completed_at
+            assert (
+                work.id in self.reviewed
+                or not (work.reward_paid and world.needs_review(work))
+                or waited > 20 * 86_400
+            ), "a wrong code was paid without a person's word"
+
     def _pay_reward(self, work):
         """Only a person can settle one with no answers, or a returned one whose bonus had no reply."""
         submission = self.world.workspace.submissions[work.id]
@@ -73,7 +145,7 @@ class Trouble(faults.Trouble):
 
     def __init__(self, world, random):
         super().__init__(world, random)
-        self.no_work = NoWorkCheck(world, self.seen)
+        self.no_work, self.pauses = NoWorkCheck(world, self.seen), PauseCheck(world, self.seen)
         # A participant's luck is kept apart, since they come at times of their own.
         luck = Random(random.random())
         world.unreachable = lambda: (
@@ -92,6 +164,7 @@ class Trouble(faults.Trouble):
         with self.world.database.queries(self.world.id) as queries:
             if not {"marketplace", "studies"} & queries.alerts.keys():
                 self.no_work.tick_was_clean(self._began)
+                self.pauses.tick_was_clean(self._began, queries.alerts.keys(), queries.campaign.state)
         super().after_tick(result)
 
     def tick(self):
@@ -105,6 +178,61 @@ class Trouble(faults.Trouble):
 
     def free_cents(self):
         return self.world.workspace.available_cents
+
+
+class PauseCheck:
+    """A pause that the daemon did not make must stand and be reported, unless it could pass for its own."""
+
+    def __init__(self, world, seen):
+        self.world, self.seen, self._workspace = world, seen, world.workspace
+        self._called_at, self._settled = {}, set()
+        self._paused_at, self._reported = {}, set()
+        """Pauses that came while no call of the daemon's own could explain them, and those it has seen."""
+        self._workspace.watchers.append(self._note_pauses)
+        world.before.insert(0, self._note_call)
+
+    def _note_call(self, operation, params):
+        if operation not in OPENING:
+            return
+        now, action = self.world.emulator.now().timestamp(), params["given"].get("action")
+        # A daemon cannot know of a pause that came after its look.
+        assert action not in ("START", "PUBLISH") or not self._standing(), "a pause was overridden"
+        self._called_at[params["id"]] = now
+        self._settled.discard(params["id"])
+        self._paused_at.pop(params["id"], None)
+
+    def _standing(self):
+        self._reported = {name for name in self._reported if self._workspace.studies[name].paused_on_site}
+        return self._reported
+
+    def _note_pauses(self):
+        for study in self._workspace.studies.values():
+            if not study.paused_on_site:
+                self._paused_at.pop(study.id, None)
+            elif study.id in self._settled:
+                self._settled.discard(study.id)
+                self._paused_at[study.id] = self._workspace.timeline.now
+
+    def tick_was_clean(self, began, alerts, state):
+        self._note_pauses()
+        if state == "settling":
+            self._reported.clear()
+        for name, at in self._called_at.items():
+            # Until then a call of the daemon's own may still arrive.
+            if (
+                began.timestamp() > at + 660
+                and getattr(self._workspace.studies.get(name), "status", "") == "ACTIVE"
+            ):
+                self._settled.add(name)
+        for name in [name for name, at in self._paused_at.items() if at < began.timestamp()]:
+            del self._paused_at[name]
+            study = self._workspace.studies[name]
+            # A study that fills and then loses a submission can show as paused by itself.
+            filled = sum(work.completed_at is not None for work in study.submissions) >= study.places
+            if not (filled or study.stopped) and state == "running":
+                assert "paused_on_site" in alerts, "a pause was not reported"
+                self._reported.add(name)
+                self.seen["pauses on the site that were respected"] += 1
 
 
 class NoWorkCheck:
@@ -124,8 +252,9 @@ class NoWorkCheck:
 
     def _note_freed_places(self):
         for work in self._workspace.submissions.values():
+            taken_back = work.completed_at and work.status == "RETURNED"
             finished_late = work.timed_out and work.completed_at
-            if lost_its_place(work) or finished_late or work.status == "REJECTED":
+            if lost_its_place(self.world, work) or finished_late or taken_back or work.status == "REJECTED":
                 self._freed_at.setdefault(work, self._workspace.timeline.now)
 
     def _judge(self, submission_id):
@@ -187,6 +316,9 @@ def _see_through(world, trouble, hours, with_replay):
         assert replay(world.database, world.id).first_difference is None, "the replay differs"
     counts = {
         f"ended {status['state']}": 1,
+        "surveys": bool(world.settings.survey),
+        "survey participants with no place in the ledger": len(world.strays()),
+        "top-ups": sum(kind == "top-up" for kind, _ in world.payments()),
         "answers": status["answers_done"],
         "studies published": len(world.hits()),
     }

@@ -18,7 +18,7 @@ from agent.sandbox.prolific.browsers import query_of
 from agent.services import submit
 from tests.support.files import merged, write_campaign
 
-ONE_PRICE = {"pricing": {"reward": "0.20"}, "market": {"arrivals": 10**7}}
+ONE_PRICE = {"pricing": {"reward": "0.20"}, "market": {"arrivals": 10**7}, "marketplace": {"pilot": 0}}
 """Everything goes on offer at once, and stays at that price."""
 
 
@@ -45,7 +45,9 @@ class Served:
 def served(folder, database, endpoint, listen=None, **sections):
     """A campaign whose task server is up and whose work is on offer."""
     place = {"kind": "prolific", "endpoint": endpoint, "listen": listen or free_address()}
-    campaign = load_campaign(write_campaign(folder, **merged(ONE_PRICE | {"marketplace": place}, sections)))
+    campaign = load_campaign(
+        write_campaign(folder, **merged(merged(ONE_PRICE, {"marketplace": place}), sections))
+    )
     link = connect_remote(campaign.settings, database, live=False)
     campaign_id = submit.check(database, campaign, link).store(database, seed=0)
     with link.serving(campaign_id):

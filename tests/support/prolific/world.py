@@ -1,6 +1,5 @@
 """A campaign, the real loop, adapter and task server logic, on the Prolific emulator and a fake clock."""
 
-from collections import defaultdict
 from contextlib import contextmanager, suppress
 
 import httpx
@@ -26,6 +25,8 @@ from agent.sandbox.prolific.emulator import Emulator, transport
 from agent.sandbox.prolific.records import LIVE, Refusal, Switches
 from agent.task_pages.bundle import item_pages
 from storage.errors import LostOwnership, StorageError
+from storage.prolific.queries import open_store
+from storage.queries import pay
 from tests.support import world as base
 from tests.support.audit import item_ids
 from tests.support.files import merged, write_campaign
@@ -37,6 +38,7 @@ _KINDS = {
     "update_study": "post",
     "delete_study": "withdraw",
     "transition_submission": "decide",
+    "bulk_approve": "decide",
     "create_bonuses": "bonus",
     "list_submissions": "read",
 }
@@ -48,12 +50,14 @@ class _Browser(DirectBrowser):
     def __init__(self, world):
         super().__init__(world.task_server)
         self.on_no_work, self.flaky = lambda submission_id: None, lambda: False
+        self.turned_away = set()
 
     def open(self, url):
         try:
             return self._back(super().open(url))
         except TurnedAway as reason:
             if "no work left" in str(reason):
+                self.turned_away.add(query_of(url)["SESSION_ID"])
                 self.on_no_work(query_of(url)["SESSION_ID"])
             raise
 
@@ -98,7 +102,7 @@ class World(base.World):
             switches=self.switches,
         )
         self.before, self.after, self.sent, self.auditing = [], [], [], True
-        self.rejected = set()
+        self.rejected, self.rejected_by_daemon, self._kinds = set(), set(), {}
         self.dead, self.in_transaction, self.unreachable = False, False, lambda: False
         # The task server's own calls and commits meet no hooks: for it, trouble is being down.
         api = Api(make_client(NOWHERE, transport(self.emulator)), EventClock(self.emulator))
@@ -142,6 +146,8 @@ class World(base.World):
             self._hooks(self.before, operation, params)
             self.sent.append(operation)
             reply = self.emulator.call(operation, params)
+            if params.get("given", {}).get("action") == "REJECT":
+                self.rejected_by_daemon.add(params["id"])
             if self.auditing and operation in OPENING:
                 self.check_limits()
             self._hooks(self.after, operation, params)
@@ -228,7 +234,18 @@ class World(base.World):
     def accept(self, hit=None, worker="A1"):
         return self.arrive(self.reserve(hit, worker))
 
+    def take_survey(self, worker, code=None, **duration):
+        submission = self.reserve(worker=worker)
+        self.workspace.start(submission)
+        self.wait(**duration)
+        self.workspace.complete(submission, submission.study.completion_code if code is None else code)
+        return submission
+
     def work_all(self):
+        if self.settings.survey:
+            for _ in self.on_offer():
+                self.take_survey(f"B{len(self.workspace.submissions)}")
+            return
         several = self.most_answers > 1
         for study in self.on_offer():
             self.accept(study, f"B{len(self.workspace.submissions)}" if several else "A1")()
@@ -240,24 +257,66 @@ class World(base.World):
 
     fee_rounding_cents, rejection_frees_slot = 4, False
 
+    @property
+    def keeps_returned_work(self):
+        return self.settings.marketplace.returned_work == "keep"
+
+    @property
+    def was_reopened(self):
+        """Work that is bought or rejected after a top-up was made moves the median that it rested on."""
+        with self.database.queries(self.id) as queries:
+            states = [each.state for each in queries.observations()]
+            made = min((each.owed_at for each in pay.extras(queries) if each.kind == "top-up"), default=None)
+            later = made and any(
+                work.verdict == "rejected" and (work.decided_at or work.submitted_at) >= made
+                for work in queries.assignments()
+            )
+        return bool(later) or ("settling" in states and "running" in states[states.index("settling") :])
+
+    def payments(self):
+        """(what it was for, charge) for each of the emulator's charges."""
+        charges = self.workspace.charges
+        if any(each.bulk_id and each.bulk_id not in self._kinds for each in charges):
+            with open_store(self.database, self.settings.name, writing=False) as store:
+                keys = {each.external_id: each.key for each in store.transfers()}
+            with self.database.queries(self.id) as queries:
+                extras = {f"b{each.id}": each.kind for each in pay.extras(queries)}
+            for bulk_id, key in keys.items():
+                kind = "reward" if key.startswith("reward-") else extras.get(key.rpartition("-")[2], "bonus")
+                self._kinds[bulk_id] = kind
+        return [(self._kinds.get(each.bulk_id, each.kind), each) for each in charges]
+
+    def strays(self):
+        """Those who completed a survey, and for whom the daemon has no slot."""
+        if not self.settings.survey:
+            return set()
+        with open_store(self.database, self.settings.name, writing=False) as store:
+            return {each.submission_id for each in store.participations_without_work(prolific_audit.PAYABLE)}
+
+    def needs_review(self, work):
+        if not self.settings.survey:
+            return super().needs_review(work)
+        code = self.workspace.submissions[work.id].code
+        return self.settings.survey.review == "manual" or code != self.settings.completion_code
+
+    def is_paused_on_site(self):
+        return any(study.paused_on_site for study in self.hits())
+
     def work(self):
-        workspace, paid = self.workspace, defaultdict(list)
-        for charge in workspace.charges:
-            paid[charge.submission_id].append(charge.amount_cents)
-        # A returned submission's reward goes as a bonus, and the simulation's amounts tell the two apart.
+        paid, strays = {(charge.submission_id, kind) for kind, charge in self.payments()}, self.strays()
         return [
             base.Work(
                 each.id,
                 each.participant,
-                item_ids(each.answers),
+                [each.id] if self.settings.survey else item_ids(each.answers),
                 {"APPROVED": "approved", "REJECTED": "rejected"}.get(each.status),
                 each.status == "AWAITING REVIEW",
-                each.study.reward_cents in paid[each.id],
+                (each.id, "reward") in paid,
                 prolific_audit.bonus_cents(each.study),
-                prolific_audit.bonus_cents(each.study) in paid[each.id],
+                (each.id, "bonus") in paid,
             )
-            for each in workspace.submissions.values()
-            if each.status not in LIVE and (each.answers or each.completed_at)
+            for each in self.workspace.submissions.values()
+            if each.status not in LIVE and (each.answers or each.completed_at) and each.id not in strays
         ]
 
     def _on_site(self, action, *arguments):
@@ -271,30 +330,32 @@ class World(base.World):
         action = workspace.approve if verdict == "approved" else workspace.reject
         return self._on_site(action, workspace.submissions[work.id])
 
-    def pay_bonus_on_site(self, work, cents=None):
+    def pay_bonus_on_site(self, work, reward_cents=None):
+        """With `reward_cents`, in place of the reward of a submission that was returned."""
         workspace = self.workspace
-        return self._on_site(
-            workspace.pay_bonuses, [(workspace.submissions[work.id], cents or work.bonus_cents)]
-        )
+        self._kinds[bulk_id := workspace.new_id()] = "reward" if reward_cents else "bonus"
+        bonuses = [(workspace.submissions[work.id], reward_cents or work.bonus_cents)]
+        return self._on_site(workspace.pay_bonuses, bonuses, bulk_id)
 
     def withdraw_on_site(self, hit):
         return self._on_site(self.workspace.transition, hit, "STOP")
 
     def shut_down(self):
         with suppress(MarketplaceError, StorageError, LostOwnership, base.Crash):
-            self.marketplace.pause_all()
+            if not self.settings.survey:
+                self.marketplace.pause_all()
         self.dead = True
 
     # Results
 
     def check_limits(self):
-        prolific_audit.check_limits(self.emulator, self.settings, self.rejected)
+        prolific_audit.check_limits(self)
 
     def audit(self, *, repeats_possible=False, fees_known=True):
         """Checks the promises of a campaign that has ended, and returns its status."""
         status = self.status()
         self.check_limits()
         spent = status["spent_cents"] if fees_known else None
-        prolific_audit.check_ended(self.emulator, self.most_answers, self.export()[0], spent, self.rejected)
+        prolific_audit.check_ended(self, status, spent)
         assert status["owed_cents"] == 0
         return status

@@ -1,6 +1,7 @@
 """Settings, rules, the check, the API's errors, and whole runs through the commands."""
 
 import time
+import tomllib
 from datetime import timedelta
 from fractions import Fraction
 
@@ -13,17 +14,17 @@ from agent.clock import FastClock, ManualClock
 from agent.daemon.runner import Options, Runner
 from agent.errors import BadInput
 from agent.marketplaces.interface import Busy, Listing, Refused, Unavailable
-from agent.marketplaces.prolific import connect
+from agent.marketplaces.prolific import connect, preflight
 from agent.marketplaces.prolific.api import TOKEN, Api, make_client
-from agent.marketplaces.prolific.listings import completion_url, terms_of
-from agent.marketplaces.prolific.rules import rules_of
+from agent.marketplaces.prolific.listings import terms_of
+from agent.marketplaces.prolific.rules import completion_url, rules_of
 from agent.marketplaces.prolific.schemas import StudyState
 from agent.marketplaces.prolific.task_server.hosting import listening
 from agent.sandbox.crowd.behaviour import Habits
 from agent.sandbox.prolific.emulator import Emulator
+from agent.sandbox.prolific.records import Switches
 from agent.sandbox.prolific.server import crowd_over_http, serving
-from storage.prolific.tables import Study
-from tests.support.files import write_campaign
+from tests.support.files import survey, write_campaign
 from tests.support.prolific.served import free_address
 from tests.support.world import START
 
@@ -103,7 +104,7 @@ def test_every_reward_at_the_floor_makes_a_study_that_prolific_takes(settings_wi
 
 
 def test_a_live_participant_is_sent_to_prolifics_own_site(settings_with):
-    url = completion_url(settings_with(endpoint="live").marketplace, Study(completion_code="C0DE"))
+    url = completion_url(settings_with(endpoint="live").marketplace, "C0DE")
     assert url == "https://app.prolific.com/submissions/complete?cc=C0DE"
 
 
@@ -149,14 +150,56 @@ def test_the_check_finds_each_fault_and_spends_nothing(settings_with, emulator):
     with serving(emulator) as url:
         with listening(address):
             assert faults(filters=[{"id": "age", "at_least": 18}]) == {}
-        found = faults(currency="GBP", vat_percent=20, filters=[{"id": "aeg", "at_most": 9}], public_url=url)
+        found = faults(
+            currency="GBP", vat_percent=20, filters=[{"id": "age", "one_of": ["9"]}], public_url=url
+        )
         with pytest.raises(BadInput, match='Write currency = "USD"'):
             connect.connect(settings_with(endpoint=url, currency="GBP"), None)
     assert 'currency = "USD"' in found["Balance"]
     assert "costs £142.80, but the plan and the cap assume £151.36" in found["Cost"]
-    assert "no filter 'aeg'" in found["Filters"]
+    assert "'age' takes at_least or at_most" in found["Filters"]
     assert "something else answers" in found["Public address"]
     assert all(name.startswith(("get_", "list_", "calculate_")) for name in emulator.calls)
+
+
+def test_a_filter_is_held_to_the_real_catalogue_and_let_through_on_a_sandbox(settings_with, monkeypatch):
+    def check(endpoint, **wanted):
+        return preflight._filters(
+            api, settings_with(endpoint=endpoint, filters=[{"id": "or", "filters": [wanted]}])
+        )
+
+    sex = {
+        "filter_id": "sex",
+        "type": "select",
+        "data_type": "ChoiceID",
+        "choices": {"0": "Male", "1": "Female"},
+    }
+    reply = httpx.Response(200, json={"results": [sex, {"filter_id": "participant_group_blocklist"}]})
+    monkeypatch.setenv(TOKEN, "fake")
+    api = Api(make_client(ELSEWHERE, httpx.MockTransport(lambda request: reply)), ManualClock(START))
+    assert check(ELSEWHERE, id="sex", one_of=["1"])[0]
+    assert check(ELSEWHERE, id="sex", one_of=["female"])[1].endswith("""For 'Female', write "1".""")
+    assert check(ELSEWHERE, id="sexx", one_of=["1"]) == (
+        False,
+        "marketplace.filters: Prolific has no filter 'sexx'. Did you mean 'sex'?",
+    )
+    passed, said = check("http://127.0.0.1:9", id="sexx", one_of=["1"])
+    assert passed and "cannot check 'sexx'" in said
+
+
+@pytest.mark.parametrize("offered", [True, False])
+def test_the_check_offers_prolifics_forecast_where_there_is_one(cli, tmp_path, offered):
+    with serving(Emulator(ManualClock(START), switches=Switches(forecasts=offered))) as url:
+        place = {"kind": "prolific", "endpoint": url, "filters": [{"id": "age", "at_least": 30}]}
+        result = cli(
+            "check", write_campaign(tmp_path, work=survey(60, seconds_per_item=450), marketplace=place)
+        )
+    assert result.code == 0 and "The completion code is C" in result.out
+    lines = "\n".join(line for line in result.out.splitlines() if line.startswith("market."))
+    # The emulator says 50 an hour with one filter, and $12 an hour is $1.50 for seven and a half minutes.
+    assert tomllib.loads(lines) == (
+        {"market": {"items_per_hour": 50, "at_reward": "1.50"}} if offered else {}
+    )
 
 
 def test_the_built_in_sandbox_survives_restarts(tmp_path, memory):

@@ -48,22 +48,67 @@ def test_someone_who_answers_and_then_times_out_is_approved(start):
     world.finish()
 
 
-def test_someone_who_answers_and_then_returns_gets_the_reward_as_a_bonus(start):
-    world = start(**WITH_BONUS)
+def test_returned_work_that_is_kept_is_marked_and_its_reward_goes_as_a_bonus(start):
+    world = start(**WITH_BONUS | {"marketplace": {"returned_work": "keep"}})
     (submit := world.accept())()
     world.workspace.give_back(submit.submission)
     assert world.finish()["answers_done"] == 1
     assert charges(world) == [("bonus", 20), ("bonus", 30)]
+    assert [row["AssignmentStatus"] for row in world.export()[0]] == ["Returned"]
 
 
-def test_whoever_takes_the_place_of_such_a_one_is_not_given_the_item_again(start):
+def test_a_campaign_from_the_first_release_still_keeps_returned_work(start):
+    world = start(items=1)
+    with world.database.transaction(world.id) as uow:
+        uow.campaign.rules_version = 1
+    (submit := world.accept())()
+    world.workspace.give_back(submit.submission)
+    assert world.run().state == "finished"
+    assert [row["AssignmentStatus"] for row in world.export()[0]] == ["Returned"]
+
+
+@pytest.mark.parametrize("seen_first", [False, True])
+def test_returned_work_is_left_out_and_asked_again(start, seen_first):
+    world = start(items=1, work={"review": "manual"}, marketplace={"poll": "30m"})
+    (submit := world.accept(worker="A1"))(("label", "private"))
+    if seen_first:
+        world.tick()
+    world.workspace.give_back(submit.submission)
+    world.run(hours=2)
+    world.accept(worker="A2")(("label", "yes"))
+    world.tick()
+    world.command("review", "--approve-all")
+    assert world.finish()["spent_cents"] == 29
+    rows, notes = world.export()
+    assert [(row["WorkerId"], row["Answer.label"]) for row in rows] == [("A2", "yes")]
+    assert notes == ["Left out: 1 submission that the participants returned."]
+
+
+@pytest.mark.parametrize("lag", [0, 100, 10**6])
+def test_many_are_approved_in_one_call_and_singly_if_that_does_nothing(start, lag):
+    world = start(items=7, switches=Switches(approval_lag_seconds=lag))
+    world.work_all()
+    world.workspace.reject(bad := world.hits()[0].submissions[0])
+    world.rejected.add(bad.id)
+    world.tick()
+    assert world.status()["spent_cents"] == (0 if lag else 6 * 29)
+    assert world.finish()["spent_cents"] == 7 * 29
+    singly = 7 if lag > 300 else 1
+    assert (world.sent.count("bulk_approve"), world.sent.count("transition_submission")) == (1, singly)
+
+
+def test_whoever_takes_the_place_of_such_a_one_is_paid_for_the_visit_and_not_given_the_item(start):
     world = start(items=1)
     world.accept(worker="A1")(complete=False)
     world.wait(minutes=7)
     with pytest.raises(TurnedAway, match="return the submission"):
         world.accept(worker="A2")
+    # The study is paused at once, or the same place would go to one person after another.
+    assert world.hits()[0].status == "PAUSED"
     world.run()
-    assert world.audit()["spent_cents"] == 29
+    # A minute at $8 an hour is 14 cents.
+    assert world.audit()["spent_cents"] == 29 + 20
+    assert charges(world) == [("reward", 20), ("bonus", 14)]
 
 
 @pytest.mark.parametrize(("decide", "spent"), [("approve", 58), ("reject", 29), ("give_back", 29)])
@@ -185,3 +230,13 @@ def test_a_bonus_known_to_be_unsent_can_be_sent_and_its_twin_is_no_proof(owed):
         world.marketplace.send_bonus(twin := replace(bonus, key="twin"))
     world.wait(minutes=2)
     assert (world.marketplace.has_paid(bonus), world.marketplace.has_paid(twin)) == (True, False)
+
+
+def test_a_later_payment_of_the_same_amount_is_no_proof_either(owed):
+    world, bonus = owed
+    world.fail("pay_bonuses", lost_reply())
+    with pytest.raises(Exception, match="did not answer"):
+        world.marketplace.send_bonus(bonus)
+    world.marketplace.send_bonus(twin := replace(bonus, key="twin"))
+    world.wait(minutes=2)
+    assert (world.marketplace.has_paid(bonus), world.marketplace.has_paid(twin)) == (False, True)

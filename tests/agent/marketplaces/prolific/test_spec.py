@@ -14,7 +14,7 @@ from jsonschema import Draft202012Validator
 
 from agent.dry_run.prolific import NOWHERE
 from agent.marketplaces.interface import Refused
-from agent.marketplaces.prolific import preflight
+from agent.marketplaces.prolific import forecast, payments, preflight
 from agent.marketplaces.prolific.api import make_client
 from agent.sandbox.prolific.emulator import respond
 from agent.sandbox.prolific.operations import OPERATIONS, route
@@ -26,6 +26,11 @@ KNOWN_ERRORS = [
         "list_studies|list_submissions",
         r"reply: .*\('_links', 'meta' were unexpected\)",
         "It omits the paging fields, which Prolific's own command line reads.",
+    ),
+    (
+        "create_study|get_study|update_study|transition_study",
+        r"reply: .*\('is_underpaying' was unexpected\)",
+        "It omits this field, which Prolific's own command line reads.",
     ),
     (
         "create_study",
@@ -92,13 +97,20 @@ def complaints(spec, request, response):
 
 
 @pytest.fixture
-def traffic(start):
+def traffic(start, monkeypatch):
     """A campaign that makes every call."""
     place = {
         "filters": [
             {"id": "age", "at_least": 21, "at_most": 60},
-            {"id": "fluent-languages", "one_of": ["19"]},
-        ]
+            {"id": "fluent-languages", "one_of": ["19"], "weightings": {"19": 1}},
+            {"id": "or", "filters": [{"id": "sex", "one_of": ["0"]}]},
+        ],
+        "device_compatibility": ["desktop"],
+        "peripheral_requirements": ["audio"],
+        "content_warnings": ["explicit"],
+        "content_warning_details": "Swearing.",
+        "study_labels": ["annotation"],
+        "max_concurrent_submissions": 50,
     }
     world = start(
         ticked=False, items=2, work={"answers_per_item": 2}, pricing={"bonus": "0.05"}, marketplace=place
@@ -118,6 +130,7 @@ def traffic(start):
     for test in (preflight._balance, preflight._cost, preflight._filters):
         assert test(api, world.settings)[0]
     api.send("GET", f"participant-groups/{next(iter(world.workspace.groups))}/participants/")
+    assert len(list(forecast.findings(api, world.settings, 2))) == 2
     study = world.hits()[0]
     for method, path, body in [
         ("PATCH", f"studies/{study.id}/", {"total_available_places": 1}),
@@ -134,6 +147,7 @@ def traffic(start):
     world.marketplace.reject(world.accept(worker="A3")(), "Not what was asked.")
     world.tick()
     world.work_all()
+    monkeypatch.setattr(payments, "_FEWEST_IN_BULK", 1)
     world.tick()
     world.emulator.deposit(-world.workspace.balance_cents)
     world.edit(pricing={"reward": "0.90"})

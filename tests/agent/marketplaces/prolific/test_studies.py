@@ -8,6 +8,7 @@ from agent.loop.loop import NothingPosted
 from agent.marketplaces.prolific.studies import StudyManager
 from agent.marketplaces.prolific.task_server.interface import TurnedAway
 from agent.sandbox.prolific.records import Refusal, Switches
+from agent.services.replay import replay
 from storage.errors import LostOwnership
 from tests.support.world import Crash, lost_reply
 
@@ -162,12 +163,115 @@ def test_a_study_that_is_still_being_published_is_paused_once_it_can_be(start):
     assert ladder(world) == [(20, "PAUSED", 3), (40, "ACTIVE", 3)]
 
 
-def test_the_limit_on_publishing_only_delays_a_price(start):
+def test_the_limit_on_publishing_keeps_the_old_price_on_offer(start):
     world = start(switches=Switches(publishes_per_hour=1), marketplace={"poll": "30m"})
     reprice(world, "0.40")
-    assert "throttling" in attention(world) and not world.on_offer()
+    assert "throttling" in attention(world) and ladder(world) == [(20, "ACTIVE", 3)]
+    world.accept()()
     world.run(minutes=61)
+    assert ladder(world) == [(20, "PAUSED", 3), (40, "ACTIVE", 2)]
+    assert "throttling" not in attention(world)
+    assert world.finish()["spent_cents"] == 29 + 2 * 57
+    assert replay(world.database, world.id).first_difference is None
+
+
+@pytest.mark.parametrize("release", ["on the site", "resume"])
+def test_a_pause_made_on_prolific_stands_at_any_price_until_it_is_lifted(start, release):
+    world = start(switches=Switches(paused_after_submissions=1))
+    world.accept()()
+    world.run(minutes=30)
+    reprice(world, "0.40")
+    world.run(minutes=30)
+    assert ladder(world) == [(20, "PAUSED", 3)] and "was paused on Prolific" in attention(world)
+    if release == "resume":
+        world.command("resume")
+    else:
+        world.workspace.transition(world.hits()[0], "START")
+        world.check_limits()
+    world.run(minutes=5)
+    assert ladder(world) == [(20, "PAUSED", 3), (40, "ACTIVE", 2)] and "paused" not in attention(world)
+
+
+def test_a_campaign_that_is_paused_on_prolific_still_ends_at_its_deadline(start):
+    world = start(marketplace={"poll": "30m"})
+    world.workspace.pause_on_site(world.hits()[0])
+    assert world.run().state == "missed"
+    assert ladder(world) == [(20, "COMPLETED", 3)] and "paused" not in attention(world)
+
+
+def test_our_own_pause_with_no_reply_is_not_taken_for_anothers(start):
+    world = start()
+    world.fail("transition_study", lost_reply(), after=True)
+    world.shut_down()
+    world.wait(days=0.1)
+    world.restart()
+    world.tick()
+    assert ladder(world) == [(20, "ACTIVE", 3)]
+
+
+@pytest.mark.parametrize("listed", [True, False])
+def test_a_reservation_that_vanishes_gives_its_slot_back(start, listed):
+    world = start(switches=Switches(reservations_vanish=True, reservations_listed=listed))
+    world.reserve()
+    reprice(world, "0.40")
+    world.run(minutes=13)
     assert ladder(world) == [(20, "PAUSED", 3), (40, "ACTIVE", 3)]
+    assert world.finish()["on_time"]
+
+
+@pytest.mark.parametrize("link", ["next", "self"])
+def test_a_link_on_the_last_page_holds_up_no_payment(start, link):
+    world = start(switches=Switches(last_page_link=link))
+    assert world.finish()["spent_cents"] == 3 * 29
+    assert world.sent.count("list_submissions") < 10
+
+
+def test_the_study_form_arrives_as_it_was_written(start):
+    form = {
+        "device_compatibility": ["desktop"],
+        "peripheral_requirements": ["audio", "microphone"],
+        "content_warnings": ["sensitive"],
+        "content_warning_details": "Insults & <slurs>",
+        "study_labels": ["annotation"],
+        "naivety_distribution_rate": 0.5,
+    }
+    either = [{"id": "job-sector", "one_of": ["3"]}, {"id": "years-coding", "at_least": 2}]
+    filters = [
+        {"id": "sex", "one_of": ["0", "1"], "weightings": {"0": 1, "1": 2}},
+        {"id": "or", "filters": either},
+    ]
+    text = "Is 1 < 2?\n\nBe <b>quick</b>, <script>no</script>."
+    world = start(
+        marketplace=form | {"filters": filters, "max_concurrent_submissions": 2}, work={"description": text}
+    )
+    fields = world.hits()[0].fields
+    assert {key: fields[key] for key in form} == form
+    assert fields["submissions_config"]["max_concurrent_submissions"] == 2
+    assert fields["description"] == (
+        "<p>Is 1 &lt; 2?</p><p>Be <b>quick</b>, &lt;script&gt;no&lt;/script&gt;. "
+        "About 60 seconds of work.</p>"
+    )
+    assert fields["filters"][:2] == [
+        {"filter_id": "sex", "selected_values": ["0", "1"], "weightings": {"0": 1, "1": 2}},
+        {
+            "filter_id": "or",
+            "selected_filters": [
+                {"filter_id": "job-sector", "selected_values": ["3"]},
+                {"filter_id": "years-coding", "selected_range": {"lower": 2}},
+            ],
+        },
+    ]
+
+
+def test_a_rejection_opens_no_place_before_its_work_and_needs_no_new_study(start):
+    world = start(work={"review": "manual"})
+    bad = world.accept()()
+    world.tick()
+    world.command("review", bad, "--reject", "Not about the text.")
+    world.loop.tick()
+    assert not world.on_offer()
+    world.tick()
+    assert ladder(world) == [(20, "ACTIVE", 3)] and len(world.on_offer()) == 3
 
 
 def test_an_idle_study_is_stopped_when_its_money_is_needed(start):
@@ -187,8 +291,8 @@ def test_work_waits_for_a_top_up(start, shape):
 
 
 def test_a_refused_study_is_bad_input_with_prolifics_reason(start):
-    world = start(ticked=False, marketplace={"filters": [{"id": "shoe-size", "at_least": 9}]})
-    with pytest.raises(NothingPosted, match="filters: There is no range filter shoe-size"):
+    world = start(ticked=False, marketplace={"filters": [{"id": "fluent-languages", "at_least": 9}]})
+    with pytest.raises(NothingPosted, match="filters: There is no range filter fluent-languages"):
         world.tick()
 
 
@@ -221,9 +325,7 @@ def test_someone_who_has_answered_everything_is_kept_out_until_there_is_more(sta
     world = start(items=2, work={"answers_per_item": 2})
     first, second = world.accept(worker="A1"), world.accept(worker="A1")
     assert (first.items, second.items) == (["1"], ["2"])
-    with pytest.raises(TurnedAway, match="no work left"):
-        world.arrive(third := world.reserve(worker="A1"))
-    world.workspace.give_back(third)
+    assert not world.workspace.may_take("A1", world.hits()[0])
     first()
     world.tick()
     assert not world.workspace.may_take("A1", world.hits()[0])

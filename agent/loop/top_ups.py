@@ -1,0 +1,95 @@
+"""Pays workers whom the median time shows to be underpaid, and those who came and found no work."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from datetime import timedelta
+from statistics import median
+
+from agent.loop.context import Tick
+from agent.loop.work_time import has_pay_floor
+from agent.marketplaces.listing import least_reward_cents
+from agent.units import format_amount, pluralise
+from storage.queries import pay
+from storage.tables import Assignment, Hit, State
+from storage.unit_of_work import UnitOfWork
+
+TOP_UP, VISIT = "top-up", "visit"
+_VISIT_TIME = timedelta(minutes=1)
+
+
+@dataclass(frozen=True)
+class _Debt:
+    kind: str
+    cents: int
+    work: Assignment | None
+    """None for work that is still being done."""
+    final: bool
+    """No more work can arrive that would change the amount."""
+
+
+def update(tick: Tick, uow: UnitOfWork, hits: Sequence[Hit]) -> None:
+    """Owes what is final, and keeps money for the rest. Both come before any new offer."""
+    if not has_pay_floor(tick):
+        return
+    ledger, made = uow.ledger, {(each.assignment_id, each.kind) for each in pay.extras(uow)}
+    ledger.keep_for_top_ups(0)
+    expected, unpaid = 0, []
+    for debt in _debts(tick, uow, hits):
+        if debt.work and (debt.work.id, debt.kind) in made:
+            continue
+        fees = tick.snapshot.rules.fees(0, debt.cents, 1)
+        cost = debt.cents + fees.max_cost_cents
+        if not (debt.work and debt.final):
+            expected += cost
+        elif cost > ledger.free_cents or (uow.campaign.has_first_rules and debt.kind == TOP_UP):
+            unpaid.append((debt, cost))
+        else:
+            ledger.create_extra(
+                debt.work, debt.kind, debt.cents, fees.bonus_cents, fees.max_cost_cents, tick.now
+            )
+    if not uow.campaign.has_first_rules:
+        # While the campaign runs, what the cap has room for must not go on new work instead.
+        waiting = sum(cost for _, cost in unpaid) if hits or uow.campaign.state != State.SETTLING else 0
+        ledger.keep_for_top_ups(expected + waiting)
+    if unpaid:
+        tick.alert(uow, "top_ups", _owed_message(tick, uow, unpaid))
+    else:
+        tick.all_clear(uow, "top_ups")
+
+
+def _debts(tick: Tick, uow: UnitOfWork, hits: Sequence[Hit]) -> Iterator[_Debt]:
+    rules, wage = tick.snapshot.rules, tick.snapshot.settings.limits.min_hourly_wage
+    for visit in uow.assignments(turned_away=True):
+        yield _Debt(VISIT, least_reward_cents(rules, wage, _VISIT_TIME, 0), visit, final=True)
+    listings, answered = defaultdict(list), pay.answered(uow)
+    for work in uow.assignments():
+        if work.id in answered and not (work.struck_in and work.verdict == "rejected"):
+            listings[work.hit.batch_id, pay.terms_of(work.hit)].append(work)
+    for (batch_id, terms), works in listings.items():
+        reward, bonus, _, measured = terms
+        time = timedelta(
+            seconds=median((work.submitted_at - work.accepted_at).total_seconds() for work in works)
+        )
+        if (cents := least_reward_cents(rules, wage, time, bonus) - reward) > 0:
+            live = [hit for hit in hits if (hit.batch_id, pay.terms_of(hit)) == (batch_id, terms)]
+            over = uow.campaign.state == State.SETTLING or measured != uow.batch(batch_id).measured_seconds
+            yield from (_Debt(TOP_UP, cents, work, final=over and not live) for work in works)
+            yield from [_Debt(TOP_UP, cents, None, final=False)] * sum(hit.in_progress for hit in live)
+
+
+def _owed_message(tick: Tick, uow: UnitOfWork, unpaid: list[tuple[_Debt, int]]) -> str:
+    settings, campaign = tick.snapshot.settings, uow.campaign
+    cost = sum(cost for _, cost in unpaid)
+    cap = format_amount(campaign.committed_cents - campaign.top_up_cents + cost)
+    fix = (
+        f"It began before top-ups were automatic, so use `finishthem bonus {settings.name}`."
+        if campaign.has_first_rules
+        else f'The cap has no room for that. Raise limits.max_spend to "{cap}", or once the campaign has '
+        f"ended use `finishthem bonus {settings.name} --max-spend {cap}`."
+    )
+    return (
+        f"{settings.money(sum(debt.cents for debt, _ in unpaid))} is owed on "
+        f"{pluralise(len(unpaid), 'submission')} ({settings.money(cost)} with fees), to bring the pay "
+        f"for the time that they took up to the hourly minimum. {fix}"
+    )
