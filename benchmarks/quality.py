@@ -38,6 +38,8 @@ RUNS = 10_000
 @cache
 def public(name: str) -> Labels:
     folder = DATA / "labels"
+    if name == "Images":
+        return read_labels(folder / "images_with_guesses.csv")
     if name == "Entailment":
         return read_labels(folder / "rte.standardized.tsv")
     return read_labels(folder / "product_answers.csv", folder / "product_truth.csv")

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from agent.campaign.sections.quality import Quality
 from agent.campaign.settings import Settings
 from policies.quality import Need, Rule, need_at_start
+from policies.quality.scenarios import answer_scenarios
 
 # For goals that name no confidence.
 _USUAL_ODDS = 0.9
@@ -20,7 +21,7 @@ class AnswerBudget:
 
 
 def rule_of(quality: Quality) -> Rule:
-    return Rule(quality.certainty, quality.max_answers)
+    return Rule(quality.certainty, quality.max_answers, quality.calibrate)
 
 
 def _at_start(quality: Quality, items: int) -> Need:
@@ -47,3 +48,12 @@ def answer_budget_at_start(settings: Settings, items: int, gold_items: int) -> A
     return answer_budget(
         settings, _at_start(settings.quality, items), gold_share(settings.quality, items, gold_items)
     )
+
+
+def answer_totals_at_start(settings: Settings, items: int, gold_items: int, count: int = 20) -> list[float]:
+    """Equally likely totals, gold included, in rising order: over the doubt in crowd and model."""
+    quality = settings.quality
+    assert quality
+    classes, guessed = len(quality.classes or ()) or 2, items if quality.guess else 0
+    totals = answer_scenarios(items, classes, rule_of(quality), guessed=guessed, count=count)
+    return [float(total) for total in totals / (1 - gold_share(quality, items, gold_items))]

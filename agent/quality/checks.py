@@ -6,12 +6,18 @@ import math
 from agent.campaign.load import Campaign
 from agent.campaign.settings import Settings
 from agent.quality.answer_budget import answer_budget_at_start, gold_share
+from agent.quality.guesses import check_guesses
 from agent.quality.votes import class_key
 from agent.task_pages.form_fields import Form
 from agent.units import closest
 
 
 def check_against_template(campaign: Campaign) -> list[str]:
+    """Refuses what the page or the items make impossible, and returns notes on what is doubtful."""
+    return _check_field(campaign) + check_guesses(campaign)
+
+
+def _check_field(campaign: Campaign) -> list[str]:
     """Refuses a field or a class that the page cannot give, and returns notes on what it cannot tell."""
     quality, batch = campaign.settings.quality, campaign.batches[0]
     if not (quality and batch.template):

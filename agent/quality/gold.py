@@ -3,6 +3,7 @@
 from agent.campaign.load import Campaign, beside
 from agent.errors import BadInput
 from agent.files.tables import read_table
+from agent.quality.guesses import guess_columns
 from agent.quality.votes import MAX_CLASSES, class_key
 from agent.state.snapshot import CampaignSnapshot
 from agent.task_pages.bundle import join
@@ -24,9 +25,10 @@ def load_gold(campaign: Campaign) -> Gold:
         raise BadInput(f"{table.path}: it has {len(table.rows):,} gold items. Give from 1 to {MAX_GOLD:,}.")
     wanted = batch.table.columns if batch.table else []
     places = [table.find(name) for name in wanted]
-    if None in places:
+    unseen = guess_columns(wanted, quality)
+    if missing := [name for n, name in enumerate(wanted) if places[n] is None and n not in unseen]:
         raise BadInput(
-            f"{table.path}: there is no column {wanted[places.index(None)]!r}. "
+            f"{table.path}: there is no column {missing[0]!r}. "
             f"Gold items need every column of {batch.work.items}, so that they look the same."
         )
     named = (table.find(name) for name in ("gold", "truth", quality.field, "answer"))
@@ -36,7 +38,7 @@ def load_gold(campaign: Campaign) -> Gold:
         raise BadInput(f"{table.path}: the known answers are missing. Add them in a column named gold.")
     allowed, gold = {class_key(name) for name in quality.classes or ()}, []
     for position, row in enumerate(table.rows):
-        cells, answer = [row[place] for place in places if place is not None], row[answers].strip()
+        cells, answer = ["" if place is None else row[place] for place in places], row[answers].strip()
         if not answer or (allowed and class_key(answer) not in allowed):
             choices = f"one of {', '.join(quality.classes)}" if quality.classes else "the right answer"
             raise BadInput(f"{table.place(position, answers)} is not a class. Write {choices}.")

@@ -4,15 +4,17 @@ from collections import defaultdict
 from collections.abc import Iterator
 
 from agent.errors import BadInput
-from agent.quality.stored import review_of, vote_table_of
-from agent.quality.votes import MAX_CLASSES, VoteRows, VoteTable, class_key, vote_of
+from agent.quality.stored import VoteReader, stored_quality, vote_table_of
+from agent.quality.votes import MAX_CLASSES, VoteTable, class_key, vote_of
 from agent.reports.export import input_columns
 from agent.reports.sheets import Sheet
 from agent.state.snapshot import CampaignSnapshot
 from agent.units import closest, format_amount
 from policies.quality import judge
+from policies.quality.estimates import labelled
 from storage.queries import quality as quality_queries
 from storage.queries.campaign import CampaignQueries
+from storage.queries.quality import VoteRows
 from storage.tables import Assignment, BatchRow
 
 
@@ -63,38 +65,38 @@ def _vote_table(
 
 
 def items_sheet(queries: CampaignQueries, snapshot: CampaignSnapshot, field: str | None) -> Sheet:
-    inputs, quality = input_columns(snapshot), snapshot.settings.quality
-    vote_rows = [_vote_table(queries, snapshot, batch, field) for batch in queries.batches]
-    kinds = ["work"] * (len(vote_rows) > 1)
+    inputs, quality = input_columns(snapshot), stored_quality(queries)
+    if quality and field == quality.field:
+        # The loop's own review, so that the certainty shown is the one that it stopped at.
+        reading = VoteReader(quality).read(queries)
+        tables, review = [reading.table], reading.review
+    else:
+        tables, review = [_vote_table(queries, snapshot, batch, field) for batch in queries.batches], None
+    kinds, sources = ["work"] * (len(tables) > 1), ["source"] * bool(review and review.fit.guesses)
 
     def rows() -> Iterator[list[object]]:
-        for batch, vote_table, each in zip(queries.batches, vote_rows, snapshot.batches, strict=True):
-            if quality and field == quality.field:
-                # The loop's own judgement, so that the certainty shown is the one that it stopped at.
-                judged = review_of(vote_table, quality).judgement
-            else:
-                judged = judge(vote_table.votes, vote_table.class_count)
-            tally = vote_table.votes.tally(vote_table.class_count)[:, : len(vote_table.classes)]
+        for batch, table, each in zip(queries.batches, tables, snapshot.batches, strict=True):
+            judged = review.judgement if review else judge(table.votes, table.class_count)
+            known = labelled(review) if review else table.votes.per_item > 0
+            tally = table.votes.tally(table.class_count)[:, : len(table.classes)]
             for n, row in enumerate(queries.rows(batch.id)):
                 counts = {
-                    name: int(count)
-                    for name, count in zip(vote_table.classes, tally[n], strict=True)
-                    if count
+                    name: int(count) for name, count in zip(table.classes, tally[n], strict=True) if count
                 }
-                best = int(judged.posterior[n, : len(vote_table.classes)].argmax()) if counts else None
-                verdict = (
-                    [None, None]
-                    if best is None
-                    else [vote_table.classes[best], round(float(judged.posterior[n, best]), 4)]
-                )
+                verdict: list[object] = [None, None]
+                source = None
+                if known[n]:
+                    best = int(judged.posterior[n, : len(table.classes)].argmax())
+                    leads = review and best == judged.answer[n]
+                    certainty = review.certainty[n] if review and leads else judged.posterior[n, best]
+                    verdict = [table.classes[best], round(float(certainty), 4)]
+                    source = ("both" if counts else "model") if review and review.fit.primed[n] else "people"
                 cells = dict(zip(batch.columns, row, strict=True))
                 about = [*(each.work.name for _ in kinds), n + 1, *verdict, sum(counts.values()), counts]
-                yield [*about, *(cells.get(name, "") for name in inputs)]
+                yield [*about, *(source for _ in sources), *(cells.get(name, "") for name in inputs)]
 
-    return Sheet(
-        [*kinds, "item", "answer", "certainty", "answers", "votes", *(f"Input.{name}" for name in inputs)],
-        rows(),
-    )
+    names = [*kinds, "item", "answer", "certainty", "answers", "votes", *sources]
+    return Sheet([*names, *(f"Input.{name}" for name in inputs)], rows())
 
 
 def labels_sheet(queries: CampaignQueries, snapshot: CampaignSnapshot, field: str | None) -> Sheet:
@@ -122,10 +124,8 @@ def workers_sheet(queries: CampaignQueries, snapshot: CampaignSnapshot, field: s
     ):
         vote_table = _vote_table(queries, snapshot, queries.batches[0], field)
         accuracy = judge(vote_table.votes, vote_table.class_count, vote_table.gold).accuracy
-        for worker, share, asked, right in zip(
-            vote_table.workers, accuracy, *vote_table.gold_record(), strict=True
-        ):
-            quality[worker] = [round(float(share), 3), int(asked), int(right)]
+        for worker, share in zip(vote_table.workers, accuracy.tolist(), strict=True):
+            quality[worker] = [round(share, 3), vote_table.gold_asked[worker], vote_table.gold_right[worker]]
     bars, rows = quality_queries.bars(queries), []
     for worker, own in sorted(works.items()):
         paid = [work for work in own if work.verdict == "approved"]

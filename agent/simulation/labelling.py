@@ -11,10 +11,14 @@ from agent.errors import BadInput
 from agent.planning.plan import Plan
 from agent.quality.answer_budget import answer_budget, gold_share, rule_of
 from agent.quality.gold import load_gold
+from agent.quality.guesses import required_guess_columns
 from agent.simulation.labels import Labels
 from policies.arrays import Floats, Ints
 from policies.goals import Progress
+from policies.quality import UNKNOWN, Guesses
 from policies.quality.buying import buy
+from policies.quality.estimates import labelled
+from policies.quality.guesses import draw_audit
 from policies.quality.replay import Course, by_majority, until_certain
 from policies.quality.scores import accuracy, f1
 from policies.simulation import Estimate, Runs, Truth, mean_interval
@@ -73,13 +77,26 @@ class Labelling:
             )
         quality, classes = settings.quality, labels.class_count
         gold = gold_share(quality, batch.count, len(load_gold(campaign))) if quality else 0.0
-        made = []
+        made, notes, guessed = [], _notes(campaign, labels), None
+        if quality and quality.guess:
+            guessed = labels.guesses(*required_guess_columns(labels.table, campaign))
+            if blank := int((guessed[0] == UNKNOWN).sum()):
+                notes.append(
+                    f"{labels.path}: {blank:,} of {labels.votes.items:,} items have no guess that is a "
+                    "class. People label those alone."
+                )
         for number in range(draws):
             progress(number / draws)
             rng = np.random.default_rng([seed, number, 1])
-            pool, truth = labels.sample(batch.count, rng)
+            pool, sources = labels.sample(batch.count, rng)
+            truth, guesses = labels.truth[sources], None
+            if guessed:
+                label, confidence = guessed[0][sources], guessed[1][sources]
+                # A stream of its own, so that the answers come in the same order with guesses or without.
+                audit = draw_audit(label != UNKNOWN, np.random.default_rng([seed, number, 2]))
+                guesses = Guesses(label, confidence, audit)
             course = (
-                until_certain(pool, classes, rule_of(quality), rng)
+                until_certain(pool, classes, rule_of(quality), rng, guesses=guesses)
                 if quality
                 else by_majority(pool, classes, batch.work.answers_per_item, rng)
             )
@@ -87,7 +104,7 @@ class Labelling:
             made.append(
                 Draw(course, truth, told, range(number * runs // draws, (number + 1) * runs // draws))
             )
-        return cls(made, labels.positive, quality.certainty if quality else None, _notes(campaign, labels))
+        return cls(made, labels.positive, quality.certainty if quality else None, notes)
 
     def run(self, plan: Plan, truth: Truth, runs: range, *, seed: int) -> list[Runs]:
         """These of the runs, in order. They take the true markets in turn, across the draws."""
@@ -128,9 +145,9 @@ class Labelling:
     def _figures(self, course: Course, truth: Ints) -> list[float]:
         verdict, votes = course.verdict, course.votes
         figures = [accuracy(verdict, truth), f1(verdict, truth, self.positive), len(votes) / votes.items]
-        if course.judgement is None or self.certainty is None:
+        if course.last is None or self.certainty is None:
             return [*figures, math.nan, math.nan]
-        certain = (course.judgement.certainty >= self.certainty) & (votes.per_item > 0)
+        certain = (course.last.certainty >= self.certainty) & labelled(course.last)
         return [*figures, float(certain.mean()), accuracy(verdict[certain], truth[certain])]
 
 

@@ -1,6 +1,6 @@
 """A file of real answers, with the truth where it is known."""
 
-import re
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,9 +9,10 @@ import numpy as np
 
 from agent.errors import BadInput
 from agent.files.tables import Table, is_blank, read_table
-from agent.quality.votes import MAX_CLASSES, class_key
+from agent.quality.guesses import class_numbers, confidence_in
+from agent.quality.votes import MAX_CLASSES, loose_class_key
 from agent.units import pluralise
-from policies.arrays import Ints
+from policies.arrays import Floats, Ints
 from policies.quality import UNKNOWN, Votes
 
 _HEADERS = {
@@ -32,6 +33,8 @@ class Labels:
     classes: list[str]
     truth: Ints
     notes: list[str]
+    table: Table
+    items: dict[str, int]
 
     @property
     def class_count(self) -> int:
@@ -47,26 +50,44 @@ class Labels:
         return named[0] if len(named) == 1 else rarer
 
     def sample(self, items: int, rng: np.random.Generator) -> tuple[Votes, Ints]:
-        """The votes and the truth of so many items, chosen at random.
+        """The votes of so many items, chosen at random, and which of the file's each is.
 
         Items that must be used again get new workers, or a worker's record would count each answer twice.
         """
-        votes, parts, truths = self.votes, [], []
+        votes, parts, sources = self.votes, [], []
         for lap, start in enumerate(range(0, items, votes.items)):
             chosen = rng.permutation(votes.items)[: items - start]
             place = np.full(votes.items, -1)
             place[chosen] = start + np.arange(len(chosen))
             rows = np.column_stack([place[votes.item], votes.worker + lap * votes.workers, votes.answer])
             parts.append(rows[rows[:, 0] >= 0])
-            truths.append(self.truth[chosen])
-        return Votes.of(items, np.concatenate(parts)), np.concatenate(truths)
+            sources.append(chosen)
+        return Votes.of(items, np.concatenate(parts)), np.concatenate(sources)
+
+    def guesses(self, guess: int, confidence: int | None) -> tuple[Ints, Floats]:
+        """Each item's, from these columns. Any one of its rows may give them."""
+        table, item_column = self.table, _column(self.table, "item")
+        names, confidences = [""] * len(self.items), np.full(len(self.items), math.nan)
+        for position, row in enumerate(table.rows):
+            item, name = self.items.get(row[item_column].strip()), loose_class_key(row[guess])
+            if item is None or (is_blank(name) and name not in self.classes):
+                continue
+            if names[item] not in ("", name):
+                raise BadInput(
+                    f"{table.place(position, guess)} is not the {names[item]!r} that an earlier row gives "
+                    "for the same item. Give each item one guess."
+                )
+            names[item] = name
+            if confidence is not None and math.isnan(confidences[item]):
+                confidences[item] = confidence_in(table, position, confidence, row[confidence])
+        return class_numbers(names, self.classes), confidences
 
 
 def read_labels(path: Path, truth_path: Path | None = None, declared: Sequence[str] | None = None) -> Labels:
     """`declared` are the campaign's classes, if it names them."""
     table = read_table(path)
     columns = [_column(table, role) for role in ("item", "worker", "answer")]
-    classes = {_class(name): None for name in declared or ()}
+    classes = {loose_class_key(name): None for name in declared or ()}
     answers: dict[tuple[str, str], str] = {}
     for position, row in enumerate(table.rows):
         item, worker, answer = (row[column].strip() for column in columns)
@@ -75,7 +96,7 @@ def read_labels(path: Path, truth_path: Path | None = None, declared: Sequence[s
         if not (item and worker):
             place = table.place(position, columns[bool(item)])
             raise BadInput(f"{place} is empty. Each answer needs its item and its worker.")
-        if (answer := _class(answer)) not in classes and (declared or len(classes) == MAX_CLASSES):
+        if (answer := loose_class_key(answer)) not in classes and (declared or len(classes) == MAX_CLASSES):
             problem = (
                 f"is not one of quality.classes ({', '.join(declared)}). Add it there, or remove the row"
                 if declared
@@ -105,7 +126,7 @@ def read_labels(path: Path, truth_path: Path | None = None, declared: Sequence[s
         notes.append(f"{path}: no truth is given, so no accuracy is. Add a truth column, or --labels-truth.")
     elif known < len(items):
         notes.append(f"{path}: accuracy is of the {known:,} of {len(items):,} items whose truth is given.")
-    return Labels(path, Votes.of(len(items), rows), list(classes), truth, notes)
+    return Labels(path, Votes.of(len(items), rows), list(classes), truth, notes, table, items)
 
 
 def _column(table: Table, role: str, *others: str) -> int:
@@ -116,17 +137,12 @@ def _column(table: Table, role: str, *others: str) -> int:
     return column
 
 
-def _class(cell: str) -> str:
-    """A column of whole numbers with gaps is often saved as 1.0, 2.0 and so on."""
-    return re.sub(r"^(-?\d+)\.0+$", r"\1", class_key(cell))
-
-
 def _truth(table: Table, items: dict[str, int], classes: dict[str, int], *, apart: bool) -> Ints:
     # In a file of its own, the truth may be headed as an answer is.
     item_column, column = _column(table, "item"), _column(table, "truth", *_HEADERS["answer"] * apart)
     names: dict[int, str] = {}
     for position, row in enumerate(table.rows):
-        item, name = items.get(row[item_column].strip()), _class(row[column])
+        item, name = items.get(row[item_column].strip()), loose_class_key(row[column])
         given = name in classes or not is_blank(name)
         if item is not None and given and names.setdefault(item, name) != name:
             raise BadInput(

@@ -16,7 +16,7 @@ from functools import cached_property
 
 import numpy as np
 
-from policies.arrays import Floats, Ints
+from policies.arrays import Bools, Floats, Ints
 from policies.quality.votes import UNKNOWN, Votes
 
 SKILL = 0.6
@@ -61,6 +61,10 @@ class Judgement:
     def certainty(self) -> Floats:
         return np.asarray(self.posterior.max(axis=1))
 
+    def certainty_of(self, items: Ints) -> Floats:
+        """The same for these items, at a cost that does not grow with the batch."""
+        return np.asarray(_normalised(self.log_odds[items].T.copy()).max(axis=0))
+
     @property
     def confusion(self) -> Floats:
         """[worker, true class, answer]."""
@@ -97,7 +101,14 @@ class Judgement:
 
 def judge(votes: Votes, classes: int, gold: Ints | None = None) -> Judgement:
     """`gold` has each item's known class, or `UNKNOWN`. Gold items tell of workers, not of prevalence."""
-    gold = np.full(votes.items, UNKNOWN) if gold is None else gold
+    return weigh(votes, classes, np.full(votes.items, UNKNOWN) if gold is None else gold)[0]
+
+
+def weigh(votes: Votes, classes: int, gold: Ints, prior: Floats | None = None) -> tuple[Judgement, Floats]:
+    """The judgement, and the log-likelihood by which each vote was weighed, [vote, class].
+
+    `prior` is [item, class]. An item whose row is not all zeros starts from it, and not from the prevalence.
+    """
     if classes < 2 or len(gold) != votes.items or gold.max(initial=0) >= classes:
         raise ValueError("there must be two classes or more, and gold needs a class or UNKNOWN for each item")
     tally = votes.tally(classes)
@@ -107,6 +118,10 @@ def judge(votes: Votes, classes: int, gold: Ints | None = None) -> Judgement:
     # From here on classes are the first axis, as numpy is slow along a short last one.
     seen, item = np.unique(votes.item, return_inverse=True)
     workers, ordinary, clamp = votes.workers, gold[seen] == UNKNOWN, known[seen].T.copy()
+    usual: Bools = np.ones(len(seen), dtype=np.bool_)
+    if prior is not None:
+        usual = np.asarray(~prior[seen].any(axis=1))
+        clamp[:, ~usual] += np.log(prior[seen[~usual]]).T
     cell = votes.worker * classes + votes.answer
     belief = _normalised(np.log(guess) @ tally[seen].T.astype(np.float64) + clamp)
     for _ in range(_MAX_PASSES):
@@ -114,17 +129,20 @@ def judge(votes: Votes, classes: int, gold: Ints | None = None) -> Judgement:
         record = _sums(cell, own, workers * classes).reshape(classes, workers, classes)
         typical = np.einsum("kwa,kw->ka", record, _fade(record.sum(axis=2))) + _TYPICAL_PRIOR * guess
         typical /= typical.sum(axis=1, keepdims=True)
-        shares = belief @ ordinary + _CLASS_PRIOR
+        shares = belief @ (ordinary & usual) + _CLASS_PRIOR
         prevalence = shares / shares.sum()
 
         likely = _from_other_items(votes, own, record, typical)
         evidence = _sums(item, np.log(likely), len(seen))
-        before, belief = belief, _normalised(evidence + np.log(prevalence)[:, None] + clamp)
+        before, belief = belief, _normalised(evidence + np.log(prevalence)[:, None] * usual + clamp)
         if np.abs(belief - before).max(initial=0) < _SETTLED:
             break
-    log_odds = known + np.log(prevalence)
-    log_odds[seen] += _sums(item, np.log(_discounted(likely, prevalence)), len(seen)).T
-    return Judgement(log_odds, prevalence, typical, record.transpose(1, 0, 2))
+    log_odds, weights = known + np.log(prevalence), np.log(_discounted(likely, prevalence))
+    if prior is not None:
+        primed = prior.any(axis=1)
+        log_odds[primed] = known[primed] + np.log(prior[primed])
+    log_odds[seen] += _sums(item, weights, len(seen)).T
+    return Judgement(log_odds, prevalence, typical, record.transpose(1, 0, 2)), weights.T
 
 
 def _from_other_items(votes: Votes, own: Floats, record: Floats, typical: Floats) -> Floats:

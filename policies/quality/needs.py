@@ -11,20 +11,26 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import expit, logit, ndtri
 
-from policies.arrays import Floats, Ints
+from policies.arrays import Bools, Floats, Ints
 from policies.quality.dawid_skene import Judgement
 
 _POINTS = 24
 _DRAWS = 256
 _ALL_BUT_SURE = 0.9
+_REFIT_SCALE = 0.5
+"""Later fits move an item's log-odds by logistic noise of this scale: the target is not sharp."""
 
 
 @dataclass(frozen=True)
 class Rule:
-    """Ask about an item until its answer is this certain or it has this many answers, and at least once."""
+    """Ask about an item until its answer is this certain or it has this many answers, and at least once.
+
+    With `calibrate`, gold items correct the certainty, and the need is forecast from how workers do answer.
+    """
 
     certainty: float = 0.95
     max_answers: int = 10
+    calibrate: bool = False
 
     def __post_init__(self) -> None:
         if not 0 < self.certainty < 1 or self.max_answers < 1:
@@ -47,18 +53,22 @@ class Need:
 
 @dataclass(frozen=True, eq=False)
 class Chain:
-    """`beyond[point, j]` is P(an open item needs more than j answers). The last row is for one with none."""
+    """`beyond[point, j]` is P(an open item needs more than j answers). The last row starts afresh.
+
+    `sure` has the same shape, and marks the answers that are all but sure to be needed.
+    """
 
     grid: Floats
     beyond: Floats
+    sure: Bools
 
-    def needs(self, certainty: Floats, answers: Ints, room: Ints) -> tuple[Floats, Floats, Ints]:
+    def needs(self, certainty: Floats, started: Bools, room: Ints) -> tuple[Floats, Floats, Ints]:
         """For open items with `room` for more: the mean, the variance, and the count all but sure."""
         nearest = np.rint(np.interp(logit(certainty), self.grid, np.arange(_POINTS))).astype(np.int64)
-        at = np.where(answers > 0, nearest, _POINTS), room - 1
+        at = np.where(started, nearest, _POINTS), room - 1
         mean = self.beyond.cumsum(axis=1)[at]
         square = (self.beyond * (2 * np.arange(self.beyond.shape[1]) + 1)).cumsum(axis=1)[at]
-        return mean, np.maximum(square - mean**2, 0), (self.beyond >= _ALL_BUT_SURE).cumsum(axis=1)[at]
+        return mean, np.maximum(square - mean**2, 0), self.sure.cumsum(axis=1)[at]
 
 
 def chain_for(judgement: Judgement, rule: Rule) -> Chain:
@@ -84,16 +94,29 @@ def chain_for(judgement: Judgement, rule: Rule) -> Chain:
     best = np.concatenate([np.maximum(leader, (1 - top) * others.max(axis=1)), [fresh.max(axis=1)]])
 
     reached = logit(np.minimum(best / chance, 1 - 1e-12))
+    asked = _beyond(grid, reached, chance * (reached < target), rule.max_answers)
+    if not rule.calibrate:
+        return Chain(grid, asked, asked >= _ALL_BUT_SURE)
+
+    # A vote is weighed with caution, but is cast as its worker's record says.
+    actual = judgement.confusion_of(workers)
+    started = top * actual[leads] + (1 - top) * (rest[:, :, None] * actual).sum(axis=1)
+    chance = np.concatenate([started, [judgement.prevalence @ actual]])
+    still_open = chance * expit((target - reached) / _REFIT_SCALE)
+    return Chain(grid, _beyond(grid, reached, still_open, rule.max_answers), asked >= _ALL_BUT_SURE)
+
+
+def _beyond(grid: Floats, reached: Floats, still_open: Floats, max_answers: int) -> Floats:
+    """Runs the chain. `still_open` is the chance of an answer that leads to `reached` and settles nothing."""
     place = np.interp(reached, grid, np.arange(_POINTS))
     below = np.minimum(place.astype(np.int64), _POINTS - 2)
-    still_open = chance * (reached < target) / _DRAWS
     cells = (np.arange(_POINTS + 1)[:, None, None] * _POINTS + below).ravel()
     step = sum(
-        np.bincount(cells + up, (still_open * share).ravel(), (_POINTS + 1) * _POINTS)
+        np.bincount(cells + up, (still_open / _DRAWS * share).ravel(), (_POINTS + 1) * _POINTS)
         for up, share in ((0, below + 1 - place), (1, place - below))
     )
     moves = np.reshape(step, (_POINTS + 1, _POINTS))
-    beyond = np.ones((_POINTS + 1, rule.max_answers))
-    for count in range(1, rule.max_answers):
+    beyond = np.ones((_POINTS + 1, max_answers))
+    for count in range(1, max_answers):
         beyond[:, count] = moves @ beyond[:-1, count - 1]
-    return Chain(grid, beyond)
+    return beyond

@@ -55,6 +55,10 @@ class Votes:
         cells = np.bincount(self.item * classes + self.answer, minlength=self.items * classes)
         return cells.reshape(self.items, classes)
 
+    def followed_by(self, later: "Votes") -> "Votes":
+        pairs = (self.item, later.item), (self.worker, later.worker), (self.answer, later.answer)
+        return Votes(self.items, *map(np.concatenate, pairs))
+
     def starts_with(self, other: "Votes") -> bool:
         pairs = (self.item, other.item), (self.worker, other.worker), (self.answer, other.answer)
         return self.items == other.items and all(np.array_equal(new[: len(old)], old) for new, old in pairs)

@@ -1,6 +1,8 @@
 """`[quality]`: how many answers an item needs."""
 
-from pydantic import Field, field_validator
+from typing import Self
+
+from pydantic import Field, field_validator, model_validator
 
 from agent.campaign.fields import (
     Number,
@@ -19,6 +21,17 @@ class Quality(Section):
     gold_uses: Whole = Field(default=20, ge=1, le=1000)
     min_gold_accuracy: Number = Field(default=0.7, ge=0, le=1)
     max_per_worker: Whole | None = Field(default=None, ge=1)
+    guess: str | None = Field(default=None, min_length=1)
+    guess_confidence: str | None = Field(default=None, min_length=1)
+    calibrate: bool = True
+
+    @model_validator(mode="after")
+    def _confidence_of_a_guess(self) -> Self:
+        if self.guess_confidence and self.guess in (None, self.guess_confidence):
+            raise ValueError(
+                "guess_confidence goes with guess. Set guess to the column of the model's labels"
+            )
+        return self
 
     @field_validator("classes")
     @classmethod

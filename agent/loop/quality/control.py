@@ -1,6 +1,5 @@
 """Quality control's part of a tick: which items need more answers, and who is offered no more work."""
 
-from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
@@ -13,12 +12,12 @@ from agent.loop.quality.interface import FillHit, QualityControl
 from agent.marketplaces.interface import Busy, Refused
 from agent.marketplaces.listing import round_time, work_time
 from agent.quality.answer_budget import answer_budget, gold_share
-from agent.quality.stored import review_of, vote_table_of
+from agent.quality.stored import VoteReader, stored_quality
 from agent.quality.votes import VoteTable, vote_of
 from agent.state import lifecycle
 from agent.task_pages.bundle import Fields
 from policies.arrays import Ints
-from policies.quality import Review
+from storage.needs import set_needs
 from storage.queries import quality as quality_queries
 from storage.queries.campaign import CampaignQueries
 from storage.tables import Bar, BatchRow, Hit, State
@@ -29,11 +28,12 @@ _INVALID_BEFORE_PAUSING = 10
 
 
 def quality_control_for(settings: Settings, queries: CampaignQueries) -> QualityControl:
-    return VotingControl(settings, settings.quality, queries) if settings.quality else QualityControl()
+    quality = stored_quality(queries)
+    return VotingControl(settings, quality, queries) if quality else QualityControl()
 
 
 class VotingControl(QualityControl):
-    """Keeps the last review only to save time: the same one follows from the stored votes."""
+    """Keeps the votes and what it last asked for only to save time: both follow from the database."""
 
     estimates_answers = True
 
@@ -41,7 +41,9 @@ class VotingControl(QualityControl):
         batch = queries.batches[0]
         self._quality, self._bars_workers = quality, settings.bars_workers
         self._gold_share = gold_share(quality, batch.items, len(quality_queries.gold_items(queries, batch)))
-        self._last: Review | None = None
+        self._reader = VoteReader(quality)
+        self._committed: Ints | None = None
+        """The answers asked of each item, if the last update is known to have been committed."""
 
     def vote_of(self, fields: Fields) -> str | None:
         return vote_of(fields, self._quality.field)
@@ -51,20 +53,33 @@ class VotingControl(QualityControl):
         # Work that arrives after the end is kept, but must not reopen what was finished.
         if uow.campaign.ending == State.FINISHED:
             return
-        if self._last and not news and (rounds is None or rounds >= quality.max_answers):
+        if self._committed is not None and not news and (rounds is None or rounds >= quality.max_answers):
             return
-        answers = quality_queries.vote_rows(uow, batch.id)
-        vote_table = vote_table_of(uow, batch, quality, answers)
-        review = self._last = review_of(vote_table, quality, self._last)
-        wanted = np.where(review.open, np.maximum(1, review.ask(rounds)), 0)[: batch.items]
+        before, self._committed = self._committed, None
+        if before is None:
+            self._reader.forget_answers()
+        reading = self._reader.read(uow)
+        review, wanted = reading.review, reading.review.ask(rounds)[: batch.items]
+        if before is None or reading.afresh:
+            changed = np.flatnonzero(wanted != quality_queries.needed(uow, batch))
+        else:
+            # Recording an answer has lowered its item's count.
+            answered = np.array([item - 1 for item, *_ in reading.new if item <= batch.items], dtype=np.int64)
+            changed = np.union1d(np.flatnonzero(wanted != before), answered)
         left = answer_budget(tick.snapshot.settings, review.need, self._gold_share)
-        uow.set_needs(
-            batch, wanted.tolist(), answers_left=left.answers, spare=int(left.answers - left.expected)
+        set_needs(
+            uow,
+            batch,
+            dict(zip((changed + 1).tolist(), wanted[changed].tolist(), strict=True)),
+            items_done=batch.items - int(np.count_nonzero(review.room)),
+            answers_left=left.answers,
+            spare=int(left.answers - left.expected),
         )
         _retire_unneeded(tick, hits, wanted)
         if self._bars_workers:
-            _bar(tick, uow, quality, vote_table, Counter(worker for _, worker, _, _ in answers))
-        _check_field(tick, uow, quality, vote_table)
+            _bar(tick, uow, quality, reading.table, {worker for _, worker, _, _ in reading.new})
+        _check_field(tick, uow, quality, reading.table)
+        uow.after_commit(lambda: setattr(self, "_committed", wanted))
 
     def hit_filler(self, uow: UnitOfWork, batch: BatchRow, hits: Sequence[Hit]) -> FillHit:
         if not self._gold_share:
@@ -114,16 +129,16 @@ def _retire_unneeded(tick: Tick, hits: Sequence[Hit], wanted: Ints) -> None:
             hit.retired_at = hit.retired_at or tick.now
 
 
-def _bar(
-    tick: Tick, uow: UnitOfWork, quality: Quality, vote_table: VoteTable, answers_by: Counter[str]
-) -> None:
-    limit = quality.max_per_worker
-    reasons = {
-        worker: f"gave {count} answers" for worker, count in answers_by.items() if limit and count >= limit
-    }
-    for worker, asked, right in zip(vote_table.workers, *vote_table.gold_record(), strict=True):
+def _bar(tick: Tick, uow: UnitOfWork, quality: Quality, vote_table: VoteTable, workers: set[str]) -> None:
+    reasons = {}
+    for worker in workers:
+        asked, right = vote_table.gold_asked[worker], vote_table.gold_right[worker]
         if asked >= _GOLD_BEFORE_BARRING and right < quality.min_gold_accuracy * asked and asked - right > 1:
             reasons[worker] = f"right on {right} of {asked} gold items"
+        elif quality.max_per_worker and vote_table.answers_by[worker] >= quality.max_per_worker:
+            reasons[worker] = f"gave {vote_table.answers_by[worker]} answers"
+    if not reasons:
+        return
     for worker in sorted(reasons.keys() - quality_queries.bars(uow).keys()):
         uow.add(Bar(campaign_id=uow.campaign.id, worker=worker, reason=reasons[worker], at=tick.now))
         tick.log("barred", worker=worker, reason=reasons[worker])

@@ -154,3 +154,33 @@ def test_product_matching_beats_the_majority_of_three(simulate, tmp_path, real_d
     )
     assert three["accuracy"] == pytest.approx(7455 / 8315)
     assert ours["accuracy"] > 0.93 and ours["f1"] > three["f1"] + 0.05 and ours["answers_per_item"] < 2.5
+
+
+@pytest.fixture
+def guessed(tmp_path):
+    votes, truth = Crowd(skill=0.9, items=300, answers=5, workers=15).draw(0)
+    rows = [
+        (item, f"W{worker}", answer, truth[item], f"{truth[item]}.0")
+        for item, worker, answer in zip(votes.item, votes.worker, votes.answer, strict=True)
+    ]
+    return write_rows(tmp_path / "guessed.csv", [("item", "worker", "answer", "truth", "Model"), *rows])
+
+
+def test_guesses_are_read_from_the_labels_when_the_campaign_names_them(simulate, tmp_path, guessed):
+    alone, helped = (
+        simulate(
+            campaign(tmp_path, 300, quality=QUALITY | more, pricing={"reward": "0.80"}), guessed, runs=1
+        ).json["paper"]
+        for more in ({}, {"guess": "model"})
+    )
+    assert helped["answers_per_item"] < 0.7 * alone["answers_per_item"]
+    assert helped["accuracy"] >= alone["accuracy"] - 0.005 and helped["certain_share"] > 0.95
+
+
+@pytest.mark.parametrize(
+    ("column", "message"),
+    [("guess", "guessed.csv has no column 'guess'"), ("worker", "Give each item one guess")],
+)
+def test_a_missing_or_inconsistent_guess_is_named(simulate, tmp_path, guessed, column, message):
+    result = simulate(campaign(tmp_path, 300, quality=QUALITY | {"guess": column}), guessed)
+    assert result.code != 0 and message in " ".join(result.err.split())
