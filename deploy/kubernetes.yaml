@@ -1,10 +1,11 @@
-# Two daemons that share the campaigns through Postgres. Either takes over from the other.
+# One daemon on Postgres, with HTTPS in front of Prolific's task server.
 apiVersion: apps/v1
 kind: Deployment
 metadata:
   name: finishthem
 spec:
-  replicas: 2
+  # A task server knows only its own daemon's campaigns, so a second replica would turn participants away.
+  replicas: 1
   # A new version migrates the database as it starts, so no old one may still be running.
   strategy:
     type: Recreate
@@ -28,13 +29,6 @@ spec:
         runAsUser: 10001
         seccompProfile:
           type: RuntimeDefault
-      topologySpreadConstraints:
-        - maxSkew: 1
-          topologyKey: kubernetes.io/hostname
-          whenUnsatisfiable: ScheduleAnyway
-          labelSelector:
-            matchLabels:
-              app.kubernetes.io/name: finishthem
       containers:
         - name: daemon
           # Replace this with your own build of deploy/Dockerfile. No image is published.
@@ -47,12 +41,18 @@ spec:
                 secretKeyRef:
                   name: finishthem
                   key: FINISHTHEM_DB
+            # Right only if nothing but the ingress can reach the task server.
+            - name: FORWARDED_ALLOW_IPS
+              value: "*"
           envFrom:
             - secretRef:
                 name: finishthem
           ports:
             - name: monitor
               containerPort: 9464
+            # In the campaign file: listen = "0.0.0.0:8770".
+            - name: tasks
+              containerPort: 8770
           startupProbe:
             httpGet: { path: /healthz, port: monitor }
             periodSeconds: 5
@@ -80,12 +80,34 @@ spec:
         - name: scratch
           emptyDir: {}
 ---
-apiVersion: policy/v1
-kind: PodDisruptionBudget
+apiVersion: v1
+kind: Service
 metadata:
-  name: finishthem
+  name: finishthem-tasks
 spec:
-  maxUnavailable: 1
   selector:
-    matchLabels:
-      app.kubernetes.io/name: finishthem
+    app.kubernetes.io/name: finishthem
+  ports:
+    - name: tasks
+      port: 80
+      targetPort: tasks
+---
+# Replace the host, and have your cluster put its certificate in the secret.
+apiVersion: networking.k8s.io/v1
+kind: Ingress
+metadata:
+  name: finishthem-tasks
+spec:
+  tls:
+    - hosts: [tasks.example.org]
+      secretName: finishthem-tasks-tls
+  rules:
+    - host: tasks.example.org
+      http:
+        paths:
+          - path: /
+            pathType: Prefix
+            backend:
+              service:
+                name: finishthem-tasks
+                port: { name: tasks }

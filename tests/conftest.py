@@ -66,6 +66,11 @@ def browser():
         chromium.close()
 
 
+@pytest.fixture(scope="session")
+def caddy():
+    return shutil.which("caddy") or _missing("Caddy is not installed")
+
+
 @pytest.fixture(autouse=True)
 def _quiet_logs():
     from agent.logs import configure_logs

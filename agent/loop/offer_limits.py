@@ -51,8 +51,7 @@ def within_limits(
                 f"Workers take {seconds:.0f} seconds an item, so every offer is under the marketplace's pay "
                 "floor and the "
                 f'work is withdrawn. Allow a reward of "{format_amount(least[min(least)])}" or more, '
-                "then use `finishthem apply`. "
-                "The marketplace may ask you to top up those already paid."
+                "then use `finishthem apply`."
             )
             tick.alert(uow, "pay_floor", message)
             return index, UNDER_THE_FLOOR

@@ -9,6 +9,7 @@ from statistics import median
 from agent.loop.context import Tick
 from agent.loop.work_time import has_pay_floor
 from agent.marketplaces.listing import least_reward_cents
+from agent.state import lifecycle
 from agent.units import format_amount, pluralise
 from storage.queries import pay
 from storage.tables import Assignment, Hit, State
@@ -42,7 +43,7 @@ def update(tick: Tick, uow: UnitOfWork, hits: Sequence[Hit]) -> None:
         cost = debt.cents + fees.max_cost_cents
         if not (debt.work and debt.final):
             expected += cost
-        elif cost > ledger.free_cents or (uow.campaign.has_first_rules and debt.kind == TOP_UP):
+        elif cost > ledger.free_cents or (debt.kind == TOP_UP and _waits_for_a_person(uow)):
             unpaid.append((debt, cost))
         else:
             ledger.create_extra(
@@ -56,6 +57,11 @@ def update(tick: Tick, uow: UnitOfWork, hits: Sequence[Hit]) -> None:
         tick.alert(uow, "top_ups", _owed_message(tick, uow, unpaid))
     else:
         tick.all_clear(uow, "top_ups")
+
+
+def _waits_for_a_person(uow: UnitOfWork) -> bool:
+    """A campaign from before top-ups were automatic pays them only if it is reopened to pay."""
+    return uow.campaign.has_first_rules and lifecycle.phase_of(uow.campaign) != lifecycle.Phase.REPAYING
 
 
 def _debts(tick: Tick, uow: UnitOfWork, hits: Sequence[Hit]) -> Iterator[_Debt]:
@@ -81,13 +87,10 @@ def _debts(tick: Tick, uow: UnitOfWork, hits: Sequence[Hit]) -> Iterator[_Debt]:
 def _owed_message(tick: Tick, uow: UnitOfWork, unpaid: list[tuple[_Debt, int]]) -> str:
     settings, campaign = tick.snapshot.settings, uow.campaign
     cost = sum(cost for _, cost in unpaid)
-    cap = format_amount(campaign.committed_cents - campaign.top_up_cents + cost)
-    fix = (
-        f"It began before top-ups were automatic, so use `finishthem bonus {settings.name}`."
-        if campaign.has_first_rules
-        else f'The cap has no room for that. Raise limits.max_spend to "{cap}", or once the campaign has '
-        f"ended use `finishthem bonus {settings.name} --max-spend {cap}`."
-    )
+    cap = format_amount(max(campaign.cap_cents, campaign.committed_cents - campaign.top_up_cents + cost))
+    fix = f"Once the campaign has ended, `finishthem bonus {settings.name} --max-spend {cap}` pays it."
+    if not _waits_for_a_person(uow):
+        fix = f'The cap has no room for that. While it runs, raise limits.max_spend to "{cap}" or more. {fix}'
     return (
         f"{settings.money(sum(debt.cents for debt, _ in unpaid))} is owed on "
         f"{pluralise(len(unpaid), 'submission')} ({settings.money(cost)} with fees), to bring the pay "

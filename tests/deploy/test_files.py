@@ -25,7 +25,7 @@ DEPLOY = TOP / "deploy"
 UNIT = (DEPLOY / "finishthem.service").read_text()
 DOCKERFILE = (DEPLOY / "Dockerfile").read_text()
 COMPOSE = yaml.safe_load((DEPLOY / "compose.yaml").read_text())["services"]
-DEPLOYMENT, BUDGET = yaml.safe_load_all((DEPLOY / "kubernetes.yaml").read_text())
+DEPLOYMENT, SERVICE, INGRESS = yaml.safe_load_all((DEPLOY / "kubernetes.yaml").read_text())
 POD = DEPLOYMENT["spec"]["template"]["spec"]
 (CONTAINER,) = POD["containers"]
 
@@ -101,10 +101,15 @@ def test_compose_passes_on_only_settings_that_are_read_and_publishes_only_on_loo
     }
 
 
-def test_two_replicas_are_selected_and_never_run_two_versions():
+def test_the_ingress_leads_to_the_task_server_of_the_one_replica():
+    assert (DEPLOYMENT["spec"]["replicas"], DEPLOYMENT["spec"]["strategy"]["type"]) == (1, "Recreate")
     labels = DEPLOYMENT["spec"]["template"]["metadata"]["labels"]
-    assert DEPLOYMENT["spec"]["selector"] == BUDGET["spec"]["selector"] == {"matchLabels": labels}
-    assert (DEPLOYMENT["spec"]["replicas"], DEPLOYMENT["spec"]["strategy"]["type"]) == (2, "Recreate")
+    assert DEPLOYMENT["spec"]["selector"]["matchLabels"] == SERVICE["spec"]["selector"] == labels
+    [rule], [port] = INGRESS["spec"]["rules"], SERVICE["spec"]["ports"]
+    backend = rule["http"]["paths"][0]["backend"]["service"]
+    assert backend == {"name": SERVICE["metadata"]["name"], "port": {"name": port["name"]}}
+    assert INGRESS["spec"]["tls"][0]["hosts"] == [rule["host"]]
+    assert {"name": port["targetPort"], "containerPort": 8770} in CONTAINER["ports"]
 
 
 @pytest.mark.skipif(not shutil.which("systemd-analyze"), reason="systemd is not installed")

@@ -74,5 +74,5 @@ def findings(api: Api, settings: Settings, items: int) -> Iterator[Finding]:
         f"at {settings.money(reward)}. "
         "To plan on that, put these lines at the top of the file, in place of any [market]:\n"
         f"market.items_per_hour = {float(f'{answers / hours:.3g}'):g}\n"
-        f'market.at_reward = "{format_amount(reward)}"',
+        f'market.at_reward = "{format_amount(reward)}"' + f"\nmarket.at_bundle = {bundle}" * (bundle > 1),
     )

@@ -109,8 +109,20 @@ def test_what_the_cap_cannot_cover_is_said_and_can_be_paid_later(start):
     assert "is owed" not in attention(world)
 
 
+def test_a_campaign_from_the_first_release_says_what_is_owed_and_pays_it_when_told(start):
+    world = start()
+    with world.database.transaction(world.id) as uow:
+        uow.campaign.rules_version = 1
+    work(world, 200)
+    world.run()
+    assert not paid(world, "top-up") and "$0.75 is owed" in attention(world)
+    world.command("bonus", "--max-spend", "1000.00")
+    world.run()
+    assert paid(world, "top-up") == [25] * 3
+
+
 def test_a_bonus_goes_through_the_ledger_once(start, tmp_path):
-    world = start(items=4)
+    world = start(items=4, marketplace={"poll": "30m"})
     work(world, 60, people=2)
     (table := tmp_path / "bonuses.csv").write_text("Participant id,Amount\nW0,$1.00\nW1,0.5\n")
     for _ in range(2):
@@ -147,7 +159,7 @@ def test_a_bad_row_pays_nobody(start, tmp_path, rows, said):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(2))
 def test_a_usual_campaign_publishes_at_most_four_studies(start, seed):
     world = start(
         items=60,

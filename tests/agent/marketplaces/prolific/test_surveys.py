@@ -2,6 +2,7 @@
 
 import csv
 import io
+from contextlib import closing
 from html import unescape
 
 import pytest
@@ -11,6 +12,10 @@ from agent.errors import BadInput
 from agent.marketplaces.prolific.listings import with_ids
 from agent.sandbox.prolific.records import Switches
 from agent.services.replay import replay
+from agent.task_pages.page import render_page
+from agent.task_pages.survey import COLUMNS, TEMPLATE
+from agent.task_pages.template import Template
+from policies.offers import Offer
 from tests.support.files import survey, write_campaign
 from tests.support.world import World as MTurkWorld
 
@@ -140,3 +145,15 @@ def test_on_mturk_it_is_one_hit_that_links_to_the_survey(tmp_path, memory):
         False,
         True,
     ]
+
+
+@pytest.mark.slow
+def test_the_link_page_passes_on_the_workers_ids(browser):
+    html = render_page(Template(TEMPLATE, COLUMNS, {}), [["https://survey.invalid/s?lang=en"]], Offer(20))
+    with closing(browser.new_page()) as page:
+        page.route("**/*", lambda route: route.fulfill(body=html, content_type="text/html"))
+        page.goto("http://127.0.0.1:9/?workerId=W1&assignmentId=A1&hitId=H1")
+        link = page.locator("#survey").get_attribute("href")
+        assert link == "https://survey.invalid/s?lang=en&workerId=W1&assignmentId=A1&hitId=H1"
+        page.goto("http://127.0.0.1:9/?assignmentId=ASSIGNMENT_ID_NOT_AVAILABLE")
+        assert page.locator("#survey").get_attribute("href") is None
