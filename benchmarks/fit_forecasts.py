@@ -1,13 +1,16 @@
 """How well `fit` predicts a real batch's finishing time from its first quarter.
 
 Each batch is cut at the moment a quarter of its assignments had been accepted. From what was known then, the
-forecast gives a 90% interval for when the rest would have been accepted.
+forecast gives a 90% interval for when the rest would have been accepted. Each is scored with the stretch
+that is fitted to the others alone. It exits with 1 if the interval holds for fewer than 10 in 13.
 
     python -m benchmarks.fit_forecasts [FOLDER]
 """
 
 import argparse
 import math
+import sys
+from collections import Counter
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -17,17 +20,16 @@ from agent.errors import BadInput
 from agent.history.reading import read_source
 from agent.history.sources import Hints
 from agent.reports.formatting import grid
-from policies.fitting.finishing import hours_to_finish
+from policies.fitting.finishing import Stretch, hours_to_finish
 from policies.fitting.records import Record, Spell
 from policies.simulation import Estimate
 
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data" / "batch_results"
+NONE = Stretch()
 
 
 @dataclass(frozen=True)
 class Trial:
-    """In hours from posting."""
-
     forecast: Estimate
     actual: float
 
@@ -46,19 +48,22 @@ def first_quarter(record: Record) -> Record:
     return Record(replace(takes, seconds=seconds), (Spell(first.start, cut, first.pay),))
 
 
-def trial(record: Record, *, share: float = 1.0, ageing: bool = True) -> Trial:
-    """Predicts when this share of the batch will have been accepted."""
+def trial(record: Record, stretch: Stretch = NONE, *, ageing: bool = True) -> Trial:
+    """In hours after the cut."""
     known, times = first_quarter(record), np.sort(record.takes.at)
-    wanted = math.ceil(share * len(times))
-    more = hours_to_finish(known, wanted - len(known.takes), seed=0, ageing=ageing)
-    so_far = known.hours_on_offer
-    return Trial(
-        Estimate(so_far + more.value, so_far + more.low, so_far + more.high),
-        float(times[wanted - 1]) - record.spells[0].start,
-    )
+    left = len(times) - len(known.takes)
+    forecast = hours_to_finish(known, left, seed=0, ageing=ageing, stretch=stretch)
+    return Trial(forecast, float(times[-1] - known.takes.at[-1]))
 
 
-def main() -> None:
+def fitted_stretch(trials: list[Trial]) -> Stretch:
+    medians = np.log([each.forecast.value for each in trials])
+    errors = np.log([each.actual for each in trials]) - medians
+    slope, centre = np.polyfit(medians, errors, 1)
+    return Stretch(float(centre), float(slope), float((errors - centre - slope * medians).std(ddof=2)))
+
+
+def main() -> bool:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("folder", nargs="?", type=Path, default=DATA, help="holds results files, as CSV")
     folder = parser.parse_args().folder
@@ -70,9 +75,12 @@ def main() -> None:
     if not batches:
         parser.error(f"{folder} holds no results files. Name a folder that does.")
 
+    plain = [trial(batch.record) for batch in batches]
+    held_out = [
+        trial(batch.record, fitted_stretch(plain[:n] + plain[n + 1 :])) for n, batch in enumerate(batches)
+    ]
     rows = [["Batch", "Assignments", "Forecast, h", "90% interval", "Actual, h", ""]]
-    for batch in batches:
-        result = trial(batch.record)
+    for batch, result in zip(batches, held_out, strict=True):
         forecast = result.forecast
         hours = [
             f"{forecast.value:.1f}",
@@ -82,21 +90,20 @@ def main() -> None:
         rows.append([batch.name, str(len(batch.submissions)), *hours, result.verdict])
     print("\n".join(grid(rows)), end="\n\n")
 
-    rows = [["Forecast of", "Held", "Later", "Sooner", "Median high / low"]]
-    for label, share, ageing in [
-        ("The last assignment", 1.0, True),
-        ("The last assignment, at a steady pace", 1.0, False),
-        ("Nine tenths of them", 0.9, True),
-        ("Nine tenths of them, at a steady pace", 0.9, False),
+    rows = [["Forecast", "Held", "Later", "Sooner", "Median high / low"]]
+    steady = [trial(batch.record, ageing=False) for batch in batches]
+    for label, trials in [
+        ("Stretched, leave-one-out", held_out),
+        ("Ageing alone", plain),
+        ("A steady pace", steady),
     ]:
-        trials = [trial(batch.record, share=share, ageing=ageing) for batch in batches]
-        held, later, sooner = (
-            sum(each.verdict == verdict for each in trials) for verdict in ("held", "later", "sooner")
-        )
+        verdicts = Counter(each.verdict for each in trials)
         width = np.median([each.forecast.high / each.forecast.low for each in trials])
-        rows.append([label, f"{held} of {len(trials)}", str(later), str(sooner), f"{width:.1f}"])
-    print("\n".join(grid(rows)))
+        counts = [f"{verdicts['held']} of {len(trials)}", str(verdicts["later"]), str(verdicts["sooner"])]
+        rows.append([label, *counts, f"{width:.1f}"])
+    print("\n".join(grid(rows)), f"\nFitted to all: {fitted_stretch(plain)}", sep="\n")
+    return sum(each.verdict == "held" for each in held_out) >= 10 / 13 * len(batches)
 
 
 if __name__ == "__main__":
-    main()
+    sys.exit(not main())

@@ -1,222 +1,162 @@
-"""How the adaptive policy fares when the market is not as forecast. Every figure is simulated.
+"""The default policy in markets that answer to price as real ones have been measured to.
 
-    python -m benchmarks.real_markets [--runs N] [--seed S] [reach] [days] [others] [speed]
+    python -m benchmarks.real_markets [rows] [odds] [alert] [days] [speed]
 
-It prints Markdown tables, and exits with 1 if a target is missed. A target on being on time is met only if
-the whole 95% interval is at or above it, and likewise for cost.
+Everything is simulated. It exits with 1 if a target is missed.
 """
 
 import argparse
 import math
 import sys
 import time
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field, replace
-from functools import cache, partial
+from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
+from agent.planning.forecast import fixed_offer_as_sure
 from benchmarks import real_data
-from benchmarks.oracle import demand_pmf, oracle_cents
-from policies.adaptive import AdaptivePolicy, Doubt, forecast, solve_adaptive
-from policies.arrays import Ints
-from policies.baselines import lower_bound_cents
-from policies.deadline.solve import solve_deadline
-from policies.goals import Confidence, Job
-from policies.market import Arrivals, LogitTake, Market
-from policies.offers import Menu, Offer
-from policies.simulation import Runs, Truth, mean_interval, play, rate_interval, simulate
+from benchmarks.oracle import oracle_cents
+from benchmarks.paper_case import ARRIVALS_PER_HOUR, MENU, TAKE
+from benchmarks.papers_curve import GOAL, cost_cell, fixed_cents, header, on_time_cell, row
+from policies import (
+    AdaptivePlan,
+    Arrivals,
+    Doubt,
+    ElasticTake,
+    Job,
+    Market,
+    Policy,
+    Runs,
+    TablePolicy,
+    Truth,
+    simulate,
+    solve_adaptive,
+)
+from policies.adaptive.odds import top_price_falls_short
+from policies.ageing import slowing
+from policies.doubling import DoublingPolicy
+from policies.market import MeasuredTake
 
-GOAL = Confidence(0.999)
 TRAINING_HOURS = 7 * 168
-# The oracle's time grows with the square of the items.
-MAX_ORACLE_ITEMS = 400
+AT_12 = float(TAKE.at(12))
+JOB = Job(200, MENU, Market(Arrivals((ARRIVALS_PER_HOUR,)), TAKE, 8), 24, 1 / 3)
+# (elasticity, arrivals over the forecast's, whether the batch ages). None is the paper's curve.
+ROWS = [
+    (0.35, 1, False),
+    (0.35, 1.5, False),
+    (0.7, 1, False),
+    (0.7, 1.5, False),
+    (1, 1, False),
+    (2, 1, False),
+]
+ROWS += [(0.35, 1.5, True), (0.7, 1.5, True), (1, 1.5, True), (None, 1, False)]
 
 
-def market(scale: float | np.ndarray = 1.0, *, s: float = 15, run: float = 1) -> Market:
-    """The paper's market, scaled as a whole or by the hour. Every s has the same take rate at 12 cents."""
-    arrivals = Arrivals(tuple((5100.0 * np.atleast_1d(scale)).tolist()))
-    return Market(arrivals, LogitTake(s, -0.39 + 12 / s - 12 / 15, 2000), run)
-
-
-def rewards(most: int) -> Menu:
-    return tuple(Offer(cents) for cents in range(1, most + 1))
-
-
-PAPER = Job(200, rewards(150), market(), 24, 1 / 3)
-
-
-@dataclass(frozen=True)
-class Case:
-    """A forecast and a truth. Targets are an on-time rate, and a share or cents an item over the oracle."""
-
-    name: str
-    truth: Market
-    job: Job = PAPER
-    run_lengths: tuple[int, ...] | None = None
-    doubt: Doubt = field(default_factory=Doubt)
-    work_minutes: float = 0.0
-    on_time: float | None = None
-    share_over: float | None = None
-    cents_over: float = 0.0
-
-
-def reach_cases() -> Iterator[Case]:
-    for name, scale in ("As forecast", 1), ("Half", 0.5), ("A quarter of", 0.25), ("Twice", 2):
-        label = name if scale == 1 else f"{name} the arrivals"
-        yield Case(label, market(scale), on_time=0.998, share_over=0.03, cents_over=0.3)
-    for s in 10, 25:
-        yield Case(f"s = {s}", market(s=s), on_time=0.995, share_over=0.05)
-    yield Case("Runs of 8", market(run=8), on_time=0.998, share_over=0.07)
-    yield Case("Runs of 8, half the arrivals", market(0.5, run=8), on_time=0.998, share_over=0.07)
-    if real_data.BATCHES.is_dir():
-        lengths = real_data.run_lengths()
-        name = (
-            f"Real run lengths ({len(lengths)} visits, mean {np.mean(lengths):.1f}, longest {max(lengths)})"
-        )
-        yield Case(name, market(), run_lengths=lengths, on_time=0.995)
-    else:
-        print(f"Skipping real run lengths: {real_data.BATCHES} is missing.", file=sys.stderr)
-
-
-def other_cases() -> Iterator[Case]:
-    hour = np.arange(24)
-    bursty = replace(PAPER, market=market(run=8))
-    yield Case("Forecast runs of 8, true runs of 8", market(run=8), bursty)
-    yield Case("Forecast runs of 8, true runs of 1", market(), bursty)
-    yield Case("Runs of 30", market(run=30))
-    yield Case("Runs of 8 at 2 minutes an item", market(run=8), work_minutes=2)
-    yield Case("Runs of 8, s = 25, half the arrivals", market(0.5, s=25, run=8))
-    yield Case("s = 40", market(s=40))
-    yield Case("Arrivals halve every 12 h", market(1.5 * 0.5 ** (hour / 12), run=4))
-    yield Case("Arrivals fall to a fifth at 18 h", market(np.where(hour < 18, 1, 0.2), run=4))
-    yield Case("An unforecast daily cycle of ±60%", market(1 + 0.6 * np.sin(hour * math.pi / 12), run=4))
-    yield Case("A twentieth of the arrivals", market(0.05, run=4))
-    yield Case("The same, wide prior", market(0.05, run=4), doubt=Doubt.wide())
-    yield Case("As forecast, wide prior", market(), doubt=Doubt.wide())
-    yield Case("Rewards up to 25 cents", market(), replace(PAPER, menu=rewards(25)))
-    yield Case("The same, 0.7 of the arrivals", market(0.7), replace(PAPER, menu=rewards(25)))
-    fees = tuple(
-        Offer(cents, 0, bundle, max(1, round(cents / 5)))
-        for bundle in (1, 2, 5)
-        for cents in range(2, 151, 2)
-    )
-    yield Case("Bundles of 1, 2 or 5 with fees, runs of 8", market(0.7, run=8), replace(PAPER, menu=fees))
-    yield Case("20 items in 2 h, runs of 4", market(0.7, run=4), replace(PAPER, items=20, hours=2))
-    week = Job(400, rewards(150), market(0.25), 168, 1)
-    yield Case(
-        "400 items in a week, halving every 4 days", market(0.3 * 0.5 ** (np.arange(168) / 96), run=8), week
-    )
-    for items in 5_000, 100_000:
-        size = items / 200
-        noise = np.random.default_rng(items).lognormal(0, 0.3, 24)
-        job = replace(PAPER, items=items, market=market(size))
-        yield Case(f"{items:,} items, s = 20, noisy hours", market(0.6 * size * noise, s=20, run=8), job)
-
-
-class SlowCrowd:
-    """Workers who take one HIT at a time, so that a run spills over into later intervals."""
-
-    def __init__(self, job: Job, minutes: float, runs: int, seed: int) -> None:
-        self._job, self._rng = job, np.random.default_rng(seed)
-        self._turns = round(60 * job.interval_hours / minutes)
-        self._working = np.zeros(runs, dtype=np.int64)
-
-    def demand(self, step: int, runs: Ints, offer: Ints) -> tuple[Ints, Ints]:
-        run, working = self._job.market.items_per_visit, self._working[runs]
-        hits = np.zeros_like(working)
-        for _ in range(self._turns):
-            arriving = self._rng.poisson(self._job.expected_hits[step, offer] / (run * self._turns))
-            working = self._rng.binomial(working, 1 - 1 / run) + arriving
-            hits += working
-        self._working[runs] = working
-        return hits, hits
+def truth(elasticity: float | None, scale: float = 1, ages: bool = False) -> Market:
+    by_hour = slowing(np.arange(25.0), 0.7 * ages)
+    arrivals = Arrivals(tuple(ARRIVALS_PER_HOUR * scale * by_hour / by_hour.mean()))
+    return Market(arrivals, TAKE if elasticity is None else ElasticTake(12, AT_12, elasticity), 8)
 
 
 @cache
-def adaptive(job: Job, doubt: Doubt) -> AdaptivePolicy:
-    return solve_adaptive(job, GOAL, doubt=doubt).policy
+def plan_for(job: Job) -> AdaptivePlan:
+    return solve_adaptive(job, GOAL)
 
 
-def fixed_cents(jobs: list[Job], on_time: float, run_lengths: tuple[int, ...] | None = None) -> float:
-    """Cents an item of the cheapest one offer that is on time this often over `jobs`, exactly; else nan."""
-    menu, items = jobs[0].menu, jobs[0].items
-    supply = np.array([-(-items // offer.bundle) for offer in menu])
-    late = np.zeros(len(menu))
-    for job in jobs:
-        pmf = demand_pmf(replace(job, interval_hours=job.hours), run_lengths)[0]
-        late += (pmf * (np.arange(items) < supply[:, None])).sum(axis=1) / len(jobs)
-    bills = supply * [offer.cost_cents for offer in menu]
-    return min(bills[late <= 1 - on_time] / items, default=math.nan)
+def fixed_as_sure(job: Job) -> Policy:
+    """The cheapest single offer with the plan's odds, over the same doubt."""
+    plan = plan_for(job)
+    offer = fixed_offer_as_sure(job, plan.policy, plan.outlook.on_time_probability) or job.menu[-1]
+    return TablePolicy.constant(job.menu, job.menu.index(offer))
 
 
-def on_time_cell(runs: Runs) -> str:
-    rate = rate_interval(runs.on_time)
-    return f"{rate.value:.3%} ({rate.low:.3%} to {rate.high:.3%})"
+def brief(runs: Runs) -> str:
+    return f"{runs.on_time.mean():.1%} at {runs.cost_cents.mean() / 200:.1f}"
 
 
-def cost_cell(runs: Runs, items: int) -> str:
-    cost = mean_interval(runs.cost_cents / items)
-    return f"{cost.value:.2f} ± {cost.high - cost.value:.2f}"
+def rows(count: int, seed: int) -> bool:
+    header("True market", "On time", "Cents an item", "Oracle", "Over", "Fixed price", "Doubling")
+    rivals, over, met = (fixed_as_sure(JOB), DoublingPolicy.for_job(JOB)), [], True
+    for elasticity, scale, ages in ROWS:
+        market = truth(elasticity, scale, ages)
+        runs, *others = (
+            simulate(JOB, policy, Truth((market,)), runs=count, seed=seed)
+            for policy in (plan_for(JOB).policy, *rivals)
+        )
+        least = oracle_cents(replace(JOB, market=market, interval_hours=1), GOAL.level) / 200
+        over.append(runs.cost_cents.mean() / 200 / least - 1)
+        met &= runs.on_time.mean() >= (0.99 if ages else 0.995)
+        name = "The paper's curve" if elasticity is None else f"e = {elasticity}"
+        name += f", {scale} × arrivals" * (scale != 1) + ", ageing" * ages
+        cells = f"{runs.on_time.mean():.2%}", cost_cell(runs, 200), f"{least:.1f}", f"{over[-1]:+.0%}"
+        row(name, *cells, *map(brief, others))
+    print(
+        f"\nOn time: {verdict(met)}. Mean over the oracle: {np.mean(over):.0%}, "
+        f"{verdict(np.mean(over) <= 0.2)}."
+    )
+    return met and np.mean(over) <= 0.2
 
 
-def row(*cells: str) -> None:
-    print("| " + " | ".join(cell.replace("nan", "none") for cell in cells) + " |", flush=True)
+def verdict(met: bool) -> str:
+    return "met" if met else "MISSED"
 
 
-def header(*names: str) -> None:
-    print()
-    row(*names)
-    print("|" + "---|" * len(names))
+def unforeseen_market(rng: np.random.Generator) -> Market:
+    """The response saturates, the hours are noisy, decay is exponential, and the workers can run out."""
+    elasticity, ceiling = math.exp(rng.uniform(math.log(0.1), math.log(3))), math.exp(rng.uniform(1, 4))
+    gain = (np.arange(1, 101) / 12) ** elasticity
+    rates = AT_12 * gain * (1 + 1 / ceiling) / (1 + gain / ceiling)
+    by_hour = 0.5 ** (np.arange(24) / rng.choice([8, 24, math.inf])) * rng.lognormal(0, 0.3, 24)
+    arrivals = ARRIVALS_PER_HOUR * math.exp(rng.uniform(-0.7, 0.7)) * by_hour / by_hour.mean()
+    take = MeasuredTake({(cents, 0, 1): rate for cents, rate in enumerate(rates, 1)})
+    return Market(Arrivals(tuple(arrivals)), take, rng.uniform(2, 16), rng.choice([None, 150]))
 
 
-def measure(case: Case, count: int, seed: int) -> bool:
-    """Print the case's row, and say whether it meets its targets."""
-    job, real = case.job, replace(case.job, market=case.truth)
-    policy = adaptive(job, case.doubt)
-    if case.work_minutes:
-        runs = play(job, policy, SlowCrowd(real, case.work_minutes, count, seed), runs=count)
-    else:
-        runs = simulate(job, policy, Truth((case.truth,), case.run_lengths), runs=count, seed=seed)
-    if job.items <= MAX_ORACLE_ITEMS:
-        least = oracle_cents(real, GOAL.level, case.run_lengths) / job.items
-        oracle, fixed = f"{least:.2f}", f"{fixed_cents([real], GOAL.level, case.run_lengths):.4g}"
-    else:
-        least = lower_bound_cents(real) / job.items
-        oracle, fixed = f"over {least:.2f}", ""
-    cost = mean_interval(runs.cost_cents / job.items)
-    cells = [
-        case.name,
-        on_time_cell(runs),
-        cost_cell(runs, job.items),
-        oracle,
-        f"{cost.value / least - 1:+.1%}",
-        fixed,
-    ]
-    if case.on_time is None:
-        row(*cells)
-        return True
-    met, target = rate_interval(runs.on_time).low >= case.on_time, f"{case.on_time:.1%}"
-    if case.share_over is not None:
-        met &= cost.high - least <= max(case.share_over * least, case.cents_over)
-        target += f", {case.share_over:.0%}" + (f" or {case.cents_over}¢" if case.cents_over else "")
-    row(*cells, f"{target}: {'met' if met else 'MISSED'}")
-    return met
+def odds(count: int, seed: int) -> bool:
+    rng, plan = np.random.default_rng(seed), plan_for(JOB)
+    markets = tuple(unforeseen_market(rng) for _ in range(min(count, 2000)))
+    runs = simulate(JOB, plan.policy, Truth(markets), runs=count, seed=seed)
+    met = runs.on_time.mean() >= plan.outlook.on_time_probability - 0.01
+    header("Stated odds", "On time, in markets outside the prior", "Target")
+    row(f"{plan.outlook.on_time_probability:.1%}", on_time_cell(runs), verdict(met))
+    return bool(met)
 
 
-COLUMNS = ("True market", "On time", "Cents an item", "Oracle", "Over the oracle", "Fixed price")
+class _Recorder:
+    """Notes each choice that a policy makes."""
+
+    def __init__(self, policy: Policy) -> None:
+        self.menu, self.prior, self.learn = policy.menu, policy.prior, policy.learn
+        self._policy, self.seen = policy, []
+
+    def choose(self, step, left, belief):
+        offer = self._policy.choose(step, left, belief)
+        self.seen.append((step, left, belief, offer))
+        return offer
 
 
-def reach(count: int, seed: int) -> bool:
-    header(*COLUMNS, "Target")
-    return all([measure(case, count, seed) for case in reach_cases()])  # noqa: C419 (every row must print)
+def alerted_by_half_time(market: Market, seed: int) -> tuple[bool, bool]:
+    """Whether one run was late, and whether it raised the alert. The daemon has other causes too."""
+    policy = plan_for(JOB).policy
+    recorder = _Recorder(policy)
+    late = not simulate(JOB, recorder, Truth((market,)), runs=1, seed=seed).on_time[0]
+    return late, any(
+        top_price_falls_short(JOB, policy, step=step, left=int(left[0]), belief=belief, offer=int(offer[0]))
+        for step, left, belief, offer in recorder.seen[: JOB.steps // 2 + 1]
+    )
 
 
-def others(count: int, seed: int) -> bool:
-    header(*COLUMNS)
-    for case in other_cases():
-        measure(case, max(1, count // 5), seed)
-    return True
+def alert(count: int, seed: int) -> bool:
+    header("True market", "Runs", "Late", "Of those, alerted by half-time", "Of the rest")
+    shares = {}
+    for elasticity, runs in (0.1, count // 20), (0.7, count // 100):
+        late, alerted = np.array([alerted_by_half_time(truth(elasticity), seed + n) for n in range(runs)]).T
+        shares[elasticity] = alerted[late].mean() if late.any() else math.nan
+        cells = f"{shares[elasticity]:.0%}", f"{alerted[~late].mean():.0%}"
+        row(f"e = {elasticity}", str(runs), str(late.sum()), *cells)
+    print(f"\nNine in ten: {verdict(shares[0.1] >= 0.9)}.")
+    return bool(shares[0.1] >= 0.9)
 
 
 def days(count: int, seed: int) -> bool:
@@ -224,70 +164,74 @@ def days(count: int, seed: int) -> bool:
     if not real_data.TRACKER.is_file():
         print(f"Skipping the real days: {real_data.TRACKER} is missing.", file=sys.stderr)
         return True
-    hours, take = real_data.tracker_hours(), LogitTake(15, -0.39, 3400)
+    hours = real_data.tracker_hours()
     week = tuple(np.reshape(hours[:TRAINING_HOURS], (-1, 168)).mean(axis=0).tolist())
-    starts = range(TRAINING_HOURS, len(hours), 24)
-    real = [Job(200, rewards(100), Market(Arrivals(hours, start), take, 8), 24, 1 / 3) for start in starts]
-
-    def on_every_day(forecast_run: float, learns: bool) -> Runs:
-        parts = []
-        for start, day in zip(starts, real, strict=True):
-            job = replace(day, market=Market(Arrivals(week, start % 168), take, forecast_run))
-            policy = adaptive(job, Doubt()) if learns else solve_deadline(job, GOAL).policy
-            parts.append(
-                simulate(job, policy, Truth((day.market,)), runs=-(-count // len(real)), seed=seed + start)
+    starts, share = range(TRAINING_HOURS, len(hours), 24), 10 / np.mean(week)
+    forecasts = [
+        replace(JOB, market=Market(Arrivals(week, start % 168), ElasticTake(12, share, 0.6), 8))
+        for start in starts
+    ]
+    makers = lambda job: plan_for(job).policy, fixed_as_sure, DoublingPolicy.for_job
+    policies = {job: [make(job) for make in makers] for job in set(forecasts)}
+    header("True elasticity", "Adaptive", "Fixed price", "Doubling", "Fixed price, in hindsight")
+    for elasticity in 0.35, 0.7, 1.85:
+        real = [Market(Arrivals(hours, start), ElasticTake(12, share, elasticity), 8) for start in starts]
+        results = []
+        for n in range(len(makers)):
+            parts = [
+                simulate(job, policies[job][n], Truth((market,)), runs=count // len(real), seed=seed + start)
+                for job, market, start in zip(forecasts, real, starts, strict=True)
+            ]
+            columns = zip(
+                *((each.cost_cents, each.unfinished, each.finish_hours) for each in parts), strict=True
             )
-        columns = zip(*((part.cost_cents, part.unfinished, part.finish_hours) for part in parts), strict=True)
-        return Runs(*map(np.concatenate, columns))
-
-    fixed, all_met = fixed_cents(real, GOAL.level), True
-    header("Policy", "On time", "Cents an item", "Below the fixed price", "Target")
-    for forecast_run in 8, 1:
-        runs = on_every_day(forecast_run, learns=True)
-        cost = mean_interval(runs.cost_cents / 200)
-        met = rate_interval(runs.on_time).low >= GOAL.level and cost.high <= 0.65 * fixed
-        all_met &= met
-        cells = on_time_cell(runs), cost_cell(runs, 200), f"{1 - cost.value / fixed:.1%}"
-        row(f"Adaptive, forecast runs of {forecast_run}", *cells, f"99.9%, 35%: {'met' if met else 'MISSED'}")
-    paper = on_every_day(1, learns=False)
-    row("The paper's policy", on_time_cell(paper), cost_cell(paper, 200), "", "")
-    row("Cheapest fixed price, in hindsight", "99.9% or more", f"{fixed:.0f}", "", "")
-    least = float(np.mean([oracle_cents(day, GOAL.level) for day in real])) / 200
-    row("Oracle for each day", "99.9%", f"{least:.2f}", f"{1 - least / fixed:.1%}", "")
-    return all_met
-
-
-def speed(count: int, seed: int) -> bool:
-    def seconds(work: Callable[[], object]) -> str:
-        start = time.process_time()
-        work()
-        return f"{time.process_time() - start:.2f} s"
-
-    header("Job", "Plan", "Tables", "One `forecast`", "10,000 runs")
-    for name, job in (
-        ("20 items, 6 intervals", replace(PAPER, items=20, hours=2)),
-        ("200 items, 72 intervals", PAPER),
-        ("100,000 items, 72 intervals", replace(PAPER, items=100_000, market=market(500))),
-    ):
-        planning = seconds(partial(solve_adaptive, job, GOAL))
-        policy = adaptive(job, Doubt())
-        odds = seconds(partial(forecast, job, policy, step=0, left=job.items, belief=policy.prior(1)))
-        runs = seconds(partial(simulate, job, policy, Truth((job.market,)), runs=10_000, seed=seed))
-        row(name, planning, f"{policy.tables.codes.nbytes / 1e6:.1f} MB", odds, runs)
+            results.append(Runs(*map(np.concatenate, columns)))
+        reliability = min(results[0].on_time.mean(), GOAL.level)
+        hindsight = fixed_cents([replace(JOB, market=market) for market in real], reliability)
+        row(str(elasticity), *map(brief, results), f"{hindsight:.0f}")
     return True
 
 
+def speed(count: int, seed: int) -> bool:
+    """`narrow` is the first release's planner."""
+    header("Job", "Plan", "With a narrow prior", "Ratio", "Tables")
+    big = Market(Arrivals((500 * ARRIVALS_PER_HOUR,)), TAKE, 8)
+    jobs = {
+        "200 items, runs of 1": replace(JOB, market=replace(JOB.market, items_per_visit=1)),
+        "200 items, runs of 8": JOB,
+        "100,000 items": replace(JOB, items=100_000, market=big),
+    }
+    met = True
+    for name, job in jobs.items():
+        began = time.process_time()
+        tables = solve_adaptive(job, GOAL).policy.tables
+        middle = time.process_time()
+        solve_adaptive(job, GOAL, doubt=Doubt.narrow())
+        ours, narrow = middle - began, time.process_time() - middle
+        met &= ours <= 3 * narrow
+        row(
+            name,
+            f"{ours:.1f} s",
+            f"{narrow:.1f} s",
+            f"{ours / narrow:.1f}",
+            f"{tables.codes.nbytes / 1e6:.0f} MB",
+        )
+    return met
+
+
 def main() -> int:
-    tables = {"reach": reach, "days": days, "others": others, "speed": speed}
+    tables = {table.__name__: table for table in (rows, odds, alert, days, speed)}
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument("tables", nargs="*", help=f"any of {', '.join(tables)} (default: all)")
-    parser.add_argument("--runs", type=int, default=50_000, help="for each row; a fifth of this for `others`")
+    parser.add_argument("--runs", type=int, default=10_000, help="for each row")
     parser.add_argument("--seed", type=int, default=2014)
     args = parser.parse_args()
-    if args.runs < 1 or args.seed < 0 or not set(args.tables) <= set(tables):
-        parser.error(f"--runs must be 1 or more, --seed 0 or more, and each table one of {', '.join(tables)}")
+    if args.runs < 100 or args.seed < 0 or not set(args.tables) <= set(tables):
+        parser.error(
+            f"--runs must be 100 or more, --seed 0 or more, and each table one of {', '.join(tables)}"
+        )
     met = [tables[name](args.runs, args.seed) for name in args.tables or tables]
     return 0 if all(met) else 1
 

@@ -10,7 +10,7 @@ from policies.deadline.multi_type import SeveralPlan, solve_several
 from policies.deadline.solve import DeadlinePlan, solve_deadline
 from policies.evaluation import evaluate
 from policies.goals import Confidence, Job, MaxUnfinished, Outlook, Penalty, TooLarge, Unreachable
-from policies.market import Arrivals, LogitTake, Market, MeasuredTake
+from policies.market import Arrivals, ElasticTake, LogitTake, Market, MeasuredTake
 from policies.offers import Offer
 from policies.policy import Policy, Sales
 from policies.simulation import Runs, Truth, simulate
@@ -27,6 +27,7 @@ __all__ = [
     "Confidence",
     "DeadlinePlan",
     "Doubt",
+    "ElasticTake",
     "FixedPrice",
     "Job",
     "LogitTake",

@@ -20,6 +20,7 @@ class Job:
     """`items` to get done within `hours`, with one offer from `menu` in each interval.
 
     The last interval is shorter when `interval_hours` does not divide `hours`.
+    With `seconds_per_item`, simulated runs take time: they cross intervals, and a price cut ends them.
     """
 
     items: int
@@ -27,12 +28,15 @@ class Job:
     market: Market
     hours: float
     interval_hours: float
+    seconds_per_item: float = 0.0
 
     def __post_init__(self) -> None:
         if self.items < 1 or not self.menu:
             raise ValueError("a job needs at least one item and one offer")
         if not (0 < self.hours < math.inf and 0 < self.interval_hours < math.inf):
             raise ValueError("hours and interval_hours must be above 0")
+        if not 0 <= self.seconds_per_item < math.inf:
+            raise ValueError("seconds_per_item must be finite and 0 or more")
 
     @property
     def steps(self) -> int:

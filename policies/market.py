@@ -77,6 +77,26 @@ class LogitTake:
 
 
 @dataclass(frozen=True)
+class ElasticTake:
+    """Constant elasticity: p(c) = share × (c / cents)^elasticity, with c in cents an item."""
+
+    cents: float
+    share: float
+    elasticity: float
+
+    def __post_init__(self) -> None:
+        if not (0 < self.cents < math.inf and 0 < self.share < math.inf and 0 <= self.elasticity < math.inf):
+            raise ValueError(f"cents and share must be above 0, and the elasticity 0 or more, not {self}")
+
+    def at(self, cents_per_item: ArrayLike) -> Floats:
+        ratio = np.asarray(cents_per_item, dtype=np.float64) / self.cents
+        return np.asarray(self.share * ratio**self.elasticity)
+
+    def rate(self, offer: Offer) -> float:
+        return float(self.at(offer.pay_cents_per_item))
+
+
+@dataclass(frozen=True)
 class MeasuredTake:
     """Section 5.4: a measured p for each (reward cents, bonus cents, bundle). Nobody takes any other."""
 
@@ -96,15 +116,21 @@ class Market:
 
     A visit is a geometric run of HITs whose mean is `hits_per_visit`. Longer runs mean fewer visits, so
     they add burstiness and leave the mean rate alone.
+
+    With `workers`, each of so many visits once, and the pace falls with the share who have yet to. Only
+    simulated crowds run out: the solvers take the pace at the start.
     """
 
     arrivals: Arrivals
-    take: LogitTake | MeasuredTake
+    take: LogitTake | ElasticTake | MeasuredTake
     items_per_visit: float = 1.0
+    workers: int | None = None
 
     def __post_init__(self) -> None:
         if not 1 <= self.items_per_visit < math.inf:
             raise ValueError(f"items_per_visit must be 1 or more, not {self.items_per_visit}")
+        if self.workers is not None and self.workers < 1:
+            raise ValueError(f"workers must be 1 or more, not {self.workers}")
 
     def take_rates(self, menu: Menu) -> Floats:
         """p for each offer."""

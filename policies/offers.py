@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from policies.arrays import Ints
+from policies.arrays import Floats, Ints
 
 
 @dataclass(frozen=True, order=True)
@@ -47,3 +47,8 @@ def costs(menu: Menu) -> Ints:
 def bundles(menu: Menu) -> Ints:
     """Items a HIT for each offer."""
     return np.array([offer.bundle for offer in menu], dtype=np.int64)
+
+
+def pays(menu: Menu) -> Floats:
+    """Cents an item, to the worker."""
+    return np.array([offer.pay_cents_per_item for offer in menu])

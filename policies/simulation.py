@@ -5,7 +5,7 @@ Demand for HITs in an interval is compound Poisson,
     X = R_1 + … + R_V,    V ~ Poisson(μ / E[R]),
 
 where μ is the true market's mean for the offer and R is the run of HITs that one visitor does. Work is
-done the moment it is taken.
+done the moment it is taken, unless the job gives it a time.
 
 Each run has its own uniform numbers for each interval, and V and X are their quantiles. So with one seed
 a lucky hour is lucky under every policy, and differences between policies are measured tightly.
@@ -22,13 +22,15 @@ from scipy import special
 from policies.arrays import Bools, Floats, Ints
 from policies.goals import Job, Outlook
 from policies.market import Market
-from policies.offers import bundles, costs
+from policies.offers import bundles, costs, pays
 from policies.policy import Policy, Sales, within_cap
+from policies.sampling import geometric_hits, poisson_quantile, uniforms
 
 # Observed run lengths are read off a shuffled tape of about this many, so a sum of any size is one look-up.
 _TAPE = 1 << 20
-# Keeps a quantile search clear of the rounding error at either end of a distribution function.
-_EDGE = 1e-10
+
+MeanRun = Callable[[Ints, Ints], Floats]
+"""The HITs a visit in each of the numbered runs, at its offer."""
 
 
 @dataclass(frozen=True)
@@ -78,6 +80,39 @@ class Crowd(Protocol):
         """The visits to each of the numbered `runs`, and the HITs they would do with no end of supply."""
 
 
+class _RunsInProgress:
+    """Spreads each visit's run over the time that it takes. Workers in mid-run leave at a price cut.
+
+    A run of ρ HITs lasts about an exponential time, with mean D = (ρ − ½) × the time for a HIT. So an
+    interval of length Δ carries over a share (D/Δ)(1 − e^(−Δ/D)) of the HITs that its visitors do after their
+    first, and a share e^(−Δ/D) of those carried into it. The last carries none: the margin is for them.
+    """
+
+    def __init__(self, crowd: Crowd, job: Job, mean_run: MeanRun, runs: int, seed: int) -> None:
+        self._crowd, self._job, self._mean_run = crowd, job, mean_run
+        self._bundle, self._pay = bundles(job.menu), pays(job.menu)
+        self._items, self._last_pay = np.zeros(runs, dtype=np.int64), np.zeros(runs)
+        self._random = np.random.default_rng([seed, 0, 2])
+
+    def demand(self, step: int, runs: Ints, offer: Ints) -> tuple[Ints, Ints]:
+        job, bundle, pay = self._job, self._bundle[offer], self._pay[offer]
+        visits, fresh = self._crowd.demand(step, runs, offer)
+        carried = self._items[runs] // bundle * (pay >= self._last_pay[runs])
+        later = np.zeros_like(fresh)
+        if step < job.steps - 1:
+            lasts = (self._mean_run(runs, offer) - 0.5) * bundle * job.seconds_per_item / 3600
+            ratio = job.interval_hours / lasts
+            later = self._random.binomial(fresh - visits, -np.expm1(-ratio) / ratio)
+            later += self._random.binomial(carried, np.exp(-ratio))
+        self._items[runs], self._last_pay[runs] = later * bundle, pay
+        hits = fresh + carried - later
+        return np.maximum(visits, hits > 0), hits
+
+
+def taking_time(crowd: Crowd, job: Job, mean_run: MeanRun, runs: int, seed: int) -> Crowd:
+    return _RunsInProgress(crowd, job, mean_run, runs, seed) if job.seconds_per_item else crowd
+
+
 def simulate(
     job: Job,
     policy: Policy,
@@ -95,7 +130,8 @@ def simulate(
     To start in mid-run, give the `step`, the items `left` and one `belief`. Costs then count from there,
     and `cap_cents` is what may still be spent.
     """
-    crowd = _TrueCrowd(job, truth, runs, seed)
+    visitors = _TrueCrowd(job, truth, runs, seed)
+    crowd = taking_time(visitors, job, visitors.mean_run, runs, seed)
     return play(job, policy, crowd, runs=runs, cap_cents=cap_cents, left=left, step=step, belief=belief)
 
 
@@ -158,6 +194,8 @@ class _TrueCrowd:
         self._bundle = bundles(job.menu)
         self._mean_hits = np.stack([market.expected_hits(job.menu, job.edges) for market in truth.markets])
         self._mean_run = np.stack([market.hits_per_visit(job.menu) for market in truth.markets])
+        self._workers = np.array([market.workers or math.inf for market in truth.markets])
+        self._visited = np.zeros(runs, dtype=np.int64)
         self._tapes: dict[int, Ints] = {}
         if truth.run_lengths is not None:
             copies = -(-_TAPE // len(truth.run_lengths))
@@ -167,13 +205,19 @@ class _TrueCrowd:
                 self._tapes[int(size)] = np.concatenate([[0], np.cumsum(hits)])
                 self._mean_run[:, self._bundle == size] = hits.mean()
 
+    def mean_run(self, runs: Ints, offer: Ints) -> Floats:
+        return np.asarray(self._mean_run[runs % len(self._mean_run), offer])
+
     def demand(self, step: int, runs: Ints, offer: Ints) -> tuple[Ints, Ints]:
-        chance = uniforms(self._seed, step, self._runs)[:, runs]
-        market = runs % len(self._mean_hits)
-        mean_hits, mean_run = self._mean_hits[market, step, offer], self._mean_run[market, offer]
+        chance, market = uniforms(self._seed, step, self._runs)[:, runs], runs % len(self._mean_hits)
+        mean_run, pool = self.mean_run(runs, offer), self._workers[market]
+        mean_visits = self._mean_hits[market, step, offer] / mean_run
+        if np.isfinite(pool).any():
+            visits = self._visits_from(pool, runs, chance[0], mean_visits)
+        else:
+            visits = poisson_quantile(chance[0], mean_visits)
         if not self._tapes:
-            return geometric_demand(chance, mean_hits, mean_run)
-        visits = _poisson_quantile(chance[0], mean_hits / mean_run)
+            return visits, geometric_hits(chance[1], visits, mean_run)
         hits = np.empty_like(visits)
         for size, tape in self._tapes.items():
             these = self._bundle[offer] == size
@@ -182,63 +226,18 @@ class _TrueCrowd:
             hits[these] = laps * tape[-1] + tape[end] - tape[start]
         return visits, hits
 
+    def _visits_from(self, pool: Floats, runs: Ints, chance: Floats, mean_visits: Floats) -> Ints:
+        """Each worker who has yet to visit does so at an equal share of the full pool's rate."""
+        # It takes a while to load, and is rarely needed.
+        from scipy import stats
 
-def uniforms(seed: int, step: int, runs: int) -> Floats:
-    """One interval's random numbers, [2, run]. A run's do not depend on how many runs there are."""
-    return np.random.default_rng([seed, step + 1]).uniform(_EDGE, 1 - _EDGE, (runs, 2)).T
-
-
-def geometric_demand(chance: Floats, mean_hits: Floats, mean_run: Floats) -> tuple[Ints, Ints]:
-    """Visits and HITs at the quantiles in the two rows of `chance`, when runs are geometric."""
-    visits = _poisson_quantile(chance[0], mean_hits / mean_run)
-    hits = visits.copy()
-    these = (visits > 0) & (mean_run > 1)
-    hits[these] += _extra_hits_quantile(chance[1, these], visits[these], mean_run[these])
-    return visits, hits
-
-
-def _poisson_quantile(u: Floats, mean: Floats) -> Ints:
-    k = _near_quantile(u, mean, mean, np.ones_like(mean))
-    mass = np.exp(special.xlogy(k, mean) - mean - special.gammaln(k + 1))
-    return _walk(u, k, mass, special.pdtr(k, mean), lambda rows, k: mean[rows] / k)
-
-
-def _extra_hits_quantile(u: Floats, visits: Ints, mean_run: Floats) -> Ints:
-    """HITs past the first of each visit. Summed over geometric runs, they are negative binomial."""
-    again = 1 - 1 / mean_run
-    mean = visits * (mean_run - 1)
-    k = _near_quantile(u, mean, mean * mean_run, 2 * mean_run - 1)
-    ways = special.gammaln(k + visits) - special.gammaln(visits) - special.gammaln(k + 1)
-    mass = np.exp(ways + k * np.log(again) - visits * np.log(mean_run))
-    below = np.asarray(special.betainc(visits, k + 1, 1 / mean_run), dtype=np.float64)
-    return _walk(u, k, mass, below, lambda rows, k: again[rows] * (k + visits[rows] - 1) / k)
-
-
-def _near_quantile(u: Floats, mean: Floats, variance: Floats, third_over_variance: Floats) -> Floats:
-    """The Cornish–Fisher guess, held to where the distribution has mass."""
-    z = np.clip(special.ndtri(u), -4, 4)
-    guess = mean + z * np.sqrt(variance) + (z * z - 1) * third_over_variance / 6
-    return np.asarray(np.rint(np.clip(guess, 0, mean + 6 * np.sqrt(variance))))
-
-
-def _walk(u: Floats, k: Floats, mass: Floats, below: Floats, ratio: Callable[[Ints, Floats], Floats]) -> Ints:
-    """The least k with P(X ≤ k) ≥ u, from a guess with its P(X = k) and P(X ≤ k).
-
-    `ratio` gives P(X = k) / P(X = k − 1) for some rows.
-    """
-    rows = np.flatnonzero((below - mass >= u) & (k > 0))
-    while rows.size:
-        below[rows] -= mass[rows]
-        mass[rows] /= ratio(rows, k[rows])
-        k[rows] -= 1
-        rows = rows[(below[rows] - mass[rows] >= u[rows]) & (k[rows] > 0)]
-    rows = np.flatnonzero(below < u)
-    while rows.size:
-        k[rows] += 1
-        mass[rows] *= ratio(rows, k[rows])
-        below[rows] += mass[rows]
-        rows = rows[(below[rows] < u[rows]) & (mass[rows] > _EDGE**2)]
-    return k.astype(np.int64)
+        limited = np.isfinite(pool)
+        visits = poisson_quantile(chance, mean_visits * ~limited)
+        waiting = (pool - self._visited[runs])[limited]
+        each = -np.expm1(-(mean_visits / pool)[limited])
+        visits[limited] = stats.binom.ppf(chance[limited], waiting, each)
+        self._visited[runs] += visits
+        return visits
 
 
 @dataclass(frozen=True)

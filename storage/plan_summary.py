@@ -68,6 +68,8 @@ class PlanSummary(_Shared):
     on_time_probability: float | None
     work: list[WorkSummary]
     notes: list[str]
+    cost_cents_range: NotRequired[list[float]]
+    finish_hours_range: NotRequired[list[float | None]]
     # With a deadline
     as_forecast: NotRequired[OutlookSummary]
     fixed_cost_cents: NotRequired[float | None]

@@ -1,24 +1,44 @@
 """A campaign's `[market]`, as the solvers' model."""
 
+from dataclasses import replace
 from datetime import datetime
+from statistics import fmean
 
 from agent.campaign.sections.market import Curve, MarketSettings
 from agent.files.series import hour_of_week
-from policies.market import Arrivals, LogitTake, Market, MeasuredTake
+from policies.adaptive.prior import Doubt
+from policies.ageing import aged
+from policies.market import Arrivals, ElasticTake, LogitTake, Market, MeasuredTake
 from policies.task_types import ARRIVALS_2014, starting_curve
 
+# Where the requester has a figure of their own, there is less doubt than the evidence alone leaves.
+_STATED_ELASTICITY_SPREAD, _STATED_AGEING_WEIGHT = 0.6, 0.3
+_FLATTEST = 0.03
 
-def market_of(settings: MarketSettings, seconds_per_item: float, start: datetime) -> Market:
-    take: LogitTake | MeasuredTake
-    if isinstance(settings.take, Curve):
-        take = LogitTake(settings.take.s, settings.take.b, settings.take.M)
-    elif isinstance(settings.take, str):
-        take = starting_curve(settings.take, seconds_per_item)
-    else:
-        take = MeasuredTake({(each.reward, each.bonus, each.bundle): each.rate for each in settings.take})
+
+def market_of(
+    settings: MarketSettings, seconds_per_item: float, start: datetime, *, age: float = 0.0
+) -> Market:
+    """`age` is the hours for which the batch has been on offer at `start`."""
     rates = settings.arrivals or (float(ARRIVALS_2014),)
     start_hour = hour_of_week(start) % len(rates) if len(rates) > 1 else 0.0
-    return Market(Arrivals(rates, start_hour), take, _items_per_visit(settings))
+    arrivals = aged(Arrivals(rates, start_hour), settings.ageing or 0.0, age=age)
+    take = _take(settings, seconds_per_item, fmean(rates))
+    return Market(arrivals, take, _items_per_visit(settings), settings.workers)
+
+
+def _take(
+    settings: MarketSettings, seconds_per_item: float, arrivals: float
+) -> LogitTake | ElasticTake | MeasuredTake:
+    if settings.items_per_hour and settings.at_reward:
+        elasticity = Doubt.elasticity if settings.elasticity is None else settings.elasticity
+        cents = settings.at_reward / (settings.at_bundle or 1)
+        return ElasticTake(cents, settings.items_per_hour / arrivals, elasticity)
+    if isinstance(settings.take, Curve):
+        return LogitTake(settings.take.s, settings.take.b, settings.take.M)
+    if isinstance(settings.take, str):
+        return starting_curve(settings.take, seconds_per_item)
+    return MeasuredTake({(each.reward, each.bonus, each.bundle): each.rate for each in settings.take})
 
 
 def _items_per_visit(settings: MarketSettings) -> float:
@@ -26,3 +46,17 @@ def _items_per_visit(settings: MarketSettings) -> float:
     if not (runs := settings.run_lengths):
         return settings.items_per_visit
     return (sum(run * run for run in runs) / sum(runs) + 1) / 2
+
+
+def doubt_of(settings: MarketSettings) -> Doubt:
+    if settings.doubt == "narrow":
+        return Doubt.narrow()
+    doubt = (
+        Doubt.wide()
+        if settings.doubt == "wide" or (settings.doubt is None and settings.is_guess)
+        else Doubt()
+    )
+    if settings.elasticity is not None:
+        elasticity = max(settings.elasticity, _FLATTEST)
+        doubt = replace(doubt, elasticity=elasticity, elasticity_spread=_STATED_ELASTICITY_SPREAD)
+    return doubt if settings.ageing is None else replace(doubt, ageing_weight=_STATED_AGEING_WEIGHT)

@@ -1,4 +1,4 @@
-"""A simulated day, run for real: the loop, boto3 and a SQLite file, beside the same day at a fixed price."""
+"""A simulated day, run for real: the loop, boto3 and a SQLite file, beside the same day under two rivals."""
 
 import tempfile
 from contextlib import closing
@@ -18,16 +18,18 @@ from agent.examples import DEMOS, write_demo
 from agent.loop.loop import TickResult
 from agent.reports.formatting import grid
 from agent.reports.status import status_of
+from agent.state.find_campaign import campaign_named
+from agent.state.snapshot import CampaignSnapshot
 from agent.units import format_duration, format_money
 from storage.database import Database
 
-_LABELS = {"adaptive": "finishthem", "fixed": "Fixed price"}
+_LABELS = {"adaptive": "finishthem", "fixed": "Fixed price", "doubling": "Double on a stall"}
 
 
 def run_demo(seed: int, marketplace: str = "mturk") -> dict[str, dict[str, Any]]:
     console = Console(stderr=True)
     columns = (
-        TextColumn("{task.description:<12}"),
+        TextColumn("{task.description:<17}"),
         BarColumn(),
         MofNCompleteColumn(),
         TextColumn("{task.fields[note]}"),
@@ -38,14 +40,27 @@ def run_demo(seed: int, marketplace: str = "mturk") -> dict[str, dict[str, Any]]
         Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as display,
     ):
         campaign = load_campaign(write_demo(Path(folder), marketplace))
-        return {policy: _run(database, _with_policy(campaign, policy), seed, display) for policy in _LABELS}
+        results = {"adaptive": _run(database, _with_pricing(campaign, "adaptive"), seed, display)}
+        rivals = {
+            "fixed": _at_fixed_price(database, campaign),
+            "doubling": _with_pricing(campaign, "doubling"),
+        }
+        return results | {name: _run(database, rival, seed, display) for name, rival in rivals.items()}
 
 
-def _with_policy(campaign: Campaign, policy: str) -> Campaign:
-    pricing = campaign.settings.pricing.model_copy(update={"policy": policy})
+def _with_pricing(campaign: Campaign, policy: str, **levers: object) -> Campaign:
+    pricing = campaign.settings.pricing.model_copy(update={"policy": policy, **levers})
     return replace(
         campaign, settings=campaign.settings.model_copy(update={"name": policy, "pricing": pricing})
     )
+
+
+def _at_fixed_price(database: Database, campaign: Campaign) -> Campaign:
+    """The cheapest that is as sure to finish as the adaptive plan, knowing no more of the market."""
+    with database.queries(campaign_named(database, "adaptive")) as queries:
+        as_sure = queries.plan().summary.get("fixed_price_as_sure")
+        top = max(offer.reward_cents for offer in CampaignSnapshot.read(queries).batches[0].menu)
+    return _with_pricing(campaign, "fixed", reward=(as_sure["reward_cents"] if as_sure else top,))
 
 
 def _run(database: Database, campaign: Campaign, seed: int, display: Progress) -> dict[str, Any]:
@@ -104,7 +119,8 @@ def describe_demo(results: dict[str, dict[str, Any]], marketplace: str) -> str:
             *grid(rows),
             "",
             f"Re-pricing cost {abs(saving):.0%} {'less' if saving >= 0 else 'more'} than the cheapest fixed "
-            "price that is 99.9% sure to finish.",
+            "price that is as sure to finish",
+            "and knows no more of the market. This is one run: `finishthem simulate` compares thousands.",
         ]
     )
 

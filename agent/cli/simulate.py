@@ -14,7 +14,7 @@ _RUNS = 2000
 def simulate(
     file: File,
     policy: Annotated[
-        str, typer.Option(help="Any of adaptive, paper, fixed and resolve, with commas.")
+        str, typer.Option(help="Any of adaptive, paper, fixed, resolve and doubling, with commas.")
     ] = "adaptive,paper,fixed",
     runs: Annotated[
         int | None,

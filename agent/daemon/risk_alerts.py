@@ -22,6 +22,9 @@ _ALERT_RUNS = 300
 _WAIT_SECONDS = 20.0
 _SLIP = 0.2
 """How far the odds must fall below the plan's to be news."""
+_HOPELESS = 0.05
+_WEAK_ELASTICITY = 0.45
+_MAX_RAISE = 4
 # Each check holds a policy's tables and a simulation in memory, so campaigns take turns.
 _checker = ThreadPoolExecutor(1)
 
@@ -88,45 +91,52 @@ class RiskMonitor:
             planned, warned = queries.plan().summary["on_time_probability"], "deadline" in queries.alerts
         if now is None or planned is None or not ahead or snapshot.timetable.is_late(now):
             return
-        outlooks = [batch_forecast.outlook(_ALERT_RUNS) for batch_forecast in ahead]
+        outlooks = [forecast.outlook(_ALERT_RUNS) for forecast in ahead]
         odds = combined(outlooks).on_time_probability
         # Clearing takes better odds than warning did, so that the alert does not flap.
-        if odds < planned - (_SLIP / 4 if warned else _SLIP):
+        slipped = odds < planned - (_SLIP / 4 if warned else _SLIP) or odds < _HOPELESS
+        if slipped or any(each.top_price_falls_short() for each in ahead):
             worst = min(zip(ahead, outlooks, strict=True), key=lambda pair: pair[1].on_time_probability)[0]
             message = (
-                f"The odds of finishing on time have fallen to {odds:.0%}. {self._remedy(worst, planned)} "
+                f"The odds of finishing on time {'have fallen to' if odds < planned else 'are'} {odds:.0%}. "
+                f"{self._remedy(worst)} {_response_to_pay(worst)}"
                 "After editing the campaign file, use `finishthem apply` on it."
             )
             self._alert("deadline", message)
         elif warned:
             self._alert("deadline", None)
 
-    def _remedy(self, batch_forecast: BatchForecast, planned: float) -> str:
-        job, decision = batch_forecast.job, batch_forecast.decision
-        if batch_forecast.could_finish(job):
-            free = batch_forecast.outlook(_ALERT_RUNS, capped=False)
-            if free.on_time_probability < planned - _SLIP / 4:
-                return (
-                    "The market is slower than this policy believes. "
-                    'policy = "adaptive" would raise the offer.'
-                )
+    def _remedy(self, forecast: BatchForecast) -> str:
+        job, decision = forecast.job, forecast.decision
+        capped, free = (forecast.outlook(_ALERT_RUNS, capped=each) for each in (True, False))
+        if free.on_time_probability >= max(capped.on_time_probability + _SLIP / 2, 0.5):
             more = max(100, round(1.5 * free.expected_cost_cents) - decision.cents_left)
+            cap = format_amount(self._loop.snapshot.settings.cap_cents + more)
+            return f'Raising max_spend to about "{cap}" would lift them to as much as {free.on_time_probability:.0%}.'
+        if forecast.market() is None and forecast.could_finish(job):
             return (
-                "Raising max_spend to about "
-                f'"{format_amount(self._loop.snapshot.settings.cap_cents + more)}" would '
-                "save it."
+                'The market is slower than this policy believes. policy = "adaptive" would raise the offer.'
             )
         fixes = []
-        if hours := hours_needed(job, batch_forecast.could_finish, most=max(10 * job.hours, 24)):
+        if hours := hours_needed(job, forecast.could_finish, most=max(10 * job.hours, 24)):
             fixes.append(
                 f"a deadline {format_duration(rounded_up(timedelta(hours=hours - job.hours)))} later"
             )
-        if offer := offer_needed(
-            job, batch_forecast.batch.work, self._loop.snapshot.rules, batch_forecast.could_finish
-        ):
+        rules, top = self._loop.snapshot.rules, max(offer.reward_cents for offer in job.menu)
+        offer = offer_needed(job, forecast.batch.work, rules, forecast.could_finish)
+        # Nothing that has been seen says what pay far beyond the menu would do.
+        if offer and offer.reward_cents <= _MAX_RAISE * top:
             fixes.append(f'a top reward of "{format_amount(offer.reward_cents)}"')
         if not fixes:
             return (
-                "Hardly anyone is taking the work. Check the qualifications, the time allowed and the page."
+                "Too few people are taking the work for more pay to save it. Let more people qualify, check "
+                "the time allowed and the page, or allow much more time."
             )
         return f"It would take {' or '.join(fixes)} to save it, with max_spend to match."
+
+
+def _response_to_pay(forecast: BatchForecast) -> str:
+    elasticity = (forecast.market() or {}).get("elasticity")
+    if elasticity is None or elasticity > _WEAK_ELASTICITY:
+        return ""
+    return f"Money is buying little speed: twice the pay brings about {2**elasticity - 1:.0%} more work. "

@@ -16,7 +16,8 @@ from policies.arrays import Floats, Ints
 from policies.goals import Job
 from policies.offers import Menu, bundles, costs
 from policies.policy import Policy, Sales
-from policies.simulation import geometric_demand, play, uniforms
+from policies.sampling import geometric_demand, uniforms
+from policies.simulation import play
 
 RUNS = 400
 QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)

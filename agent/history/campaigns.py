@@ -7,14 +7,13 @@ from datetime import datetime
 from agent.campaign.settings import Settings
 from agent.errors import BadInput
 from agent.history.sources import PastBatch, Source, Submission, hours_at, takes_of, workers_in
+from agent.state.dry_runs import is_dry_run
 from agent.state.find_campaign import campaign_named
 from policies.fitting.records import Record, spells_of
 from policies.offers import Offer
 from storage.database import Database
 from storage.queries.campaign import CampaignQueries
 from storage.tables import Assignment, Hit
-
-_REHEARSAL_ENDPOINTS = ("local", "sandbox")
 
 
 def read_campaigns(database: Database, names: Sequence[str] = (), path: str | None = None) -> Source:
@@ -58,7 +57,7 @@ def batches_of(queries: CampaignQueries) -> list[PastBatch]:
                 record=Record(takes_of(submissions[stored.id]), tuple(spells)),
                 submissions=submissions[stored.id],
                 title=work.title or "",
-                rehearsal=settings.marketplace.endpoint in _REHEARSAL_ENDPOINTS,
+                rehearsal=is_dry_run(settings),
             )
         )
     return batches

@@ -34,12 +34,7 @@ def caveats(fit: MarketFit, batches: Sequence[PastBatch], sources: Sequence[Sour
             "These batches seem to be different tasks, so a difference in pace may be the task's and not the "
             "pay's. Fit each task alone."
         )
-    if not any(source.traffic for source in sources):
-        notes.append(
-            "Only arrivals times take can be measured without a marketplace-wide series. The market file "
-            "splits the two by convention, which changes no plan: do not replace one without the other."
-        )
-    elif not fit.marketplace_wide:
+    if any(source.traffic for source in sources) and not fit.marketplace_wide:
         notes.append(
             "The batches went too fast for the series to be the whole marketplace, so only its pattern is "
             "used."
@@ -75,13 +70,13 @@ def _on_price(take: TakeFit, batches: Sequence[PastBatch]) -> list[str]:
     low, high = take.pay_range
     if take.slope is None:
         notes = [
-            "One price gives no slope: s is a guess from the paper's 2014 estimate. Add a batch of the same "
-            "task at another reward."
+            "One price gives no slope, so plans will doubt the response to pay across its measured range. "
+            "Add a batch of the same task at another reward."
         ]
     elif take.s_interval is None:
         notes = [
-            "Higher pay did not clearly bring work faster, so s is largely a guess from the paper's 2014 "
-            "estimate. Add batches of the same task at rewards that are further apart."
+            "Higher pay did not clearly bring work faster, so the response to pay is still "
+            "a guess. Add batches of the same task at rewards that are further apart."
         ]
     else:
         rough = "" if take.slope_is_firm else " The slope is rough: more batches would narrow it."
@@ -104,8 +99,7 @@ def _on_supply(batches: Sequence[PastBatch]) -> list[str]:
     if unfilled := _names([batch for batch in batches if batch.items_left and not batch.sold_out]):
         notes.append(
             f"{unfilled}: not filled. It is counted as on offer until the last work came in; any quiet time "
-            "after that, and any HIT that nobody took, does not show. Real batches often finish later than "
-            "the interval for them says."
+            "after that, and any HIT that nobody took, does not show."
         )
     if faded := _names([batch for batch in batches if _faded(batch)]):
         notes.append(

@@ -4,6 +4,8 @@ from collections import defaultdict
 from datetime import timedelta
 from itertools import pairwise
 
+import numpy as np
+
 from agent.errors import BadInput
 from agent.files.tables import Table
 from agent.history.columns import Columns
@@ -12,12 +14,14 @@ from agent.history.sources import (
     PastBatch,
     Source,
     Submission,
+    closure_note,
     hours_at,
     pay_of,
     takes_of,
     workers_in,
 )
 from agent.units import format_duration
+from policies.fitting.closures import closed_spells
 from policies.fitting.records import Record, spells_of
 from policies.offers import Offer
 
@@ -60,19 +64,32 @@ def read_event_log(table: Table, when: int, hints: Hints) -> Source:
     if not any(each.accepted.hour or each.accepted.minute for each in submissions):
         raise BadInput(f"{table.place(0, when)} has no time of day. Write it like 2014-06-01 13:00.")
 
-    stretches = defaultdict(list)
+    # A run of one worker's tasks is one visit, and no sign of a rush.
+    visits = [
+        later
+        for earlier, later in pairwise(submissions)
+        if not later.worker or later.worker != earlier.worker
+    ]
+    first = hours_at(submissions[0].accepted)
+    closed = closed_spells(np.array([first, *(hours_at(each.accepted) for each in visits)]))
+    reopenings, stretches = {end for _, end in closed}, defaultdict(list)
+    silence = timedelta(0)
     for earlier, later in pairwise(submissions):
-        stretches[later.offer].append((hours_at(earlier.accepted), hours_at(later.accepted)))
+        if hours_at(later.accepted) not in reopenings:
+            stretches[later.offer].append((hours_at(earlier.accepted), hours_at(later.accepted)))
+            silence = max(silence, later.accepted - earlier.accepted)
     spells = [spell for offer, own in stretches.items() for spell in spells_of(own, pay_of(offer))]
+    closed = [(start - first, end - first) for start, end in closed]
     notes = [
         f"{name}: read as a log of one task, not of the marketplace, and as on offer from its first row to "
         "its last."
     ]
-    silence = max(later.accepted - earlier.accepted for earlier, later in pairwise(submissions))
+    if closed:
+        notes.append(closure_note(name, closed))
     if silence > _SILENCE:
         notes.append(
             f"{name}: nobody started for up to {format_duration(silence)} at a time. "
             "If the task was closed then, the pace is too low: split the log at the gaps."
         )
-    batch = PastBatch(name, Record(takes_of(submissions), tuple(spells)), submissions)
+    batch = PastBatch(name, Record(takes_of(submissions), tuple(spells)), submissions, closed=closed)
     return Source(str(table.path), "event_log", len(submissions), workers_in(workers), [batch], notes=notes)

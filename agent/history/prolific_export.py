@@ -1,6 +1,9 @@
 """The export of a Prolific study: a row for each participant who started it."""
 
 from collections import Counter
+from datetime import datetime
+
+import numpy as np
 
 from agent.errors import BadInput
 from agent.files.tables import Table, column_key
@@ -12,12 +15,15 @@ from agent.history.sources import (
     Source,
     Submission,
     before_the_tail,
+    closure_note,
     hours_at,
     pay_of,
     takes_of,
+    time_at,
     workers_in,
 )
 from agent.units import pluralise
+from policies.fitting.closures import closed_spells, open_between
 from policies.fitting.records import Record, spells_of
 from policies.offers import Offer
 
@@ -28,14 +34,26 @@ _UNSUBMITTED = ("returned", "timedout", "screenedout", "active", "reserved")
 
 
 def is_prolific_export(table: Table) -> bool:
-    return all(table.find(*names) is not None for names in (_ID, _STARTED, ["Status"]))
+    """As Prolific writes it, or cut down to minutes from the first start, as researchers share it."""
+    dated = all(table.find(*names) is not None for names in (_ID, _STARTED))
+    return table.find("Status") is not None and (dated or table.find("start_minutes") is not None)
+
+
+def _times(columns: Columns, *, dated: bool) -> tuple[list[datetime | None], ...]:
+    if dated:
+        return columns.times(*_STARTED), columns.times("Completed at", "completed_date_time")
+    return tuple(
+        [None if each is None else time_at(each / 60) for each in columns.numbers(name)]
+        for name in ("start_minutes", "end_minutes")
+    )
 
 
 def read_prolific_export(table: Table, hints: Hints) -> Source:
     columns = Columns(table, hints.calendar)
     ids, workers = columns.text(*_ID), columns.text("Participant id", "PROLIFIC_PID")
     statuses = [column_key(status) for status in columns.text("Status")]
-    started, completed = columns.times(*_STARTED), columns.times("Completed at", "completed_date_time")
+    dated = table.find(*_STARTED) is not None
+    started, completed = _times(columns, dated=dated)
     columns.check_span(started, completed)
     worked, elapsed = columns.numbers("Time taken"), columns.seconds_between(started, completed)
     offer = None if hints.reward_cents is None else Offer(hints.reward_cents, 0, hints.bundle)
@@ -54,20 +72,33 @@ def read_prolific_export(table: Table, hints: Hints) -> Source:
             seconds = elapsed[n] if worked[n] is None else worked[n]
             rejected = statuses[n] == "rejected"
             submissions.append(
-                Submission(ids[n], workers[n], start, seconds, hints.bundle, offer, 1, rejected)
+                Submission(
+                    ids[n] or f"{table.path.name}:{n}",
+                    workers[n],
+                    start,
+                    seconds,
+                    hints.bundle,
+                    offer,
+                    1,
+                    rejected,
+                )
             )
     if not submissions:
         raise BadInput(f"{table.path}: nobody has completed this study. Export it once work has come in.")
 
     accepted = [each.accepted for each in submissions]
-    spells = spells_of([(hours_at(min(filter(None, started))), hours_at(max(accepted)))], pay_of(offer))
-    record = Record(takes_of(submissions), tuple(spells), before_the_tail(accepted))
-    name = table.path.name
+    starts = np.array([hours_at(start) for start in started if start])
+    first, closed = float(starts.min()), closed_spells(starts)
+    spells = spells_of(open_between(first, hours_at(max(accepted)), closed), pay_of(offer))
+    record = Record(takes_of(submissions), tuple(spells), before_the_tail(accepted), has_dates=dated)
+    name, closed = table.path.name, [(start - first, end - first) for start, end in closed]
     notes = [
         f"{name}: the export does not say when the study was published, paused or full, so it is taken to "
-        "have been open from the first start until it sold out. Pauses make the pace look slower than it "
-        "was."
+        "have opened at the first start. "
+        "A pause that ended in no rush makes the pace look slower than it was."
     ]
+    if closed:
+        notes.append(closure_note(name, closed))
     if ends["rejected"]:
         notes.append(f"{name}: the pace includes {pluralise(ends['rejected'], 'rejected submission')}.")
     return Source(
@@ -75,7 +106,7 @@ def read_prolific_export(table: Table, hints: Hints) -> Source:
         "prolific_export",
         ends.total(),
         workers_in(workers),
-        [PastBatch(name, record, submissions, sold_out=True)],
+        [PastBatch(name, record, submissions, sold_out=True, closed=closed)],
         attempts=Attempts(
             ends.total() - ends["active"] - ends["reserved"], ends["returned"], ends["timedout"]
         ),

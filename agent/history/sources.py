@@ -10,6 +10,7 @@ from typing import Literal
 import numpy as np
 
 from agent.files.times import AS_WRITTEN, Calendar
+from agent.units import format_duration
 from policies.fitting.records import Record, Takes, Traffic
 from policies.offers import Offer
 
@@ -17,6 +18,7 @@ Kind = Literal["mturk_results", "prolific_export", "time_series", "event_log", "
 
 _A_MONDAY = datetime(1970, 1, 5, tzinfo=UTC)
 _TAIL = 0.1
+_SPELLS_SHOWN = 4
 
 
 @dataclass(frozen=True)
@@ -58,6 +60,8 @@ class PastBatch:
     sold_out: bool = False
     title: str = ""
     rehearsal: bool = False
+    closed: Sequence[tuple[float, float]] = ()
+    """Spells in which it seems to have been paused or full, in hours from its first start."""
 
 
 @dataclass(frozen=True)
@@ -123,3 +127,14 @@ def before_the_tail(accepted: Sequence[datetime]) -> float:
     HITs that the willing have already done.
     """
     return hours_at(sorted(accepted)[-1 - int(_TAIL * len(accepted))])
+
+
+def closure_note(name: str, closed: Sequence[tuple[float, float]]) -> str:
+    longest = sorted(sorted(closed, key=lambda spell: spell[0] - spell[1])[:_SPELLS_SHOWN])
+    spells = ", ".join(f"hour {start:,.1f} to {end:,.1f}" for start, end in longest)
+    more = f" and {len(closed) - len(longest)} shorter" if len(closed) > len(longest) else ""
+    total = format_duration(timedelta(hours=sum(end - start for start, end in closed)))
+    return (
+        f"{name}: it seems to have been closed (paused or full) for {total} in all: {spells}{more}. Each "
+        "silence ended in a rush, so it is left out of the pace."
+    )

@@ -5,6 +5,7 @@ from dataclasses import replace
 from datetime import timedelta
 
 from agent.campaign.load import Batch
+from agent.campaign.market import doubt_of
 from agent.planning.forecast import fixed_offer_as_sure, outlook_from
 from agent.planning.infeasible import out_of_reach
 from agent.planning.plan import BatchPlan
@@ -16,7 +17,8 @@ from policies.adaptive import AdaptivePolicy, Doubt, solve_adaptive
 from policies.baselines import fixed_price, lower_bound_cents, resolving_policy
 from policies.deadline.multi_type import solve_several
 from policies.deadline.solve import solve_deadline
-from policies.evaluation import evaluate
+from policies.doubling import DoublingPolicy
+from policies.evaluation import evaluate, fastest_index, fixed_outlooks
 from policies.goals import (
     Confidence,
     DeadlineGoal,
@@ -28,11 +30,13 @@ from policies.goals import (
 from policies.policy import Policy
 from policies.table import TablePolicy
 
+_CHANGE_SHARE = 0.01
+
 
 def plan_by_deadline(request: Request, horizon: timedelta) -> list[BatchPlan]:
     batches, goal = request.campaign.batches, deadline_goal(request.settings.goal)
     hours, interval = (horizon - request.margin) / HOUR, request.interval / HOUR
-    jobs = [Job(*problem_of(request, batch), hours, interval) for batch in batches]
+    jobs = [Job(*problem_of(request, batch), hours, interval, _seconds_simulated(batch)) for batch in batches]
     shares = [_share_of(goal, job, jobs) for job in jobs]
     # A fixed price needs no reduced menu, so it is chosen from the whole menu.
     request.fixed = {
@@ -62,37 +66,72 @@ def plan_by_deadline(request: Request, horizon: timedelta) -> list[BatchPlan]:
     return [_solve(request, *each) for each in zip(batches, jobs, shares, strict=True)]
 
 
+def _seconds_simulated(batch: Batch) -> float:
+    """A campaign with only a `count` is a question about the model, in which work takes no time."""
+    return batch.work.seconds_per_item if batch.table else 0.0
+
+
 def _solve(request: Request, batch: Batch, job: Job, goal: DeadlineGoal) -> BatchPlan:
-    policy: Policy
     try:
-        if request.policy == "adaptive":
-            adaptive = solve_adaptive(job, goal, doubt=_doubt(request, batch), progress=request.progress)
-            return _beside_baselines(
-                request, batch, job, goal, adaptive.policy, adaptive.outlook, adaptive.as_forecast
-            )
-        if request.policy == "paper":
-            paper = solve_deadline(job, goal, progress=request.progress)
-            policy, outlook = paper.policy, paper.outlook
-        elif request.policy == "resolve":
-            policy = resolving_policy(job)
-            outlook = evaluate(job, policy)
-        elif fixed := fixed_price(job, goal):
-            policy, outlook = TablePolicy.constant(job.menu, fixed.index), fixed.outlook
-        else:
-            raise Unreachable("")
+        return _solve_within_reach(request, batch, job, goal)
     except Unreachable:
-        raise out_of_reach(request, batch, job, goal) from None
+        problem = out_of_reach(request, batch, job, goal)
+        if not request.is_guess(batch):
+            raise request.campaign.validation_error("goal.deadline", problem) from None
+    request.notes.append(
+        f"The goal looks out of reach, but the market is only a guess, so you can still run it. {problem}"
+    )
+    if request.policy == "adaptive":
+        return _adaptive(request, batch, job, goal, best_effort=True)
+    policy = TablePolicy.constant(job.menu, fastest_index(fixed_outlooks(job)))
+    outlook = evaluate(job, policy)
+    return _beside_baselines(request, batch, job, goal, policy, outlook, outlook)
+
+
+def _adaptive(
+    request: Request, batch: Batch, job: Job, goal: DeadlineGoal, *, best_effort: bool = False
+) -> BatchPlan:
+    doubt = _doubt(request, batch)
+    # Where each offer must be set up, as a new study is, a small gain is not worth a change.
+    costly = request.rules.max_offers is not None and not doubt.trusts_shape
+    change_cents = _CHANGE_SHARE * lower_bound_cents(job) if costly else 0.0
+    plan = solve_adaptive(
+        job, goal, doubt=doubt, progress=request.progress, change_cents=change_cents, best_effort=best_effort
+    )
+    return _beside_baselines(request, batch, job, goal, plan.policy, plan.outlook, plan.as_forecast)
+
+
+def _solve_within_reach(request: Request, batch: Batch, job: Job, goal: DeadlineGoal) -> BatchPlan:
+    if request.policy == "adaptive":
+        return _adaptive(request, batch, job, goal)
+    policy: Policy
+    if request.policy == "doubling":
+        policy = DoublingPolicy.for_job(job)
+        outlook = _simulated(job, policy)
+        return _beside_baselines(request, batch, job, goal, policy, outlook, outlook)
+    if request.policy == "paper":
+        paper = solve_deadline(job, goal, progress=request.progress)
+        policy, outlook = paper.policy, paper.outlook
+    elif request.policy == "resolve":
+        policy = resolving_policy(job)
+        outlook = evaluate(job, policy)
+    elif fixed := fixed_price(job, goal):
+        policy, outlook = TablePolicy.constant(job.menu, fixed.index), fixed.outlook
+    else:
+        raise Unreachable("")
     if job.market.items_per_visit > 1:
-        bursty = outlook_from(
-            job, policy, step=0, left=job.items, belief=policy.prior(1), cap_cents=None, runs=CHECK_RUNS
-        )
         request.notes.append(
-            f"The {request.policy} policy's odds assume that workers do one HIT a visit. "
-            "With the runs in your "
-            f"forecast it was on time in {bursty.on_time_probability:.1%} of {CHECK_RUNS:,} "
-            'simulations. policy = "adaptive" allows for them.'
+            f"The {request.policy} policy's odds assume that workers do one HIT a visit. With the runs in "
+            f"your forecast it was on time in {_simulated(job, policy).on_time_probability:.1%} of "
+            f'{CHECK_RUNS:,} simulations. policy = "adaptive" allows for them.'
         )
     return _beside_baselines(request, batch, job, goal, policy, outlook, outlook)
+
+
+def _simulated(job: Job, policy: Policy) -> Outlook:
+    return outlook_from(
+        job, policy, step=0, left=job.items, belief=policy.prior(1), cap_cents=None, runs=CHECK_RUNS
+    )
 
 
 def _beside_baselines(
@@ -137,8 +176,7 @@ def _doubt(request: Request, batch: Batch) -> Doubt:
             'To start afresh, set market.doubt = "usual".'
         )
         return warm_start.doubt
-    wide = forecast.doubt == "wide" or (forecast.doubt is None and forecast.is_guess)
-    return Doubt.wide() if wide else Doubt()
+    return doubt_of(forecast)
 
 
 def _share_of(goal: DeadlineGoal, job: Job, jobs: Sequence[Job]) -> DeadlineGoal:

@@ -4,13 +4,13 @@ from bisect import bisect_left
 from dataclasses import replace
 
 from policies.adaptive import AdaptivePolicy, best_odds, forecast
-from policies.adaptive.odds import flat_out
+from policies.adaptive.odds import Markets, flat_out, runs_in
 from policies.arrays import Floats
 from policies.evaluation import fixed_outlooks, shortfall
 from policies.goals import DeadlineGoal, Job, Outlook, Penalty
 from policies.offers import Offer
 from policies.policy import Policy
-from policies.simulation import Truth, simulate
+from policies.simulation import Runs, Truth, simulate
 
 
 def meets(job: Job, goal: DeadlineGoal, *, bursts: bool) -> bool:
@@ -29,8 +29,16 @@ def outlook_from(
         return forecast(job, policy, step=step, left=left, belief=belief, cap_cents=cap_cents, runs=runs)
     truth = Truth((job.market,))
     return simulate(
-        job, policy, truth, runs=runs, seed=0, cap_cents=cap_cents, left=left, step=step
+        job, policy, truth, runs=runs, seed=0, cap_cents=cap_cents, left=left, step=step, belief=belief
     ).outlook()
+
+
+def runs_from_start(job: Job, policy: Policy, *, cap_cents: int, runs: int) -> Runs:
+    """In the same markets as `outlook_from`."""
+    if isinstance(policy, AdaptivePolicy):
+        markets = Markets.believed(job, policy.learner, policy.prior(1), runs, seed=0)
+        return runs_in(markets, job, policy, seed=0, cap_cents=cap_cents)
+    return simulate(job, policy, Truth((job.market,)), runs=runs, seed=0, cap_cents=cap_cents)
 
 
 def fixed_offer_as_sure(job: Job, policy: AdaptivePolicy, odds: float) -> Offer | None:

@@ -1,7 +1,6 @@
 """Says why a deadline cannot be met, and what would do."""
 
 from agent.campaign.load import Batch
-from agent.errors import BadInput
 from agent.planning.forecast import meets
 from agent.planning.request import HOUR, Request
 from agent.planning.suggestions import hours_needed, offer_needed, rounded_up
@@ -14,7 +13,7 @@ from policies.goals import (
 )
 
 
-def out_of_reach(request: Request, batch: Batch, job: Job, goal: DeadlineGoal) -> BadInput:
+def out_of_reach(request: Request, batch: Batch, job: Job, goal: DeadlineGoal) -> str:
     def enough(other: Job) -> bool:
         return meets(other, goal, bursts=request.policy == "adaptive")
 
@@ -47,11 +46,10 @@ def out_of_reach(request: Request, batch: Batch, job: Job, goal: DeadlineGoal) -
         else "No deadline or price would do: check [market]."
     )
     too_few = ", but too often brings fewer" * (pace > job.items)
-    return request.campaign.validation_error(
-        "goal.deadline",
+    return (
         f"{job.items:,} answers{kind} cannot be had in {format_duration(request.horizon or HOUR)} {wanted}. "
         "Even the best offer, "
         f"{request.settings.money(fastest.pay_cents)} a HIT, "
         f"is expected to bring {pace:,.0f} in that time{too_few}. "
-        f"{fix}",
+        f"{fix}"
     )

@@ -8,12 +8,13 @@ from agent.planning.forecast import meets, outlook_from
 from agent.state.progress import belief_of
 from agent.state.snapshot import BatchSnapshot, CampaignSnapshot
 from policies.adaptive import AdaptivePolicy, best_odds
+from policies.adaptive.odds import top_price_falls_short
 from policies.goals import Confidence, Job, Outlook
 from policies.market import Arrivals
 from storage.queries.campaign import CampaignQueries
 from storage.tables import Decision
 
-_SAFE = 0.95
+_SAFE = 0.9
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,17 @@ class BatchForecast:
             return None
         return asdict(policy.summary(belief_of(self.decision), self.decision.step))
 
+    def top_price_falls_short(self) -> bool:
+        policy, decision = self.batch.policy, self.decision
+        return isinstance(policy, AdaptivePolicy) and top_price_falls_short(
+            self.job,
+            policy,
+            step=min(decision.step, self.job.steps - 1),
+            left=decision.answers_left,
+            belief=belief_of(decision),
+            offer=decision.menu_index,
+        )
+
     def could_finish(self, job: Job) -> bool:
         """Whether the fastest offer of `job` would very likely finish from here."""
         policy, decision = self.batch.policy, self.decision
@@ -63,6 +75,8 @@ def batch_forecasts(queries: CampaignQueries, snapshot: CampaignSnapshot) -> lis
     hours, interval = timetable.hours(timetable.pricing_ends), timetable.interval / timedelta(hours=1)
     for batch, stored in zip(snapshot.batches, queries.batches, strict=True):
         if stored.items_done < stored.items and (decision := queries.last_decision(batch.id)):
-            job = Job(stored.answers_wanted, batch.menu, batch.market, hours, interval)
+            job = Job(
+                stored.answers_wanted, batch.menu, batch.market, hours, interval, batch.work.seconds_per_item
+            )
             found.append(BatchForecast(batch, job, decision))
     return found

@@ -107,6 +107,14 @@ def _outlook(outlook: Outlook) -> OutlookSummary:
 
 
 @dataclass(frozen=True)
+class Ranges:
+    """The 5th, 50th and 95th percentiles. An hour is None where the work does not finish."""
+
+    cost_cents: list[float]
+    finish_hours: list[float | None]
+
+
+@dataclass(frozen=True)
 class Plan:
     name: str
     policy_name: str
@@ -121,6 +129,8 @@ class Plan:
     """For a plan made in mid-run: what earlier work costs. `cap_cents` is what that leaves."""
     lost_to_cap: float = 0.0
     """By how much the spending cap lowers the odds of finishing."""
+    saved_by_cap_cents: float = 0.0
+    ranges: Ranges | None = None
     notes: tuple[str, ...] = ()
 
     @property
@@ -129,7 +139,8 @@ class Plan:
 
     def cap_for(self, batch: BatchPlan) -> int:
         """For simulating one kind of work alone. The loop shares the whole cap as it goes."""
-        spare = self.cap_cents - self.expected_cost_cents
+        if (spare := self.cap_cents - self.expected_cost_cents) < 0:
+            return math.floor(self.cap_cents * batch.expected_cost_cents / self.expected_cost_cents + 1e-6)
         return math.floor(batch.expected_cost_cents + spare / len(self.batches) + 1e-6)
 
     def summary(self) -> PlanSummary:
@@ -153,6 +164,9 @@ class Plan:
         }
         if len(works) == 1:
             summary = cast(PlanSummary, {**summary, **works[0], "name": self.name})
+        if self.ranges:
+            summary["cost_cents_range"] = self.ranges.cost_cents
+            summary["finish_hours_range"] = self.ranges.finish_hours
         if self.horizon is not None:
             self._add_deadline(summary, self.horizon)
         return summary
@@ -162,6 +176,9 @@ class Plan:
         as_forecast = combined([batch.as_forecast for batch in self.batches if batch.as_forecast])
         fixed = [batch.fixed.outlook for batch in self.batches if batch.fixed]
         fixed_cost = combined(fixed).expected_cost_cents if len(fixed) == len(self.batches) else None
+        summary["expected_cost_cents"] = min(
+            overall.expected_cost_cents - self.saved_by_cap_cents, self.cap_cents
+        )
         summary["expected_unfinished"] = overall.expected_unfinished
         summary["on_time_probability"] = max(0.0, overall.on_time_probability - self.lost_to_cap)
         summary["as_forecast"] = _outlook(as_forecast)

@@ -1,17 +1,21 @@
 """Plans a campaign, and holds the plan against its spending cap."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from datetime import datetime
+from functools import partial
 
-from agent.campaign.load import Campaign
+from agent.campaign.load import Batch, Campaign
 from agent.errors import BadInput
 from agent.planning.deadline import plan_by_deadline
 from agent.planning.forecast import outlook_from
-from agent.planning.plan import Plan
+from agent.planning.plan import BatchPlan, Plan
+from agent.planning.ranges import ranges_of
 from agent.planning.request import CHECK_RUNS, CampaignProgress, Request, deadline_goal
 from agent.planning.static import plan_static
 from agent.units import format_amount, percent
+from policies.adaptive import AdaptivePolicy
 from policies.goals import (
     Confidence,
     Progress,
@@ -42,22 +46,7 @@ def _plan(request: Request) -> Plan:
         request.policy = "budget" if request.settings.goal.budget is not None else "hour_value"
     else:
         batches = plan_by_deadline(request, request.horizon)
-    cost, cap = sum(batch.expected_cost_cents for batch in batches), request.cap
-    if cost > cap + 1e-6:
-        first, menu = batches[0].first_offer, batches[0].policy.menu
-        fix = "allow more time" if request.horizon else "lower goal.hour_value"
-        if all(first.cost_cents * offer.bundle <= offer.cost_cents * first.bundle for offer in menu):
-            fix = (
-                f"allow an offer below the cheapest now, which is {request.settings.money(first.pay_cents)} "
-                "a HIT"
-            )
-        raise request.campaign.validation_error(
-            "limits.max_spend",
-            f"the plan expects to cost {request.settings.money(cost + request.committed)}, fees included, "
-            f"and the cap is {request.settings.money(request.settings.cap_cents)}. "
-            f'Raise it to about "{format_amount(math.ceil((request.committed + 1.5 * cost) / 100) * 100)}", '
-            f"or {fix}.",
-        )
+    _check_cap(request, batches)
     plan = Plan(
         request.settings.name,
         request.policy,
@@ -66,13 +55,45 @@ def _plan(request: Request) -> Plan:
         request.margin,
         request.interval,
         request.settings.marketplace.currency,
-        cap,
+        request.cap,
         tuple(batches),
         request.committed,
     )
-    lost = _lost_to_cap(request, plan) if request.horizon else 0.0
+    if request.horizon:
+        plan = _under_cap(request, plan)
     _note_doubt(request, plan)
-    return replace(plan, lost_to_cap=lost, notes=tuple(dict.fromkeys(request.notes)))
+    return replace(plan, ranges=ranges_of(plan), notes=tuple(dict.fromkeys(request.notes)))
+
+
+def _least_cost_cents(request: Request, batch: Batch, plan: BatchPlan) -> float:
+    """What the cap must cover. A guess, or the cost of insuring against doubt, is no cause to refuse."""
+    if plan.job and request.is_guess(batch):
+        return (
+            min(-(-plan.answers // offer.bundle) * offer.cost_cents for offer in plan.job.menu)
+            * plan.share_bought
+        )
+    if isinstance(plan.policy, AdaptivePolicy) and not plan.policy.learner.doubt.trusts_shape:
+        return min(plan.expected_cost_cents, plan.lower_bound_cents or 0.0)
+    return plan.expected_cost_cents
+
+
+def _check_cap(request: Request, batches: Sequence[BatchPlan]) -> None:
+    least = (
+        _least_cost_cents(request, *each) for each in zip(request.campaign.batches, batches, strict=True)
+    )
+    if sum(least) <= request.cap + 1e-6:
+        return
+    money, cost = request.settings.money, sum(batch.expected_cost_cents for batch in batches)
+    first, menu = batches[0].first_offer, batches[0].policy.menu
+    fix = "allow more time" if request.horizon else "lower goal.hour_value"
+    if all(first.cost_cents * offer.bundle <= offer.cost_cents * first.bundle for offer in menu):
+        fix = f"allow an offer below the cheapest now, which is {money(first.pay_cents)} a HIT"
+    enough = format_amount(math.ceil((request.committed + 1.5 * cost) / 100) * 100)
+    raise request.campaign.validation_error(
+        "limits.max_spend",
+        f"the plan expects to cost {money(cost + request.committed)}, fees included, and the cap is "
+        f'{money(request.settings.cap_cents)}. Raise it to about "{enough}", or {fix}.',
+    )
 
 
 def _note_doubt(request: Request, plan: Plan) -> None:
@@ -81,36 +102,29 @@ def _note_doubt(request: Request, plan: Plan) -> None:
     # The odds with doubt are simulated, so a small shortfall is only noise.
     if isinstance(goal, Confidence) and odds < goal.level - 0.0015:
         request.notes.append(
-            f"The odds are below your {percent(goal.level)} because the market may be slower than "
-            "forecast, too slow for the top reward. A higher top reward raises them, "
-            "and is paid only if it is needed."
+            f"The odds are below your {percent(goal.level)} because the market may be slower than forecast, "
+            "or answer weakly to pay, so that even the top reward would be too slow. A later deadline raises "
+            "them most. A higher top reward helps too, and is paid only if the work falls behind."
         )
 
 
-def _lost_to_cap(request: Request, plan: Plan) -> float:
+def _under_cap(request: Request, plan: Plan) -> Plan:
     """The solvers know nothing of the cap, so its effect is simulated: the same runs with and without."""
-    lost = 0.0
+    lost = saved = 0.0
     for batch in plan.batches:
         assert batch.job
         job, cap = batch.job, int(plan.cap_for(batch) / batch.share_bought)
         if cap < max(-(-job.items // offer.bundle) * offer.cost_cents for offer in job.menu):
-            free, capped = (
-                outlook_from(
-                    job,
-                    batch.policy,
-                    step=0,
-                    left=job.items,
-                    belief=batch.policy.prior(1),
-                    cap_cents=each,
-                    runs=CHECK_RUNS,
-                )
-                for each in (None, cap)
+            start = partial(
+                outlook_from, job, batch.policy, step=0, left=job.items, belief=batch.policy.prior(1)
             )
+            free, capped = (start(cap_cents=each, runs=CHECK_RUNS) for each in (None, cap))
             lost += max(0.0, free.on_time_probability - capped.on_time_probability)
+            if isinstance(batch.policy, AdaptivePolicy) and not batch.policy.learner.doubt.trusts_shape:
+                saved += max(0.0, free.expected_cost_cents - capped.expected_cost_cents) * batch.share_bought
     if lost:
         request.notes.append(
-            f"limits.max_spend cost the deadline in {lost:.2%} of {CHECK_RUNS:,} simulated runs, "
-            "which the "
+            f"limits.max_spend cost the deadline in {lost:.2%} of {CHECK_RUNS:,} simulated runs, which the "
             "odds allow for. A higher cap would be spent only if the market turned out slow."
         )
-    return lost
+    return replace(plan, lost_to_cap=lost, saved_by_cap_cents=saved)

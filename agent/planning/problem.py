@@ -29,7 +29,7 @@ from policies.static.hour_value import plan_hour_value
 def problem_of(request: Request, batch: Batch) -> tuple[int, Menu, Market]:
     """The answers to buy, the offers to buy them with, and the market to buy them in."""
     work, forecast = batch.work, request.settings.market_of(batch.work)
-    market = market_of(forecast, work.seconds_per_item, request.start)
+    market = market_of(forecast, work.seconds_per_item, request.start, age=request.age_hours)
     menu = menu_of(request.campaign, batch, request.rules, market)
     if held := held_levers(menu, request.rules):
         menu = _best_part(request, batch, menu, market)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 
-from agent.campaign.load import Campaign
+from agent.campaign.load import Batch, Campaign
 from agent.campaign.sections.goal import Goal
 from agent.marketplaces.registry import rules_of
 from agent.planning.timing import horizon_of, interval_of, margin_of
@@ -54,6 +54,7 @@ class Request:
         self.policy = policy or self.settings.pricing.policy
         self.rules = rules_of(self.settings)
         self.so_far, self.committed = so_far, so_far.committed_cents if so_far else 0
+        self.age_hours = max(0.0, (start - so_far.started_at) / HOUR) if so_far else 0.0
         self.cap = self.settings.cap_cents - self.committed
         self.horizon = horizon_of(campaign, start, so_far.started_at if so_far else None)
         self.margin = margin_of(campaign, self.rules, self.horizon) if self.horizon else timedelta(0)
@@ -62,3 +63,8 @@ class Request:
         """Of the answers that are priced for. Quality control expects to need fewer."""
         self.fixed: dict[str | None, FixedPrice | None] = {}
         self.notes = list(self.rules.notes)
+
+    def is_guess(self, batch: Batch) -> bool:
+        """Whether the forecast is too rough to refuse a campaign by."""
+        forecast = self.settings.market_of(batch.work)
+        return forecast.is_guess or forecast.doubt == "wide"

@@ -11,6 +11,7 @@ from agent.history.sources import PastBatch, Source
 from agent.reports.comparison import describe_comparison
 from agent.reports.formatting import labelled, moment
 from agent.units import format_duration, format_money, pluralise
+from policies.ageing import AGEING_HOURS
 from policies.fitting.records import LEVEL
 from policies.simulation import Estimate
 
@@ -50,6 +51,8 @@ def summary_of(learnt: Learnt) -> dict[str, Any]:
             "pay_range_cents": take.pay_range,
             **_entries("items_per_hour", take.pace),
         },
+        **_entries("elasticity", take.response.elasticity if take else None),
+        **_entries("ageing", take.response.ageing if take else None),
         "runs": runs
         and {
             **_entries("items_per_visit", runs.mean),
@@ -88,6 +91,7 @@ def _batch(batch: PastBatch) -> dict[str, Any]:
         "assignments": len(batch.submissions),
         "hours_counted": batch.record.hours_on_offer,
         "sold_out": batch.sold_out,
+        "closed_hours": [list(spell) for spell in batch.closed],
         "rehearsal": batch.rehearsal,
         "items_left": batch.items_left,
         **_entries("hours_to_finish", hours_left(batch)),
@@ -129,9 +133,14 @@ def _estimates(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
         ]:
             rate = _ranged({"rate": rates[hour], "rate_interval": intervals[hour]}, "rate")
             rows.append((label, f"{rate} items, {_DAYS[hour // 24]} {hour % 24:02}:00 UTC"))
-    if take:
-        s = _ranged(take, "s") if take["slope_measured"] else f"{_number(take['s'])} (a guess)"
-        rows.append(("Take curve", f"s = {s}: that many cents more an item brings 2.7 times the work"))
+    if summary["elasticity"] is not None:
+        rows.append(
+            ("Elasticity", f"{_ranged(summary, 'elasticity', '{:.2f}'.format)}% more work for 1% more pay")
+        )
+    if summary["ageing"] is not None:
+        after_a_day = (1 + 24 / AGEING_HOURS) ** -summary["ageing"]
+        pace = f"after a day, {after_a_day:.2g} times the opening pace"
+        rows.append(("Ageing", f"{_ranged(summary, 'ageing', '{:.2f}'.format)}: {pace}"))
     if runs:
         spread = (
             f"the longest {runs['longest']:,}; counts vary {runs['variance_to_mean']:.1f} times Poisson's"

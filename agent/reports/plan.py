@@ -49,6 +49,10 @@ def _deadline_rows(plan: PlanSummary) -> Iterator[tuple[str, str]]:
     doubts = plan["policy"] == "adaptive"
     odds = percent(plan["on_time_probability"] or 0.0) + ", allowing for doubt about the market" * doubts
     yield "On time", odds
+    if "cost_cents_range" in plan:
+        low, _, high = (_money(plan, cents) for cents in plan["cost_cents_range"])
+        yield "Likely cost", low if low == high else f"{low} to {high}, in nine runs of ten"
+        yield "Likely finish", _finish(plan["finish_hours_range"])
     if plan["expected_unfinished"] >= 0.05:
         yield "Left undone", f"{plan['expected_unfinished']:,.1f} on average"
     for work in plan["work"]:
@@ -56,7 +60,7 @@ def _deadline_rows(plan: PlanSummary) -> Iterator[tuple[str, str]]:
         yield f"First offer{of}", _with_wage(plan, work["first_offer"])
         if sure := work.get("fixed_price_as_sure"):
             cost = _money(plan, sure["expected_cost_cents"])
-            yield f"As sure at a fixed price{of}", f"{offer_text(sure, plan['currency'])}: {cost}"
+            yield f"Fixed price, same odds{of}", f"{offer_text(sure, plan['currency'])}: {cost}"
     if doubts:
         forecast = plan["as_forecast"]
         yield (
@@ -81,6 +85,14 @@ def _deadline_rows(plan: PlanSummary) -> Iterator[tuple[str, str]]:
             f"the last {format_duration(timedelta(seconds=plan['margin_seconds']))} is left for work in "
             "progress",
         )
+
+
+def _finish(hours: list[float | None]) -> str:
+    soonest, middle, latest = hours
+    if soonest is None or middle is None:
+        return "most runs do not finish by the deadline"
+    end = "past the deadline" if latest is None else _hours(latest)
+    return f"about {_hours(middle)}; from {_hours(soonest)} to {end}, in nine runs of ten"
 
 
 def _static_rows(plan: PlanSummary) -> Iterator[tuple[str, str]]:

@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
+from statistics import fmean
 from typing import Any, get_args
 
 import numpy as np
@@ -21,6 +22,7 @@ from agent.planning.planner import make_plan
 from agent.planning.timing import horizon_of
 from agent.simulation.labelling import Labelling
 from agent.units import closest
+from policies.ageing import aged
 from policies.goals import Progress
 from policies.market import Arrivals
 from policies.quality.buying import buy
@@ -64,13 +66,21 @@ class World:
         )
         if "items_per_visit" in changed:
             changed.setdefault("run_lengths", None)
+        if "take" in changed:
+            changed.setdefault("items_per_hour", None)
+        if changed.get("items_per_hour"):
+            changed.setdefault("at_bundle", None)
         real = forecast.model_copy(update=changed)
+        if self.trace and real.items_per_hour and real.arrivals is None:
+            # The pace is then that of the trace's mean hour.
+            real = real.model_copy(update={"arrivals": (fmean(self.trace.filled()),)})
         markets = [market_of(real, work.seconds_per_item, start) for start in starts]
         if self.trace:
             rates = self.trace.filled()
+            days = [Arrivals(rates, (start - self.trace.start) / _HOUR) for start in starts]
             markets = [
-                replace(market, arrivals=Arrivals(rates, (start - self.trace.start) / _HOUR))
-                for market, start in zip(markets, starts, strict=True)
+                replace(market, arrivals=aged(day, real.ageing or 0.0))
+                for market, day in zip(markets, days, strict=True)
             ]
         return Truth(tuple(markets), real.run_lengths)
 

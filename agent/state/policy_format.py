@@ -7,12 +7,17 @@ import numpy as np
 
 from agent.errors import BadInput
 from policies.adaptive import AdaptivePolicy
+from policies.doubling import DoublingPolicy
 from policies.offers import Offer
 from policies.policy import Policy
 from policies.table import TablePolicy
 
-VERSION = 1
-_KINDS: dict[str, type[Policy]] = {TablePolicy.KIND: TablePolicy, AdaptivePolicy.KIND: AdaptivePolicy}
+VERSION = 2
+_KINDS: dict[str, type[Policy]] = {
+    TablePolicy.KIND: TablePolicy,
+    AdaptivePolicy.KIND: AdaptivePolicy,
+    DoublingPolicy.KIND: DoublingPolicy,
+}
 
 
 def pack(policy: Policy) -> bytes:

@@ -11,12 +11,14 @@ from policies.adaptive.counts import chance_short, expected_unsold
 from policies.adaptive.policy import AdaptivePolicy
 from policies.arrays import Floats, Ints
 from policies.goals import Job, Outlook
-from policies.offers import bundles, costs
+from policies.offers import bundles, costs, pays
 from policies.policy import Policy
-from policies.simulation import geometric_demand, play, uniforms
+from policies.sampling import geometric_demand, uniforms
+from policies.simulation import Crowd, Runs, play, taking_time
 
 # Nearly every miss is decided in the last interval, so each run that gets there plays it this many times.
 _ENDINGS = 32
+_NEAR_THE_TOP, _SAFE_AT_THE_TOP = 0.8, 0.9
 
 
 def forecast(
@@ -56,7 +58,9 @@ def best_odds(job: Job, policy: AdaptivePolicy, *, step: int, left: int, belief:
 
     take, bundle = job.market.take_rates(job.menu), bundles(job.menu)
     offers = _fastest_of_each_bundle(job)
-    mean_hits = arrivals * parts.mean * learner.take_rates(take[offers]) / bundle[offers]
+    aged = learner.ageing_between(job.edges[step:]) @ np.diff(so_far)
+    rates = learner.take_rates(take[offers], pays(job.menu)[offers])
+    mean_hits = aged[:, None] * parts.mean * rates / bundle[offers]
     run = learner.hits_per_visit(bundle[offers])
     misses = [
         weight @ [chance_short(-(-left // size), *each) for each in zip(means, runs, shape, strict=True)]
@@ -89,13 +93,20 @@ def _fastest_of_each_bundle(job: Job) -> Ints:
 
 @dataclass(frozen=True, eq=False)
 class Markets:
-    """A market for each run: its `hypothesis` and first `scale`. The rates are [hypothesis, offer]."""
+    """A market for each run: its `hypothesis` and first `scale`. The rates are [hypothesis, offer].
+
+    `ageing` is [hypothesis, interval].
+    """
 
     hit_rates: Floats
     hits_per_visit: Floats
     hypothesis: Ints
     scale: Floats
     drift_variance: float
+    ageing: Floats
+
+    def mean_run(self, runs: Ints, offer: Ints) -> Floats:
+        return np.asarray(self.hits_per_visit[self.hypothesis[runs], offer])
 
     @staticmethod
     def believed(job: Job, learner: Learner, belief: Floats, runs: int, seed: int) -> "Markets":
@@ -105,14 +116,24 @@ class Markets:
         which = np.searchsorted(total, np.random.default_rng(seed).permutation(levels) * total[-1])
         shape, bundle = parts.shape[which, 0], bundles(job.menu)
         scale = special.gammaincinv(shape, levels) * parts.mean[which, 0] / shape
-        hit_rates = learner.take_rates(job.market.take_rates(job.menu)) / bundle
-        return Markets(hit_rates, learner.hits_per_visit(bundle), which, scale, learner.drift_variance)
+        hit_rates = learner.take_rates(job.market.take_rates(job.menu), pays(job.menu)) / bundle
+        ageing = learner.ageing_between(job.edges)
+        return Markets(
+            hit_rates, learner.hits_per_visit(bundle), which, scale, learner.drift_variance, ageing
+        )
 
     @staticmethod
     def as_forecast(job: Job, runs: int) -> "Markets":
         hit_rates = job.market.take_rates(job.menu) / bundles(job.menu)
         which = np.zeros(runs, dtype=np.int64)
-        return Markets(hit_rates[None], job.market.hits_per_visit(job.menu)[None], which, np.ones(runs), 0.0)
+        return Markets(
+            hit_rates[None],
+            job.market.hits_per_visit(job.menu)[None],
+            which,
+            np.ones(runs),
+            0.0,
+            np.ones((1, job.steps)),
+        )
 
 
 def outlook_in(
@@ -128,11 +149,13 @@ def outlook_in(
 ) -> Outlook:
     """Simulate one run in each market."""
     crowd, count = _Crowd(markets, job, seed), len(markets.scale)
-    runs = play(job, policy, crowd, runs=count, cap_cents=cap_cents, left=left, step=step, belief=belief)
+    timed = _Endings(taking_time(crowd, job, markets.mean_run, count, seed), job)
+    runs = play(job, policy, timed, runs=count, cap_cents=cap_cents, left=left, step=step, belief=belief)
     if crowd.last is None:
         return runs.outlook()
 
     going, offer, demand = crowd.last
+    demand = demand + timed.carried
     cost, bundle, items = costs(job.menu)[offer], bundles(job.menu)[offer], runs.unfinished[going]
     hits = np.minimum(demand, -(-items // bundle))
     if cap_cents is not None:
@@ -146,13 +169,36 @@ def outlook_in(
     )
 
 
+def runs_in(markets: Markets, job: Job, policy: Policy, seed: int, *, cap_cents: int | None = None) -> Runs:
+    """How each run ends, from the start."""
+    count = len(markets.scale)
+    crowd = taking_time(_Crowd(markets, job, seed, endings=False), job, markets.mean_run, count, seed)
+    return play(job, policy, crowd, runs=count, cap_cents=cap_cents)
+
+
+class _Endings:
+    """Holds back the HITs that runs in progress bring to the last interval, to be added to each ending."""
+
+    def __init__(self, crowd: Crowd, job: Job) -> None:
+        self._crowd, self._last = crowd, job.steps - 1
+        self.carried: Ints | int = 0
+
+    def demand(self, step: int, runs: Ints, offer: Ints) -> tuple[Ints, Ints]:
+        visits, hits = self._crowd.demand(step, runs, offer)
+        if step < self._last:
+            return visits, hits
+        self.carried = hits
+        return np.zeros_like(runs), np.zeros_like(runs)
+
+
 class _Crowd:
-    """Demand from drifting markets. It sells nothing in the last interval, and draws its endings instead.
+    """Demand from drifting markets. With `endings`, it sells nothing in the last interval, but draws those.
 
     `last` then holds the runs that got there, their offers, and their demand, [ending, run].
     """
 
-    def __init__(self, markets: Markets, job: Job, seed: int) -> None:
+    def __init__(self, markets: Markets, job: Job, seed: int, *, endings: bool = True) -> None:
+        self._endings = endings
         self._markets, self._seed, self._scale = markets, seed, markets.scale.copy()
         self._arrivals, self._hours = np.diff(job.market.arrivals.until(job.edges)), np.diff(job.edges)
         self._drift = np.random.default_rng([seed, 0, 1])
@@ -161,9 +207,14 @@ class _Crowd:
     def demand(self, step: int, runs: Ints, offer: Ints) -> tuple[Ints, Ints]:
         markets, count = self._markets, len(self._scale)
         which = markets.hypothesis[runs]
-        mean = self._arrivals[step] * self._scale[runs] * markets.hit_rates[which, offer]
+        mean = (
+            self._arrivals[step]
+            * markets.ageing[which, step]
+            * self._scale[runs]
+            * markets.hit_rates[which, offer]
+        )
         run = markets.hits_per_visit[which, offer]
-        if step < len(self._arrivals) - 1:
+        if step < len(self._arrivals) - 1 or not self._endings:
             variance = markets.drift_variance * self._hours[step]
             self._scale *= self._drift.lognormal(-variance / 2, math.sqrt(variance), count)
             return geometric_demand(uniforms(self._seed, step, count)[:, runs], mean, run)
@@ -173,3 +224,12 @@ class _Crowd:
         _, hits = geometric_demand(chance.reshape(2, -1), np.tile(mean, _ENDINGS), np.tile(run, _ENDINGS))
         self.last = runs, offer, hits.reshape(_ENDINGS, -1)
         return np.zeros_like(runs), np.zeros_like(runs)
+
+
+def top_price_falls_short(
+    job: Job, policy: AdaptivePolicy, *, step: int, left: int, belief: Floats, offer: int
+) -> bool:
+    """Whether the offer is about as high as it can go, and still leaves a real risk of being late."""
+    pay = pays(job.menu)
+    near_top = pay[offer] >= _NEAR_THE_TOP * pay[policy.fastest]
+    return bool(near_top) and best_odds(job, policy, step=step, left=left, belief=belief) < _SAFE_AT_THE_TOP

@@ -1,6 +1,6 @@
 """The policy: the offer whose regret, weighted by the belief, is least."""
 
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass, fields, replace
 from functools import cached_property
 from typing import Any, ClassVar, Self
 
@@ -16,6 +16,8 @@ from policies.policy import Arrays, Sales
 
 # This many runs at a time stay within the processor's cache.
 _CHUNK = 512
+_PROBE_SHARE = 1 / 3
+_NUMBERS = ("tolerated", "change_cents", "cut_items", "probe_steps")
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +25,8 @@ class AdaptivePolicy:
     """Made by `solve_adaptive`.
 
     When even the fastest offer is expected to leave more than `tolerated` items, it is the one chosen.
+    It keeps its last offer unless another gains more than `change_cents`, and for a cut, `cut_items` at the
+    last offer's cost on top. For the first `probe_steps` it offers less, to find out what price does.
     """
 
     KIND: ClassVar[str] = "adaptive"
@@ -32,6 +36,9 @@ class AdaptivePolicy:
     shortlist: Shortlist
     tables: Tables
     tolerated: float
+    change_cents: float = 0.0
+    cut_items: float = 0.0
+    probe_steps: float = 0.0
 
     @cached_property
     def _cost(self) -> Ints:
@@ -45,6 +52,16 @@ class AdaptivePolicy:
     def fastest(self) -> int:
         """The menu index of the offer that gets most items done."""
         return fastest_offer(self._cost / self.learner.bundle, self.learner.take)
+
+    @cached_property
+    def _probes(self) -> Ints:
+        """For each offer, a lower one of its bundle. One near the top stays: there is no time to lose."""
+        pay, bundle, probes = self.learner.pay, self.learner.bundle, np.arange(len(self.menu))
+        for size in np.unique(bundle[self.shortlist.offers]):
+            hull = self.shortlist.offers[bundle[self.shortlist.offers] == size]
+            lower = hull[pay[hull] <= pay.max() / 2]
+            probes[lower] = hull[np.abs(pay[hull] - _PROBE_SHARE * pay[lower, None]).argmin(axis=1)]
+        return probes
 
     def prior(self, runs: int) -> Floats:
         return self.learner.prior(runs)
@@ -63,12 +80,23 @@ class AdaptivePolicy:
         unit = self.tables.levels[1]
         regret = self.tables.regret(step, np.maximum(-(-left // unit), 1) * unit, parts, self._to_come)
         chosen = self.shortlist.best(regret, self._cost, learner.bundle)
-        top_rate = (parts.weight * parts.mean * learner.take_rates(learner.take[[self.fastest]])).sum(axis=0)
+        if step < self.probe_steps:
+            return np.asarray(self._probes[chosen])
+        if self.change_cents or self.cut_items:
+            chosen = self._unless_too_little_gain(chosen, parts.last_offer.astype(np.int64), regret)
+        top_rate = (parts.weight * parts.mean * learner.rates[:, [self.fastest]]).sum(axis=0)
         return np.where(left - top_rate * self._to_come[step] > self.tolerated, self.fastest, chosen)
 
+    def _unless_too_little_gain(self, chosen: Ints, last: Ints, regret: Floats) -> Ints:
+        learner = self.learner
+        gain = self.shortlist.regret_of(last, regret, self._cost, learner.bundle) - regret.min(axis=1)
+        is_cut = learner.pay[chosen] < learner.pay[last]
+        needed = self.change_cents + is_cut * self.cut_items * self._cost[last] / learner.bundle[last]
+        return np.where((last >= 0) & (gain < needed), last, chosen)
+
     def summary(self, belief: Floats, step: int) -> Learnt:
-        """What one run's belief says of the market. It has drifted already, so `step` changes nothing."""
-        return self.learner.summary(belief)
+        """What one run's belief says of the market at `step`."""
+        return self.learner.summary(belief, step)
 
     def carry_over(self, belief: Floats) -> Doubt:
         """The prior for a later campaign with the same forecast."""
@@ -79,7 +107,7 @@ class AdaptivePolicy:
         for group, part in ("learner", self.learner), ("shortlist", self.shortlist), ("tables", self.tables):
             names = (field.name for field in fields(part) if field.name != "doubt")
             arrays |= {f"{group}.{name}": np.asarray(getattr(part, name)) for name in names}
-        return arrays | {"tolerated": np.array(self.tolerated)}
+        return arrays | {name: np.array(getattr(self, name)) for name in _NUMBERS}
 
     @classmethod
     def from_arrays(cls, menu: Menu, arrays: Arrays) -> Self:
@@ -87,8 +115,8 @@ class AdaptivePolicy:
             found = {key.partition(".")[2]: arrays[key] for key in arrays if key.startswith(f"{name}.")}
             return {key: array if array.ndim else array.item() for key, array in found.items()}
 
-        learner = Learner(Doubt(**group("doubt")), **group("learner"))
+        learner = Learner(replace(Doubt.narrow(), **group("doubt")), **group("learner"))
         if len(learner.take) != len(menu):
             raise ValueError(f"the policy was made for {len(learner.take)} offers, not {len(menu)}")
         shortlist, tables = Shortlist(**group("shortlist")), Tables(**group("tables"))
-        return cls(menu, learner, shortlist, tables, float(arrays["tolerated"]))
+        return cls(menu, learner, shortlist, tables, *(float(arrays.get(name, 0.0)) for name in _NUMBERS))

@@ -30,10 +30,11 @@ class Shortlist:
     tabulated: Ints
 
     @classmethod
-    def of(cls, menu: Menu, take: Floats, pivot: float) -> Self:
+    def of(cls, menu: Menu, take: Floats, pivot: float, *, coarse: bool = False) -> Self:
         cost, bundle = costs(menu), bundles(menu)
         hulls = _best_bundles(cost / bundle, take, bundle, pivot)
         most = min(_MAX_OF_ONE_BUNDLE, _MAX_TABULATED // len(hulls))
+        most = 2 * most // 3 if coarse else most
         tabulated, start = [], 0
         for hull in hulls:
             # Closest together near the pivot, and where a cent is a large share of the cost.
@@ -65,6 +66,19 @@ class Shortlist:
             nearest = np.searchsorted((cost[hull][1:] + cost[hull][:-1]) / 2, np.clip(lowest, x[0], x[2]))
             chosen[rows[bowl]] = hull[nearest[bowl]]
         return np.asarray(chosen)
+
+    def regret_of(self, offer: Ints, regret: Floats, cost: Ints, bundle: Ints) -> Floats:
+        """For each run's own offer, between the tabulated ones. Infinite for a bundle that has none."""
+        found = np.full(len(offer), np.inf)
+        for size in np.unique(bundle[self.columns]):
+            rows, columns = (
+                np.flatnonzero(bundle[offer] == size),
+                np.flatnonzero(bundle[self.columns] == size),
+            )
+            place = np.interp(cost[offer[rows]], cost[self.columns[columns]], columns)
+            below, above = np.floor(place).astype(np.int64), np.ceil(place).astype(np.int64)
+            found[rows] = regret[rows, below] + (place - below) * (regret[rows, above] - regret[rows, below])
+        return found
 
 
 def _hull(offers: Ints, cost_per_item: Floats, take: Floats) -> Ints:

@@ -7,14 +7,18 @@ Call P × allowed the stake, for a price P and the risk that the goal allows. If
 cost + P × risk, none that meets the goal is cheaper by more than the stake. So the search starts at a stake
 that is a small share of the cost, and usually ends there.
 
-The prior always holds some markets that are too slow for any offer, or nearly so, and to insist on the goal
+A prior that doubts the curve's shape holds many markets in which no offer meets the goal. There the aim is to
+meet it wherever it can be met. So the stake is fixed, lateness is discounted in each market by the risk that
+no offer could avoid, and the price is raised only if the forecast market needs that.
+
+Any other prior holds some markets that are too slow for any offer, or nearly so, and to insist on the goal
 in those would mean paying the top price in all. So over the prior the policy has only to come near what the
 fastest offer achieves in the same runs, and the stake raised for that purpose is limited. The plan's odds
 say what was achieved. The forecast market has no such limit.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -48,6 +52,19 @@ _MIN_STAKE, _MAX_STAKE = 0.004, 0.05
 # the goal's allowance more.
 _NEAR_ENOUGH = 1.5
 _MAX_TRIALS = 5
+# Where the shape is in doubt: the stake, as shares of the usual bill and of the largest, whichever is more.
+_STAKE, _STAKE_OF_LARGEST = 0.11, 0.01
+# Lateness counts half where the unavoidable risk is this many times what the goal allows.
+_HALVING_RISK = 50
+# However slow the market, finishing is worth this share of the largest bill.
+_MIN_LUMP = 0.5
+# As a multiple of the top offer's cost. A hopeless batch then pays that at elasticities of 2/3 and more.
+_LATE_ITEM_COST = 2.5
+# An item that a cut loses must be made up at a much higher marginal cost. This is that, over the offer's.
+_LOST_ITEM_COST = 5.0
+# Work that takes time is reposted at each change of price, which should gain this share of the bill.
+_CHANGE_SHARE = 0.004
+_VISITS_TO_PROBE, _PROBE_PART = 100, 24
 # The search stops when another trial could save no more than this share of the cost.
 _WORTH_A_TRIAL = 0.02
 # A price of lateness this many times the largest bill leaves cost no say.
@@ -72,22 +89,37 @@ def solve_adaptive(
     doubt: Doubt = Doubt(),  # noqa: B008 (it is frozen)
     seed: int = 0,
     progress: Progress | None = None,
+    change_cents: float = 0.0,
+    best_effort: bool = False,
 ) -> AdaptivePlan:
     """A policy that learns the market and meets the goal at little cost.
 
+    A change of offer must be expected to gain more than `change_cents`.
+
     Raises `TooLarge` past the items, offers or intervals in `policies.limits`, and `Unreachable` if the
-    fastest offers would miss the goal even in the forecast market.
+    fastest offers would miss the goal even in the forecast market, unless `best_effort`.
     """
     check_batch(job.items, job.menu)
     if job.steps > MAX_STEPS:
         raise TooLarge(f"{job.steps:,} intervals is past the limit of {MAX_STEPS:,}: use a longer interval")
+    if doubt.trusts_shape:
+        job = replace(job, seconds_per_item=0.0)
     if isinstance(goal, Penalty):
-        planner = _Planner(job, doubt, seed)
+        planner = _Planner(job, doubt, seed, change_cents)
         policy = planner.policy(Lateness(lump=goal.cents * goal.alpha, each=goal.cents))
         plan = AdaptivePlan(policy, planner.with_doubt(policy), planner.as_forecast(policy))
     else:
-        fastest = _check_reach(job, goal, seed)
-        plan = _meet(_Planner(job, doubt, seed), goal, fastest, progress)
+        try:
+            fastest = _check_reach(job, goal, seed)
+        except Unreachable:
+            if not best_effort:
+                raise
+            fastest = None
+        planner = _Planner(job, doubt, seed, change_cents)
+        if fastest is None or (isinstance(goal, Confidence) and not doubt.trusts_shape):
+            plan = _meet_where_possible(planner, goal, progress, reachable=fastest is not None)
+        else:
+            plan = _meet(planner, goal, fastest, progress)
     if progress:
         progress(1.0)
     return plan
@@ -102,7 +134,7 @@ def _check_reach(job: Job, goal: Confidence | MaxUnfinished, seed: int) -> int:
     if max(outlooks, key=lambda each: job.market.take.rate(job.menu[each])) != next(iter(outlooks)):
         # Large bundles are faster but small ones steadier, so a switch between them may beat either.
         planner = _Planner(job, Doubt.none(), seed)
-        price = _INSISTENT * planner.dearest_cents * job.items
+        price = _INSISTENT * planner.top_cents * job.items
         lateness = Lateness(lump=price) if isinstance(goal, Confidence) else Lateness(each=price)
         if shortfall(planner.as_forecast(planner.policy(lateness)), goal) <= 1:
             return index
@@ -116,10 +148,12 @@ def _check_reach(job: Job, goal: Confidence | MaxUnfinished, seed: int) -> int:
 class _Planner:
     """Solves one job at one price of lateness after another, and simulates each policy on the same runs."""
 
-    def __init__(self, job: Job, doubt: Doubt, seed: int) -> None:
-        self.job, self._seed = job, seed
+    def __init__(self, job: Job, doubt: Doubt, seed: int, change_cents: float = 0.0) -> None:
+        self.job, self._seed, self._change_cents = job, seed, change_cents
+        self.trusts_shape = doubt.trusts_shape
         self._learner = learner = Learner.for_job(job, doubt)
-        self._shortlist = Shortlist.of(job.menu, learner.take, learner.pivot)
+        self._doubts_elasticity = not np.isnan(learner.elasticity).all()
+        self._shortlist = Shortlist.of(job.menu, learner.take, learner.pivot, coarse=not doubt.trusts_shape)
         self._induction = Induction(job.items, learner, self._shortlist.columns, costs(job.menu))
         runs = min(max(_SIMULATED_INTERVALS // job.steps, _FEWEST_RUNS), _MAX_RUNS)
         self._believed = Markets.believed(job, learner, learner.prior(1), runs, seed)
@@ -127,12 +161,28 @@ class _Planner:
 
         offers = self._shortlist.offers
         each = np.maximum(costs(job.menu)[offers] / learner.bundle[offers], 1.0)
-        self.dearest_cents = float(each.max())
-        self.usual_cents = float(each[learner.take[offers] >= learner.pivot].min(initial=self.dearest_cents))
+        self.top_cents = float(each.max())
+        self.usual_cents = float(each[learner.take[offers] >= learner.pivot].min(initial=self.top_cents))
 
     def policy(self, lateness: Lateness, tolerated: float = math.inf) -> AdaptivePolicy:
         tables = self._induction.solve(lateness)
-        return AdaptivePolicy(self.job.menu, self._learner, self._shortlist, tables, tolerated)
+        job, learner = self.job, self._learner
+        # So many workers are in mid-run at the pace that just finishes, each with most of a run to go.
+        at_work = job.items / job.hours * job.seconds_per_item / 3600
+        lost_items = at_work * max(0.0, job.market.items_per_visit - int(learner.bundle.min()))
+        reposting = _CHANGE_SHARE * self.usual_cents * job.items if job.seconds_per_item else 0.0
+        # With few visits in all, a probe shows too little to be worth its time.
+        probes = job.items / job.market.items_per_visit >= _VISITS_TO_PROBE and not self._change_cents
+        return AdaptivePolicy(
+            job.menu,
+            learner,
+            self._shortlist,
+            tables,
+            tolerated,
+            change_cents=max(self._change_cents, reposting),
+            cut_items=_LOST_ITEM_COST * lost_items,
+            probe_steps=job.steps // _PROBE_PART if probes and self._doubts_elasticity else 0,
+        )
 
     def with_doubt(self, policy: Policy) -> Outlook:
         return outlook_in(self._believed, self.job, policy, self._seed)
@@ -148,11 +198,22 @@ class _Trial:
         self._planner, self._goal, self.price = planner, goal, price
         # Whatever the price, an item that is far past the allowance is worth the costliest offer.
         if isinstance(goal, Confidence):
-            lateness = Lateness(lump=price, each=planner.dearest_cents)
+            lateness = Lateness(lump=price, each=planner.top_cents)
         else:
-            lateness = Lateness(each=price, each_excess=planner.dearest_cents, allowed=2 * goal.items)
-        self.policy = planner.policy(lateness, lateness.allowed)
-        self.outlook = planner.with_doubt(self.policy)
+            lateness = Lateness(each=price, each_excess=planner.top_cents, allowed=2 * goal.items)
+        if planner.trusts_shape:
+            self.policy = planner.policy(lateness, lateness.allowed)
+            return
+        if isinstance(goal, Confidence):
+            min_lump = min(price, _MIN_LUMP * planner.top_cents * planner.job.items)
+            halving_risk, each = _HALVING_RISK * (1 - goal.level), _LATE_ITEM_COST * planner.top_cents
+            lateness = Lateness(lump=price, each=each, halving_risk=halving_risk, min_lump=min_lump)
+        # Where price does little, the top offer is not worth its cost even when the work is behind.
+        self.policy = planner.policy(lateness)
+
+    @cached_property
+    def outlook(self) -> Outlook:
+        return self._planner.with_doubt(self.policy)
 
     @cached_property
     def as_forecast(self) -> Outlook:
@@ -164,6 +225,22 @@ class _Trial:
         return doubted if doubted > 1 else max(doubted, shortfall(self.as_forecast, self._goal))
 
 
+def _meet_where_possible(
+    planner: _Planner, goal: Confidence | MaxUnfinished, progress: Progress | None, *, reachable: bool
+) -> AdaptivePlan:
+    stake = planner.job.items * max(_STAKE * planner.usual_cents, _STAKE_OF_LARGEST * planner.top_cents)
+    price = stake / (goal.items if isinstance(goal, MaxUnfinished) else 1 - goal.level)
+    for count in range(_MAX_TRIALS):
+        trial = _Trial(planner, goal, price)
+        excess = shortfall(trial.as_forecast, goal)
+        if progress:
+            progress(1 - 0.5 ** (count + 1))
+        if excess <= 1 or not reachable:
+            break
+        price *= min(2 ** (count + 1) * excess, 100)
+    return AdaptivePlan(trial.policy, trial.outlook, trial.as_forecast)
+
+
 def _meet(
     planner: _Planner, goal: Confidence | MaxUnfinished, fastest: int, progress: Progress | None
 ) -> AdaptivePlan:
@@ -171,9 +248,9 @@ def _meet(
     unavoidable = shortfall(planner.with_doubt(TablePolicy.constant(job.menu, fastest)), goal)
     bound = max(1.0, _NEAR_ENOUGH * unavoidable + 0.5)
     allowed = goal.items if isinstance(goal, MaxUnfinished) else 1 - goal.level
-    bill, dearest = planner.usual_cents * job.items, planner.dearest_cents
+    bill, top = planner.usual_cents * job.items, planner.top_cents
     lowest = _MIN_STAKE * bill / allowed
-    most_for_doubt = max(_MAX_STAKE * bill, dearest) / allowed + 2 * dearest
+    most_for_doubt = max(_MAX_STAKE * bill, top) / allowed + 2 * top
 
     price = lowest if isinstance(goal, Confidence) else max(lowest, 2 * planner.usual_cents)
     failed: _Trial | None = None

@@ -8,9 +8,10 @@ For a market that is known but for its drift, the paper's recurrence (section 3.
 where X is compound Poisson, θ' is the scale after drifting, and V at the deadline is the price of being
 late. The regret is Q − min Q.
 
-The scale is soon learnt, but a run that holds one price never learns the slope. So the offer chosen is not
-the one of least Q, but of least Q averaged over the slopes. Otherwise V would count on a well-judged rise
-in price at the very end, and the policy would leave too much until then.
+The scale is soon learnt, but a run that holds one price never learns the slope. So where the prior trusts the
+curve's shape, the offer chosen is not the one of least Q, but of least Q averaged over the slopes. Otherwise
+V would count on a well-judged rise in price at the very end. A prior that doubts the shape has no need of
+that: it holds markets in which no late rise can help, and their regrets keep the policy ahead.
 
 Three things keep the work and the tables small at any size:
 
@@ -47,16 +48,23 @@ _TINY = 1e-300
 
 @dataclass(frozen=True)
 class Lateness:
-    """Ending with n > 0 items left costs `lump + each × n + each_excess × (n − allowed)⁺` cents."""
+    """Ending with n > 0 items left costs `lump + each × n + each_excess × (n − allowed)⁺` cents.
+
+    In a market where even the best offer is late with chance r, the lump is discounted by
+    `halving_risk / (halving_risk + r)`, to no less than `min_lump`.
+    """
 
     lump: float = 0.0
     each: float = 0.0
     each_excess: float = 0.0
     allowed: float = 0.0
+    halving_risk: float = math.inf
+    min_lump: float = 0.0
 
-    def cents(self, left: Ints) -> Floats:
+    def cents(self, left: Ints, least_risk: Floats) -> Floats:
+        lump = np.maximum(self.lump / (1 + least_risk / self.halving_risk), self.min_lump)
         excess = np.maximum(left - self.allowed, 0)
-        return np.asarray(self.lump * (left > 0) + self.each * left + self.each_excess * excess)
+        return np.asarray(lump * (left > 0) + self.each * left + self.each_excess * excess)
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,7 +102,8 @@ class Tables:
                 weights = (terms[rows].reshape(-1, 3) @ basis).reshape(len(rows), -1)
                 # The floor keeps clear of subnormal numbers, which are many times slower.
                 below, above = np.exp(np.maximum(weights, -40, out=weights), out=weights) @ table
-                regret[rows] = below + upper_share[rows, None] * (above - below)
+                between = below + upper_share[rows, None] * (above - below)
+                regret[rows] = between / weights.sum(axis=1, keepdims=True, dtype=np.float64)
         return regret
 
     def _log_weight_terms(self, belief: Parts, share: float) -> NDArray[np.float32]:
@@ -161,15 +170,15 @@ class Induction:
         unit = int(np.gcd.reduce(bundle))
         self._levels = unit * count_grid(items / unit, _LEVEL_RATIO)
         self._starts = _stage_starts(learner.arrivals[:-1])
-        self._arrivals = np.add.reduceat(learner.arrivals[:-1], self._starts)
+        self._arrivals = np.add.reduceat(learner.aged_arrivals[:, :-1], self._starts, axis=1)
         variances = learner.drift_variance * np.add.reduceat(learner.hours[:-1], self._starts)
         self._log_scales = _log_scales(learner, float(variances.sum()))
         drifts = {variance: _drift(self._log_scales, variance) for variance in set(variances.tolist())}
         self._drifts = [drifts[variance] for variance in variances.tolist()]
 
-        hit_rates = learner.take_rates(learner.take[offers]) / bundle
+        hit_rates = learner.rates[:, offers] / bundle
         self._hit_rates = hit_rates[:, None, :] * np.exp(self._log_scales)[:, None]
-        self._lookalikes = _lookalikes(learner, self._log_scales)
+        self._lookalikes = _lookalikes(learner, self._log_scales) if learner.doubt.trusts_shape else None
         self._blocks = []
         for size in np.unique(bundle).tolist():
             runs = np.maximum(1.0, learner.run / size)
@@ -182,31 +191,44 @@ class Induction:
         count = len(self._levels)
         # Regret changes slowly with many items left, so every other level will do there.
         kept = np.flatnonzero((np.arange(count) <= 12) | (np.arange(count)[::-1] % 2 == 0))
-        worst = float(lateness.cents(self._levels[-1:])[0] + self._cost.max() * self._levels[-1])
+        worst = float(lateness.cents(self._levels[-1:], np.zeros(1))[0] + self._cost.max() * self._levels[-1])
         stride = math.log1p(max(worst, 1.0) / _MIN_REGRET_CENTS) / 255
 
         codes = np.empty((len(self._starts), len(kept), hypotheses * scales, offers), dtype=np.uint8)
-        value = np.tile(lateness.cents(self._levels), (hypotheses, scales, 1))
+        value = lateness.cents(self._levels, self._least_risk()[..., None])
         q = np.empty((hypotheses, scales, offers, count))
         for stage in reversed(range(len(self._starts))):
             ahead = self._drifts[stage] @ value
             for rows, columns, moves in self._blocks:
-                mean_hits = self._arrivals[stage] * self._hit_rates[rows, :, columns]
+                mean_hits = self._arrivals[rows, stage, None, None] * self._hit_rates[rows, :, columns]
                 block = moves.outcomes(
                     ahead[rows].reshape(-1, count),
                     mean_hits.reshape(-1, mean_hits.shape[2]),
                     self._cost[columns],
                 )
                 q[rows, :, columns] = block.reshape(*mean_hits.shape, count)
-            alike = self._lookalikes @ q.reshape(-1, len(self._lookalikes), offers * count)
-            chosen = alike.reshape(q.shape).argmin(axis=2, keepdims=True)
-            value = np.take_along_axis(q, chosen, axis=2)[:, :, 0]
+            value = self._value_of(q)
             stored = q.take(kept, axis=3)
             regret = (stored - stored.min(axis=2, keepdims=True)).astype(np.float32)
             code = np.rint(np.log1p(regret / _MIN_REGRET_CENTS) / stride).clip(0, 255).astype(np.uint8)
             codes[stage] = np.moveaxis(code.reshape(-1, offers, len(kept)), 2, 0)
         cents = (_MIN_REGRET_CENTS * np.expm1(stride * np.arange(256))).astype(np.float32)
         return Tables(self._starts, self._levels[kept], self._log_scales, codes, cents)
+
+    def _least_risk(self) -> Floats:
+        """[hypothesis, scale]: the chance of being late with the best offer held throughout."""
+        risk = np.ones(self._hit_rates.shape[:2])
+        for rows, columns, moves in self._blocks:
+            most = self._arrivals[rows].sum(axis=1)[:, None] * self._hit_rates[rows, :, columns].max(axis=2)
+            risk[rows] = np.minimum(risk[rows], np.interp(most, moves.means, moves.above[:, -1, 0]))
+        return risk.clip(0.0, 1.0)
+
+    def _value_of(self, q: Floats) -> Floats:
+        if self._lookalikes is None:
+            return np.asarray(q.min(axis=2))
+        alike = self._lookalikes @ q.reshape(-1, len(self._lookalikes), q.shape[2] * q.shape[3])
+        chosen = alike.reshape(q.shape).argmin(axis=2, keepdims=True)
+        return np.take_along_axis(q, chosen, axis=2)[:, :, 0]
 
 
 def _span(indexes: Ints) -> slice:

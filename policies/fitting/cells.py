@@ -25,6 +25,8 @@ class Cells:
     exposure: Floats
     items: Floats
     bursts: Floats
+    hours: Floats
+    """The plain time on offer, where `exposure` has been weighted by how busy the market was."""
 
     @classmethod
     def joined(cls, parts: Sequence[Self]) -> Self:
@@ -55,6 +57,7 @@ def cells_of_record(record: Record, batch: int = 0, origin: float = 0.0) -> Cell
         exposure=np.array([open_for[key] for key in keys]),
         items=items,
         bursts=np.full(len(keys), burstiness(visits(takes)[0])),
+        hours=np.array([open_for[key] for key in keys]),
     )
 
 
@@ -67,5 +70,6 @@ def cells_of_traffic(traffic: Traffic, batch: int = 0) -> Cells:
         ones * np.nan,
         ones,
         traffic.per_hour[seen],
+        ones,
         ones,
     )

@@ -19,7 +19,7 @@ from policies.arrays import Floats
 from policies.fitting.cells import cells_of_record
 from policies.fitting.rates import DAY_SPREAD
 from policies.fitting.records import Record
-from policies.market import Arrivals, LogitTake, Market
+from policies.market import Arrivals, Market, MeasuredTake
 
 _MIN_SHAPE = 0.5
 _MAX_SHAPE = 50.0
@@ -57,7 +57,7 @@ def markets_met(
 
 def _shares(market: Market, pay: Floats) -> Floats:
     """p at each pay. A measured rate stands for any offer that pays the same for an item."""
-    if isinstance(market.take, LogitTake):
+    if not isinstance(market.take, MeasuredTake):
         return market.take.at(pay)
     rates = {(reward + bonus) / size: rate for (reward, bonus, size), rate in market.take.rates.items()}
     if not all(rates.get(each) for each in pay):

@@ -15,6 +15,7 @@ from policies.arrays import Floats, Ints
 from policies.fitting.cells import Cells, cells_of_record, cells_of_traffic
 from policies.fitting.rates import Rates, fit_rates
 from policies.fitting.records import WEEK, Record, Traffic
+from policies.fitting.response import Response, fit_response
 from policies.fitting.workers import RunLengths, WorkTime, run_lengths, work_time
 from policies.market import LogitTake
 from policies.simulation import Estimate
@@ -48,6 +49,7 @@ class TakeFit:
     share: float
     slope: Estimate | None
     s_interval: tuple[float, float] | None
+    response: Response
 
     @property
     def slope_is_firm(self) -> bool:
@@ -86,7 +88,7 @@ def fit_market(records: Sequence[Record], traffic: Sequence[Traffic] = ()) -> Ma
     if not traffic:
         if cells is None:
             raise ValueError("no work was taken while it was known to be on offer")
-        patterned = bool(cells.exposure.sum() >= PATTERN_HOURS)
+        patterned = bool(cells.exposure.sum() >= PATTERN_HOURS) and all(each.has_dates for each in showing)
         pace, slope = _fit_pace(cells, seconds, patterned=patterned)
         take, level = _fit_take(cells, pace, slope, seconds, None)
         return MarketFit(pace, _scaled(pace, level), False, patterned, take, runs, work)
@@ -132,7 +134,9 @@ def _fit_take(
     curve = LogitTake(s, pay / s - math.log(_M * share / (1 - share)), _M)
     seen = pace.slope
     interval = ((1 - share) / seen.high, (1 - share) / seen.low) if seen and seen.low > 0 else None
-    return TakeFit(curve, pay, pay_range, pace.mean, share, seen, interval), arrivals
+    return TakeFit(
+        curve, pay, pay_range, pace.mean, share, seen, interval, fit_response(cells, pay)
+    ), arrivals
 
 
 def _scaled(rates: Rates, mean: float) -> tuple[float, ...]:

@@ -3,7 +3,7 @@
     log rate = level + slope × (pay − usual pay) + pattern(hour of week) + batch effect + day effect
 
 The pattern is a daily wave, with shrunken corrections for the hour of the day, the weekday and the hour of
-the week. Luck is in the model so that one good batch or day is not mistaken for a law, and so that a policy
+the week. Batch and day effects keep one good spell from being mistaken for a law, and ensure that a policy
 that raised its price because the market was slow does not make high pay look bad.
 """
 
@@ -25,7 +25,7 @@ DAY_SPREAD = 0.2
 """Usual standard deviations of log rate. A day's volume is commonly 0.7 to 1.5 times its forecast."""
 
 _PATTERN_SPREAD = 0.3
-_VAGUE = 10.0
+VAGUE = 10.0
 _MAX_DAYS = 400
 
 
@@ -59,15 +59,15 @@ def fit_rates(
 
     hours = np.arange(WEEK)
     week = _pattern(hours) if patterned else {}
-    groups = {"level": Group(_column(np.ones(len(above))), _VAGUE, fixed=True)}
+    groups = {"level": Group(column(np.ones(len(above))), VAGUE, fixed=True)}
     if width > 1e-9:
-        groups["slope"] = Group(_column(above / width), _VAGUE, fixed=True)
+        groups["slope"] = Group(column(above / width), VAGUE, fixed=True)
     if not anchors.all():
-        groups["unpriced"] = Group(_column(~anchors), _VAGUE, fixed=True)
+        groups["unpriced"] = Group(column(~anchors), VAGUE, fixed=True)
     if batch_effect or np.ptp(cells.batch):
-        groups["batch"] = Group(_indicators(cells.batch), BATCH_SPREAD)
-    days = _days(cells)
-    groups["day"] = Group(_indicators(days), DAY_SPREAD)
+        groups["batch"] = Group(indicators(cells.batch), BATCH_SPREAD)
+    days = days_of(cells)
+    groups["day"] = Group(indicators(days), DAY_SPREAD)
     groups |= _pattern(cells.hour % WEEK) if patterned else {}
     fit = regress(cells, exposure * crude, groups)
 
@@ -76,7 +76,7 @@ def fit_rates(
     picks[:, fit.places["level"]] = 1
     for name, group in week.items():
         picks[:, fit.places[name]] = group.columns.toarray()
-    # Luck averages 0 in logs, which undercounts busy days. Matching the total makes the rate a mean.
+    # Effects average 0 in logs, which undercounts busy days. Matching the total makes the rate a mean.
     day_effect = fit.of("day")[days]
     usual_day_effect = (
         np.bincount(cells.batch, day_effect)[cells.batch] / np.bincount(cells.batch)[cells.batch]
@@ -115,23 +115,23 @@ def _pattern(hour: Ints) -> dict[str, Group]:
     waves = np.column_stack([wave(k * angle) / k for k in (1, 2, 3) for wave in (np.sin, np.cos)])
     return {
         "waves": Group(sparse.csr_array(waves), _PATTERN_SPREAD),
-        "hour of day": Group(_indicators(hour % 24, 24), 0.05),
-        "weekday": Group(_indicators(hour // 24, 7), 0.15),
-        "hour of week": Group(_indicators(hour, WEEK), 0.05),
+        "hour of day": Group(indicators(hour % 24, 24), 0.05),
+        "weekday": Group(indicators(hour // 24, 7), 0.15),
+        "hour of week": Group(indicators(hour, WEEK), 0.05),
     }
 
 
-def _days(cells: Cells) -> Ints:
+def days_of(cells: Cells) -> Ints:
     """A number for each batch's day. Over years they are longer than a day, to keep the regression small."""
     days = np.unique(np.column_stack([cells.batch, cells.hour // 24]), axis=0, return_inverse=True)[1].ravel()
     return np.asarray(days // (days.max() // _MAX_DAYS + 1))
 
 
-def _column(values: ArrayLike) -> sparse.csr_array:
+def column(values: ArrayLike) -> sparse.csr_array:
     return sparse.csr_array(np.asarray(values, dtype=np.float64)[:, None])
 
 
-def _indicators(labels: Ints, count: int | None = None) -> sparse.csr_array:
+def indicators(labels: Ints, count: int | None = None) -> sparse.csr_array:
     rows = np.arange(len(labels))
     ones: Floats = np.ones(len(labels))
     return sparse.csr_array((ones, (rows, labels)), shape=(len(labels), count or int(labels.max()) + 1))

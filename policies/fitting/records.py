@@ -64,6 +64,8 @@ class Record:
     takes: Takes
     spells: tuple[Spell, ...]
     counted_until: float = math.inf
+    has_dates: bool = True
+    """False where times count only from the batch's start, and so show no time of day."""
 
     @property
     def counted(self) -> Takes:

@@ -8,15 +8,8 @@ from policies.goals import Job
 from policies.market import Arrivals, Market, MeasuredTake
 from policies.offers import Offer
 from policies.policy import DoesNotLearn
-from policies.simulation import (
-    Truth,
-    _extra_hits_quantile,
-    _poisson_quantile,
-    difference_interval,
-    mean_interval,
-    rate_interval,
-    simulate,
-)
+from policies.sampling import _extra_hits_quantile, poisson_quantile
+from policies.simulation import Truth, difference_interval, mean_interval, rate_interval, simulate
 
 MENU = (Offer(10, fee_cents=2), Offer(20, fee_cents=4), Offer(45, bundle=5, fee_cents=9))
 TAKE = MeasuredTake({(10, 0, 1): 0.1, (20, 0, 1): 0.12, (45, 0, 5): 0.2})
@@ -58,7 +51,7 @@ def done(index, truth, runs=20_000, seed=1):
 @pytest.mark.parametrize("mean", [0, 1e-9, 0.03, 1, 7.5, 400, 1e6])
 def test_poisson_quantiles_match_scipy(mean):
     u = np.append(np.random.default_rng(0).random(500), [1e-7, 1 - 1e-7])
-    assert (_poisson_quantile(u, np.full(len(u), float(mean))) == stats.poisson.ppf(u, mean)).all()
+    assert (poisson_quantile(u, np.full(len(u), float(mean))) == stats.poisson.ppf(u, mean)).all()
 
 
 @pytest.mark.parametrize(("visits", "mean_run"), [(1, 1.001), (1, 8), (3, 40), (500, 8)])

@@ -1,8 +1,8 @@
 """`[market]`: the forecast."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Discriminator, Field, Tag, field_validator
+from pydantic import BeforeValidator, Discriminator, Field, Tag, field_validator, model_validator
 
 from agent.campaign.fields import (
     Cents,
@@ -41,6 +41,12 @@ Take = Annotated[
 
 
 class MarketSettings(Section):
+    items_per_hour: Number | None = Field(default=None, gt=0, le=1e9)
+    at_reward: Cents | None = None
+    at_bundle: Whole | None = Field(default=None, ge=1)
+    elasticity: Number | None = Field(default=None, ge=0, le=10)
+    ageing: Number | None = Field(default=None, ge=0, le=3)
+    workers: Whole | None = Field(default=None, ge=1)
     arrivals: (
         Annotated[tuple[Annotated[Number, Field(ge=0, le=1e12)], ...], BeforeValidator(listed)] | None
     ) = None
@@ -49,7 +55,7 @@ class MarketSettings(Section):
     run_lengths: tuple[Annotated[Whole, Field(ge=1)], ...] | None = Field(default=None, min_length=1)
     abandon_rate: Number = Field(default=0.02, ge=0, le=0.45)
     return_rate: Number = Field(default=0.03, ge=0, le=0.45)
-    doubt: Literal["usual", "wide"] | None = None
+    doubt: Literal["narrow", "usual", "wide"] | None = None
 
     @field_validator("arrivals")
     @classmethod
@@ -62,7 +68,24 @@ class MarketSettings(Section):
             raise ValueError("nobody ever arrives. Give a rate above 0")
         return rates
 
+    @model_validator(mode="after")
+    def _pace_has_its_pay(self) -> Self:
+        if self.items_per_hour is not None and not self.at_reward:
+            raise ValueError(
+                'items_per_hour needs the pay that brings it. Add at_reward = "0.10", with your amount'
+            )
+        if self.items_per_hour is None and (self.at_reward, self.at_bundle, self.elasticity) != (
+            None,
+            None,
+            None,
+        ):
+            raise ValueError(
+                "at_reward, at_bundle and elasticity go with a known pace. Add items_per_hour = 50, "
+                "with your pace"
+            )
+        return self
+
     @property
     def is_guess(self) -> bool:
-        """Whether part of the forecast is the paper's 2014 estimate, not the requester's own history."""
-        return self.arrivals is None or isinstance(self.take, str)
+        """Whether part of the forecast is the paper's 2014 estimate, not the requester's own."""
+        return self.items_per_hour is None and (self.arrivals is None or isinstance(self.take, str))

@@ -9,7 +9,7 @@ from agent.campaign.fields import (
     Section,
 )
 
-PolicyName = Literal["adaptive", "paper", "fixed", "resolve"]
+PolicyName = Literal["adaptive", "paper", "fixed", "resolve", "doubling"]
 
 
 class Levers(Section):

@@ -123,7 +123,7 @@ class Visitors(Generic[Task, Taken]):
         ]
         self._draws: dict[str, _Draw] = {}
         self._start = timeline.now
-        self._arrivals = 0
+        self._arrivals = self._visits = 0
         self._rate = 0.0
         self._budget = self._gaps.expovariate(1)
         self._budget_as_of = 0.0
@@ -131,6 +131,7 @@ class Visitors(Generic[Task, Taken]):
 
     def reconsider(self) -> None:
         rate = max((self._draw(listing).taker_rate for listing in self._site.open_listings()), default=0.0)
+        rate *= self._share_to_come()
         if rate == self._rate:
             return
         arrivals = self._market.arrivals
@@ -142,6 +143,11 @@ class Visitors(Generic[Task, Taken]):
         if self._budget < rate * 1e15:
             hours = float(arrivals.hours_for(so_far + self._budget / rate))
             self._timeline.at(self._start + hours * 3600, partial(self._arrive, self._booking))
+
+    def _share_to_come(self) -> float:
+        """Of a market that runs out of workers, each of whom visits once."""
+        workers = self._market.workers
+        return 1.0 if workers is None else max(0.0, 1 - self._visits / workers)
 
     def _draw(self, listing: str) -> _Draw:
         if listing not in self._draws:
@@ -168,8 +174,9 @@ class Visitors(Generic[Task, Taken]):
         else:
             return  # Nobody can, until something changes.
         draw, task = choice
-        fate = self._random.random() * ceiling
+        fate = self._random.random() * ceiling / self._share_to_come()
         if fate < draw.visit_rate:
+            self._visits += 1
             self._work(worker, draw, task, first=draw)
         elif fate < draw.taker_rate:
             self._quit(worker, draw, task)

@@ -10,9 +10,9 @@ ADAPTIVE = {"reward": {"min": "0.02", "max": "0.40", "step": "0.02"}, "policy": 
 
 
 def first_warning(world, hours):
-    lookout = RiskMonitor(world.database, world.loop, world.marketplace)
+    monitor = RiskMonitor(world.database, world.loop, world.marketplace)
     for hour in range(hours):
-        lookout.after_tick(world.tick())
+        monitor.after_tick(world.tick())
         if attention := world.status()["attention"]:
             return hour, attention[0]
         world.wait(hours=1)

@@ -81,7 +81,7 @@ def test_different_tasks_are_not_trusted_to_show_a_slope(command, results):
 def test_one_price_is_said_to_give_no_slope(command, results):
     text = command("fit", results("a.csv", range(1, 61)), "-o", "market.toml")
     assert "One price gives no slope" in text
-    assert "(a guess)" in text
+    assert "Elasticity" not in text
     assert text.isascii()
     assert load_market(Path("market.toml")).doubt == "wide"
 

@@ -25,13 +25,13 @@ def test_a_stored_policy_is_plain_arrays_with_a_version():
         "policy.table.npy",
         "version.npy",
     ]
-    assert np.load(io.BytesIO(stored), allow_pickle=False)["version"] == 1
+    assert np.load(io.BytesIO(stored), allow_pickle=False)["version"] == 2
     assert unpack(stored).menu == MENU
 
 
 def test_a_policy_from_a_newer_version_is_refused(monkeypatch):
     with monkeypatch.context() as newer:
-        newer.setattr(policy_format, "VERSION", 2)
+        newer.setattr(policy_format, "VERSION", 3)
         stored = pack(POLICY)
     with pytest.raises(BadInput, match="A newer finishthem"):
         unpack(stored)

@@ -16,7 +16,7 @@ from policies.policy import Sales
 
 MENU = tuple(Offer(cents) for cents in range(1, 101))
 JOB = Job(200, MENU, Market(Arrivals((5100.0,)), LogitTake(15, -0.39, 2000)), 24, 1 / 3)
-LEARNER = Learner.for_job(JOB, Doubt())
+LEARNER = Learner.for_job(JOB, Doubt.narrow())
 
 
 def sales(step, offer, hits, exposure=1.0, sold_out=False):
@@ -62,19 +62,19 @@ def test_poisson_counts_give_the_conjugate_update():
 
 @pytest.mark.parametrize("scale", [1, 0.5])
 def test_the_prior_has_its_median_at_the_centre(scale):
-    learner = Learner.for_job(JOB, Doubt(scale=scale))
+    learner = Learner.for_job(JOB, replace(Doubt.narrow(), scale=scale))
     assert learner.summary(learner.prior(1)).scale == pytest.approx(scale)
 
 
 def test_a_slope_hypothesis_is_equation_3_with_another_s():
-    flat = LEARNER.take_rates(LEARNER.take)[0]
+    flat = LEARNER.rates[0]
     assert np.diff(np.log(flat / (1 - flat))) == pytest.approx(LEARNER.slope[0] / 15)
 
 
 def test_a_measured_offer_that_nobody_takes_stays_so_under_every_slope():
     market = Market(Arrivals((100.0,)), MeasuredTake({(1, 0, 1): 0.05, (2, 0, 1): 2.0}))
-    learner = Learner.for_job(Job(200, MENU[:3], market, 24, 1), Doubt())
-    rates = learner.take_rates(learner.take)
+    learner = Learner.for_job(Job(200, MENU[:3], market, 24, 1), Doubt.narrow())
+    rates = learner.rates
     assert (rates[:, 2] == 0).all()
     assert rates[:, 1] / rates[:, 0] == pytest.approx(40**learner.slope)
 
@@ -103,7 +103,7 @@ def test_an_interval_with_nothing_on_offer_only_adds_doubt():
     before, after = Parts.of(belief), Parts.of(LEARNER.learn(belief, sales(20, 11, 4, exposure=0.0)))
     assert after.mean == pytest.approx(before.mean)
     assert after.weight == pytest.approx(before.weight, abs=1e-3)
-    assert 1 / after.shape - 1 / before.shape == pytest.approx(Doubt().drift ** 2 / 3)
+    assert 1 / after.shape - 1 / before.shape == pytest.approx(Doubt.narrow().drift ** 2 / 3)
 
 
 def test_selling_out_can_raise_the_scale_but_never_lower_it():
@@ -116,7 +116,7 @@ def test_selling_out_can_raise_the_scale_but_never_lower_it():
 
 
 @given(
-    st.sampled_from([Doubt(), Doubt.wide(), Doubt.none(), Doubt(1e-3, 3, 5, 1, 100, 3, 3, 10)]),
+    st.sampled_from([Doubt.narrow(), Doubt.wide(), Doubt.none(), Doubt(1e-3, 3, 5, 1, 100, 3, 3, 10)]),
     st.lists(
         st.tuples(
             st.integers(0, 99),
@@ -143,11 +143,11 @@ def test_no_counts_can_break_the_belief(doubt, intervals):
 def test_the_next_campaign_starts_from_what_was_learnt_even_at_another_size():
     offers, take = [21, 51] * 36, LogitTake(25, -0.39 + 12 / 25 - 12 / 15, 2000)
     doubt = LEARNER.carry_over(watch(850 * take.at(np.array(offers) + 1), offers, run=3))
-    assert Doubt().scale_spread / 2 <= doubt.scale_spread < Doubt().scale_spread
+    assert Doubt.narrow().scale_spread / 2 <= doubt.scale_spread < Doubt.narrow().scale_spread
     assert doubt.run == pytest.approx(3, rel=0.2)
 
     later = Learner.for_job(replace(JOB, items=600), doubt)
-    believed = later.centre * later.take_rates(later.take)[later.first_weight.argmax()]
+    believed = later.centre * later.rates[later.first_weight.argmax()]
     assert believed[[40, 70]] == pytest.approx(take.at([41, 71]) / 2, rel=0.3)
 
 

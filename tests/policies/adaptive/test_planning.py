@@ -22,6 +22,7 @@ def rewards(most):
     return tuple(Offer(cents) for cents in range(1, most + 1))
 
 
+NARROW = Doubt.narrow()
 PAPER = Job(200, rewards(150), market(), 24, 1 / 3)
 SMALL = Job(60, rewards(100), market(), 8, 1)
 BUNDLED = Job(
@@ -40,12 +41,12 @@ BUNDLED = Job(
 
 @pytest.fixture(scope="module")
 def paper_plan():
-    return solve_adaptive(PAPER, Confidence(0.999))
+    return solve_adaptive(PAPER, Confidence(0.999), doubt=NARROW)
 
 
 @pytest.fixture(scope="module")
 def small():
-    return solve_adaptive(SMALL, Confidence(0.99)).policy
+    return solve_adaptive(SMALL, Confidence(0.99), doubt=NARROW).policy
 
 
 def run(job, policy, truth=None, runs=4000, **start):
@@ -102,13 +103,17 @@ def test_it_keeps_the_deadline_near_the_oracles_cost_when_the_forecast_is_wrong(
 
 def test_rare_bad_markets_in_the_prior_do_not_drive_every_price_to_the_top():
     job = replace(SMALL, market=market(run=8))
-    plan = solve_adaptive(job, Confidence(0.999))
+    plan = solve_adaptive(job, Confidence(0.999), doubt=NARROW)
     assert plan.outlook.on_time_probability > 0.99
     assert plan.as_forecast.expected_cost_cents < 1.25 * oracle.oracle_cents(job, 0.999)
 
 
 def test_a_wide_prior_copes_with_a_forecast_that_is_thirty_times_out():
-    policy = solve_adaptive(replace(SMALL, interval_hours=0.5), Confidence(0.99), doubt=Doubt.wide()).policy
+    policy = solve_adaptive(
+        replace(SMALL, interval_hours=0.5),
+        Confidence(0.99),
+        doubt=replace(NARROW, scale_spread=1.5, slope_spread=0.4, run_spread=1.0),
+    ).policy
     assert run(replace(SMALL, interval_hours=0.5), policy, market(1 / 30), runs=500).on_time.mean() > 0.97
 
 
@@ -124,7 +129,7 @@ def test_a_lesson_makes_the_next_campaign_cheaper(small):
 
 @pytest.mark.parametrize("allowed", [0.05, 6])
 def test_a_bound_on_unfinished_items_is_met_and_not_by_far(allowed):
-    plan = solve_adaptive(SMALL, MaxUnfinished(allowed))
+    plan = solve_adaptive(SMALL, MaxUnfinished(allowed), doubt=NARROW)
     assert allowed / 4 < plan.outlook.expected_unfinished <= allowed
     assert run(SMALL, plan.policy).unfinished.mean() <= 1.1 * allowed
 
@@ -132,7 +137,7 @@ def test_a_bound_on_unfinished_items_is_met_and_not_by_far(allowed):
 @pytest.mark.parametrize("goal", [Confidence(0.6), MaxUnfinished(3)])
 def test_it_never_gives_up(goal):
     job = replace(SMALL, menu=rewards(20))
-    policy = solve_adaptive(job, goal).policy
+    policy = solve_adaptive(job, goal, doubt=NARROW).policy
     assert [first_offer(policy, step, 60) for step in (6, 7, 500)] == [Offer(20)] * 3
 
 
@@ -186,7 +191,7 @@ def test_a_market_in_which_nobody_works_is_planned_for_a_penalty_and_refused_for
 
 
 def test_a_large_batch_has_small_tables_and_costs_little_over_the_bound():
-    plan = solve_adaptive(Job(100_000, rewards(150), market(500), 24, 2), Confidence(0.999))
+    plan = solve_adaptive(Job(100_000, rewards(150), market(500), 24, 2), Confidence(0.999), doubt=NARROW)
     assert sum(array.nbytes for array in plan.policy.to_arrays().values()) < 10e6
     assert plan.as_forecast.expected_cost_cents / 100_000 < 11.94 * 1.1
     assert plan.as_forecast.on_time_probability >= 0.999
@@ -200,7 +205,7 @@ def test_a_job_past_the_limits_is_refused(change):
 
 def test_planning_repeats_exactly_and_reports_its_progress(small):
     shares = []
-    again = solve_adaptive(SMALL, Confidence(0.99), progress=shares.append).policy
+    again = solve_adaptive(SMALL, Confidence(0.99), doubt=NARROW, progress=shares.append).policy
     assert np.array_equal(again.tables.codes, small.tables.codes)
     assert shares == sorted(shares)
     assert shares[-1] == 1

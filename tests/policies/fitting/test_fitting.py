@@ -8,7 +8,7 @@ import pytest
 
 from policies.fitting.cells import cells_of_record
 from policies.fitting.demand import markets_met
-from policies.fitting.finishing import hours_to_finish
+from policies.fitting.finishing import Stretch, hours_to_finish
 from policies.fitting.market import fit_market
 from policies.fitting.records import Record, Spell, Takes, Traffic, spells_of
 from policies.fitting.workers import RunLengths, run_lengths, visits, work_time
@@ -199,8 +199,10 @@ def test_finishing_forecasts_hold_whether_or_not_the_batch_fades(gamma, steady_h
         worth = np.cumsum(rng.exponential(1 / 100, 400))
         at = 0.2 * ((1 + worth * (1 - gamma) / 0.2) ** (1 / (1 - gamma)) - 1)
         known = Record(takes(at[:100]), (Spell(0, at[99], 10.0),))
-        held.append(holds(hours_to_finish(known, 300, seed=seed), at[-1] - at[99]))
-        steady.append(holds(hours_to_finish(known, 300, seed=seed, ageing=False), at[-1] - at[99]))
+        held.append(holds(hours_to_finish(known, 300, seed=seed, stretch=Stretch()), at[-1] - at[99]))
+        steady.append(
+            holds(hours_to_finish(known, 300, seed=seed, ageing=False, stretch=Stretch()), at[-1] - at[99])
+        )
     assert np.mean(held) >= 0.8
     assert (np.mean(steady) >= 0.8) == steady_holds
 
