@@ -1,4 +1,4 @@
-"""Starting from a model's guesses: python -m benchmarks.guesses [reach] [simulated] [rare] [DRAWS]
+"""Starting from a model's guesses: python -m benchmarks.guesses [reach] [simulated] [rare] [forecast] [DRAWS]
 
 Only the images have a real model's guesses. The others are simulated, with errors unrelated to people's.
 """
@@ -10,7 +10,7 @@ import numpy as np
 
 from benchmarks.crowds import Crowd
 from benchmarks.markdown import table
-from benchmarks.quality import public
+from benchmarks.quality import FORECAST_HEADINGS, forecast_cells, forecast_errors, public
 from policies.arrays import Floats, Ints
 from policies.quality import UNKNOWN, Guesses, Rule, Votes
 from policies.quality.estimates import label_accuracy, labelled, model_accuracy
@@ -57,13 +57,13 @@ def resnet_without_confidence(truth: Ints, rng: np.random.Generator) -> tuple[In
     return resnet(truth, rng)[0], np.full(len(truth), np.nan)
 
 
-def course_with(model: Model | None, pool: Votes, truth: Ints, seed: int, *, in_turn: bool = False) -> Course:
+def course_with(model: Model | None, pool: Votes, truth: Ints, seed: int) -> Course:
     guesses, rng = None, np.random.default_rng([seed, 2])
     if model:
         label, confidence = model(truth, rng)
         guesses = Guesses(label, confidence, draw_audit(label != UNKNOWN, rng))
     classes, rng = int(truth.max()) + 1, np.random.default_rng([seed, 1])
-    return until_certain(pool, classes, RULE, rng, guesses=guesses, in_turn=in_turn)
+    return until_certain(pool, classes, RULE, rng, guesses=guesses)
 
 
 def row(name: str, label: str, model: Model | None, draws: int) -> list[object]:
@@ -138,8 +138,16 @@ def rare(draws: int) -> str:
     )
 
 
+def forecast(draws: int) -> str:
+    known = public("Images")
+    courses = (course_with(resnet, known.votes, known.truth, seed) for seed in range(100, 100 + 2 * draws))
+    errors = [forecast_errors(course) for course in courses]
+    cells = forecast_cells([each[0] for each in errors], [np.abs(each).max() for each in errors])
+    return table(["Set", *FORECAST_HEADINGS], [["Images, with guesses", *cells]])
+
+
 if __name__ == "__main__":
-    count = next((int(word) for word in sys.argv[1:] if word.isdigit()), 4)
-    named = [part for part in (reach, simulated, rare) if part.__name__ in sys.argv[1:]]
-    for part in named or (reach, simulated, rare):
+    count = next((int(word) for word in sys.argv[1:] if word.isdigit()), 3)
+    named = [part for part in (reach, simulated, rare, forecast) if part.__name__ in sys.argv[1:]]
+    for part in named or (reach, simulated, rare, forecast):
         print(f"## {part.__name__}\n\n{part(count)}\n", flush=True)

@@ -1,6 +1,8 @@
-"""Quality control on two public sets of labels and on made-up crowds.
+"""Quality control on public sets of labels and on made-up crowds.
 
-    python -m benchmarks.quality [labels] [crowdkit] [calibration] [saving] [crowds] [joining] [speed]
+    python -m benchmarks.quality [PART...]
+
+The parts are labels, crowdkit, calibration, gold, forecast, saving, crowds, joining and speed.
 
 The `crowdkit` part needs the `bench` extra.
 """
@@ -8,6 +10,7 @@ The `crowdkit` part needs the `bench` extra.
 import sys
 import time
 from functools import cache
+from itertools import product
 
 import numpy as np
 
@@ -16,14 +19,14 @@ from benchmarks.crowds import CROWDS, Crowd
 from benchmarks.markdown import table
 from benchmarks.paper_case import paper_job
 from benchmarks.real_data import DATA
-from policies.arrays import Ints
+from policies.arrays import Floats, Ints
 from policies.baselines import fixed_price
 from policies.deadline.solve import penalty_cents, solve_deadline
 from policies.goals import Confidence, Job, Penalty
 from policies.market import Arrivals
 from policies.paper.quality_grid import Filter, fewest_questions, majority
 from policies.paper.quality_pricing import Joining
-from policies.quality import Rule, Votes, judge, need_at_start, review
+from policies.quality import UNKNOWN, Rule, Votes, judge, need_at_start, review
 from policies.quality.buying import buy
 from policies.quality.replay import Course, by_majority, until_certain
 from policies.quality.scores import accuracy, f1
@@ -31,6 +34,9 @@ from policies.simulation import Truth, mean_interval
 
 DRAWS = {"Entailment": 40, "Products": 5}
 CROWD_DRAWS = 10
+GOLD_DRAWS = 8
+FORECAST_DRAWS = 5
+FORECAST_HEADINGS = ["Error at a fifth", "Largest from then on", "Draws always within 15%"]
 ODDS = 0.999
 RUNS = 10_000
 
@@ -124,6 +130,51 @@ def calibration() -> str:
             rows.append([name, certainty, f"{answers(these):.2f}", *cells])
     headings = ["Reached it", "Their mean certainty", "Right, of those", "Right, of all"]
     return table(["Set", "`certainty`", "Answers an item", *headings], rows)
+
+
+def gold() -> str:
+    """Some of the entailment set's own items are the gold, and the figures are of the others."""
+    known, rows = public("Entailment"), []
+    for certainty, count in product((0.95, 0.99), (0, 40, 120)):
+        figures = []
+        for seed in range(100, 100 + GOLD_DRAWS):
+            rng = np.random.default_rng(seed)
+            rest = rng.permutation(known.votes.items) >= count
+            given = np.where(rest, UNKNOWN, known.truth)
+            last = until_certain(known.votes, 2, Rule(certainty, 10, calibrate=True), rng, gold=given).last
+            reached, right = rest & (last.certainty >= certainty), last.judgement.answer == known.truth
+            shares = reached[rest].mean(), right[reached].mean(), right[rest].mean()
+            figures.append([last.fit.slope, last.answers[rest].mean(), *shares])
+        slope, each, *shares = np.mean(figures, axis=0)
+        rows.append([certainty, count, f"{slope:.2f}", f"{each:.2f}", *(f"{share:.1%}" for share in shares)])
+    headings = ["Slope", "Answers an item", "Reached it", "Right, of those", "Right, of all"]
+    return table(["`certainty`", "Gold items", *headings], rows)
+
+
+def forecast() -> str:
+    rows = []
+    for name, in_turn in product(("Entailment", "Products", "Images"), (False, True)):
+        known, first, worst = public(name), [], []
+        for seed in range(100, 100 + FORECAST_DRAWS):
+            rng = np.random.default_rng(seed)
+            pool, _ = known.sample(known.votes.items, rng)
+            course = until_certain(pool, known.class_count, Rule(calibrate=True), rng, in_turn=in_turn)
+            errors = forecast_errors(course)
+            first.append(errors[0])
+            worst.append(np.abs(errors).max())
+        rows.append([name, "In turn" if in_turn else "In rounds", *forecast_cells(first, worst)])
+    return table(["Set", "Asked", *FORECAST_HEADINGS], rows)
+
+
+def forecast_errors(course: Course) -> Floats:
+    """Of the final number of answers, as a share of it, at each review from a fifth of the way in."""
+    total = len(course.votes)
+    return ((course.bought + [need.mean for need in course.needs]) / total - 1)[course.bought >= total / 5]
+
+
+def forecast_cells(first: list[float], worst: list[float]) -> list[str]:
+    within = f"{sum(each <= 0.15 for each in worst)} of {len(worst)}"
+    return [f"{min(first):+.0%} to {max(first):+.0%}", f"{max(worst):.0%}", within]
 
 
 def job_for(items: int, count: int) -> Job:
@@ -230,6 +281,6 @@ def speed() -> str:
 
 
 if __name__ == "__main__":
-    for part in labels, crowdkit, calibration, saving, crowds, joining, speed:
+    for part in labels, crowdkit, calibration, gold, forecast, saving, crowds, joining, speed:
         if part.__name__ in sys.argv[1:] or not sys.argv[1:]:
             print(f"## {part.__name__}\n\n{part()}\n", flush=True)

@@ -32,6 +32,8 @@ _NODES, _NODE_WEIGHTS = np.polynomial.hermite_e.hermegauss(9)
 
 _MIN_GAIN = 3.0
 """By how much the guesses must raise the audit's log-likelihood, after a penalty of 1 a parameter."""
+_MIN_EXPLAINED = 0.1
+"""The same as a share of the classes' entropy. A weaker guess saves little, and its noise costs accuracy."""
 _ERROR_SHARE = 0.5
 """Items that people settle overshoot the certainty, and err about half as often as it allows."""
 _MIN_AUDITED = 5
@@ -104,12 +106,15 @@ def calibrate(guesses: Guesses, votes: Votes, classes: int, gold: Ints, certaint
 
     prior, trust_chance = np.zeros((votes.items, classes)), np.zeros(votes.items)
     trusted, missed = np.zeros(votes.items, dtype=np.bool_), np.zeros(0, dtype=np.int64)
-    if gain >= _MIN_GAIN:
+    entropy = -prevalence @ np.log(prevalence)
+    if gain >= max(_MIN_GAIN, _MIN_EXPLAINED * entropy * len(audited)):
         rows = design_of(guesses, np.arange(votes.items), classes)
         centre = logit(prevalence)[guesses.label] + rows @ coefficients
         spread = np.sqrt(((rows @ covariance) * rows).sum(axis=1))
         chance = expit(centre[:, None] + spread[:, None] * _NODES) @ _NODE_WEIGHTS / _NODE_WEIGHTS.sum()
-        enough = _least_trusted(chance[guessed], certainty)
+        # Naming the commonest class is nearly always right, and is no reason for trust.
+        informed = 1 - _MAX_LOST * (1 - prevalence[guesses.label])
+        enough = np.maximum(informed, _least_trusted(chance[guessed & (chance >= informed)], certainty))
         good = (chance >= enough) & (np.bincount(label, minlength=classes) >= _MIN_AUDITED)[guesses.label]
 
         found = people.posterior[audited].sum(axis=0)
@@ -121,6 +126,9 @@ def calibrate(guesses: Guesses, votes: Votes, classes: int, gold: Ints, certaint
             trusted[unasked] = good[unasked]
             trust_chance[unasked] = ndtr((centre - logit(enough)) / spread)[unasked]
         prior[rest] = _joined(guesses.label[rest], chance[rest], mistakes[guesses.label[rest]])
+        # The model says nothing of a class that it misses.
+        prior[np.ix_(rest, missed)] = np.maximum(prior[np.ix_(rest, missed)], prevalence[missed])
+        prior[rest] = _shares(prior[rest])
         doubted = rest[~trusted[rest]]
         prior[doubted] = _capped(prior[doubted], prevalence, certainty)
     return Calibration(prior, trusted, trust_chance, right, missed, coefficients, covariance, prevalence)
