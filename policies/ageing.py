@@ -26,18 +26,23 @@ def effective_hours(hours: ArrayLike, exponent: ArrayLike, scale_hours: ArrayLik
     )
 
 
-def slowing(edges: Floats, exponent: ArrayLike, scale_hours: float = AGEING_HOURS) -> Floats:
+def slowing(edges: Floats, exponent: ArrayLike) -> Floats:
     """The mean of rate / rate(0) between consecutive `edges`, along the last axis."""
-    return np.asarray(np.diff(effective_hours(edges, exponent, scale_hours)) / np.diff(edges))
+    return np.asarray(np.diff(effective_hours(edges, exponent)) / np.diff(edges))
 
 
-def aged(
-    arrivals: Arrivals, exponent: float, scale_hours: float = AGEING_HOURS, *, age: float = 0.0
-) -> Arrivals:
-    """The arrivals of a new batch, as one that is `age` hours old at time 0 meets them from then on."""
-    if not exponent:
+def aged(arrivals: Arrivals, exponent: float, *, age: float = 0.0, ramp_hours: float = 0.0) -> Arrivals:
+    """The arrivals of a new batch, as one that is `age` hours old at time 0 meets them from then on.
+
+    With `ramp_hours`, word of a new batch spreads: a share e^(−t / ramp_hours) of workers have yet to hear.
+    """
+    if not (exponent or ramp_hours):
         return arrivals
     first, offset = math.floor(arrivals.start_hour), arrivals.start_hour % 1
     edges = np.maximum(np.arange(_SERIES_HOURS + 1) - offset, 0.0) + age
-    usual = np.take(arrivals.per_hour, np.arange(first, first + _SERIES_HOURS), mode="wrap")
-    return Arrivals(tuple((usual * slowing(edges, exponent, scale_hours)).tolist()), offset)
+    rates = np.take(arrivals.per_hour, np.arange(first, first + _SERIES_HOURS), mode="wrap") * slowing(
+        edges, exponent
+    )
+    if ramp_hours:
+        rates *= 1 + ramp_hours * np.diff(np.exp(-edges / ramp_hours)) / np.diff(edges)
+    return Arrivals(tuple(rates.tolist()), offset)

@@ -112,7 +112,7 @@ class RiskMonitor:
         if free.on_time_probability >= max(capped.on_time_probability + _SLIP / 2, 0.5):
             more = max(100, round(1.5 * free.expected_cost_cents) - decision.cents_left)
             cap = format_amount(self._loop.snapshot.settings.cap_cents + more)
-            return f'Raising max_spend to about "{cap}" would lift them to as much as {free.on_time_probability:.0%}.'
+            return f'Raising max_spend to about "{cap}" could lift them to {free.on_time_probability:.0%}.'
         if forecast.market() is None and forecast.could_finish(job):
             return (
                 'The market is slower than this policy believes. policy = "adaptive" would raise the offer.'

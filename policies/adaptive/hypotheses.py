@@ -13,9 +13,9 @@ from policies.arrays import Floats
 _LONG_RUN = 27.0
 _RUN_LENGTHS = 4
 # Points of a normal distribution and their weights. At the default these are elasticities of 0.12, 0.36, 0.9
-# and 2.2.
+# and 2.2. The first weighs more than a normal's tail would, since a third of the studies found no more.
 _ELASTICITY_POINTS = np.array([-1.6, -0.5, 0.4, 1.3])
-_ELASTICITY_WEIGHTS = np.array([0.15, 0.33, 0.33, 0.19])
+_ELASTICITY_WEIGHTS = np.array([0.33, 0.3, 0.2, 0.17])
 _AGEING = 0.7
 _TINY = 1e-12
 

@@ -53,7 +53,7 @@ _MIN_STAKE, _MAX_STAKE = 0.004, 0.05
 _NEAR_ENOUGH = 1.5
 _MAX_TRIALS = 5
 # Where the shape is in doubt: the stake, as shares of the usual bill and of the largest, whichever is more.
-_STAKE, _STAKE_OF_LARGEST = 0.11, 0.01
+_STAKE, _STAKE_OF_LARGEST = 0.12, 0.01
 # Lateness counts half where the unavoidable risk is this many times what the goal allows.
 _HALVING_RISK = 50
 # However slow the market, finishing is worth this share of the largest bill.
