@@ -5,7 +5,7 @@ Workers share their mistakes, so votes that agree prove less than independent on
     logit corrected = slope × logit certainty
 
 Each gold item is judged as if its class were unknown, after each of its votes, and the slope is fitted to how
-often those verdicts are right.
+often the confident verdicts are right.
 """
 
 import numpy as np
@@ -16,11 +16,12 @@ from policies.quality.votes import UNKNOWN, Votes
 
 SLOPES = np.linspace(0.3, 1.5, 49)
 
-# Means and standard deviations. Answers are bought only on what gold shows; accuracy is estimated from
-# what real crowds are like as well.
-_PRIOR_FOR_STOPPING = 1.0, 0.3
+# Means and standard deviations. The first is wide, so that answers are bought mostly on what gold shows.
+_PRIOR_FOR_STOPPING = 0.9, 0.3
 _PRIOR_OF_REAL_CROWDS = 0.88, 0.17
 
+_LEAST_CERTAINTY = 0.9
+"""Shared mistakes show only once several votes agree. Earlier verdicts would hide them."""
 _VERDICTS_AN_ITEM = 2.0
 """One item's verdicts are mostly the same news, so together they count as this many at most."""
 
@@ -35,7 +36,7 @@ def slope_likelihood(votes: Votes, evidence: Floats, gold: Ints, max_answers: in
     classes, tests = evidence.shape[1], np.flatnonzero(gold[votes.item] != UNKNOWN)
     tests = tests[np.argsort(votes.item[tests], kind="stable")]
     item = votes.item[tests]
-    items, first, which, counts = np.unique(item, return_index=True, return_inverse=True, return_counts=True)
+    items, first, which = np.unique(item, return_index=True, return_inverse=True)
     # A gold item has more votes than another may, so they are taken in runs of that many.
     place = np.arange(len(tests))
     start = place - (place - first[which]) % max_answers
@@ -44,15 +45,17 @@ def slope_likelihood(votes: Votes, evidence: Floats, gold: Ints, max_answers: in
     mix = np.bincount(gold[items], minlength=classes) + 1.0
     belief = softmax(running[place + 1] - running[start] + np.log(mix), axis=1)
 
-    lead = logit(belief.max(axis=1).clip(0.5, 1 - 1e-9))
-    sign = np.where(belief.argmax(axis=1) == gold[item], 1, -1)
-    return np.asarray(
-        log_expit(SLOPES[:, None] * sign * lead) @ np.minimum(1, _VERDICTS_AN_ITEM / counts[which])
-    )
+    high = belief.max(axis=1) >= _LEAST_CERTAINTY
+    lead = logit(belief[high].max(axis=1).clip(max=1 - 1e-9))
+    sign = np.where(belief[high].argmax(axis=1) == gold[item[high]], 1, -1)
+    weight = np.minimum(1, _VERDICTS_AN_ITEM / np.bincount(which[high])[which[high]])
+    return np.asarray(log_expit(SLOPES[:, None] * sign * lead) @ weight)
 
 
 def slope_for_stopping(likelihood: Floats) -> float:
-    """The most probable one. Gold never raises a certainty."""
+    """The most probable one, or 1 while gold has shown nothing. Gold never raises a certainty."""
+    if not likelihood.any():
+        return 1.0
     return min(1.0, round(float(SLOPES[_posterior(likelihood, *_PRIOR_FOR_STOPPING).argmax()]), 3))
 
 

@@ -35,6 +35,11 @@ def test_the_slope_is_recovered_from_gold_and_never_raises_a_certainty(slope, fo
     assert slope_for_stopping(likelihood) == pytest.approx(found, abs=0.05)
 
 
+def test_without_gold_the_certainty_is_left_alone():
+    found = review(Crowd(items=50).draw(0)[0], 2, RULE)
+    assert np.array_equal(found.certainty, found.judgement.certainty)
+
+
 def test_gold_lowers_the_certainty_of_a_crowd_that_shares_its_mistakes():
     rng = np.random.default_rng(0)
     pool, believed = Crowd(skill=0.8, items=500).draw(0)
