@@ -70,7 +70,8 @@ def model_accuracy(review: Review) -> Share | None:
     right, z = calibration.right, float(ndtri((1 + LEVEL) / 2))
     share = float(right.mean())
     # An item that people leave in doubt counts for less than a whole one.
-    count = max(1.0, len(right) * float(right.var()) / max(share * (1 - share), 1e-12))
+    smoothed = float(right.sum() + 1) / (len(right) + 2)
+    count = max(1.0, len(right) - float(right @ (1 - right)) / (smoothed * (1 - smoothed)))
     centre = (share + z**2 / (2 * count)) / (1 + z**2 / count)
     half = z * math.sqrt(share * (1 - share) / count + (z / (2 * count)) ** 2) / (1 + z**2 / count)
     return Share(share, max(0.0, centre - half), min(1.0, centre + half))

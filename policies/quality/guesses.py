@@ -106,7 +106,7 @@ def calibrate(guesses: Guesses, votes: Votes, classes: int, gold: Ints, certaint
 
     prior, trust_chance = np.zeros((votes.items, classes)), np.zeros(votes.items)
     trusted, missed = np.zeros(votes.items, dtype=np.bool_), np.zeros(0, dtype=np.int64)
-    entropy = -prevalence @ np.log(prevalence)
+    entropy = float(-prevalence @ np.log(prevalence))
     if gain >= max(_MIN_GAIN, _MIN_EXPLAINED * entropy * len(audited)):
         rows = design_of(guesses, np.arange(votes.items), classes)
         centre = logit(prevalence)[guesses.label] + rows @ coefficients
