@@ -63,11 +63,16 @@ class AdaptivePolicy:
             probes[lower] = hull[np.abs(pay[hull] - _PROBE_SHARE * pay[lower, None]).argmin(axis=1)]
         return probes
 
+    @cached_property
+    def _belief_size(self) -> int:
+        return int(self.prior(1).shape[1])
+
     def prior(self, runs: int) -> Floats:
         return self.learner.prior(runs)
 
     def learn(self, belief: Floats, sales: Sales) -> Floats:
-        learnt = np.empty(belief.shape, order="F")
+        # A belief that an earlier release stored is one number shorter.
+        learnt = np.empty((len(belief), self._belief_size), order="F")
         for start in range(0, len(belief), _CHUNK):
             at = slice(start, start + _CHUNK)
             part = Sales(sales.step, sales.offer[at], sales.hits[at], sales.exposure[at], sales.sold_out[at])
