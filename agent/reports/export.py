@@ -165,7 +165,9 @@ def describe_gaps(queries: CampaignQueries, snapshot: CampaignSnapshot) -> list[
                 f"(the first row under the header is 1): {_ranges(gaps)}"
             )
     if left_out := len(_left_out(queries, snapshot)):
-        lines.append(f"Left out: {pluralise(left_out, 'submission')} that the participants returned.")
+        lines.append(
+            f"Left out: {pluralise(left_out, 'finished submission')} that the participants returned."
+        )
     if quality := snapshot.settings.quality:
         stored = queries.batches[0]
         vote_table = vote_table_of(queries, stored, quality, quality_queries.vote_rows(queries, stored.id))

@@ -62,8 +62,8 @@ def extra_cents_paid(queries: CampaignQueries) -> Counter[int]:
 
 
 def returned(queries: CampaignQueries) -> set[str]:
-    """The marketplace's ids of submissions that their workers took back."""
-    own = Participation.campaign_id == queries.campaign.id
+    """The marketplace's ids of finished submissions that their workers took back."""
+    own = (Participation.campaign_id == queries.campaign.id) & Participation.submitted_at.is_not(None)
     query = select(Participation.submission_id).where(own, Participation.status == "RETURNED")
     return set(queries.session.scalars(query))
 

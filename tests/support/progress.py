@@ -70,7 +70,7 @@ class Progress:
         on_offer, works = world.on_offer(), world.work()
         if on_offer and (person.stopped or person.paused):
             yield "withdraw", None
-        if state == "running" and not (on_offer or world.at_work() or floored or world.is_paused_on_site()):
+        if state == "running" and not (on_offer or world.at_work() or floored or world.paused_on_site()):
             yield "post", len(works)
         for work in works:
             if work.id in held or not work.items:

@@ -338,8 +338,8 @@ class World:
     def needs_review(self, work):
         return self.settings.is_reviewed
 
-    def is_paused_on_site(self):
-        return False
+    def paused_on_site(self):
+        return []
 
     def _on_site(self, operation, **params):
         """Returns whether the marketplace allowed it."""

@@ -88,7 +88,8 @@ class Requester(requester.Requester):
         return bool(named)
 
     def resume(self):
-        paused = [study for study in self.world.hits() if study.paused_on_site]
+        """It lifts only those pauses on the site that the daemon has seen."""
+        paused = self.world.paused_on_site()
         done = super().resume() or (bool(paused) and self.world.command("resume").code == 0)
         for study in paused if done else ():
             study.paused_on_site = False
@@ -169,6 +170,7 @@ class Trouble(faults.Trouble):
 
     def tick(self):
         self._began = self.world.clock.now()
+        self.pauses.tick_began = self._began.timestamp()
         return super().tick()
 
     def deliver_late_calls(self, until=None):
@@ -185,7 +187,7 @@ class PauseCheck:
 
     def __init__(self, world, seen):
         self.world, self.seen, self._workspace = world, seen, world.workspace
-        self._called_at, self._settled = {}, set()
+        self._called_at, self._settled, self.tick_began = {}, set(), 0
         self._paused_at, self._reported = {}, set()
         """Pauses that came while no call of the daemon's own could explain them, and those it has seen."""
         self._workspace.watchers.append(self._note_pauses)
@@ -195,11 +197,19 @@ class PauseCheck:
         if operation not in OPENING:
             return
         now, action = self.world.emulator.now().timestamp(), params["given"].get("action")
-        # A daemon cannot know of a pause that came after its look.
-        assert action not in ("START", "PUBLISH") or not self._standing(), "a pause was overridden"
+        if action in ("START", "PUBLISH"):
+            # A daemon cannot know of a pause that came after its look.
+            known = [name for name, at in self._paused_at.items() if at < self.tick_began]
+            assert not (self._standing() or any(map(self._is_plain, known))), "a pause was overridden"
         self._called_at[params["id"]] = now
         self._settled.discard(params["id"])
         self._paused_at.pop(params["id"], None)
+
+    def _is_plain(self, name):
+        """A study that fills and then loses a submission can show as paused by itself."""
+        study = self._workspace.studies[name]
+        filled = sum(work.completed_at is not None for work in study.submissions) >= study.places
+        return study.paused_on_site and not (filled or study.stopped)
 
     def _standing(self):
         self._reported = {name for name in self._reported if self._workspace.studies[name].paused_on_site}
@@ -226,10 +236,7 @@ class PauseCheck:
                 self._settled.add(name)
         for name in [name for name, at in self._paused_at.items() if at < began.timestamp()]:
             del self._paused_at[name]
-            study = self._workspace.studies[name]
-            # A study that fills and then loses a submission can show as paused by itself.
-            filled = sum(work.completed_at is not None for work in study.submissions) >= study.places
-            if not (filled or study.stopped) and state == "running":
+            if self._is_plain(name) and state == "running":
                 assert "paused_on_site" in alerts, "a pause was not reported"
                 self._reported.add(name)
                 self.seen["pauses on the site that were respected"] += 1

@@ -299,8 +299,12 @@ class World(base.World):
         code = self.workspace.submissions[work.id].code
         return self.settings.survey.review == "manual" or code != self.settings.completion_code
 
-    def is_paused_on_site(self):
-        return any(study.paused_on_site for study in self.hits())
+    def paused_on_site(self):
+        """The studies that really were, and that the daemon knows to be."""
+        paused = [study for study in self.hits() if study.paused_on_site]
+        with open_store(self.database, self.settings.name, writing=False) as store:
+            known = {study.external_id for study in store.studies() if study.paused_on_site}
+        return [study for study in paused if study.id in known]
 
     def work(self):
         paid, strays = {(charge.submission_id, kind) for kind, charge in self.payments()}, self.strays()

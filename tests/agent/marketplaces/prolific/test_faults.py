@@ -2,8 +2,11 @@
 
 import pytest
 
+from agent.loop import top_ups
+from agent.marketplaces.prolific import sync
 from agent.marketplaces.prolific.capacity import Capacity
 from agent.marketplaces.prolific.payments import Payer
+from agent.sandbox.prolific.records import Switches
 from tests.support.files import merged
 from tests.support.prolific import faults as prolific_faults
 from tests.support.prolific.faults import Trouble, random_campaign, run_one
@@ -54,3 +57,16 @@ def test_it_turns_red_if_places_outnumber_slots(memory, monkeypatch):
     wanted = Capacity.places_wanted
     monkeypatch.setattr(Capacity, "places_wanted", lambda self, offer: 2 * wanted(self, offer))
     assert first_violation(memory).startswith(("work done and on offer could pass", "a participant arrived"))
+
+
+@pytest.mark.slow
+def test_it_turns_red_without_top_ups(memory, monkeypatch):
+    monkeypatch.setattr(top_ups, "update", lambda *_: None)
+    assert first_violation(memory).startswith(("an underpaid worker", "a wasted visit"))
+
+
+@pytest.mark.slow
+def test_it_turns_red_if_a_pause_on_the_site_is_overridden(memory, monkeypatch):
+    monkeypatch.setattr(prolific_faults, "random_switches", lambda _: Switches(paused_after_submissions=1))
+    monkeypatch.setattr(sync, "_note_pause", lambda *_: None)
+    assert first_violation(memory).startswith("a pause was")

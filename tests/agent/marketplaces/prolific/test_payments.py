@@ -81,7 +81,7 @@ def test_returned_work_is_left_out_and_asked_again(start, seen_first):
     assert world.finish()["spent_cents"] == 29
     rows, notes = world.export()
     assert [(row["WorkerId"], row["Answer.label"]) for row in rows] == [("A2", "yes")]
-    assert notes == ["Left out: 1 submission that the participants returned."]
+    assert notes == ["Left out: 1 finished submission that the participants returned."]
 
 
 @pytest.mark.parametrize("lag", [0, 100, 10**6])
