@@ -21,7 +21,8 @@ def terms_of(hit: Hit) -> Terms:
 def terms_posted(queries: CampaignQueries, batch_id: int) -> list[Terms]:
     """In order, with an entry for each change."""
     query = select(*_TERMS).where(Hit.batch_id == batch_id, Hit.posted_at.is_not(None)).order_by(Hit.serial)
-    every: list[Terms] = list(queries.session.execute(query).tuples())
+    rows = queries.session.execute(query)
+    every: list[Terms] = [(reward, bonus, bundle, seconds) for reward, bonus, bundle, seconds in rows]
     return [terms for n, terms in enumerate(every) if n == 0 or terms != every[n - 1]]
 
 
