@@ -1,7 +1,8 @@
 # From the top of the checkout: docker build -f deploy/Dockerfile -t finishthem:local .
 FROM python:3.11-slim AS build
 WORKDIR /src
-COPY pyproject.toml README.md ./
+COPY pyproject.toml README.md LICENSE ./
+COPY finishthem finishthem
 COPY agent agent
 COPY policies policies
 COPY storage storage

@@ -1,6 +1,6 @@
 """Changes to one campaign. Those that reserve an item or move a batch's totals are all here."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from datetime import datetime
 from typing import Any, TypeVar
 
@@ -114,7 +114,9 @@ class UnitOfWork(CampaignQueries):
         """Stores a submission and its answers. If `distinct`, a worker's second to an item is not counted."""
         batch, campaign = self.batch(hit.batch_id), self.campaign
         items = self.items(hit.batch_id, hit.item_numbers)
-        answered = self.workers_who_answered(batch.id, hit.item_numbers) if distinct else set()
+        about = {"batch": batch.id, "numbers": hit.item_numbers}
+        standing = self.session.execute(statements.ANSWERED_AND_NOT_REJECTED, about) if distinct else ()
+        answered = {(number, worker) for number, worker in standing}
         # A marketplace may have to be paid for a submission that holds nothing.
         assignment.hit, sent_something = hit, any(answer.fields for answer in answers)
         hit.submitted += 1
@@ -143,23 +145,37 @@ class UnitOfWork(CampaignQueries):
         counted = select(Answer).where(Answer.assignment_id == work.id, Answer.counted)
         for answer in self.session.scalars(counted).all():
             item, answer.counted = items[answer.item_number], False
+            if repeat := self._repeat_of(answer, work):
+                repeat.counted = True
+                continue
             batch.answers_done -= 1
             if not batch.judged:
                 batch.items_done -= item.needed == 0
                 item.needed += 1
 
-    def set_needs(self, batch: BatchRow, needed: Sequence[int], *, answers_left: int, spare: int) -> None:
-        """Under quality control: how many answers each item is asked for now, and the whole may yet take."""
-        query = select(Item.needed).where(Item.batch_id == batch.id, Item.number <= batch.items)
-        before = self.session.scalars(query.order_by(Item.number))
-        changes = [
-            {"batch_id": batch.id, "number": number, "needed": now}
-            for number, (was, now) in enumerate(zip(before, needed, strict=True), 1)
-            if now != was
-        ]
+    def _repeat_of(self, answer: Answer, work: Assignment) -> Answer | None:
+        """A later answer by the same worker, which went uncounted only because this one stood."""
+        same_item = Answer.batch_id == answer.batch_id, Answer.item_number == answer.item_number
+        same_worker = (
+            Assignment.worker == work.worker,
+            Assignment.id > work.id,
+            Assignment.struck_in.is_(None),
+        )
+        query = select(Answer).join(Answer.assignment).where(*same_item, *same_worker, ~Answer.counted)
+        return next(
+            (each for each in self.session.scalars(query.order_by(Assignment.id)) if each.fields), None
+        )
+
+    def set_needs(
+        self, batch: BatchRow, changes: Mapping[int, int], *, items_done: int, answers_left: int, spare: int
+    ) -> None:
+        """Under quality control: the answers to ask for now, by item number, and the most that may follow."""
         if changes:
-            self.session.execute(update(Item), changes)
-        batch.items_done = sum(each == 0 for each in needed)
+            rows = [
+                {"batch_id": batch.id, "number": number, "needed": now} for number, now in changes.items()
+            ]
+            self.session.execute(update(Item), rows)
+        batch.items_done = items_done
         batch.answers_wanted, batch.answers_spare = batch.answers_done + answers_left, spare
 
     def release_paused_listings(self) -> None:

@@ -4,7 +4,7 @@ import codecs
 import re
 from collections.abc import Callable
 from datetime import UTC, date, datetime, timedelta
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal, get_args, get_origin
 
 from pydantic import (
     AfterValidator,
@@ -14,6 +14,7 @@ from pydantic import (
     Field,
     PlainSerializer,
     PlainValidator,
+    model_validator,
 )
 
 from agent.units import format_amount, parse_cents, parse_duration
@@ -23,6 +24,30 @@ MAX_LEVER_VALUES = 10_000
 
 class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _words_in_any_case(cls, data: Any) -> Any:
+        if not isinstance(data, dict):
+            return data
+        words = {name: _choices(field.annotation) for name, field in cls.model_fields.items()}
+        return {
+            key: words.get(key, {}).get(value.strip().casefold(), value) if isinstance(value, str) else value
+            for key, value in data.items()
+        }
+
+
+def _choices(annotation: Any) -> dict[str, str]:
+    if get_origin(annotation) is Literal:
+        return {word.casefold(): word for word in get_args(annotation) if isinstance(word, str)}
+    return {key: word for inner in get_args(annotation) for key, word in _choices(inner).items()}
+
+
+def _unquoted(value: object) -> object:
+    """A number in quotes. One with a comma could mean two things, so it is left to be refused."""
+    if isinstance(value, str) and re.fullmatch(r"\s*-?[0-9]{1,18}(\.[0-9]+)?\s*", value):
+        return float(value) if "." in value else int(value)
+    return value
 
 
 def _seconds(duration: timedelta) -> str:
@@ -52,6 +77,7 @@ def _deadline(value: object) -> timedelta | datetime:
 
 
 def _bundle(value: object) -> int:
+    value = _unquoted(value)
     if type(value) is not int or not 1 <= value <= 1000:
         raise ValueError(f"{value!r} is not a number of items. Write a whole number from 1 to 1000")
     return value
@@ -122,5 +148,5 @@ BundleLever = Annotated[tuple[int, ...], PlainValidator(_lever(_bundle)), PlainS
 Words = Annotated[tuple[str, ...], BeforeValidator(_words)]
 Name = Annotated[str, AfterValidator(_name)]
 Encoding = Annotated[str, AfterValidator(parse_encoding)]
-Whole = Annotated[int, Field(strict=True)]
-Number = Annotated[float, Field(strict=True)]
+Whole = Annotated[int, Field(strict=True), BeforeValidator(_unquoted)]
+Number = Annotated[float, Field(strict=True), BeforeValidator(_unquoted)]

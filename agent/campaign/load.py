@@ -5,25 +5,33 @@ import json
 import re
 import tomllib
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from agent.campaign.defaults import with_defaults
 from agent.campaign.fields import parse_encoding
 from agent.campaign.sections.market import MarketSettings
 from agent.campaign.sections.work import Work
 from agent.campaign.settings import Settings
 from agent.campaign.validation_errors import checked
 from agent.errors import BadInput
+from agent.files.delimited import UnclearQuotes
+from agent.files.items import read_items
 from agent.files.limits import MAX_TEXT_BYTES
 from agent.files.series import read_series
-from agent.files.tables import Table, file_and_sheet, read_table
+from agent.files.tables import Table, file_and_sheet
 from agent.files.text import UnknownEncoding, first_bytes, read_text
 from agent.task_pages import survey
 from agent.task_pages.template import Template, TemplateError
 from agent.task_pages.warnings import hints_for
 from agent.units import format_money
+
+_SETTLE_QUOTES = (
+    "If quotes are part of the text, add this line under [work]; if they enclose cells, write true.\n"
+    "  quoted = false"
+)
 
 
 @dataclass(frozen=True)
@@ -56,6 +64,13 @@ class Campaign:
     path: Path
     settings: Settings
     batches: tuple[Batch, ...]
+    written: Settings | None = None
+    """As in the file, before any figure was worked out for it."""
+
+    def with_settings(self, written: Settings) -> "Campaign":
+        settings = with_defaults(written, [batch.count for batch in self.batches])
+        batches = (replace(batch, work=work) for batch, work in zip(self.batches, settings.work, strict=True))
+        return Campaign(self.path, settings, tuple(batches), written)
 
     def validation_error(self, key: str, message: str) -> BadInput:
         return BadInput(f"{self.path}: {key}: {message}")
@@ -86,9 +101,15 @@ def load_campaign(path: Path) -> Campaign:
             _read_arrivals(section["market"], path)
     settings = checked(Settings, data, path)
     _check_currency(path, data, settings.marketplace.currency)
+    if settings.pricing.hourly and (settings.pricing.reward or any(work.pricing for work in settings.work)):
+        raise BadInput(f"{path}: pricing.hourly: rewards follow from it. Remove either it or the reward.")
     if settings.survey:
-        return _survey_campaign(path, settings, settings.survey)
-    return Campaign(path, settings, tuple(_load_batch(path, settings, work) for work in settings.work))
+        campaign = _survey_campaign(path, settings, settings.survey)
+    else:
+        campaign = Campaign(
+            path, settings, tuple(_load_batch(path, settings, work) for work in settings.work)
+        )
+    return campaign.with_settings(campaign.settings)
 
 
 def _survey_campaign(path: Path, settings: Settings, work: Work) -> Campaign:
@@ -155,11 +176,11 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise BadInput(f"{path}: this is not TOML: {error}.\n  {line[:200]}\n{fix}") from None
 
 
-def beside(path: Path, key: str, name: str) -> Path:
+def beside(path: Path, key: str, name: str, *, or_folder: bool = False) -> Path:
     # Windows users write backslashes, which no portable file name holds.
     file = path.parent / name.replace("\\", "/")
     try:
-        found = file_and_sheet(file)[0].is_file()
+        found = file_and_sheet(file)[0].is_file() or (or_folder and file.is_dir())
     except (OSError, ValueError):
         found = False
     if not found:
@@ -182,8 +203,13 @@ def _load_batch(path: Path, settings: Settings, work: Work) -> Batch:
         return Batch(work, work.count or 0)
     source = beside(path, settings.key_of(work, "template"), work.template)
     try:
-        table = read_table(beside(path, settings.key_of(work, "items"), work.items), work.encoding)
+        items = beside(path, settings.key_of(work, "items"), work.items, or_folder=True)
         markup = _read_markup(source, work.encoding)
+        table = read_items(
+            items, work.encoding, base=path.parent, form=work.format, quoted=work.quoted, page=markup
+        )
+    except UnclearQuotes as error:
+        raise BadInput(f"{error} Or, in {path.name}: {_SETTLE_QUOTES}") from None
     except UnknownEncoding as error:
         raise BadInput(
             f"{error} Or name its encoding in {path.name}, as {settings.key_of(work, 'encoding')}: "
@@ -202,7 +228,13 @@ def _load_batch(path: Path, settings: Settings, work: Work) -> Batch:
     except TemplateError as error:
         raise BadInput(f"{source}{f', line {error.line}' if error.line else ''}: {error}") from None
     hints = hints_for(template, table, source.name, settings.key_of(work, "columns"))
-    return Batch(work, len(table.rows), table, template, tuple(hints))
+    notes = list(table.notes)
+    if table.doubtful_quotes:
+        notes.append(
+            f"{table.path.name}, line {table.doubtful_quotes}: quotes are taken to enclose the cell, and are "
+            f"not shown. {_SETTLE_QUOTES}"
+        )
+    return Batch(work, len(table.rows), table, template, (*notes, *hints))
 
 
 def _read_markup(path: Path, encoding: str | None) -> str:

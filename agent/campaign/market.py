@@ -4,6 +4,7 @@ from dataclasses import replace
 from datetime import datetime
 from statistics import fmean
 
+from agent.campaign.audiences import AUDIENCES
 from agent.campaign.sections.market import Curve, MarketSettings
 from agent.files.series import hour_of_week
 from policies.adaptive.prior import Doubt
@@ -22,7 +23,8 @@ def market_of(
     """`age` is the hours for which the batch has been on offer at `start`."""
     rates = settings.arrivals or (float(ARRIVALS_2014),)
     start_hour = hour_of_week(start) % len(rates) if len(rates) > 1 else 0.0
-    arrivals = aged(Arrivals(rates, start_hour), settings.ageing or 0.0, age=age)
+    ramp_hours = AUDIENCES[settings.audience].ramp_hours if settings.audience else 0.0
+    arrivals = aged(Arrivals(rates, start_hour), settings.ageing or 0.0, age=age, ramp_hours=ramp_hours)
     take = _take(settings, seconds_per_item, fmean(rates))
     return Market(arrivals, take, _items_per_visit(settings), settings.workers)
 
@@ -53,9 +55,11 @@ def doubt_of(settings: MarketSettings) -> Doubt:
         return Doubt.narrow()
     doubt = (
         Doubt.wide()
-        if settings.doubt == "wide" or (settings.doubt is None and settings.is_guess)
+        if settings.doubt == "wide" or (settings.doubt is None and settings.is_from_2014)
         else Doubt()
     )
+    if settings.audience and settings.doubt is None:
+        doubt = replace(doubt, scale_spread=AUDIENCES[settings.audience].spread)
     if settings.elasticity is not None:
         elasticity = max(settings.elasticity, _FLATTEST)
         doubt = replace(doubt, elasticity=elasticity, elasticity_spread=_STATED_ELASTICITY_SPREAD)

@@ -25,7 +25,7 @@ from agent.units import format_money
 
 def _kind_of_marketplace(value: Any) -> str:
     kind = value.get("kind", "mturk") if isinstance(value, dict) else getattr(value, "kind", "mturk")
-    return f"<{kind}>"
+    return f"<{str(kind).strip().lower()}>"
 
 
 MarketplaceConfig = Annotated[
@@ -71,8 +71,11 @@ class Settings(Section):
             raise ValueError(
                 "work.answers_per_item: [quality] replaces it. Remove it, and set quality.max_answers"
             )
-        if self.pricing.reward is None and not all(work.pricing for work in self.work):
-            raise ValueError('pricing.reward: it is missing. Add reward = { min = "0.05", max = "0.50" }')
+        if not (self.pricing.reward or self.pricing.hourly) and not all(work.pricing for work in self.work):
+            raise ValueError(
+                'pricing.reward: it is missing. Add reward = { min = "0.05", max = "0.50" }, '
+                'or pay by time with hourly = { min = "12.00", max = "18.00" }'
+            )
         if self.goal.budget is not None and self.goal.budget > self.limits.max_spend:
             raise ValueError("goal.budget: it is above limits.max_spend. Lower the one or raise the other")
         if any(work.is_survey for work in self.work):
@@ -122,6 +125,8 @@ class Settings(Section):
     def key_of(self, work: Work, key: str) -> str:
         """Where a key of `[work]`, or of the pricing or market that applies to it, stands in the file."""
         section = key.partition(".")[0]
+        if self.pricing.hourly and section == "pricing":
+            return key.replace("reward", "hourly")
         if section in ("pricing", "market") and getattr(work, section) is None:
             return key
         return f"work.{key}" if len(self.work) == 1 else f"work[{work.name}].{key}"

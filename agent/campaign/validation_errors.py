@@ -79,7 +79,9 @@ def _fix(problem: ErrorDetails, model: type[BaseModel]) -> str:
 def _meant(key: str, where: tuple[int | str, ...], model: type[BaseModel]) -> str:
     sections = [model]
     for step in where:
-        if isinstance(step, str) and not step.startswith("<"):
+        if isinstance(step, str) and step.startswith("<"):
+            sections = [each for each in sections if _is_of_kind(each, step.strip("<>"))]
+        elif isinstance(step, str):
             sections = [
                 inner
                 for section in sections
@@ -88,13 +90,20 @@ def _meant(key: str, where: tuple[int | str, ...], model: type[BaseModel]) -> st
             ]
     known = [name for section in sections for name in section.model_fields]
     for name, field in model.model_fields.items():
-        if any(key in section.model_fields for section in _sections_in(field.annotation)):
+        owners = [section for section in _sections_in(field.annotation) if key in section.model_fields]
+        if owners and where[:1] == (name,) and "kind" in owners[0].model_fields:
+            return f'It is only for kind = "{owners[0].model_fields["kind"].default}". Remove it'
+        if owners:
             return f"Move it under [{name}]"
     if key in model.model_fields:
         return "Move it to the top of the file, above every [section]"
     if guess := closest(key, known):
         return f"Did you mean {guess}?"
     return f"The keys here are {', '.join(known)}"
+
+
+def _is_of_kind(section: type[BaseModel], kind: str) -> bool:
+    return "kind" not in section.model_fields or section.model_fields["kind"].default == kind
 
 
 def _sections_in(annotation: Any) -> list[type[BaseModel]]:

@@ -80,11 +80,11 @@ def export(
     db: Db = DEFAULT_DB,
 ) -> None:
     """Print the answers so far as CSV, a row an answer. Gaps are named on standard error."""
-    from agent.reports import labels
-    from agent.reports.export import answers_sheet, describe_gaps
     from agent.reports.payroll import payroll_by_assignment, payroll_by_worker
+    from agent.reports.results import notes_on_results, results_sheet
     from agent.reports.sheets import write_csv, write_json_lines
     from agent.state.snapshot import CampaignSnapshot
+    from agent.units import pluralise
 
     if payroll and by != Rows.ANSWER:
         raise BadInput("Give --by or --payroll, not both.")
@@ -96,27 +96,22 @@ def export(
             sheet = (payroll_by_worker if payroll == Payroll.WORKER else payroll_by_assignment)(
                 queries, snapshot
             )
-        elif by == Rows.ANSWER:
-            sheet = answers_sheet(queries, snapshot)
         else:
-            sheets = {
-                Rows.ITEM: labels.items_sheet,
-                Rows.WORKER: labels.workers_sheet,
-                Rows.LABEL: labels.labels_sheet,
-            }
-            sheet = sheets[by](
-                queries, snapshot, labels.field_of(queries, snapshot, field, needed=by != Rows.WORKER)
-            )
+            sheet = results_sheet(queries, snapshot, by.value, field)
+        guarded = 0
         if form == Format.JSONL:
             write_json_lines(sheet, sys.stdout)
         else:
             sys.stdout.write("\ufeff" * excel)
-            write_csv(sheet, sys.stdout, raw=raw)
+            guarded = write_csv(sheet, sys.stdout, raw=raw)
         sys.stdout.flush()
-        if snapshot.settings.marketplace.is_built_in:
-            say("These answers are made up: the campaign ran with simulated workers.")
-        for line in describe_gaps(queries, snapshot):
+        for line in notes_on_results(queries, snapshot):
             say(line)
+        if guarded:
+            say(
+                f"An apostrophe was put before {pluralise(guarded, 'cell')} that a spreadsheet would run as "
+                "a formula. To leave them as they are, add --raw."
+            )
 
 
 def replay(

@@ -1,6 +1,5 @@
 """Commands that spend nothing and store nothing."""
 
-import shlex
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Annotated
@@ -19,29 +18,6 @@ from agent.cli.common import (
     say,
     write_file,
 )
-
-
-def init(
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to write it.")],
-    items: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Your own table, with a row for each item.")
-    ] = None,
-    template: Annotated[Path | None, typer.Option(metavar="FILE", help="Your own page for one item.")] = None,
-) -> None:
-    """Write a working, commented campaign to start from."""
-    from agent.examples import write_starter
-
-    file = write_starter(folder, items, template)
-    beside = (
-        ""
-        if template
-        else ", with task.html beside it"
-        if items
-        else ", with items.csv and task.html beside it"
-    )
-    print(f"Wrote {file}{beside}.{' Put your own title and seconds_per_item in it.' * bool(items)} Next:\n")
-    print(f"  finishthem plan {shlex.quote(str(file))}   # the cost and the odds")
-    print(f"  finishthem run {shlex.quote(str(file))}    # a rehearsal with simulated workers")
 
 
 def plan(
@@ -120,7 +96,6 @@ def preview(
 
 
 COMMANDS: Commands = [
-    (init, "reviews --items reviews.xlsx --template review.html"),
     (plan, "reviews/campaign.toml"),
     (preview, "reviews/campaign.toml --output first.html"),
 ]

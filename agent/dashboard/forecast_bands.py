@@ -129,7 +129,7 @@ class _Crowd:
 
     def demand(self, step: int, runs: Ints, offer: Ints) -> tuple[Ints, Ints]:
         at = self._markets.hypothesis[runs], offer
-        mean = self._arrivals[step, runs] * self._markets.hit_rates[at]
+        mean = self._arrivals[step, runs] * self._markets.hit_rates[at] * self._markets.ageing[at[0], step]
         return geometric_demand(
             uniforms(self._seed, step, RUNS)[:, runs], mean, self._markets.hits_per_visit[at]
         )

@@ -101,7 +101,9 @@ def explore(
         try:
             report(done, 0)
             other = replace(campaign, settings=settings)
-            plan = make_plan(other, start, history=history, progress=partial(report, done))
+            plan = make_plan(
+                other, start, history=history, progress=partial(report, done), list_changes=False
+            )
             found[horizon, confidence] = plan.summary(), ""
         except BadInput as error:
             found[horizon, confidence] = None, str(error).removeprefix(f"{campaign.path}: ")

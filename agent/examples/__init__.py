@@ -2,14 +2,13 @@
 
 import html
 import json
-import os
 import re
 from collections.abc import Sequence
 from importlib.resources import files
 from pathlib import Path
 
 from agent.errors import BadInput
-from agent.files.tables import read_table
+from agent.files.items import read_items, relative_name
 from agent.files.text import read_text
 from agent.units import format_amount
 
@@ -19,18 +18,27 @@ _DEMO_ITEMS = 200
 _CAP_CENTS_AN_ITEM = 75
 
 
+def name_for(folder: Path) -> str:
+    return re.sub(r"[^A-Za-z0-9._-]+", "-", folder.resolve().name).strip("._-")[:64] or "reviews"
+
+
+def write_example_items(folder: Path) -> Path:
+    write_files(folder, {"items.csv": _texts("starter")["items.csv"]})
+    return folder / "items.csv"
+
+
 def write_starter(folder: Path, items: Path | None = None, template: Path | None = None) -> Path:
     """With the requester's own `items` or `template`, the campaign names those files where they are."""
-    name = re.sub(r"[^A-Za-z0-9._-]+", "-", folder.resolve().name).strip("._-")[:64] or "reviews"
+    name = name_for(folder)
     texts, keys = _texts("starter"), {"name": name}
     if template and not items:
         raise BadInput("A template needs its items. Add --items FILE.")
     if items:
-        table = read_table(items)
+        table = read_items(items, base=folder, page=read_text(template) if template else "")
         count = max(1, len(table.rows))
         del texts["items.csv"]
         keys |= {
-            "items": _from(folder, items),
+            "items": relative_name(items, folder),
             "title": f"Answer a question about each item ({name})",
             "description": "Follow the instructions on the page.",
             "deadline": f"{max(6, count // 1000)}h",
@@ -39,20 +47,12 @@ def write_starter(folder: Path, items: Path | None = None, template: Path | None
         texts["campaign.toml"] = re.sub(r"keywords = .*\n", "", texts["campaign.toml"])
         texts["task.html"] = _plain_template(table.columns)
     if template:
-        read_text(template)
         del texts["task.html"]
-        keys["template"] = _from(folder, template)
+        keys["template"] = relative_name(template, folder)
     for key, value in keys.items():
         before, _, after = re.split(rf'(?m)(?<=^{key} = )("[^"]*")', texts["campaign.toml"], maxsplit=1)
         texts["campaign.toml"] = before + json.dumps(value, ensure_ascii=False) + after
-    return _write(folder, texts)
-
-
-def _from(folder: Path, file: Path) -> str:
-    try:
-        return Path(os.path.relpath(file.resolve(), folder.resolve())).as_posix()
-    except ValueError:  # It is on another drive.
-        return file.resolve().as_posix()
+    return write_files(folder, texts)
 
 
 def _plain_template(columns: Sequence[str]) -> str:
@@ -65,14 +65,14 @@ def write_demo(folder: Path, marketplace: str = "mturk") -> Path:
     pairs = "".join(f"{2 * n:04d}.jpg,{2 * n + 1:04d}.jpg\n" for n in range(_DEMO_ITEMS))
     texts = _texts("demo")
     chosen = {"campaign.toml": texts[f"{marketplace}.toml"], "task.html": texts["task.html"]}
-    return _write(folder, chosen | {"items.csv": f"left,right\n{pairs}"})
+    return write_files(folder, chosen | {"items.csv": f"left,right\n{pairs}"})
 
 
 def _texts(example: str) -> dict[str, str]:
     return {file.name: file.read_text(encoding="utf-8") for file in (files(__package__) / example).iterdir()}
 
 
-def _write(folder: Path, texts: dict[str, str]) -> Path:
+def write_files(folder: Path, texts: dict[str, str]) -> Path:
     if taken := sorted(name for name in texts if (folder / name).exists()):
         raise BadInput(
             f"{folder} already has {' and '.join(taken)}. Nothing was written: name another folder."

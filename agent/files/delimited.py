@@ -16,8 +16,12 @@ _DECLARED = re.compile(r'"?sep=(.)"?\1*[\r\n]+')
 _SAMPLE_CHARACTERS = 1_000_000
 
 
-def read_delimited(file: TextFile) -> tuple[Iterator[Record], str]:
-    """The rows that are not blank, and their delimiter."""
+class UnclearQuotes(BadInput):
+    """A tab-separated file has different rows according to whether its quotes are part of the text."""
+
+
+def read_delimited(file: TextFile, quoted: bool | None = None) -> tuple[Iterator[Record], str, int | None]:
+    """The rows that are not blank, their delimiter, and a line whose quotes could be read another way."""
     csv.field_size_limit(LONGEST_LINE)
     head, size = [], 0
     for line in unwrapped(file):
@@ -25,11 +29,50 @@ def read_delimited(file: TextFile) -> tuple[Iterator[Record], str]:
         if (size := size + len(line)) > _SAMPLE_CHARACTERS:
             break
     declared = _DECLARED.fullmatch(next(file.lines(), ""))
-    delimiter = declared[1] if declared else _delimiter_of(file, head)
+    delimiter, doubtful = declared[1] if declared else _delimiter_of(file, head), None
+    if file.path.suffix.lower() == ".tsv" and all(
+        len(cells) == 1 for cells in _sample(file.path, head, delimiter)
+    ):
+        delimiter = "\t"
+    if quoted is None and delimiter == "\t":
+        quoted, doubtful = _quoting_of(file)
+    if quoted is False:
+        return _split(file, delimiter), delimiter, None
     rows = _sample(file.path, head, delimiter)
     # If the header was typed as `a, b, c`, the spaces are no part of any cell.
     spaced = bool(rows) and has_spaces_after_marks(rows[header_position(rows)])
-    return iter(filled(_records(file.path, unwrapped(file), delimiter, spaced=spaced))), delimiter
+    return iter(filled(_records(file.path, unwrapped(file), delimiter, spaced=spaced))), delimiter, doubtful
+
+
+def _split(file: TextFile, delimiter: str) -> Iterator[Record]:
+    lines = enumerate(unwrapped(file), 1)
+    return iter(filled((number, line.rstrip("\r\n").split(delimiter)) for number, line in lines))
+
+
+def _quoting_of(file: TextFile) -> tuple[bool, int | None]:
+    """Spreadsheets quote a cell that holds a tab, a quote or a new line. Language tools never do."""
+    first = [cells for _, cells in islice(_split(file, "\t"), SAMPLE_ROWS)]
+    start = header_position(first)
+    rows, opening, is_written_so = 0, None, False
+    for line, cells in islice(_split(file, "\t"), start, None):
+        if len(cells) != len(first[start]):
+            return True, None
+        rows += 1
+        if opens := [cell for cell in cells if cell.startswith('"')]:
+            opening = opening or line
+            is_written_so = is_written_so or rows == 1 or any('""' in cell[1:-1] for cell in opens)
+    if opening is None:
+        return True, None
+    try:
+        as_quoted = sum(1 for _ in filled(_records(file.path, unwrapped(file), "\t"))) - start
+    except BadInput:
+        return False, None
+    if as_quoted != rows and len(first[start]) > 1:
+        raise UnclearQuotes(
+            f"{file.path}, line {opening}: there are {rows - 1:,} rows if quotes are part of the text, and "
+            f"{as_quoted - 1:,} if they enclose cells. Save the file as CSV."
+        )
+    return True, None if is_written_so and as_quoted == rows else opening
 
 
 def unwrapped(file: TextFile) -> Iterator[str]:

@@ -14,6 +14,12 @@ SAMPLE_ROWS = 50
 
 _NAME = re.compile(r"[\w-]+")
 _HEADING = re.compile(r"[^\W\d][\w .()-]{0,40}")
+_BRACKETED = re.compile(r"\([^()]{1,20}\)|\[[^\[\]\"',]{1,20}\]")
+_UNIT = re.compile(
+    r"(?i)[%$£€#-]|°[CF]?|[kmcµu]?[gmls]|k?hz|[kmg]b|db|px|h|min|sec|(second|minute|hour|day|year|word|char|unit)s?"
+    r"|usd|gbp|eur|cents?|count|percent|n/a|text|string|number|id|\w{1,4}/\w{1,4}"
+)
+_NUMBER = re.compile(r"[-+$£€]?[0-9][0-9.,]*%?")
 
 
 def filled(records: Iterable[Record]) -> Iterable[Record]:
@@ -66,3 +72,29 @@ def check_untitled(path: Path, records: Sequence[Record]) -> None:
             f"{path}, line {records[0][0]}: {first[:80]!r} may be a title or the column's name, as a blank "
             f"line follows on line {records[gaps[0] + 1][0] - 1}. Remove the title, or else the blank line."
         )
+
+
+def looks_like_a_table(lines: Sequence[str]) -> bool:
+    """Sentences hold commas too, but not under a row of names with the same mark in every line."""
+    for mark in "\t,;|":
+        names = [name.strip(' "') for name in lines[0].split(mark)]
+        is_prose = mark != "\t" and has_spaces_after_marks(lines[0].split(mark)) and " " in "".join(names)
+        named = len(names) > 1 and all(map(_HEADING.fullmatch, filter(None, names))) and not is_prose
+        if named and 2 * sum(mark in line for line in lines[1:]) >= len(lines) - 1:
+            return True
+    return False
+
+
+def is_row_of_units(rows: Sequence[list[str]]) -> bool:
+    """Whether the first holds only units, such as "(kg)", and stands out from those below it."""
+    if len(rows) < 2:
+        return False
+    first = {n: cell.strip() for n, cell in enumerate(rows[0]) if cell.strip()}
+    if not all(_BRACKETED.fullmatch(cell) or _UNIT.fullmatch(cell) for cell in first.values()):
+        return False
+    for n, cell in first.items():
+        below = [row[n].strip() for row in rows[1:] if row[n].strip()]
+        is_bracketed_alone = _BRACKETED.fullmatch(cell) and not any(map(_BRACKETED.fullmatch, below))
+        if below and ((is_bracketed_alone and len(first) > 1) or all(map(_NUMBER.fullmatch, below))):
+            return True
+    return False

@@ -7,6 +7,8 @@ MAX_COLUMNS = 10_000
 MAX_CELLS = 100_000_000
 LONGEST_LINE = 5_000_000
 """In characters. It holds for a cell too."""
+MAX_JSON_BYTES = 100_000_000
+"""Of one JSON document, which is read whole."""
 MAX_TEXT_BYTES = 5_000_000
 """Of a file that is read whole: a campaign, a market or a template."""
 

@@ -4,7 +4,7 @@ import re
 from array import array
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain, islice
 from pathlib import Path
 
@@ -19,7 +19,9 @@ from agent.files.header_detection import (
     filled,
     header_position,
 )
-from agent.files.json_lines import is_json_lines, read_json_lines
+from agent.files.json_documents import read_json_document
+from agent.files.json_lines import is_json, read_json_lines, rows_of
+from agent.files.parquet import read_parquet
 from agent.files.spool import kept
 from agent.files.text import first_bytes, text_file
 
@@ -35,6 +37,10 @@ class Table:
     columns: list[str]
     rows: Sequence[list[str]]
     lines: Sequence[int]
+    notes: tuple[str, ...] = ()
+    """Sentences on what was left out."""
+    doubtful_quotes: int | None = None
+    """A line whose quotes were taken to enclose a cell, but may be part of its text."""
 
     def find(self, *names: str) -> int | None:
         """The first of these columns that is there, whatever its case, spaces and underscores."""
@@ -62,24 +68,31 @@ def file_and_sheet(path: Path) -> tuple[Path, str | None]:
     return (path.with_name(found[1]), found[2]) if found else (path, None)
 
 
-def read_table(path: Path, encoding: str | None = None, *, exact: bool = False) -> Table:
-    """Delimited text, a workbook or JSON Lines. Skips blank rows and a title, and fills out short rows.
+def read_table(
+    path: Path, encoding: str | None = None, *, exact: bool = False, quoted: bool | None = None
+) -> Table:
+    """Delimited text, a workbook, JSON or Parquet. Skips blank rows and a title, and fills out short rows.
 
     A workbook's numbers and dates are as it showed them. With `exact` they are unrounded, for calculating.
     """
     path, sheet = file_and_sheet(path)
-    if first_bytes(path, limits.MAX_BYTES).startswith(b"PK\x03\x04"):
+    head = first_bytes(path, limits.MAX_BYTES)
+    names: list[str] = []
+    if head.startswith(b"PK\x03\x04"):
         # openpyxl takes a while to import, and most files do not need it.
         from agent.files.workbooks import read_workbook
 
         return _headed(path, read_workbook(path, sheet, exact=exact), None)
+    if head.startswith(b"PAR1\x15"):
+        return gathered(path, names, filled(read_parquet(path, names)))
     file = text_file(path, encoding)
-    if not is_json_lines(file):
-        return _headed(path, *read_delimited(file))
-    names: list[str] = []
-    table = _gathered(path, names, filled(read_json_lines(file, names, exact=exact)))
+    if not is_json(file):
+        records, delimiter, doubtful = read_delimited(file, quoted)
+        return replace(_headed(path, records, delimiter), doubtful_quotes=doubtful)
+    objects = read_json_document(file) or read_json_lines(file)
+    table = gathered(path, names, filled(rows_of(path, objects, names, exact=exact)))
     if not table.rows:
-        raise BadInput(f"{path}: the file is empty. It needs an object on each line.")
+        raise BadInput(f"{path}: the file is empty. It needs an object for each item.")
     return table
 
 
@@ -114,10 +127,10 @@ def _headed(path: Path, records: Iterator[Record], delimiter: str | None) -> Tab
                     names.extend([""] * (len(cells) - len(names)))
             yield line, cells
 
-    return _gathered(path, names, fitted())
+    return gathered(path, names, fitted())
 
 
-def _gathered(path: Path, names: list[str], records: Iterable[Record]) -> Table:
+def gathered(path: Path, names: list[str], records: Iterable[Record]) -> Table:
     """`names` may grow as the records are read. A column with neither a name nor a value is dropped."""
     lines = array("L")
     used: set[int] = set()

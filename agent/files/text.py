@@ -42,6 +42,10 @@ class TextFile:
     path: Path
     encoding: str
 
+    def start(self, characters: int = 10_000) -> str:
+        with _reading(self.path), self.path.open(encoding=self.encoding) as file:
+            return file.read(characters).lstrip("\ufeff")
+
     def lines(self) -> Iterator[str]:
         """Each with its own ending, be that LF, CRLF or CR."""
         with _reading(self.path), self.path.open(encoding=self.encoding, newline="") as file:

@@ -62,10 +62,12 @@ def retime(
     batch.measured_seconds = seconds
     if last:
         _restate(tick, uow, last, retimed)
+    bundle = planned.menu[last.menu_index if last else 0].bundle
+    estimate = planned.work.seconds_for(bundle) / bundle
     message = (
         f"{planned.work.title!r} takes a median of {seconds:.3g} seconds an item, against the "
-        f"{planned.work.seconds_per_item:g} in the campaign file. The time that is listed and the file's "
-        f"rewards are now scaled by {seconds / planned.work.seconds_per_item:.2f}, "
+        f"{estimate:.4g} in the campaign file. The time that is listed and the file's "
+        f"rewards are now scaled by {seconds / estimate:.2f}, "
         "within the floors and the cap."
     )
     tick.alert(uow, "work_time", message)
@@ -75,7 +77,8 @@ def retime(
 def _is_wrong(
     tick: Tick, current: BatchSnapshot, batch: BatchRow, last: Decision | None, times: list[float]
 ) -> bool:
-    offer, estimate = current.menu[last.menu_index if last else 0], current.work.seconds_per_item
+    offer = current.menu[last.menu_index if last else 0]
+    estimate = current.work.seconds_for(offer.bundle) / offer.bundle
     time, wage = (
         timedelta(seconds=median(times) * offer.bundle),
         tick.snapshot.settings.limits.min_hourly_wage,

@@ -11,12 +11,13 @@ from policies.offers import Offer
 
 
 def work_time(work: Work, bundle: int) -> timedelta:
-    return timedelta(seconds=work.seconds_per_item * bundle)
+    return timedelta(seconds=work.seconds_for(bundle))
 
 
 def timed(work: Work, measured_seconds: float | None) -> Work:
     """With the time that was measured, if any, in place of the requester's estimate."""
-    return work.model_copy(update={"seconds_per_item": measured_seconds}) if measured_seconds else work
+    measured = {"seconds_per_item": measured_seconds, "intro_seconds": 0.0}
+    return work.model_copy(update=measured) if measured_seconds else work
 
 
 def round_time(work: timedelta, poll: timedelta) -> timedelta:
@@ -26,7 +27,8 @@ def round_time(work: timedelta, poll: timedelta) -> timedelta:
 
 def hourly_wage_cents(work: Work, offer: Offer) -> Fraction:
     """Exact, so that an offer right at the floor is not lost to rounding."""
-    return Fraction(offer.pay_cents * 3600, offer.bundle) / Fraction(str(work.seconds_per_item))
+    seconds = Fraction(str(work.intro_seconds)) + Fraction(str(work.seconds_per_item)) * offer.bundle
+    return offer.pay_cents * 3600 / seconds
 
 
 def least_reward_cents(rules: Rules, hourly_wage: int, time: timedelta, bonus_cents: int) -> int:

@@ -10,6 +10,7 @@ from agent.planning.forecast import fixed_offer_as_sure, outlook_from
 from agent.planning.infeasible import out_of_reach
 from agent.planning.plan import BatchPlan
 from agent.planning.problem import problem_of, with_reduced_menu
+from agent.planning.refusals import Refusal
 from agent.planning.request import CHECK_RUNS, HOUR, Request, deadline_goal
 from agent.planning.timing import margin_needed
 from agent.planning.warm_start import warm_start_for
@@ -75,9 +76,9 @@ def _solve(request: Request, batch: Batch, job: Job, goal: DeadlineGoal) -> Batc
     try:
         return _solve_within_reach(request, batch, job, goal)
     except Unreachable:
-        problem = out_of_reach(request, batch, job, goal)
+        problem, changes = out_of_reach(request, batch, job, goal)
         if not request.is_guess(batch):
-            raise request.campaign.validation_error("goal.deadline", problem) from None
+            raise Refusal(request.campaign, "goal.deadline", problem, changes) from None
     request.notes.append(
         f"The goal looks out of reach, but the market is only a guess, so you can still run it. {problem}"
     )

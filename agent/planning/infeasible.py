@@ -2,6 +2,7 @@
 
 from agent.campaign.load import Batch
 from agent.planning.forecast import meets
+from agent.planning.refusals import Changes, new_pay
 from agent.planning.request import HOUR, Request
 from agent.planning.suggestions import hours_needed, offer_needed, rounded_up
 from agent.planning.timing import margin_of
@@ -13,11 +14,12 @@ from policies.goals import (
 )
 
 
-def out_of_reach(request: Request, batch: Batch, job: Job, goal: DeadlineGoal) -> str:
+def out_of_reach(request: Request, batch: Batch, job: Job, goal: DeadlineGoal) -> tuple[str, Changes]:
     def enough(other: Job) -> bool:
         return meets(other, goal, bursts=request.policy == "adaptive")
 
-    fixes = []
+    fixes: list[str] = []
+    changes: Changes = {}
     if hours := hours_needed(job, enough):
         deadline = hours * HOUR + request.margin
         # A longer deadline can bring a longer margin.
@@ -26,7 +28,9 @@ def out_of_reach(request: Request, batch: Batch, job: Job, goal: DeadlineGoal) -
         if request.so_far:
             deadline += request.start - request.so_far.started_at
         fixes.append(f'a deadline of "{format_duration(rounded_up(deadline))}"')
+        changes = {"goal.deadline": format_duration(rounded_up(deadline))}
     if offer := offer_needed(job, batch.work, request.rules, enough):
+        changes = changes or new_pay(request.settings, batch.work, offer.bundle, top=offer.reward_cents)
         bill = request.committed + -(-job.items // offer.bundle) * offer.cost_cents
         cap = (
             f" (with max_spend at {request.settings.money(bill)})"
@@ -52,4 +56,4 @@ def out_of_reach(request: Request, batch: Batch, job: Job, goal: DeadlineGoal) -
         f"{request.settings.money(fastest.pay_cents)} a HIT, "
         f"is expected to bring {pace:,.0f} in that time{too_few}. "
         f"{fix}"
-    )
+    ), changes

@@ -1,17 +1,24 @@
 """The offers that a campaign may make, and the checks that each can be posted."""
 
 import heapq
-import math
 from array import array
 from collections.abc import Callable
 from datetime import timedelta
-from fractions import Fraction
 from itertools import product
 
+from agent.campaign.defaults import reward_for, sitting_size
 from agent.campaign.load import Batch, Campaign
 from agent.errors import BadInput
 from agent.marketplaces.interface import Lever, Rules
-from agent.marketplaces.listing import hourly_wage_cents, listing_of, time_allowed, work_time
+from agent.marketplaces.listing import (
+    hourly_wage_cents,
+    least_reward_cents,
+    listing_of,
+    time_allowed,
+    work_time,
+)
+from agent.planning.refusals import Changes, Refusal, new_pay
+from agent.planning.suggestions import rounded_up
 from agent.task_pages.bundle import script_json
 from agent.task_pages.page import render_page
 from agent.task_pages.template import TemplateError
@@ -41,26 +48,31 @@ def menu_of(campaign: Campaign, batch: Batch, rules: Rules, market: Market) -> M
             f"the menu has {size:,} combinations, over the limit of {MAX_COMBINATIONS:,}. "
             "Add a step to a range.",
         )
-    offers = [priced(rules, batch, *terms) for terms in product(levers.reward, levers.bonus, levers.bundle)]
+    bundles = (1,) if work.is_survey else levers.bundle
+    offers = [priced(rules, batch, *terms) for terms in product(levers.reward, levers.bonus, bundles)]
     floor = settings.limits.min_hourly_wage
     fair = [offer for offer in offers if hourly_wage_cents(work, offer) >= floor]
     if not fair:
-        pay = math.ceil(floor * Fraction(str(work.seconds_per_item)) * min(levers.bundle) / 3600)
+        pay = reward_for(work, min(bundles), floor)
         best = max(hourly_wage_cents(work, offer) for offer in offers)
-        raise campaign.validation_error(
+        raise Refusal(
+            campaign,
             settings.key_of(work, "pricing.reward"),
             f"the best offer pays {settings.money(float(best))} an hour, "
             f"under limits.min_hourly_wage of {settings.money(floor)}. "
             f'Allow a reward of "{format_amount(pay - max(levers.bonus))}" or more.',
+            _fair_pay(campaign, batch, rules),
         )
-    least = {size: rules.min_reward_cents(work_time(work, size)) for size in levers.bundle}
+    least = {size: rules.min_reward_cents(work_time(work, size)) for size in bundles}
     fair = [offer for offer in fair if offer.reward_cents >= least[offer.bundle]]
     if not fair:
-        size = min(levers.bundle)
-        raise campaign.validation_error(
+        size = min(bundles)
+        raise Refusal(
+            campaign,
             settings.key_of(work, "pricing.reward"),
             f"every offer is under the marketplace's pay floor, which is {settings.money(least[size])} for "
             f'{pluralise(size, "item")} here. Allow a reward of "{format_amount(least[size])}" or more.',
+            _fair_pay(campaign, batch, rules),
         )
     taken = [offer for offer in fair if market.take.rate(offer) > 0]
     if not taken:
@@ -71,6 +83,25 @@ def menu_of(campaign: Campaign, batch: Batch, rules: Rules, market: Market) -> M
     return tuple(
         sorted(taken, key=lambda offer: (market.take.rate(offer), offer.cost_cents / offer.bundle, offer))
     )
+
+
+def longer_sitting(batch: Batch, bundle: int, rules: Rules) -> int | None:
+    """A bundle that the pay floor does not overpay, if it overpays this one. It counts whole minutes."""
+    size = sitting_size(batch.work, batch.count)
+    short, long = (rules.min_reward_cents(work_time(batch.work, each)) / each for each in (bundle, size))
+    return size if size > bundle and short > 1.25 * long and not batch.work.is_survey else None
+
+
+def _fair_pay(campaign: Campaign, batch: Batch, rules: Rules) -> Changes:
+    settings, work = campaign.settings, batch.work
+    levers = settings.levers_of(work)
+    longer = longer_sitting(batch, max(levers.bundle), rules)
+    bundle = longer or (1 if work.is_survey else min(levers.bundle))
+    least = least_reward_cents(
+        rules, settings.limits.min_hourly_wage, work_time(work, bundle), max(levers.bonus)
+    )
+    changes = new_pay(settings, work, bundle, least=least)
+    return {**changes, settings.key_of(work, "pricing.bundle"): longer} if longer else changes
 
 
 def held_levers(menu: Menu, rules: Rules) -> list[Lever]:
@@ -98,11 +129,13 @@ def check_postable(
     settings, work = campaign.settings, batch.work
     bundle = max(offer.bundle for offer in menu)
     if work.time_allowed and work.time_allowed < work_time(work, bundle):
-        raise campaign.validation_error(
+        raise Refusal(
+            campaign,
             settings.key_of(work, "time_allowed"),
             f"{format_duration(work.time_allowed)} is less than the "
             f"{format_duration(work_time(work, bundle))} that "
             f"{pluralise(bundle, 'item')} would take. Allow more time, or make the bundles smaller.",
+            {settings.key_of(work, "time_allowed"): format_duration(rounded_up(2 * work_time(work, bundle)))},
         )
     if batch.table is None:
         return
@@ -157,9 +190,12 @@ def _check_pages(campaign: Campaign, batch: Batch, offer: Offer, bundle: int, ru
         fits = next(
             size for size in range(len(largest) - 1, 0, -1) if size == 1 or not excess(largest[:size])
         )
-        raise campaign.validation_error(
-            campaign.settings.key_of(batch.work, "pricing.bundle"),
+        key = campaign.settings.key_of(batch.work, "pricing.bundle")
+        raise Refusal(
+            campaign,
+            key,
             f"the {len(largest)} largest items (the largest is on line {table.lines[largest[0]]} of "
             f"{table.path.name}) would make a page {over:,} bytes over the marketplace's limit. "
             f"Use bundles of at most {fits}.",
+            {key: fits},
         )

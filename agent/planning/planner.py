@@ -12,6 +12,7 @@ from agent.planning.deadline import plan_by_deadline
 from agent.planning.forecast import outlook_from
 from agent.planning.plan import BatchPlan, Plan
 from agent.planning.ranges import ranges_of
+from agent.planning.refusals import Refusal, with_every_change
 from agent.planning.request import CHECK_RUNS, CampaignProgress, Request, deadline_goal
 from agent.planning.static import plan_static
 from agent.units import format_amount, percent
@@ -32,12 +33,22 @@ def make_plan(
     history: Database | None = None,
     progress: Progress | None = None,
     so_far: CampaignProgress | None = None,
+    list_changes: bool = True,
 ) -> Plan:
     """`policy` overrides the campaign's. `history` holds earlier campaigns to learn from."""
+
+    def plan(campaign: Campaign) -> Plan:
+        try:
+            return _plan(Request(campaign, start, policy, history, progress, so_far))
+        except TooLarge as error:
+            raise BadInput(f"{campaign.path}: this is too large to plan: {error}") from None
+
     try:
-        return _plan(Request(campaign, start, policy, history, progress, so_far))
-    except TooLarge as error:
-        raise BadInput(f"{campaign.path}: this is too large to plan: {error}") from None
+        return plan(campaign)
+    except Refusal as refusal:
+        if not (list_changes and refusal.changes):
+            raise
+        raise with_every_change(campaign, refusal, plan) from None
 
 
 def _plan(request: Request) -> Plan:
@@ -89,10 +100,12 @@ def _check_cap(request: Request, batches: Sequence[BatchPlan]) -> None:
     if all(first.cost_cents * offer.bundle <= offer.cost_cents * first.bundle for offer in menu):
         fix = f"allow an offer below the cheapest now, which is {money(first.pay_cents)} a HIT"
     enough = format_amount(math.ceil((request.committed + 1.5 * cost) / 100) * 100)
-    raise request.campaign.validation_error(
+    raise Refusal(
+        request.campaign,
         "limits.max_spend",
         f"the plan expects to cost {money(cost + request.committed)}, fees included, and the cap is "
         f'{money(request.settings.cap_cents)}. Raise it to about "{enough}", or {fix}.',
+        {"limits.max_spend": enough},
     )
 
 

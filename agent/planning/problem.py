@@ -7,7 +7,7 @@ from agent.campaign.load import Batch
 from agent.campaign.market import market_of
 from agent.marketplaces.listing import work_time
 from agent.planning.forecast import meets
-from agent.planning.menu import check_postable, held_levers, menu_of, menus_within
+from agent.planning.menu import check_postable, held_levers, longer_sitting, menu_of, menus_within
 from agent.planning.request import HOUR, Request, deadline_goal
 from agent.quality.answer_budget import answer_budget_at_start
 from agent.quality.checks import check_against_template, quality_notes
@@ -38,7 +38,20 @@ def problem_of(request: Request, batch: Batch) -> tuple[int, Menu, Market]:
             "so the plan keeps the one that costs least."
         )
     check_postable(request.campaign, batch, menu, request.rules, request.horizon)
-    if forecast.is_guess:
+    if longer := longer_sitting(batch, max(offer.bundle for offer in menu), request.rules):
+        request.notes.append(
+            "The pay floor counts every task as a minute or more, "
+            "so these short ones cost more than they need "
+            "to. Give pricing.hourly in place of the reward and the bundle, "
+            f"for tasks of about {longer} items."
+        )
+    if forecast.audience:
+        request.notes.append(
+            f"The pace is that of past Prolific studies with a {forecast.audience} audience. Nobody has "
+            "measured how much faster more pay makes them, "
+            "so the plan allows for anything from hardly at all to a great deal."
+        )
+    elif forecast.is_guess:
         request.notes.append(
             "The market is the paper's 2014 estimate for MTurk, not your own history, "
             "and may be far off. "

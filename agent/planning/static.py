@@ -3,6 +3,7 @@
 from agent.campaign.load import Batch
 from agent.planning.plan import BatchPlan
 from agent.planning.problem import problem_of
+from agent.planning.refusals import Refusal
 from agent.planning.request import Request
 from agent.units import format_amount
 from policies.goals import (
@@ -25,10 +26,14 @@ def plan_static(request: Request, batch: Batch) -> BatchPlan:
             static = plan_budget(answers, menu, market, request.cap)
         except Unreachable:
             least = min(-(-answers // offer.bundle) * offer.cost_cents for offer in menu)
-            raise request.campaign.validation_error(
+            enough = request.committed + least
+            keys = ["goal.budget", *["limits.max_spend"] * (enough > request.settings.limits.max_spend)]
+            raise Refusal(
+                request.campaign,
                 "goal.budget",
                 f"{request.settings.money(goal.budget)} cannot buy the batch even at the cheapest offer. "
-                f'Raise it to "{format_amount(request.committed + least)}" or more.',
+                f'Raise it to "{format_amount(enough)}" or more.',
+                dict.fromkeys(keys, format_amount(enough)),
             ) from None
     return BatchPlan(
         batch.work,

@@ -9,6 +9,8 @@ from agent.campaign.load import Batch, Campaign
 from agent.campaign.market import market_of
 from agent.marketplaces.interface import Rules
 from agent.marketplaces.listing import round_time, time_allowed, work_time
+from agent.planning.refusals import Refusal
+from agent.planning.suggestions import rounded_up
 from agent.units import format_duration, pluralise
 from policies.offers import Offer
 
@@ -71,12 +73,14 @@ def margin_of(campaign: Campaign, rules: Rules, horizon: timedelta) -> timedelta
             bundle = min(max(settings.levers_of(batch.work).bundle), batch.count)
             work = work_time(batch.work, bundle)
             if 1.5 * work >= horizon:
-                raise campaign.validation_error(
+                raise Refusal(
+                    campaign,
                     "goal.deadline",
                     f"a HIT of {pluralise(bundle, 'item')} takes {format_duration(work)}, "
                     "which leaves no time to find workers "
                     f"within {format_duration(horizon)}. "
                     f'Give a deadline of "{format_duration(4 * work)}" or more.',
+                    {"goal.deadline": format_duration(rounded_up(4 * work))},
                 )
             margin = max(margin, min(margin_needed(campaign, batch, rules, horizon), horizon / 4), 1.5 * work)
         if settings.quality or (batch.table and batch.work.answers_per_item > 1):

@@ -10,6 +10,9 @@ from typing import TextIO
 
 _FORMULA = re.compile(r"[\t\r]|\s*[=+@＝＋＠－-]")
 _NUMBER = re.compile(r"[+-]?([0-9]+[.,]?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?|-")
+# The requester joins on these. An id with no bracket, bar or quote can call nothing, so it stays as it is.
+_ID_COLUMN = re.compile(r"Input\.((?i:(.*[ _.-])?(id|ids|uid|uuid|guid|key|handle))|.*[a-z](Id|ID))")
+_PLAIN_ID = re.compile(r"[\w@+=.#-]+")
 
 
 def inert(cell: str) -> str:
@@ -23,12 +26,17 @@ class Sheet:
     rows: Iterable[Sequence[object]]
 
 
-def write_csv(sheet: Sheet, out: TextIO, *, raw: bool = False) -> None:
-    """With `raw`, cells that a spreadsheet would run are left as they are."""
-    writer = csv.writer(out, quoting=csv.QUOTE_ALL)
+def write_csv(sheet: Sheet, out: TextIO, *, raw: bool = False) -> int:
+    """Returns how many cells were changed so that a spreadsheet will not run them. `raw` changes none."""
+    writer, changed = csv.writer(out, quoting=csv.QUOTE_ALL), 0
+    ids = {n for n, name in enumerate(sheet.columns) if _ID_COLUMN.fullmatch(name)}
     for row in chain([sheet.columns], sheet.rows):
-        cells = map(_cell, row)
-        writer.writerow(cells if raw else map(inert, cells))
+        cells = list(map(_cell, row))
+        for n, cell in enumerate(() if raw else cells):
+            if inert(cell) != cell and not (n in ids and _PLAIN_ID.fullmatch(cell)):
+                cells[n], changed = inert(cell), changed + 1
+        writer.writerow(cells)
+    return changed
 
 
 def _cell(value: object) -> str:

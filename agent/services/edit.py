@@ -23,7 +23,7 @@ from storage.tables import ACTIVE
 
 log = structlog.get_logger()
 
-_MAY_CHANGE = ("goal.", "limits.", "pricing.", "market.", "work.pricing", "work.market")
+_MAY_CHANGE = ("goal.", "limits.", "pricing.", "market.", "work.pricing", "work.market", "work.intro_seconds")
 _TUNING = (
     "marketplace.poll",
     "marketplace.calls_per_second",
@@ -32,7 +32,7 @@ _TUNING = (
     "marketplace.expire_every",
 )
 # A file may be renamed; its content is compared apart.
-_RENAMED = ("work.items", "work.template", "work.encoding", "quality.gold")
+_RENAMED = ("work.items", "work.template", "work.encoding", "work.format", "work.quoted", "quality.gold")
 
 
 @dataclass(frozen=True)
@@ -106,11 +106,14 @@ def _changes(queries: CampaignQueries, campaign: Campaign) -> list[str]:
         return [] if old == new else [path[1:].replace("[]", "")]
 
     was = Settings.model_validate(queries.plan().settings)
-    changed = [
-        key
-        for key in keys(was.model_dump(mode="json"), campaign.settings.model_dump(mode="json"), "")
-        if key not in _RENAMED
-    ]
+    # A campaign that began before a figure had a default was stored as it was written.
+    filled, written = (
+        keys(was.model_dump(mode="json"), each.model_dump(mode="json"), "")
+        for each in (campaign.settings, campaign.written or campaign.settings)
+    )
+    changed = [key for key in filled if key not in _RENAMED]
+    if not any("market." in key or key.endswith("market") for key in written):
+        changed = [key for key in changed if not key.startswith(("market.", "work.market"))]
     # Its default was once larger, and a file that leaves it out has not changed.
     if "ladder" not in campaign.settings.marketplace.model_fields_set:
         changed = [key for key in changed if key != "marketplace.ladder"]

@@ -108,7 +108,11 @@ class CampaignSnapshot:
         for offer in batch.menu:
             time = work_time(work, offer.bundle) * _CLEAR_OF_THE_FLOOR
             reward = max(
-                math.ceil(round(offer.reward_cents * seconds / batch.work.seconds_per_item, 6)),
+                math.ceil(
+                    round(
+                        offer.reward_cents * seconds * offer.bundle / batch.work.seconds_for(offer.bundle), 6
+                    )
+                ),
                 least_reward_cents(self.rules, self.settings.limits.min_hourly_wage, time, offer.bonus_cents),
             )
             fees = self.rules.fees(reward, offer.bonus_cents, work.answers_per_item)

@@ -45,6 +45,7 @@ ANSWERED_BY = (
     .join(Assignment, Assignment.id == Answer.assignment_id)
     .where(Answer.batch_id == _BATCH, Answer.item_number.in_(bindparam("numbers")))
 )
+ANSWERED_AND_NOT_REJECTED = ANSWERED_BY.where(Assignment.struck_in.is_(None))
 # The subquery makes the database start from the partial index, and not from every HIT.
 NEWLY_REJECTED_WORK = select(Assignment).where(
     text(NEWLY_REJECTED),

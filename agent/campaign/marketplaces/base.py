@@ -19,6 +19,8 @@ class MarketplaceSettings(Section):
     """Endpoints that have a name, apart from "local"."""
     SURVEYS: ClassVar[Literal["places", "assignments"] | None] = None
     """How a survey keeps to one turn a person: by a study's places, or as assignments of one HIT."""
+    HAS_AUDIENCES: ClassVar[bool] = False
+    """Whether a market that the file does not describe is a general audience."""
 
     endpoint: str = "local"
     currency: Literal["USD", "GBP"] = "USD"

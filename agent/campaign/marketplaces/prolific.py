@@ -58,6 +58,7 @@ class Filter(Condition):
 class ProlificSettings(MarketplaceSettings):
     HOSTS: ClassVar[dict[str, str]] = {"live": "https://api.prolific.com"}
     SURVEYS = "places"
+    HAS_AUDIENCES = True
 
     kind: Literal["prolific"] = "prolific"
     fees: Literal["corporate", "academic", "none"] = "corporate"

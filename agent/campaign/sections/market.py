@@ -4,6 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Discriminator, Field, Tag, field_validator, model_validator
 
+from agent.campaign.audiences import AudienceName
 from agent.campaign.fields import (
     Cents,
     Number,
@@ -41,6 +42,7 @@ Take = Annotated[
 
 
 class MarketSettings(Section):
+    audience: AudienceName | None = None
     items_per_hour: Number | None = Field(default=None, gt=0, le=1e9)
     at_reward: Cents | None = None
     at_bundle: Whole | None = Field(default=None, ge=1)
@@ -74,11 +76,8 @@ class MarketSettings(Section):
             raise ValueError(
                 'items_per_hour needs the pay that brings it. Add at_reward = "0.10", with your amount'
             )
-        if self.items_per_hour is None and (self.at_reward, self.at_bundle, self.elasticity) != (
-            None,
-            None,
-            None,
-        ):
+        needs_pace = self.at_reward or self.at_bundle or (self.elasticity is not None and not self.audience)
+        if self.items_per_hour is None and needs_pace:
             raise ValueError(
                 "at_reward, at_bundle and elasticity go with a known pace. Add items_per_hour = 50, "
                 "with your pace"
@@ -86,6 +85,11 @@ class MarketSettings(Section):
         return self
 
     @property
-    def is_guess(self) -> bool:
-        """Whether part of the forecast is the paper's 2014 estimate, not the requester's own."""
+    def is_from_2014(self) -> bool:
+        """Whether part of the forecast is the paper's estimate for MTurk."""
         return self.items_per_hour is None and (self.arrivals is None or isinstance(self.take, str))
+
+    @property
+    def is_guess(self) -> bool:
+        """Whether the forecast rests on a default, and not on the requester's own figures."""
+        return self.audience is not None or self.is_from_2014

@@ -19,6 +19,7 @@ class Levers(Section):
 
 
 class Pricing(Section):
+    hourly: CentsLever | None = None
     reward: CentsLever | None = None
     bonus: CentsLever = (0,)
     bundle: BundleLever = (1,)

@@ -16,6 +16,7 @@ from agent.campaign.fields import (
 )
 from agent.campaign.sections.market import MarketSettings
 from agent.campaign.sections.pricing import Levers
+from agent.files.items import ItemsFormat
 
 ColumnKind = Literal["text", "html", "json"]
 
@@ -28,12 +29,15 @@ class Work(Section):
     participants: Whole | None = Field(default=None, ge=1, le=100_000)
     completion_code: str | None = None
     encoding: Encoding | None = None
+    format: ItemsFormat | None = None
+    quoted: bool | None = None
     template: str | None = None
     columns: dict[str, ColumnKind] = Field(default_factory=dict)
     title: str | None = None
     description: str | None = None
     keywords: Words = ()
     seconds_per_item: Number = Field(gt=0, le=86_400)
+    intro_seconds: Number = Field(default=0.0, ge=0, le=3600)
     time_allowed: Period | None = None
     answers_per_item: Whole = Field(default=1, ge=1, le=1_000_000)
     review: Literal["automatic", "manual"] = "automatic"
@@ -44,6 +48,10 @@ class Work(Section):
     def is_survey(self) -> bool:
         """It is done at the requester's own address, once by each person."""
         return self.url is not None
+
+    def seconds_for(self, bundle: int) -> float:
+        """A sitting of so many items, with its consent and instructions."""
+        return self.intro_seconds + self.seconds_per_item * bundle
 
     @field_validator("url")
     @classmethod

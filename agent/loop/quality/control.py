@@ -17,7 +17,6 @@ from agent.quality.votes import VoteTable, vote_of
 from agent.state import lifecycle
 from agent.task_pages.bundle import Fields
 from policies.arrays import Ints
-from storage.needs import set_needs
 from storage.queries import quality as quality_queries
 from storage.queries.campaign import CampaignQueries
 from storage.tables import Bar, BatchRow, Hit, State
@@ -67,8 +66,7 @@ class VotingControl(QualityControl):
             answered = np.array([item - 1 for item, *_ in reading.new if item <= batch.items], dtype=np.int64)
             changed = np.union1d(np.flatnonzero(wanted != before), answered)
         left = answer_budget(tick.snapshot.settings, review.need, self._gold_share)
-        set_needs(
-            uow,
+        uow.set_needs(
             batch,
             dict(zip((changed + 1).tolist(), wanted[changed].tolist(), strict=True)),
             items_done=batch.items - int(np.count_nonzero(review.room)),

@@ -75,8 +75,8 @@ MISTAKES = [
     ({"work": {"title": "Fun 😀"}}, r"work.title: .* U\+1F600"),
     ({"work": {"time_allowed": "40s"}}, r"work.time_allowed: 40s is less than the 1m"),
     (
-        {"work": {"seconds_per_item": "60"}},
-        r"work.seconds_per_item: '60' will not do. It must be a number, with no quotes",
+        {"work": {"seconds_per_item": "1,5"}},
+        r"work.seconds_per_item: '1,5' will not do. It must be a number, with no quotes",
     ),
     (
         {"work": {"columns": {"txt": "html"}}},

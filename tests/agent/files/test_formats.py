@@ -184,7 +184,7 @@ def test_json_lines_keep_each_value_as_it_was_written(tmp_path):
     ("content", "message"),
     [
         ('{"a": 1}\n{"a": 2', "line 2: this is not a whole JSON object"),
-        ('[{"a": 1}, {"a": 2}]', "line 1: a JSON array is not an object. Write one object on each line"),
+        ('{"a": 1}\n[{"a": 2}]', "line 2: a JSON array is not an object. Write one object on each line"),
         ('{"a": 1, "b": 2, "a": 3}', "the key 'a' is there twice"),
         ('{"a": "\\ud83d"}', "half a character"),
         ('{"a": ' + "[" * 5000, "nested too deeply"),

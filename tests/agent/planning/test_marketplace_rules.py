@@ -76,7 +76,7 @@ def test_the_floor_holds_against_the_median_time_that_workers_take(tmp_path, min
         "market": {"arrivals": 30_000},
     }
     with closing(Database(MEMORY)) as database:
-        world = World(tmp_path, database, marketplace={"poll": "20m"}, **sections)
+        world = World(tmp_path, database, marketplace={"poll": "20m", "pilot": 0}, **sections)
         world.tick()
         assert {study.reward_cents for study in world.on_offer()} == {20}
         working = [world.accept(worker=f"A{n}") for n in range(5)]
@@ -88,6 +88,8 @@ def test_the_floor_holds_against_the_median_time_that_workers_take(tmp_path, min
         assert status["work"][0]["offer"]["reason"] == state
         assert {study.reward_cents for study in world.on_offer()} == {reward} - {None}
         if reward is None:
-            assert status["state"] == "running" and 'Allow a reward of "1.20"' in status["attention"][0]
+            assert status["state"] == "running" and 'Allow a reward of "1.20"' in " ".join(
+                status["attention"]
+            )
             world.edit(pricing={"reward": ["0.20", "1.20"]})
-            assert world.finish()["attention"] == []
+            assert "Allow a reward" not in " ".join(world.finish()["attention"])

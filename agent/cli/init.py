@@ -1,0 +1,121 @@
+"""`init`, which asks on a terminal for what it was not told."""
+
+import shlex
+import sys
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from agent.cli.common import Commands
+
+_ITEM_SECONDS, _SURVEY_SECONDS = 20, 600
+
+
+class Kind(StrEnum):
+    PROLIFIC = "prolific"
+    MTURK = "mturk"
+    TURKLE = "turkle"
+
+
+class Audience(StrEnum):
+    GENERAL = "general"
+    SCREENED = "screened"
+    SPECIALIST = "specialist"
+
+
+def init(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to write it.")],
+    items: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A table, a text file, or a folder of media.")
+    ] = None,
+    question: Annotated[str | None, typer.Option(help="What to ask about each item.")] = None,
+    choices: Annotated[
+        str | None, typer.Option(metavar="A,B", help="The answers to choose from. Without them, people type.")
+    ] = None,
+    show: Annotated[
+        str | None,
+        typer.Option(metavar="A,B", help="The columns that people see. By default, prose and media."),
+    ] = None,
+    template: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Your own HTML for one item, in place of a question.")
+    ] = None,
+    url: Annotated[str | None, typer.Option(help="The link to your survey, in place of items.")] = None,
+    participants: Annotated[int | None, typer.Option(min=1, help="How many people take the survey.")] = None,
+    seconds: Annotated[
+        float | None, typer.Option(min=0.1, max=86_400, help="How long one item, or the survey, takes.")
+    ] = None,
+    deadline: Annotated[str | None, typer.Option(help="Such as 48h, or a time with its zone.")] = None,
+    marketplace: Annotated[
+        Kind | None, typer.Option(case_sensitive=False, help="By default, Prolific.")
+    ] = None,
+    audience: Annotated[
+        Audience | None, typer.Option(case_sensitive=False, help="How narrow your Prolific filters are.")
+    ] = None,
+) -> None:
+    """Write a campaign for your items or your survey. With only DIR, write an example."""
+    from agent.examples import write_starter
+    from agent.services.starter import Study, usual_deadline, write_study
+
+    asks = sys.stdin.isatty() and sys.stdout.isatty()
+    described = any((question, choices, show, url, participants, seconds, deadline, marketplace, audience))
+    if not (described or (asks and items and not template)):
+        file = write_starter(folder, items, template)
+        own = " Put your own title and seconds_per_item in it." * bool(items)
+        beside = "" if template else f", with {'items.csv and ' * (not items)}task.html beside it"
+        _say_next(f"Wrote {file}{beside}.{own}", file)
+        return
+    if not (items or url or asks or question or participants or template):
+        items, question, choices = _example(folder)
+    if asks and not (items or url):
+        source = typer.prompt("Your items' file or folder, or your survey's link").strip()
+        items, url = (None, source) if source.startswith(("http://", "https://")) else (Path(source), None)
+    usual_seconds = _SURVEY_SECONDS if url else _ITEM_SECONDS
+    if asks and url:
+        participants = participants or typer.prompt("How many people", type=int)
+    elif asks and not (template or question):
+        question = typer.prompt("The question to ask about each item")
+        choices = choices or typer.prompt("Its choices, with commas between (none for free text)", default="")
+    if asks:
+        seconds = seconds or typer.prompt(
+            "Seconds that it takes one person", default=usual_seconds, type=float
+        )
+        deadline = deadline or typer.prompt("Deadline", default=usual_deadline(audience))
+    study = Study(
+        marketplace=marketplace or Kind.PROLIFIC,
+        seconds=seconds or usual_seconds,
+        items=items,
+        template=template,
+        question=question,
+        choices=_split(choices),
+        show=_split(show),
+        url=url,
+        participants=participants,
+        audience=audience,
+        deadline=deadline,
+    )
+    file = write_study(folder, study)
+    guessed = f" Pay rests on seconds_per_item, which is a guess of {usual_seconds}." * (not seconds)
+    _say_next(f"Wrote {file}. Check what people will read in it.{guessed}", file)
+
+
+def _example(folder: Path) -> tuple[Path, str, str]:
+    from agent.examples import write_example_items
+
+    return write_example_items(folder), "Is this review positive?", "yes,no"
+
+
+def _split(text: str | None) -> list[str]:
+    return [part.strip() for part in (text or "").split(",") if part.strip()]
+
+
+def _say_next(done: str, file: Path) -> None:
+    print(f"{done} Next:\n")
+    print(f"  finishthem plan {shlex.quote(str(file))}   # the cost and the odds")
+    print(f"  finishthem run {shlex.quote(str(file))}    # a rehearsal with simulated workers")
+
+
+COMMANDS: Commands = [
+    (init, 'tone --items posts.csv --question "Is it polite?" --choices yes,no --seconds 15 --deadline 48h')
+]

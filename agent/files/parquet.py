@@ -1,0 +1,44 @@
+"""Parquet, which needs the `parquet` extra."""
+
+import json
+import math
+from collections.abc import Iterator
+from pathlib import Path
+
+from agent.errors import BadInput
+from agent.files.header_detection import Record
+
+_BATCH_ROWS = 5000
+
+
+def read_parquet(path: Path, names: list[str]) -> Iterator[Record]:
+    """Fills in `names`. A row's line is the one that it would have in a CSV file."""
+    try:
+        from pyarrow import ArrowException, parquet
+    except ImportError:
+        raise BadInput(f"{path}: reading Parquet needs an extra: pip install 'finishthem[parquet]'") from None
+    try:
+        with parquet.ParquetFile(path) as file:
+            names += [name for name in file.schema_arrow.names if not name.startswith("__index_level_")]
+            batches = file.iter_batches(_BATCH_ROWS, columns=names)
+            for line, row in enumerate((row for batch in batches for row in batch.to_pylist()), 2):
+                yield line, [_cell(row[name], f"{path}, line {line}: {name!r}") for name in names]
+    except (ArrowException, OSError, ValueError) as error:
+        raise BadInput(f"{path}: this Parquet file cannot be read ({error}). Export it again.") from None
+
+
+def _cell(value: object, place: str) -> str:
+    def as_text(value: object) -> str:
+        try:
+            text = value.decode() if isinstance(value, bytes) else str(value)
+        except UnicodeDecodeError:
+            text = "\0"
+        if "\0" in text:
+            raise BadInput(f"{place} holds a file's bytes. Save them as files, and put their names there.")
+        return text
+
+    if value is None or (isinstance(value, float) and math.isnan(value)):
+        return ""
+    if isinstance(value, bool | list | dict):
+        return json.dumps(value, ensure_ascii=False, default=as_text)
+    return as_text(value)

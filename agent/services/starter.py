@@ -1,0 +1,177 @@
+"""`init`: a campaign file that plans as it is written, from the little that a requester knows."""
+
+import json
+import math
+import re
+import tempfile
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+
+from agent.campaign.audiences import RECOMMENDED_HOURLY_CENTS
+from agent.campaign.load import load_campaign
+from agent.errors import BadInput
+from agent.examples import name_for, write_files
+from agent.files.items import MEDIA_KINDS, read_items, relative_name
+from agent.files.tables import Table, column_key
+from agent.files.text import read_text
+from agent.units import format_amount
+
+_ROOM_TO_RISE = 1.5
+# The highest fees, and some over for work that takes longer than was thought.
+_CAP_OVER_PAY = 1.8
+_FLOOR_CENTS = {"prolific": 800, "mturk": 725, "turkle": 725}
+_DEADLINES = {"general": "48h", "screened": "7d", "specialist": "30d"}
+_TO_GO_LIVE = {
+    "prolific": 'To recruit real people, write "live"',
+    "mturk": 'For MTurk itself, write "sandbox" or "live"',
+    "turkle": "For your team, write your Turkle server's address",
+}
+_SAMPLE_ROWS = 200
+
+
+@dataclass(frozen=True)
+class Study:
+    """Either `items`, with a `template` or a `question`, or a survey's `url` and `participants`."""
+
+    marketplace: str
+    seconds: float
+    items: Path | None = None
+    template: Path | None = None
+    question: str | None = None
+    choices: Sequence[str] = ()
+    show: Sequence[str] = ()
+    url: str | None = None
+    participants: int | None = None
+    audience: str | None = None
+    deadline: str | None = None
+
+
+def usual_deadline(audience: str | None) -> str:
+    return _DEADLINES[audience or "general"]
+
+
+def write_study(folder: Path, study: Study) -> Path:
+    """Nothing is written unless the campaign loads."""
+    _check(study)
+    with tempfile.TemporaryDirectory() as scratch:
+        trial = write_files(Path(scratch), {"campaign.toml": _campaign(folder, study, Path(scratch))})
+        try:
+            load_campaign(trial)
+        except BadInput as error:
+            raise BadInput(str(error).replace(f"{trial}: ", "")) from None
+    return write_files(folder, {"campaign.toml": _campaign(folder, study, folder)})
+
+
+def _check(study: Study) -> None:
+    if study.url and (study.items or study.template or study.question or study.choices):
+        raise BadInput("A survey's questions are at its --url. Leave out --items, --template and --question.")
+    if study.url and not study.participants:
+        raise BadInput(
+            "Say how many people should take the survey. Add --participants 100, with your number."
+        )
+    if not study.url and (not study.items or study.participants):
+        raise BadInput("Give --items FILE and a --question, or a survey's --url and --participants.")
+    if study.items and bool(study.question) == bool(study.template):
+        raise BadInput('Give either --question "Is it polite?" or --template FILE, to go with the items.')
+    if study.audience and study.marketplace != "prolific":
+        raise BadInput(
+            "Audiences were measured on Prolific. Leave out --audience, or add --marketplace prolific."
+        )
+
+
+def _quoted(value: object) -> str:
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", "")
+
+
+def _campaign(folder: Path, study: Study, base: Path) -> str:
+    name = name_for(folder)
+    work, count = _items(study, study.items, base) if study.items else _survey(study, name)
+    low = RECOMMENDED_HOURLY_CENTS["USD"]
+    high = round(low * _ROOM_TO_RISE)
+    cap = math.ceil(
+        max(count * study.seconds + 60, count * 60 * bool(study.url)) / 3600 * high * _CAP_OVER_PAY / 100
+    )
+    on_prolific = study.marketplace == "prolific"
+    market = f"""[market]
+audience = "{study.audience or "general"}"  # who may take part: "general", "screened" or "specialist"
+
+"""
+    deadline = _quoted(study.deadline or usual_deadline(study.audience))
+    hourly = f'{{ min = "{format_amount(low)}", max = "{format_amount(high)}" }}'
+    return f"""# `finishthem plan` on this file shows the cost and the odds, and `finishthem run` runs it.
+name = "{name}"
+
+{work}
+[goal]
+deadline = {deadline}  # or a time with a zone: "2027-01-15T17:00:00-05:00"
+
+[pricing]
+hourly = {hourly}  # pay rises only if the deadline needs it
+
+[limits]
+max_spend = "{format_amount(100 * cap)}"  # never passed, fees included
+min_hourly_wage = "{format_amount(_FLOOR_CENTS[study.marketplace])}"  # at the time that the work really takes
+
+{market * on_prolific}[marketplace]
+kind = "{study.marketplace}"
+endpoint = "local"  # simulated people and no money. {_TO_GO_LIVE[study.marketplace]}.
+"""
+
+
+def _survey(study: Study, name: str) -> tuple[str, int]:
+    text = f"""[work]
+url = {_quoted(study.url)}
+participants = {study.participants}
+title = "A survey: {name}"  # people choose studies by the title and the description
+description = "Answer the questions at the link."
+seconds_per_item = {study.seconds:g}  # the time that the survey takes
+"""
+    return text, study.participants or 0
+
+
+def _items(study: Study, items: Path, base: Path) -> tuple[str, int]:
+    page = read_text(study.template) if study.template else " ".join(f"{{{name}}}" for name in study.show)
+    table = read_items(items, base=base, page=page)
+    title = (
+        study.question
+        if study.question and len(study.question) <= 100
+        else "Answer a question about each item"
+    )
+    template = f"template = {_quoted(relative_name(study.template, base))}\n" if study.template else ""
+    text = f"""[work]
+items = {_quoted(relative_name(items, base))}
+{template}title = {_quoted(title)}
+description = "Look at each item, and answer a question about it."
+seconds_per_item = {study.seconds:g}
+"""
+    if study.question:
+        kind = (
+            f'kind = "single"\nchoices = {_quoted(list(study.choices))}' if study.choices else 'kind = "text"'
+        )
+        text += f"""
+[[question]]
+name = "answer"
+text = {_quoted(study.question)}
+{kind}
+show = {_quoted(list(study.show) or columns_to_show(table))}  # the columns that people see
+"""
+    return text, max(1, len(table.rows))
+
+
+def columns_to_show(table: Table) -> list[str]:
+    """Media and prose. Ids, labels and a model's guesses are short, and people should not see them."""
+    cells = dict(zip(table.columns, zip(*islice(table.rows, _SAMPLE_ROWS), strict=True), strict=False))
+    if table.path.is_dir():
+        return [name for name in cells if name != "name"]
+
+    def is_shown(name: str) -> bool:
+        filled = [cell for cell in cells[name] if cell.strip()]
+        media = sum(Path(cell.partition("?")[0]).suffix.lower() in MEDIA_KINDS for cell in filled)
+        prose = sum(len(cell.split()) > 3 for cell in filled)
+        private = re.search("label|guess|answer|gold|predict|reason|rationale|note", column_key(name))
+        return column_key(name) == "text" or (2 * max(media, prose) > len(filled) and not private)
+
+    longest = sorted(cells, key=lambda name: sum(map(len, cells[name])))[-1:]
+    return [name for name in cells if is_shown(name)] or longest

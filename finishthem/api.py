@@ -1,0 +1,135 @@
+"""The commands that a notebook needs, as functions."""
+
+import logging
+import os
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import closing, contextmanager
+from dataclasses import dataclass, field, fields
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any, cast, get_args
+
+from agent.campaign.load import load_campaign
+from agent.cli.common import DEFAULT_DB, history, progress_bar, stored_campaign
+from agent.daemon.runner import Options, Runner
+from agent.errors import BadInput, FinishThemError
+from agent.logs import configure_logs
+from agent.planning.planner import make_plan
+from agent.reports.plan import describe_plan
+from agent.reports.results import RowKind, notes_on_results, results_sheet
+from agent.reports.status import describe_status, read_status
+from agent.state.find_campaign import refuse_a_second_database
+from agent.state.snapshot import CampaignSnapshot
+from storage.database import Database
+from storage.errors import BadDatabase, StorageError
+from storage.plan_summary import PlanSummary
+
+__all__ = ["BadInput", "FinishThemError", "Plan", "Status", "answers", "plan", "run", "status"]
+
+PathLike = str | os.PathLike[str]
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Money is in cents or pence, with fees. Ranges are the 5th, 50th and 95th percentiles."""
+
+    name: str
+    items: int
+    currency: str
+    expected_cost_cents: float
+    cost_cents_range: list[float]
+    finish_hours_range: list[float | None]
+    on_time_probability: float | None
+    notes: list[str]
+    details: Mapping[str, Any] = field(repr=False)
+    """All that `plan --json` prints."""
+
+    def __str__(self) -> str:
+        return describe_plan(cast(PlanSummary, self.details))
+
+
+@dataclass(frozen=True)
+class Status:
+    name: str
+    state: str
+    items: int
+    items_done: int
+    currency: str
+    spent_cents: int
+    owed_cents: int
+    on_time: bool | None
+    on_time_probability: float | None
+    simulated: bool
+    attention: list[str]
+    details: Mapping[str, Any] = field(repr=False)
+    """All that `status --json` prints."""
+
+    def __str__(self) -> str:
+        return describe_status(self.details)
+
+
+def plan(file: PathLike, *, db: PathLike | None = None) -> Plan:
+    """The cost and the odds. Nothing is spent or stored."""
+    campaign = load_campaign(Path(file))
+    with _one_kind_of_error(), history(_address(db)) as database:
+        return Plan(**_fields_of(Plan, make_plan(campaign, datetime.now(UTC), history=database).summary()))
+
+
+def run(file: PathLike, *, db: PathLike | None = None, live: bool = False, seed: int = 0) -> Status:
+    """Starts or resumes the campaign, and returns once it is settled. `live` allows real money."""
+    configure_logs(logging.WARNING)
+    campaign, address = load_campaign(Path(file)), _address(db)
+    if address == DEFAULT_DB:
+        refuse_a_second_database(address, [campaign])
+    with (
+        _one_kind_of_error(),
+        closing(Database(address)) as database,
+        Runner(database, Options(live, seed)) as runner,
+    ):
+        with progress_bar("Planning") as progress:
+            runner.start([campaign], progress)
+        runner.serve()
+    if runner.failure:
+        raise runner.failure
+    return status(campaign.settings.name, db=address)
+
+
+def status(name: str, *, db: PathLike | None = None) -> Status:
+    """Progress, spending and the odds. It is safe while the campaign runs."""
+    with _one_kind_of_error(), stored_campaign(_address(db), name) as (database, campaign_id):
+        return Status(**_fields_of(Status, read_status(database, campaign_id)))
+
+
+def answers(
+    name: str, *, by: RowKind = "answer", field: str | None = None, db: PathLike | None = None
+) -> list[dict[str, Any]]:
+    """The rows of `export`, for `pandas.DataFrame`. What `export` says beside them comes as warnings."""
+    if by not in get_args(RowKind):
+        raise BadInput(f"by={by!r} will not do. Give one of {', '.join(get_args(RowKind))}.")
+    with (
+        _one_kind_of_error(),
+        stored_campaign(_address(db), name) as (database, campaign_id),
+        database.queries(campaign_id) as queries,
+    ):
+        snapshot = CampaignSnapshot.read(queries)
+        sheet = results_sheet(queries, snapshot, by, field)
+        for note in notes_on_results(queries, snapshot):
+            warnings.warn(note, stacklevel=2)
+        return [dict(zip(sheet.columns, row, strict=True)) for row in sheet.rows]
+
+
+def _address(db: PathLike | None) -> str:
+    return os.fspath(db or os.environ.get("FINISHTHEM_DB") or DEFAULT_DB)
+
+
+def _fields_of(kind: type[Plan | Status], details: Mapping[str, Any]) -> dict[str, Any]:
+    return {each.name: details.get(each.name) for each in fields(kind)} | {"details": details}
+
+
+@contextmanager
+def _one_kind_of_error() -> Iterator[None]:
+    try:
+        yield
+    except StorageError as error:
+        raise (BadInput if isinstance(error, BadDatabase) else FinishThemError)(str(error)) from error
