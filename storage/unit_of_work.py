@@ -145,7 +145,7 @@ class UnitOfWork(CampaignQueries):
         counted = select(Answer).where(Answer.assignment_id == work.id, Answer.counted)
         for answer in self.session.scalars(counted).all():
             item, answer.counted = items[answer.item_number], False
-            if repeat := self._repeat_of(answer, work):
+            if not batch.judged and (repeat := self._repeat_of(answer, work)):
                 repeat.counted = True
                 continue
             batch.answers_done -= 1
