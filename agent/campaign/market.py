@@ -14,6 +14,8 @@ from policies.task_types import ARRIVALS_2014, starting_curve
 
 # Where the requester has a figure of their own, there is less doubt than the evidence alone leaves.
 _STATED_ELASTICITY_SPREAD, _STATED_AGEING_WEIGHT = 0.6, 0.3
+# An audience's spread is that of whole fills, so it already holds most of the doubt about ageing.
+_AUDIENCE_AGEING_WEIGHT = 0.05
 _FLATTEST = 0.03
 
 
@@ -50,7 +52,12 @@ def _items_per_visit(settings: MarketSettings) -> float:
     return (sum(run * run for run in runs) / sum(runs) + 1) / 2
 
 
-def doubt_of(settings: MarketSettings) -> Doubt:
+def doubt_of(settings: MarketSettings, *, once_each: bool = False) -> Doubt:
+    """With `once_each`, as in a survey, nobody does a run."""
+    return replace(_doubt(settings), run_spread=0.0) if once_each else _doubt(settings)
+
+
+def _doubt(settings: MarketSettings) -> Doubt:
     if settings.doubt == "narrow":
         return Doubt.narrow()
     doubt = (
@@ -63,4 +70,6 @@ def doubt_of(settings: MarketSettings) -> Doubt:
     if settings.elasticity is not None:
         elasticity = max(settings.elasticity, _FLATTEST)
         doubt = replace(doubt, elasticity=elasticity, elasticity_spread=_STATED_ELASTICITY_SPREAD)
+    if settings.audience:
+        return replace(doubt, ageing_weight=_AUDIENCE_AGEING_WEIGHT)
     return doubt if settings.ageing is None else replace(doubt, ageing_weight=_STATED_AGEING_WEIGHT)

@@ -177,7 +177,7 @@ def _doubt(request: Request, batch: Batch) -> Doubt:
             'To start afresh, set market.doubt = "usual".'
         )
         return warm_start.doubt
-    return doubt_of(forecast)
+    return doubt_of(forecast, once_each=batch.work.is_survey)
 
 
 def _share_of(goal: DeadlineGoal, job: Job, jobs: Sequence[Job]) -> DeadlineGoal:
