@@ -1,14 +1,15 @@
 """Fits the audience presets to real Prolific studies, and scores them: python -m benchmarks.prolific_fills
 
 Each study is scored with presets fitted to the others alone, by whether the plan's `finish_hours_range` holds
-the time that it really took. It exits with 1 if fewer than 8 in 10 do.
+the time that it really took. It exits with 1 if fewer than 8 in 10 do. A second table shows what re-pricing
+saves, in simulated audiences with the presets' spread.
 """
 
 import csv
 import math
 import sys
 import tempfile
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from itertools import product
 from pathlib import Path
@@ -18,11 +19,12 @@ import numpy as np
 
 from agent.campaign.audiences import AUDIENCES, Audience
 from agent.campaign.load import load_campaign
+from agent.planning.plan import Plan
 from agent.planning.planner import make_plan
 from benchmarks.markdown import table
 from benchmarks.real_data import DATA
+from policies import Arrivals, ElasticTake, TablePolicy, Truth, simulate
 from policies.ageing import AGEING_HOURS, aged
-from policies.market import Arrivals
 
 # Three more exports were closed for long spells, so their times do not measure the market.
 STUDIES = {
@@ -114,23 +116,45 @@ def _between(first: Audience, second: Audience) -> Audience:
     return Audience(**means | {"pace": math.sqrt(first.pace * second.pace)})
 
 
-def planned_range(fill: Fill, audience: Audience) -> list[float | None]:
+def survey_plan(people: int, audience: str, deadline: str, hourly: str) -> Plan:
     text = f"""name = "survey"
 work.url = "https://example.org"
-work.participants = {len(fill.starts)}
+work.participants = {people}
 work.title = "A survey"
 work.description = "It takes eight minutes."
 work.seconds_per_item = 480
-goal = {{ deadline = "{DEADLINES[fill.audience]}" }}
-pricing = {{ hourly = "12.00" }}
+goal = {{ deadline = "{deadline}" }}
+pricing = {{ hourly = {hourly} }}
 limits = {{ max_spend = "9000.00", min_hourly_wage = "8.00" }}
-market = {{ audience = "{fill.audience}" }}
+market = {{ audience = "{audience}" }}
 marketplace = {{ kind = "prolific" }}
 """
-    with tempfile.TemporaryDirectory() as folder, mock.patch.dict(AUDIENCES, {fill.audience: audience}):
+    with tempfile.TemporaryDirectory() as folder:
         file = Path(folder, "campaign.toml")
         file.write_text(text, encoding="utf-8")
-        return make_plan(load_campaign(file), datetime.now(UTC)).summary()["finish_hours_range"]
+        return make_plan(load_campaign(file), datetime.now(UTC))
+
+
+def planned_range(fill: Fill, audience: Audience) -> list[float | None]:
+    with mock.patch.dict(AUDIENCES, {fill.audience: audience}):
+        plan = survey_plan(len(fill.starts), fill.audience, DEADLINES[fill.audience], '"12.00"')
+    return plan.summary()["finish_hours_range"]
+
+
+def savings() -> str:
+    rows, normal = [], np.random.default_rng(0).standard_normal(500)
+    for people, name, deadline in (300, "general", "48h"), (150, "screened", "3d"), (60, "specialist", "14d"):
+        [batch] = survey_plan(people, name, deadline, '{ min = "12.00", max = "24.00" }').batches
+        job, take = batch.job, batch.market.take
+        policies = batch.policy, *(TablePolicy.constant(job.menu, index) for index in (0, len(job.menu) - 1))
+        for elasticity in 0.1, 0.7, 1.85:
+            paces = take.rate(job.menu[0]) * np.exp(AUDIENCES[name].spread * normal)
+            takes = (ElasticTake(job.menu[0].pay_cents, pace, elasticity) for pace in paces)
+            truth = Truth(tuple(replace(job.market, take=each) for each in takes))
+            runs = (simulate(job, policy, truth, runs=1000, seed=0) for policy in policies)
+            cells = (f"{each.on_time.mean():.0%}, ${each.cost_cents.mean() / 100:.0f}" for each in runs)
+            rows.append([f"{people} {name}, {deadline}", elasticity, *cells])
+    return table(["Survey", "Elasticity", "Re-priced", "Always $12", "Always $24"], rows)
 
 
 def main() -> bool:
@@ -146,6 +170,7 @@ def main() -> bool:
         verdict = "held" if low <= fill.hours <= high else "missed"
         rows.append([fill.name, fill.audience, len(fill.starts), *shown, f"{fill.hours:.1f}", verdict])
     print(table(["Study", "Audience", "People", "5%", "Median", "95%", "Real hours", ""], rows))
+    print(f"\n{savings()}")
     return sum(row[-1] == "held" for row in rows) >= 0.8 * len(rows)
 
 

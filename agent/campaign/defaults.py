@@ -6,7 +6,7 @@ They are stored with the campaign, so a later release's defaults do not change o
 import math
 from collections.abc import Sequence
 
-from agent.campaign.audiences import AUDIENCES, RECOMMENDED_HOURLY_CENTS
+from agent.campaign.audiences import AUDIENCES, RECOMMENDED_HOURLY_CENTS, AudienceName
 from agent.campaign.sections.market import MarketSettings
 from agent.campaign.sections.pricing import Levers
 from agent.campaign.sections.work import Work
@@ -33,6 +33,19 @@ def with_defaults(settings: Settings, counts: Sequence[int]) -> Settings:
         for work, market in zip(settings.work, markets, strict=True)
     ]
     return settings.model_copy(update={"work": tuple(works)})
+
+
+def people_by_hourly_pay(name: AudienceName) -> MarketSettings:
+    """An audience as a market in which an item is a person, and its reward is an hour's pay."""
+    audience = AUDIENCES[name]
+    return MarketSettings.model_construct(
+        audience=name,
+        items_per_hour=audience.pace,
+        at_reward=RECOMMENDED_HOURLY_CENTS["USD"],
+        ageing=audience.ageing,
+        return_rate=audience.return_rate,
+        abandon_rate=audience.abandon_rate,
+    )
 
 
 def sitting_size(work: Work, count: int) -> int:

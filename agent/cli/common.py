@@ -41,6 +41,12 @@ class Emulated(StrEnum):
     PROLIFIC = "prolific"
 
 
+class Audience(StrEnum):
+    GENERAL = "general"
+    SCREENED = "screened"
+    SPECIALIST = "specialist"
+
+
 Which = Annotated[Emulated, typer.Option("--marketplace", help="Which one to emulate.")]
 
 

@@ -2,7 +2,6 @@
 
 import tempfile
 from contextlib import closing
-from dataclasses import replace
 from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any
@@ -49,10 +48,9 @@ def run_demo(seed: int, marketplace: str = "mturk") -> dict[str, dict[str, Any]]
 
 
 def _with_pricing(campaign: Campaign, policy: str, **levers: object) -> Campaign:
-    pricing = campaign.settings.pricing.model_copy(update={"policy": policy, **levers})
-    return replace(
-        campaign, settings=campaign.settings.model_copy(update={"name": policy, "pricing": pricing})
-    )
+    written = campaign.written or campaign.settings
+    pricing = written.pricing.model_copy(update={"policy": policy, **levers})
+    return campaign.with_settings(written.model_copy(update={"name": policy, "pricing": pricing}))
 
 
 def _at_fixed_price(database: Database, campaign: Campaign) -> Campaign:
@@ -60,7 +58,9 @@ def _at_fixed_price(database: Database, campaign: Campaign) -> Campaign:
     with database.queries(campaign_named(database, "adaptive")) as queries:
         as_sure = queries.plan().summary.get("fixed_price_as_sure")
         top = max(offer.reward_cents for offer in CampaignSnapshot.read(queries).batches[0].menu)
-    return _with_pricing(campaign, "fixed", reward=(as_sure["reward_cents"] if as_sure else top,))
+    return _with_pricing(
+        campaign, "fixed", hourly=None, reward=(as_sure["reward_cents"] if as_sure else top,)
+    )
 
 
 def _run(database: Database, campaign: Campaign, seed: int, display: Progress) -> dict[str, Any]:
@@ -110,11 +110,12 @@ def describe_demo(results: dict[str, dict[str, Any]], marketplace: str) -> str:
             ]
         )
     ours, fixed = results["adaptive"], results["fixed"]
+    site, work = DEMOS[marketplace]
     saving = 1 - ours["spent_cents"] / fixed["spent_cents"]
     return "\n".join(
         [
-            f"{ours['items']} photo pairs, due in {format_duration(_since_start(ours, 'deadline_at'))}, "
-            f"on an emulated {DEMOS[marketplace]} with simulated workers:",
+            f"{ours['items']} {work}, due in {format_duration(_since_start(ours, 'deadline_at'))}, "
+            f"on an emulated {site} with simulated workers:",
             "",
             *grid(rows),
             "",

@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from agent.cli.common import Commands
+from agent.cli.common import Audience, Commands
 
 _ITEM_SECONDS, _SURVEY_SECONDS = 20, 600
 
@@ -17,12 +17,6 @@ class Kind(StrEnum):
     PROLIFIC = "prolific"
     MTURK = "mturk"
     TURKLE = "turkle"
-
-
-class Audience(StrEnum):
-    GENERAL = "general"
-    SCREENED = "screened"
-    SPECIALIST = "specialist"
 
 
 def init(

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from agent.cli.common import Commands, Emulated, Seed, Which
+from agent.cli.common import Audience, Commands, Emulated, Seed, Which
 
 
 def sandbox(
@@ -13,7 +13,10 @@ def sandbox(
     port: Annotated[int, typer.Option(min=0, max=65535, help="On 127.0.0.1. 0 picks a free one.")] = 8765,
     market: Annotated[
         Path | None,
-        typer.Option(help="A market or campaign file for the crowd. The default is the paper's market."),
+        typer.Option(help="A market or campaign file for the crowd. On MTurk the default is the paper's."),
+    ] = None,
+    audience: Annotated[
+        Audience | None, typer.Option(help="On Prolific, the crowd's preset. The default is general.")
     ] = None,
     trace: Annotated[
         Path | None,
@@ -53,6 +56,7 @@ def sandbox(
     from dataclasses import replace
     from datetime import UTC, datetime
 
+    from agent.campaign.defaults import people_by_hourly_pay
     from agent.campaign.load import load_market
     from agent.campaign.market import market_of
     from agent.campaign.sections.market import Curve, MarketSettings
@@ -66,9 +70,17 @@ def sandbox(
 
     if fill and (marketplace != Emulated.PROLIFIC or market or trace or not crowd):
         raise BadInput("--fill is the whole crowd. Give it with --marketplace prolific, and no other crowd.")
-    settings = (
-        load_market(market) if market else MarketSettings(arrivals=(5100,), take=Curve(s=15, b=-0.39, M=2000))
+    if audience and (marketplace != Emulated.PROLIFIC or market or trace or fill):
+        raise BadInput(
+            "--audience is the whole crowd. Give it with --marketplace prolific, and no other crowd."
+        )
+    paper = MarketSettings(arrivals=(5100,), take=Curve(s=15, b=-0.39, M=2000))
+    settings = load_market(market) if market else paper
+    by_the_hour = bool(settings.audience and not settings.items_per_hour) or (
+        marketplace == Emulated.PROLIFIC and not (market or trace)
     )
+    if by_the_hour:
+        settings = people_by_hourly_pay(audience.value if audience else settings.audience or "general")
     series = read_series(trace) if trace else None
     try:
         balance_cents = parse_cents(balance)
@@ -83,7 +95,12 @@ def sandbox(
         fees=fees,
         switches=dict(each.partition("=")[::2] for each in switch or []),
         market=None if not crowd else replace(model, arrivals=Arrivals(series.filled())) if series else model,
-        habits=Habits(seconds_per_item, return_rate=settings.return_rate, abandon_rate=settings.abandon_rate),
+        habits=Habits(
+            seconds_per_item,
+            return_rate=settings.return_rate,
+            abandon_rate=settings.abandon_rate,
+            by_the_hour=by_the_hour,
+        ),
         seed=seed,
         fill=fill,
     )

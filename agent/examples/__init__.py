@@ -12,7 +12,7 @@ from agent.files.items import read_items, relative_name
 from agent.files.text import read_text
 from agent.units import format_amount
 
-DEMOS = {"mturk": "MTurk", "prolific": "Prolific"}
+DEMOS = {"mturk": ("MTurk", "photo pairs"), "prolific": ("Prolific", "specialists for a survey")}
 _DEMO_ITEMS = 200
 # The starter's top reward, with fees and a little over.
 _CAP_CENTS_AN_ITEM = 75

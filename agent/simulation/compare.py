@@ -66,6 +66,10 @@ class World:
         )
         if "items_per_visit" in changed:
             changed.setdefault("run_lengths", None)
+        if changed.get("audience") and "items_per_hour" not in changed:
+            raise BadInput(
+                "--truth: give the pace as items_per_hour and at_reward. An audience has a range of them."
+            )
         if "take" in changed:
             changed.setdefault("items_per_hour", None)
         if changed.get("items_per_hour"):

@@ -38,6 +38,8 @@ class Habits:
     """Both are shares of the tasks accepted."""
     workers: int | None = 500
     """The size of the pool. None brings a new worker for each visit."""
+    by_the_hour: bool = False
+    """The market is then of people, who answer to an hour's pay. Its time starts with the first listing."""
 
     def __post_init__(self) -> None:
         if not (0 <= (self.seconds_per_item or 0) < math.inf and 0 <= self.spread <= 10):
@@ -130,6 +132,8 @@ class Visitors(Generic[Task, Taken]):
         self._booking = 0
 
     def reconsider(self) -> None:
+        if self._habits.by_the_hour and not self._draws:
+            self._start = self._timeline.now
         rate = max((self._draw(listing).taker_rate for listing in self._site.open_listings()), default=0.0)
         rate *= self._share_to_come()
         if rate == self._rate:
@@ -154,6 +158,9 @@ class Visitors(Generic[Task, Taken]):
             terms = self._site.terms(listing)
             offer, quit_rate = terms.offer, self._habits.quit_rate
             take = self._market.take.rate(offer)
+            if self._habits.by_the_hour:
+                seconds = terms.stated_seconds or _SECONDS_IF_UNSTATED * offer.bundle
+                take = self._market.take.rate(Offer(round(offer.pay_cents * 3600 / seconds))) * offer.bundle
             run = max(1.0, self._market.items_per_visit / offer.bundle)
             visits = take / offer.bundle / run
             quitters = take / offer.bundle * quit_rate / (1 - quit_rate)
