@@ -16,6 +16,7 @@ from agent.campaign.sections.market import MarketSettings
 from agent.campaign.sections.pricing import Limits, Pricing
 from agent.campaign.sections.qualifications import Qualifications
 from agent.campaign.sections.quality import Quality
+from agent.campaign.sections.question import Question
 from agent.campaign.sections.work import Work
 from agent.cli import app
 
@@ -24,6 +25,7 @@ PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").g
 COMMANDS = typer.main.get_command(app).commands
 SECTIONS = {
     "work": [Work],
+    "[question]": [Question],
     "goal": [Goal],
     "pricing": [Pricing],
     "limits": [Limits],
@@ -45,7 +47,7 @@ def blocks(name, language):
 
 
 def test_the_reference_has_every_section():
-    assert set(settings.Settings.model_fields) == {"name", *SECTIONS}
+    assert set(settings.Settings.model_fields) == {"name", *(name.strip("[]") for name in SECTIONS)}
 
 
 @pytest.mark.parametrize("section", SECTIONS)

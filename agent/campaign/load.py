@@ -13,6 +13,7 @@ from typing import Any
 from agent.campaign.defaults import with_defaults
 from agent.campaign.fields import parse_encoding
 from agent.campaign.sections.market import MarketSettings
+from agent.campaign.sections.question import Question
 from agent.campaign.sections.work import Work
 from agent.campaign.settings import Settings
 from agent.campaign.validation_errors import checked
@@ -24,6 +25,7 @@ from agent.files.series import read_series
 from agent.files.tables import Table, file_and_sheet
 from agent.files.text import UnknownEncoding, first_bytes, read_text
 from agent.task_pages import survey
+from agent.task_pages.questions import template_for
 from agent.task_pages.template import Template, TemplateError
 from agent.task_pages.warnings import hints_for
 from agent.units import format_money
@@ -140,7 +142,7 @@ def _check_currency(path: Path, value: object, currency: str, key: str = "") -> 
     """Amounts are not converted, so one with another currency's sign would be paid wrongly."""
     if isinstance(value, dict):
         for name, each in value.items():
-            if name not in ("title", "description", "keywords", "classes"):
+            if name not in ("title", "description", "keywords", "classes", "question"):
                 _check_currency(path, each, currency, f"{key}.{name}")
     elif isinstance(value, list):
         for each in value:
@@ -199,12 +201,13 @@ def _read_arrivals(market: dict[str, Any], path: Path) -> None:
 
 
 def _load_batch(path: Path, settings: Settings, work: Work) -> Batch:
-    if work.items is None or work.template is None:
+    if work.items is None:
         return Batch(work, work.count or 0)
-    source = beside(path, settings.key_of(work, "template"), work.template)
+    source = beside(path, settings.key_of(work, "template"), work.template) if work.template else path
+    shown = " ".join(f"{{{name}}}" for question in settings.question for name in question.show)
     try:
         items = beside(path, settings.key_of(work, "items"), work.items, or_folder=True)
-        markup = _read_markup(source, work.encoding)
+        markup = _read_markup(source, work.encoding) if work.template else shown
         table = read_items(
             items, work.encoding, base=path.parent, form=work.format, quoted=work.quoted, page=markup
         )
@@ -223,6 +226,8 @@ def _load_batch(path: Path, settings: Settings, work: Work) -> Batch:
                 f"{path}: {settings.key_of(work, 'columns')}: {table.path.name} has no column {name!r}. "
                 f"Its columns are {', '.join(table.columns)}."
             )
+    if not work.template:
+        markup = template_for(_questions_about(table, settings, path))
     try:
         template = Template(markup, table.columns, work.columns)
     except TemplateError as error:
@@ -235,6 +240,30 @@ def _load_batch(path: Path, settings: Settings, work: Work) -> Batch:
             f"not shown. {_SETTLE_QUOTES}"
         )
     return Batch(work, len(table.rows), table, template, (*notes, *hints))
+
+
+def _questions_about(table: Table, settings: Settings, path: Path) -> list[Question]:
+    """The questions, once it is known that each shows only what it can and may."""
+    quality = settings.quality
+    guesses = [
+        table.find(name) for name in ((quality.guess, quality.guess_confidence) if quality else ()) if name
+    ]
+    for number, question in enumerate(settings.question, 1):
+        for name in question.show:
+            place = f"{path}: question[{number}].show"
+            if (column := table.find(name)) is None:
+                raise BadInput(
+                    f"{place}: {table.path.name} has no column {name!r}. "
+                    f"Its columns are {', '.join(table.columns)}."
+                )
+            if column in guesses:
+                raise BadInput(
+                    f"{place}: {name!r} holds the model's guess, and people who see a guess tend to follow "
+                    "it. Take it out of show."
+                )
+            if re.search(r"[{}<>\n]|.{201}", name):
+                raise BadInput(f"{place}: {name!r} cannot name a column. Give it a short, plain name.")
+    return list(settings.question)
 
 
 def _read_markup(path: Path, encoding: str | None) -> str:

@@ -4,7 +4,7 @@ import hashlib
 from datetime import timedelta
 from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator, Discriminator, Tag, model_validator
+from pydantic import BeforeValidator, Discriminator, Tag, ValidationInfo, field_validator, model_validator
 
 from agent.campaign.fields import (
     Name,
@@ -19,6 +19,7 @@ from agent.campaign.sections.market import MarketSettings
 from agent.campaign.sections.pricing import Levers, Limits, Pricing
 from agent.campaign.sections.qualifications import Qualifications
 from agent.campaign.sections.quality import Quality
+from agent.campaign.sections.question import Question
 from agent.campaign.sections.work import Work
 from agent.units import format_money
 
@@ -43,6 +44,7 @@ MarketplaceConfig = Annotated[
 class Settings(Section):
     name: Name
     work: Annotated[tuple[Work, ...], BeforeValidator(listed)]
+    question: Annotated[tuple[Question, ...], BeforeValidator(listed)] = ()
     goal: Goal
     pricing: Pricing = Pricing()
     limits: Limits
@@ -50,6 +52,27 @@ class Settings(Section):
     qualifications: Qualifications = Qualifications()
     quality: Quality | None = None
     marketplace: MarketplaceConfig = MTurkSettings()
+
+    @field_validator("quality", mode="before")
+    @classmethod
+    def _from_the_questions(cls, quality: Any, info: ValidationInfo) -> Any:
+        if not isinstance(quality, dict):
+            return quality
+        if "question" not in info.data:
+            # The questions have their own error.
+            return None
+        questions: tuple[Question, ...] = info.data["question"]
+        judged = [each for each in questions if each.has_one_choice]
+        if "field" not in quality and len(judged) == 1:
+            quality = quality | {"field": judged[0].name}
+        elif "field" not in quality and questions:
+            raise ValueError(
+                f'it judges one question. Name it: field = "{judged[0].name}"'
+                if judged
+                else "it needs a question of kind single, scale or comparison. Add one, or remove [quality]"
+            )
+        named = [each for each in judged if each.name == quality.get("field")]
+        return {"classes": named[0].options} | quality if named else quality
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -80,7 +103,25 @@ class Settings(Section):
             raise ValueError("goal.budget: it is above limits.max_spend. Lower the one or raise the other")
         if any(work.is_survey for work in self.work):
             self._check_survey()
+        self._check_questions()
         return self
+
+    def _check_questions(self) -> None:
+        names = [question.name for question in self.question]
+        if len(set(names)) < len(names):
+            raise ValueError("question.name: give each question a name of its own")
+        if names and all(work.template or work.is_survey for work in self.work):
+            raise ValueError(
+                "question: they take the place of work.template or work.url. Remove one or the other"
+            )
+        for work in self.work:
+            if work.items is not None and not names and not (work.template or "").strip():
+                raise ValueError(
+                    f"{self.key_of(work, 'template')}: workers need a template or a question. "
+                    'Add template = "task.html", or a [[question]] with a name, text, choices and show'
+                )
+        if names and not any(question.show for question in self.question):
+            raise ValueError('question.show: name the columns that people see, like show = ["text"]')
 
     def _check_survey(self) -> None:
         work, way = self.work[0], self.marketplace.SURVEYS

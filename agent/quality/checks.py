@@ -22,12 +22,13 @@ def _check_field(campaign: Campaign) -> list[str]:
     quality, batch = campaign.settings.quality, campaign.batches[0]
     if not (quality and batch.template):
         return []
-    source, page = batch.template.source, batch.work.template
+    source, page = batch.template.source, batch.work.template or "the page of questions"
     controls, field = Form(source).controls, quality.field.removesuffix(".label")
     names = list(dict.fromkeys(control.name for control in controls))
     if field not in names:
         # A script, or a column of HTML, can make fields of any name.
         made = "<script" in source.lower() or "html" in batch.work.columns.values() or "${" in "".join(names)
+        made = made and bool(batch.work.template)
         guess = closest(field, names)
         if made and field in source:
             return []

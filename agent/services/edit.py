@@ -120,7 +120,7 @@ def _changes(queries: CampaignQueries, campaign: Campaign) -> list[str]:
     for batch, stored in zip(campaign.batches, queries.batches, strict=False):
         if batch.digest != stored.digest:
             changed.append("work.items")
-        if batch.template and batch.template.source != stored.template:
+        if batch.work.template and batch.template and batch.template.source != stored.template:
             changed.append("work.template")
     gold = [(item.cells, item.gold) for item in quality_queries.gold_items(queries, queries.batches[0])]
     changed += ["quality.gold"] * (gold != load_gold(campaign))

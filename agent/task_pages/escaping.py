@@ -24,24 +24,35 @@ class Context(Enum):
     """Markup kept in a script element for a library to fill in, perhaps with the same marks as ours."""
     STYLE = auto()
     COMMENT = auto()
+    RAW = auto()
+    """Inside an element such as <xmp>, where neither tags nor references are read."""
 
 
 SCRIPTED = {Context.CODE, Context.STRING, Context.WRITTEN, Context.HANDLER_CODE}
 
+_SPACE = r"\t\n\f\r "
+_NAME = rf"[^{_SPACE}/>][^{_SPACE}/>=]*+"
+_VALUE = rf"""[{_SPACE}]*=[{_SPACE}]*(?:"([^"]*)"|'([^']*)'|((?:\$\{{[^{{}}\n>]*\}}|[^{_SPACE}>])*+))"""
+_ATTRIBUTE = re.compile(rf"({_NAME})(?:{_VALUE})?")
 _MARKUP = re.compile(
-    r"""<!--.*?(?:-->|\Z)|<([a-zA-Z][^\s/>]*)((?:=\s*"[^"]*"|=\s*'[^']*'|[^>])*+)>""", re.DOTALL
+    r"<!--(?:-?>|.*?(?:--!?>|\Z))|<(?:[!?]|/(?![a-zA-Z]))[^>]*>"
+    rf"|<(/?[a-zA-Z][^{_SPACE}/>]*+)((?:[{_SPACE}/]|{_NAME}(?:{_VALUE})?)*+)>",
+    re.DOTALL,
 )
-_ATTRIBUTE = re.compile(r"""([^\s=/]+)\s*=\s*(?:"([^"]*)"|'([^']*)'|((?:\$\{[^}]*\}|\S)+))""")
 _SCRIPT_TOKEN = re.compile(
-    r"""//[^\n]*|/\*.*?\*/|(?<=[(,=:!&|?])\s*/(?![/*])(?:\\.|\[(?:\\.|[^\]\n])*\]|[^/\\\n\[])+/"""
+    r"""//[^\n]*|/\*.*?\*/|<!--[^\n]*|(?:(?<=[(,=:!&|?;\[{])|(?<=\breturn)|(?<==>))"""
+    r"""\s*/(?![/*])(?:\\.|\[(?:\\.|[^\]\n])*\]|[^/\\\n\[])+/"""
     r"""|"(?:\\.|[^"\\\n])*"|'(?:\\.|[^'\\\n])*'|`(?:\\.|[^`\\])*`""",
     re.DOTALL,
 )
+_QUOTE_REFERENCE = re.compile(r"(?i)&(?:quot|apos|#0*3[49]|#x0*2[27]);")
+_RAW = {"xmp", "iframe", "noembed", "noframes", "noscript"}
+_NOT_CODE = re.compile(r"""(?i)type\s*=\s*["']?text/(html|[\w-]*(template|tmpl|handlebars|mustache))""")
 _WRITES = re.compile(
     r"document\.write(ln)?\s*\(|\.(inner|outer)HTML\s*\+?=(?!=)|\.html\(|insertAdjacentHTML\("
 )
 _FORM_MARK = "</ft-form><script>ftForm()</script>"
-_LINKS = {"href", "src", "action", "formaction", "data", "xlink:href"}
+_LINKS = {"href", "src", "action", "formaction", "data", "xlink:href", "poster", "background"}
 _UNSAFE_LINK = re.compile(r"javascript:|vbscript:|data:(?!image/(?!svg)|audio/|video/)", re.IGNORECASE)
 # Marketplaces refuse characters beyond U+FFFF, and XML refuses most control characters.
 UNSENDABLE = re.compile("[^\t\n\r\x20-\ud7ff\ue000-\ufffd]")
@@ -58,28 +69,53 @@ def stretches(source: str) -> Iterator[tuple[int, int, Context]]:
             continue
         yield from _tag(source, tag)
         name = tag[1].lower()
-        if name in ("script", "style"):
-            close = re.compile(f"</{name}", re.IGNORECASE).search(source, at)
-            end = close.start() if close else len(source)
-            if name == "style":
-                yield at, end, Context.STYLE
-            elif re.search(r"""type\s*=\s*["']?text/(html|[\w-]*(template|tmpl))""", tag[2], re.I):
-                yield at, end, Context.CLIENT_TEMPLATE
-            else:
-                yield from _script(source, at, end, Context.CODE)
-            at = end
+        if name not in ("script", "style", "textarea", "title", *_RAW):
+            continue
+        end = _end_of(name, source, at)
+        if name != "script":
+            inside = Context.STYLE if name == "style" else Context.RAW if name in _RAW else Context.TEXT
+            yield at, end, inside
+        elif _NOT_CODE.search(tag[2]):
+            yield at, end, Context.CLIENT_TEMPLATE
+        else:
+            yield from _script(source, at, end, Context.CODE)
+        at = end
     yield at, len(source), Context.TEXT
+
+
+def _end_of(name: str, source: str, at: int) -> int:
+    """In a script, an end tag does not count if it closes a <script> that follows a <!--."""
+    commented = nested = False
+    for mark in re.compile(rf"(?i)</?{name}(?=[{_SPACE}/>])|<!(?=--)|-->").finditer(source, at):
+        if mark[0].startswith("</"):
+            if not nested:
+                return mark.start()
+            nested = False
+        elif mark[0] == "<!":
+            commented = name == "script"
+        elif mark[0] == "-->":
+            commented = nested = False
+        else:
+            nested = commented
+    return len(source)
 
 
 def _tag(source: str, tag: re.Match[str]) -> Iterator[tuple[int, int, Context]]:
     at = tag.start()
     for attribute in _ATTRIBUTE.finditer(source, *tag.span(2)):
         name, group = attribute[1].lower(), attribute.lastindex or 0
+        if group == 1:
+            continue
         start, end = attribute.span(group)
         yield at, start, Context.TAG
         if name.startswith("on") or attribute[group].lstrip().lower().startswith("javascript:"):
-            yield from _script(source, start, end, Context.HANDLER_CODE)
-        elif name in _LINKS and attribute[group].lstrip().startswith("${"):
+            # The browser reads references first, so &quot; opens a string. Lengths are kept.
+            code = _QUOTE_REFERENCE.sub(
+                lambda found: html.unescape(found[0]).ljust(len(found[0])), attribute[group]
+            )
+            for first, last, context in _script(code, 0, len(code), Context.HANDLER_CODE):
+                yield start + first, start + last, context
+        elif name in _LINKS:
             yield start, end, Context.LINK
         elif name == "srcdoc":
             yield start, end, Context.DOCUMENT
@@ -113,8 +149,9 @@ def without_forms(markup: str) -> str:
     for start, end, context in stretches(markup):
         piece = markup[start:end]
         if context is Context.TEXT:
-            piece = _FORM_MARK * opened + re.sub(r"(?i)<(/form\s*)>", r"<!--ft-\1-->", piece)
-            opened = False
+            piece, opened = _FORM_MARK * opened + piece, False
+        elif context is Context.TAG and re.match(r"(?i)</form", piece):
+            piece = re.sub(r"(?i)<(/form\s*)>", r"<!--ft-\1-->", piece)
         elif context is Context.TAG and re.match(r"(?i)<form[\s/>]", piece):
             piece, opened = f"<ft-{piece[1:]}", True
         pieces.append(piece)
@@ -143,8 +180,18 @@ def sendable(text: str, context: Context) -> str:
     if context is Context.STYLE:
         return UNSENDABLE.sub(lambda found: f"\\{ord(found[0]):06x}", text)
     if context in (Context.TEXT, Context.ATTRIBUTE, Context.LINK):
-        text = re.sub(r"&(?!#?\w+;|nbsp|copy|amp|lt|gt|quot)", "&amp;", text)
+        text = re.sub(r"&#?\w*;?", _bare_ampersand, text)
     return _references(UNSENDABLE, text)
+
+
+def _bare_ampersand(found: re.Match[str]) -> str:
+    """Whatever a browser could read as a reference, with or without its semicolon, is left for it to."""
+    return f"&amp;{found[0][1:]}" if html.unescape(found[0]) == found[0] else found[0]
+
+
+def before_a_value(markup: str, context: Context) -> str:
+    """A value must not complete a tag that the template has only begun, as in `a <${x}`."""
+    return f"{markup[:-1]}&lt;" if context is Context.TEXT and markup.endswith("<") else markup
 
 
 def as_text(value: str, context: Context) -> str:
@@ -160,6 +207,8 @@ def as_text(value: str, context: Context) -> str:
         return sendable(re.sub(r"[^\w#.%-]", lambda found: f"\\{ord(found[0]):06x}", value), context)
     if context is Context.LINK and _UNSAFE_LINK.match(re.sub(r"[\x00-\x20]", "", value)):
         raise ValueError("would run as code when used as a link. Give an http(s) address")
+    if context is Context.COMMENT:
+        return _references(UNSENDABLE, _references(r"[^\w .,]", value))
     if context in (Context.TAG, Context.BARE_ATTRIBUTE, Context.CLIENT_TEMPLATE, Context.LINK):
         # A link may be unquoted too, where a space or an equals sign would start another attribute.
         return _references(UNSENDABLE, _references(r"[^\w./:?#%~,+@-]", value))

@@ -1,10 +1,8 @@
 """The whole page that a worker sees for one HIT."""
 
-import re
 from collections.abc import Sequence
-from functools import cache
-from importlib.resources import files
 
+from agent.task_pages.assets import script
 from agent.task_pages.bundle import alone, join, script_json
 from agent.task_pages.escaping import without_forms
 from agent.task_pages.template import Template
@@ -25,31 +23,13 @@ _BUNDLE_STYLE = (
     '.ft-done:after{content:" \\2713";color:#171}'
     "#ft-items iframe{display:block;width:100%;height:85vh;border:0;outline:1px solid #ccd}</style>"
 )
-_STRING = re.compile(r'("(?:\\.|[^"\\])*")')
-
-
-@cache
-def _script(name: str) -> str:
-    """Less comments and spare spaces: it counts against the size limit."""
-    source = files("agent.task_pages").joinpath("scripts", f"{name}.js").read_text(encoding="utf-8")
-    lines = (line.strip() for line in source.splitlines() if not line.lstrip().startswith("//"))
-    return "".join(
-        # A line with a pattern in it is left as it is, since the pattern may hold quotes or spaces.
-        line
-        if "/" in _STRING.sub("", line)
-        else "".join(
-            part if n % 2 else re.sub(r" ?([^\w\s$]) ?", r"\1", part)
-            for n, part in enumerate(_STRING.split(line))
-        )
-        for line in lines
-    )
 
 
 def _scripts(template: Template, *, bundled: bool, embedded: bool) -> str:
     host = 'document.currentScript.closest("form")' if embedded else "null"
     names = ["page", *["embedded"] * embedded, *["crowd"] * template.is_crowd_form]
-    start = _script("bundle") if bundled else "watch(window,send)"
-    return f"<script>(()=>{{const host={host};{''.join(map(_script, names))}{start}}})()</script>"
+    start = script("bundle") if bundled else "watch(window,send)"
+    return f"<script>(()=>{{const host={host};{''.join(map(script, names))}{start}}})()</script>"
 
 
 def render_page(

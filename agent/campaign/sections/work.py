@@ -18,7 +18,7 @@ from agent.campaign.sections.market import MarketSettings
 from agent.campaign.sections.pricing import Levers
 from agent.files.items import ItemsFormat
 
-ColumnKind = Literal["text", "html", "json"]
+ColumnKind = Literal["text", "html", "json", "escaped"]
 
 
 class Work(Section):
@@ -85,11 +85,7 @@ class Work(Section):
                 'give either items = "items.csv" or, only to plan or simulate, count = 200. '
                 "For a survey, give url and participants"
             )
-        lacking = [
-            key for key in ("template", "title", "description") if not (getattr(self, key) or "").strip()
-        ]
+        lacking = [key for key in ("title", "description") if not (getattr(self, key) or "").strip()]
         if self.items is not None and lacking:
-            raise ValueError(
-                f"workers need a template, a title and a description. Add {' and '.join(lacking)}"
-            )
+            raise ValueError(f"workers need a title and a description. Add {' and '.join(lacking)}")
         return self
