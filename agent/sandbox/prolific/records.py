@@ -20,17 +20,28 @@ class Switches:
 
     publishing_seconds: float = 0
     bonus_lag_seconds: float = 0
-    repeated_transition_fails: bool = True
-    places_revive_stopped: bool = True
-    places_restart_paused: bool = False
-    freed_place_shows_paused: bool = False
-    reservations_listed: bool = True
-    reservations_vanish: bool = False
     approval_lag_seconds: float = 0
+    """A study goes live, a bonus is listed, or a bulk approval is carried out, so much later."""
+    repeated_transition_fails: bool = True
+    """Pausing a paused study is an error."""
+    places_revive_stopped: bool = True
+    """Adding places reopens a stopped study."""
+    places_restart_paused: bool = False
+    """Adding places starts a paused one."""
+    freed_place_shows_paused: bool = False
+    """A full study that loses a submission shows as paused."""
+    reservations_listed: bool = True
+    """Reservations are listed, as well as counted."""
+    reservations_vanish: bool = False
+    """One that runs out is no longer listed or counted."""
     last_page_link: Literal["none", "next", "self"] = "none"
+    """A list's last page links to a page that is not there (`next`), or to itself (`self`)."""
     forecasts: bool = True
+    """The calls for recommended pay and recruitment time exist."""
     paused_after_submissions: int | None = None
+    """Prolific itself pauses each study after so many."""
     publishes_per_hour: int | None = None
+    """Publishing more often gets a 429."""
     error_shape: Literal["wrapped", "bare", "message"] = "wrapped"
 
 
