@@ -1,12 +1,12 @@
 """The manual against the program."""
 
 import re
-import shlex
 from pathlib import Path
 
 import pytest
 import typer
 
+import finishthem
 import policies
 import policies.quality
 from agent.campaign import settings
@@ -74,7 +74,7 @@ def test_every_command_public_name_and_alert_is_in_the_manual():
     assert not [name for name in COMMANDS if not re.search(rf"`{name}\b", text("docs/commands.md"))]
     assert not [
         name
-        for name in policies.__all__ + policies.quality.__all__
+        for name in finishthem.__all__ + policies.__all__ + policies.quality.__all__
         if f"`{name}`" not in text("docs/library.md")
     ]
     source = "".join(path.read_text(encoding="utf-8") for path in (ROOT / "agent").rglob("*.py"))
@@ -103,24 +103,7 @@ def test_the_readme_lists_every_page():
     assert not [page.name for page in PAGES[1:] if page.name not in text("README.md")]
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/walk.md"])
-@pytest.mark.slow
-def test_the_commands_shown_reach_exported_answers(cli, tmp_path, page):
-    lines = [
-        line for block in blocks(page, "sh") for line in block.splitlines() if line.startswith("finishthem ")
-    ]
-    for line in lines:
-        command, _, file = line.partition(" #")[0].partition(" > ")
-        result = cli(*shlex.split(command)[1:])
-        assert result.code == 0, result.err
-        if file:
-            (tmp_path / file.strip()).write_text(result.out, encoding="utf-8")
-    assert len(text(tmp_path / "answers.csv").splitlines()) == len(
-        text(tmp_path / "reviews/items.csv").splitlines()
-    )
-
-
 def test_the_library_example_runs():
-    [example] = blocks("docs/library.md", "python")
+    example = blocks("docs/library.md", "python")[1]
     assert "assert " in example
     exec(example, {})

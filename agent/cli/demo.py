@@ -120,8 +120,8 @@ def describe_demo(results: dict[str, dict[str, Any]], marketplace: str) -> str:
             *grid(rows),
             "",
             f"Re-pricing cost {abs(saving):.0%} {'less' if saving >= 0 else 'more'} than the cheapest fixed "
-            "price that is as sure to finish",
-            "and knows no more of the market. This is one run: `finishthem simulate` compares thousands.",
+            "price with the same odds of finishing,",
+            "chosen from the same forecast. This is one run: `finishthem simulate` compares thousands.",
         ]
     )
 

@@ -26,11 +26,11 @@ if TYPE_CHECKING:
 ItemsPerHit = Annotated[
     int,
     typer.Option(
-        min=1, max=1000, metavar="N", help="How many items each HIT held, where a file does not say."
+        min=1, max=1000, metavar="N", help="How many items each task held, where a file does not say."
     ),
 ]
 Reward = Annotated[
-    str | None, typer.Option(metavar="DOLLARS", help="What each HIT paid, where a file does not say.")
+    str | None, typer.Option(metavar="DOLLARS", help="What each task paid, where a file does not say.")
 ]
 Zone = Annotated[
     str, typer.Option(metavar="NAME", help="The zone of times that name none, such as America/Denver.")

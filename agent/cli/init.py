@@ -52,7 +52,7 @@ def init(
     from agent.examples import write_starter
     from agent.services.starter import Study, usual_deadline, write_study
 
-    asks = sys.stdin.isatty() and sys.stdout.isatty()
+    asks = sys.stdin.isatty()
     described = any((question, choices, show, url, participants, seconds, deadline, marketplace, audience))
     if not (described or (asks and items and not template)):
         file = write_starter(folder, items, template)

@@ -35,7 +35,7 @@ def sandbox(
         typer.Option(min=1, max=3600, help="Seconds that pass for each real one. `run` follows this clock."),
     ] = 1.0,
     crowd: Annotated[
-        bool, typer.Option(help="With --no-crowd, only people take HITs, on the worker page.")
+        bool, typer.Option(help="With --no-crowd, only people take tasks, on the worker page.")
     ] = True,
     seconds_per_item: Annotated[
         float | None,
@@ -51,7 +51,7 @@ def sandbox(
     ] = None,
     seed: Seed = 0,
 ) -> None:
-    """Serve an emulator on loopback, with a simulated crowd and a page to do HITs by hand."""
+    """Serve an emulator on loopback, with a simulated crowd and a page to do tasks by hand."""
     import time
     from dataclasses import replace
     from datetime import UTC, datetime
@@ -108,7 +108,7 @@ def sandbox(
     def announce(url: str) -> None:
         print(
             f'The sandbox is at {url}\nIn a campaign, set kind = "{marketplace}" and endpoint = "{url}". '
-            "Open it in a browser to do HITs.",
+            "Open it in a browser to do tasks.",
             flush=True,
         )
 

@@ -125,7 +125,7 @@ def _behind(history: CampaignHistory) -> _Found:
     band = history.band(period)
     share = float(np.interp(history.now - period.start, band.seconds, band.items[0])) / max(1, items)
     if done + _FEWEST_MISSING < share * wanted / 2:
-        fix = 'set pricing.policy = "adaptive"' if period.plan.deadline_at else "correct [market]"
+        fix = 'set policy = "adaptive" under [pricing]' if period.plan.deadline_at else "correct [market]"
         yield (
             "Work is coming at under half the pace of the plan's slow runs, and this plan trusts its "
             f"forecast, so its outlook is too good. In the campaign file, {fix}, and apply it.",

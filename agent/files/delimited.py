@@ -53,21 +53,26 @@ def _quoting_of(file: TextFile) -> tuple[bool, int | None]:
     """Spreadsheets quote a cell that holds a tab, a quote or a new line. Language tools never do."""
     first = [cells for _, cells in islice(_split(file, "\t"), SAMPLE_ROWS)]
     start = header_position(first)
-    rows, opening, is_written_so = 0, None, False
+    rows, widths, opening, is_written_so = 0, set(), None, False
     for line, cells in islice(_split(file, "\t"), start, None):
-        if len(cells) != len(first[start]):
-            return True, None
         rows += 1
+        widths.add(len(cells))
         if opens := [cell for cell in cells if cell.startswith('"')]:
             opening = opening or line
             is_written_so = is_written_so or rows == 1 or any('""' in cell[1:-1] for cell in opens)
     if opening is None:
         return True, None
+    as_quoted, swallowing = -start, None
     try:
-        as_quoted = sum(1 for _ in filled(_records(file.path, unwrapped(file), "\t"))) - start
+        for line, cells in filled(_records(file.path, unwrapped(file), "\t")):
+            as_quoted += 1
+            if not swallowing and any("\t" in cell and "\n" in cell for cell in cells):
+                swallowing = line
     except BadInput:
-        return False, None
-    if as_quoted != rows and len(first[start]) > 1:
+        return min(widths) == 1 < max(widths), None
+    if len(widths) > 1:
+        return True, swallowing
+    if as_quoted != rows and max(widths) > 1:
         raise UnclearQuotes(
             f"{file.path}, line {opening}: there are {rows - 1:,} rows if quotes are part of the text, and "
             f"{as_quoted - 1:,} if they enclose cells. Save the file as CSV."

@@ -21,7 +21,7 @@ def read_time_series(table: Table, hints: Hints) -> Source:
         step = format_duration(timedelta(hours=series.step_hours))
         notes.append(f"{name}: its rows are {step} apart, so it shows no pattern within that time.")
     if len(seen) < 2 * WEEK:
-        notes.append(f"{name}: in under two weeks, a weekday's pattern cannot be told from one day's luck.")
+        notes.append(f"{name}: in under two weeks, a weekday's pattern cannot be told from chance.")
     hour_of_day = (np.flatnonzero(~np.isnan(series.per_hour)) + series.start.hour) % 24
     usual = {hour: np.median(seen[hour_of_day == hour]) for hour in np.unique(hour_of_day)}
     if spikes := int(np.sum(seen > _SPIKE * np.array([usual[hour] + 1 for hour in hour_of_day]))):

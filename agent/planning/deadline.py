@@ -174,7 +174,7 @@ def _doubt(request: Request, batch: Batch) -> Doubt:
     ):
         request.notes.append(
             f"The plan starts from what {warm_start.campaign} learnt about this market. "
-            'To start afresh, set market.doubt = "usual".'
+            'To start afresh, set doubt = "usual" under [market].'
         )
         return warm_start.doubt
     return doubt_of(forecast, once_each=batch.work.is_survey)

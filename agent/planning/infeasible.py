@@ -53,7 +53,7 @@ def out_of_reach(request: Request, batch: Batch, job: Job, goal: DeadlineGoal) -
     return (
         f"{job.items:,} answers{kind} cannot be had in {format_duration(request.horizon or HOUR)} {wanted}. "
         "Even the best offer, "
-        f"{request.settings.money(fastest.pay_cents)} a HIT, "
+        f"{request.settings.money(fastest.pay_cents)} a task, "
         f"is expected to bring {pace:,.0f} in that time{too_few}. "
         f"{fix}"
     ), changes

@@ -98,7 +98,7 @@ def _check_cap(request: Request, batches: Sequence[BatchPlan]) -> None:
     first, menu = batches[0].first_offer, batches[0].policy.menu
     fix = "allow more time" if request.horizon else "lower goal.hour_value"
     if all(first.cost_cents * offer.bundle <= offer.cost_cents * first.bundle for offer in menu):
-        fix = f"allow an offer below the cheapest now, which is {money(first.pay_cents)} a HIT"
+        fix = f"allow an offer below the cheapest now, which is {money(first.pay_cents)} a task"
     enough = format_amount(math.ceil((request.committed + 1.5 * cost) / 100) * 100)
     raise Refusal(
         request.campaign,

@@ -94,7 +94,7 @@ def _best_part(request: Request, batch: Batch, menu: Menu, market: Market) -> Me
         if not menu:
             raise request.campaign.validation_error(
                 request.settings.key_of(batch.work, "pricing.bundle"),
-                f"the HITs on offer hold {size} each, which this marketplace cannot change. Keep {size}.",
+                f"the tasks on offer hold {size} each, which this marketplace cannot change. Keep {size}.",
             )
 
     def cost(part: Menu) -> tuple[float, float]:

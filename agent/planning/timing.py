@@ -76,7 +76,7 @@ def margin_of(campaign: Campaign, rules: Rules, horizon: timedelta) -> timedelta
                 raise Refusal(
                     campaign,
                     "goal.deadline",
-                    f"a HIT of {pluralise(bundle, 'item')} takes {format_duration(work)}, "
+                    f"a task of {pluralise(bundle, 'item')} takes {format_duration(work)}, "
                     "which leaves no time to find workers "
                     f"within {format_duration(horizon)}. "
                     f'Give a deadline of "{format_duration(4 * work)}" or more.',

@@ -45,7 +45,7 @@ def _check_field(campaign: Campaign) -> list[str]:
         return []
     if not quality.classes:
         listed = json.dumps(choices, ensure_ascii=False)
-        return [f"The plan is for two classes. Set quality.classes = {listed}."] * (len(choices) > 2)
+        return [f"The plan is for two classes. Under [quality], set classes = {listed}"] * (len(choices) > 2)
     offered, declared = set(map(class_key, choices)), set(map(class_key, quality.classes))
     if wrong := [name for name in quality.classes if class_key(name) not in offered]:
         raise campaign.validation_error(

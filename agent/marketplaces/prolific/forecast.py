@@ -72,7 +72,7 @@ def findings(api: Api, settings: Settings, items: int) -> Iterator[Finding]:
         True,
         f"Prolific predicts {hours:.3g} hours{spread} for {pluralise(places, 'place')} "
         f"at {settings.money(reward)}. "
-        "To plan on that, put these lines at the top of the file, in place of any [market]:\n"
-        f"market.items_per_hour = {float(f'{answers / hours:.3g}'):g}\n"
-        f'market.at_reward = "{format_amount(reward)}"' + f"\nmarket.at_bundle = {bundle}" * (bundle > 1),
+        "To plan on that, put these lines in the file, in place of any [market] section:\n[market]\n"
+        f"items_per_hour = {float(f'{answers / hours:.3g}'):g}\n"
+        f'at_reward = "{format_amount(reward)}"' + f"\nat_bundle = {bundle}" * (bundle > 1),
     )

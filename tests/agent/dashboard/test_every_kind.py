@@ -99,7 +99,7 @@ def test_a_slow_market_is_flagged_while_the_odds_still_look_good_and_then_missed
     world.tick()
     text = shown(address)
     assert re.search(r"[89]\d% 4h to go, if as forecast", text)
-    assert 'set pricing.policy = "adaptive", and apply it. finishthem apply FILE' in text
+    assert 'set policy = "adaptive" under [pricing], and apply it. finishthem apply FILE' in text
     world.wait(hours=4)
     world.run()
     text = shown(address)

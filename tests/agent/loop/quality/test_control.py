@@ -179,7 +179,7 @@ def test_a_choice_that_is_not_a_class_is_pointed_out(cli, tmp_path):
     )
     for classes, note in [
         (["a", "b"], "Answers of c will be paid for"),
-        (None, 'Set quality.classes = ["a", "b", "c"]'),
+        (None, 'set classes = ["a", "b", "c"]'),
     ]:
         file = write_campaign(tmp_path, template=template, quality=QUALITY | {"classes": classes})
         assert note in cli("plan", file).out

@@ -1,0 +1,65 @@
+import io
+import sys
+import tomllib
+from pathlib import Path
+
+import pytest
+
+
+@pytest.fixture
+def posts(cli):
+    rows = "".join(
+        f"{n},This is the post numbered {n},a long reason that nobody should see\n" for n in range(2000)
+    )
+    Path("posts.csv").write_text(f"id,post,model_rationale\n{rows}")
+
+
+def written(folder):
+    return tomllib.loads(Path(folder, "campaign.toml").read_text("utf-8"))
+
+
+def test_a_spreadsheet_and_a_question_plan_at_fair_pay(cli, posts):
+    asked = "--question", 'Is it "polite"?', "--choices", "yes,no", "--seconds", 15, "--deadline", "48h"
+    assert cli("init", "tone", "--items", "posts.csv", "--marketplace", "prolific", *asked).code == 0
+    assert written("tone")["question"][0]["show"] == ["post"]
+    plan = cli("plan", "tone", "--json").json
+    fair_pay_with_fees = 2000 * 15 / 3600 * 1200 * 1.428
+    assert fair_pay_with_fees <= plan["expected_cost_cents"] < 1.1 * fair_pay_with_fees
+    assert plan["first_offer"]["hourly_wage_cents"] == 1200
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("marketplace", ["prolific", "mturk", "turkle"])
+def test_each_marketplaces_example_plans_as_written(cli, marketplace):
+    assert cli("init", "job", "--marketplace", marketplace).code == 0
+    assert cli("plan", "job").code == 0
+    assert ("market" in written("job")) == (marketplace == "prolific")
+
+
+def test_on_a_terminal_it_asks_for_what_is_missing(cli, monkeypatch):
+    typed = io.StringIO("https://example.org/s?a=1\n60\n480\n\n")
+    typed.isatty = lambda: True
+    monkeypatch.setattr(sys, "stdin", typed)
+    assert cli("init", "devs", "--audience", "specialist").code == 0
+    work = written("devs")["work"]
+    assert (work["url"], work["participants"], work["seconds_per_item"]) == (
+        "https://example.org/s?a=1",
+        60,
+        480,
+    )
+    assert written("devs")["goal"]["deadline"] == "30d"
+
+
+@pytest.mark.parametrize(
+    ("options", "fix"),
+    [
+        (["--url", "https://example.org"], "Add --participants"),
+        (["--url", "example.org", "--participants", 5], "the whole link"),
+        (["--items", "posts.csv", "--seconds", 5], "--question"),
+        (["--items", "posts.csv", "--question", "Why?", "--deadline", "soon"], "deadline"),
+        (["--items", "posts.csv", "--question", "Why?", "--show", "txet"], "txet"),
+    ],
+)
+def test_nothing_is_written_for_options_that_will_not_do(cli, posts, options, fix):
+    result = cli("init", "job", *options)
+    assert result.code == 2 and fix in result.err and not Path("job").exists()

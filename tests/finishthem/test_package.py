@@ -1,0 +1,33 @@
+import subprocess
+import sys
+
+import pytest
+
+import finishthem
+from tests.support.files import write_campaign
+
+
+def test_the_functions_agree_with_the_commands(cli, tmp_path):
+    file = write_campaign(tmp_path, items=["=1+1", "plain"], marketplace={"poll": "20m"})
+    plan = finishthem.plan(file)
+    assert plan.expected_cost_cents == pytest.approx(cli("plan", file, "--json").json["expected_cost_cents"])
+    assert str(plan).startswith("job: 2 items")
+    status = finishthem.run(file)
+    assert status.state == "finished" and status.details == cli("status", "job", "--json").json
+    with pytest.warns(UserWarning, match="made up"):
+        assert [row["Input.text"] for row in finishthem.answers("job")] == ["=1+1", "plain"]
+    assert "before 1 cell that" in cli("export", "job").err
+    assert "apostrophe" not in cli("export", "job", "--raw").err
+    with pytest.raises(finishthem.BadInput, match="Did you mean job"):
+        finishthem.status("jobs")
+    with pytest.raises(finishthem.BadInput, match="nowhere"):
+        finishthem.status("job", db="nowhere.db")
+
+
+@pytest.mark.parametrize("own", ["agent.py", "storage/__init__.py", "policies/__init__.py"])
+def test_a_users_own_module_that_hides_ours_is_named(tmp_path, own):
+    (tmp_path / own).parent.mkdir(exist_ok=True)
+    (tmp_path / own).write_text("raise SystemExit('it was run')")
+    for arguments in ["-m", "finishthem", "status"], ["-c", "from finishthem import plan"]:
+        result = subprocess.run([sys.executable, *arguments], cwd=tmp_path, capture_output=True, text=True)
+        assert f"{own.partition('/')[0]} hides finishthem's own" in result.stderr
