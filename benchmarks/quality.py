@@ -9,6 +9,7 @@ The `crowdkit` part needs the `bench` extra.
 
 import sys
 import time
+from dataclasses import replace
 from functools import cache
 from itertools import product
 
@@ -36,6 +37,7 @@ DRAWS = {"Entailment": 40, "Products": 5}
 CROWD_DRAWS = 10
 GOLD_DRAWS = 8
 FORECAST_DRAWS = 5
+FORECAST_CROWDS = ("5% positive", "40% spammers")
 FORECAST_HEADINGS = ["Error at a fifth", "Largest from then on", "Draws always within 15%"]
 ODDS = 0.999
 RUNS = 10_000
@@ -153,13 +155,16 @@ def gold() -> str:
 
 def forecast() -> str:
     rows = []
-    for name, in_turn in product(("Entailment", "Products", "Images"), (False, True)):
-        known, first, worst = public(name), [], []
+    for name, in_turn in product(("Entailment", "Products", "Images", *FORECAST_CROWDS), (False, True)):
+        first, worst = [], []
         for seed in range(100, 100 + FORECAST_DRAWS):
             rng = np.random.default_rng(seed)
-            pool, _ = known.sample(known.votes.items, rng)
-            course = until_certain(pool, known.class_count, Rule(calibrate=True), rng, in_turn=in_turn)
-            errors = forecast_errors(course)
+            if crowd := CROWDS.get(name):
+                pool, classes = replace(crowd, items=2000).draw(seed)[0], len(crowd.shares)
+            else:
+                known = public(name)
+                pool, classes = known.sample(known.votes.items, rng)[0], known.class_count
+            errors = forecast_errors(until_certain(pool, classes, Rule(calibrate=True), rng, in_turn=in_turn))
             first.append(errors[0])
             worst.append(np.abs(errors).max())
         rows.append([name, "In turn" if in_turn else "In rounds", *forecast_cells(first, worst)])

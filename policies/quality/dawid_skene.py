@@ -104,10 +104,13 @@ def judge(votes: Votes, classes: int, gold: Ints | None = None) -> Judgement:
     return weigh(votes, classes, np.full(votes.items, UNKNOWN) if gold is None else gold)[0]
 
 
-def weigh(votes: Votes, classes: int, gold: Ints, prior: Floats | None = None) -> tuple[Judgement, Floats]:
+def weigh(
+    votes: Votes, classes: int, gold: Ints, prior: Floats | None = None, *, growth: float = 1.0
+) -> tuple[Judgement, Floats]:
     """The judgement, and the log-likelihood by which each vote was weighed, [vote, class].
 
     `prior` is [item, class]. An item whose row is not all zeros starts from it, and not from the prevalence.
+    With `growth`, the typical worker is learnt as if there were that many times these votes.
     """
     if classes < 2 or len(gold) != votes.items or gold.max(initial=0) >= classes:
         raise ValueError("there must be two classes or more, and gold needs a class or UNKNOWN for each item")
@@ -127,7 +130,7 @@ def weigh(votes: Votes, classes: int, gold: Ints, prior: Floats | None = None) -
     for _ in range(_MAX_PASSES):
         own = belief.take(item, axis=1)
         record = _sums(cell, own, workers * classes).reshape(classes, workers, classes)
-        typical = np.einsum("kwa,kw->ka", record, _fade(record.sum(axis=2))) + _TYPICAL_PRIOR * guess
+        typical = np.einsum("kwa,kw->ka", record, _fade(record.sum(axis=2))) + _TYPICAL_PRIOR / growth * guess
         typical /= typical.sum(axis=1, keepdims=True)
         shares = belief @ (ordinary & usual) + _CLASS_PRIOR
         prevalence = shares / shares.sum()

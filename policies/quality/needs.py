@@ -71,6 +71,11 @@ class Chain:
         return mean, np.maximum(square - mean**2, 0), self.sure.cumsum(axis=1)[at]
 
 
+def chance_open(certainty: Floats, target: float) -> Floats:
+    """That later fits leave an item of this certainty short of the target."""
+    return np.asarray(expit((logit(target) - logit(certainty)) / _REFIT_SCALE))
+
+
 def chain_for(judgement: Judgement, rule: Rule) -> Chain:
     classes, rng = len(judgement.prevalence), np.random.default_rng(0)
     lowest, target = float(logit(1 / classes)), float(logit(rule.certainty))

@@ -16,16 +16,14 @@ import numpy as np
 
 from policies.arrays import Bools, Floats, Ints
 from policies.quality.dawid_skene import Judgement
-from policies.quality.fit import Fit, fit_to
+from policies.quality.fit import WARM, Fit, fit_to
 from policies.quality.guesses import Guesses
-from policies.quality.needs import Need, Rule
+from policies.quality.needs import Need, Rule, chance_open
 from policies.quality.platt import corrected
 from policies.quality.votes import UNKNOWN, Votes
 
 _GROWTH = 0.1
 _MIN_GROWTH = 4
-# Until this many votes can be checked against another or against gold, the crowd is mostly a guess.
-_WARM = 100
 _COLD_ASK = 2
 # The relative error of the expected need: before any vote or during an audit, and at best.
 _COLD_DOUBT = 0.15
@@ -41,10 +39,11 @@ _CHECK_EVERY = 4
 
 @dataclass(frozen=True, eq=False)
 class Review:
-    """Each array has an entry for each item. All but `answers` are 0 for an item that is not open.
+    """Each array has an entry for each item. All but `answers` and `revision` are 0 for one that is not open.
 
     `room` is how many more answers it may have, `sure` how many it is all but sure to need, and `mean` and
-    `variance` are of the number that it will need. `votes` and `most` are as `review` was given them.
+    `variance` are of the number that it will need. `revision` is what later fits are expected to add to that
+    mean, by reopening or settling it. `votes` and `most` are as `review` was given them.
     """
 
     judgement: Judgement
@@ -53,6 +52,7 @@ class Review:
     sure: Ints
     mean: Floats
     variance: Floats
+    revision: Floats
     fit: Fit
     votes: Votes | None = None
     most: Ints | None = None
@@ -69,11 +69,18 @@ class Review:
 
     @property
     def need(self) -> Need:
-        mean = float(self.mean.sum())
+        """With what later fits will change, if there is to be one."""
+        as_fitted = self.need_with(0.0)
+        refits = self.fit.until < len(self.votes or ()) + as_fitted.mean
+        return self.need_with(float(self.revision.sum())) if refits else as_fitted
+
+    def need_with(self, revision: float) -> Need:
+        mean = float(self.mean.sum()) + revision
         # An error about the crowd is shared by every item, so it does not average out.
-        doubt = _WARM_DOUBT + (_COLD_DOUBT - _WARM_DOUBT) * _WARM / (_WARM + self.fit.checked)
+        doubt = _WARM_DOUBT + (_COLD_DOUBT - _WARM_DOUBT) * WARM / (WARM + self.fit.checked)
         doubt = _COLD_DOUBT if self.fit.auditing else doubt
-        return Need(mean, float(self.variance.sum()) + (doubt * mean) ** 2, int(self.room.sum()))
+        most = int(self.room.sum()) + max(0, math.ceil(revision))
+        return Need(mean, float(self.variance.sum()) + (doubt * mean) ** 2, most)
 
     def ask(self, rounds_left: int | None = None) -> Ints:
         """How many answers to have on offer or in progress for each item.
@@ -148,7 +155,7 @@ def review_of_fit(fit: Fit) -> Review:
             return review_of_fit(replace(fit, auditing=False))
         # Each open item takes an answer or more, so the next fit comes before the audit runs out.
         step = min(step, math.ceil(unsettled.sum() / 2))
-    elif (need := now.need).mean < 1.5 * step:
+    elif (need := now.need_with(0.0)).mean < 1.5 * step:
         step = max(3 * step, need.answers_left(1 - 1e-6))
     return replace(now, fit=replace(fit, until=len(fit.votes) + step))
 
@@ -160,15 +167,16 @@ def _advanced(earlier: Review, votes: Votes, most: Ints) -> Review:
     np.add.at(answers, later.item, 1)
     at = np.union1d(later.item, np.flatnonzero(most != earlier.most))
     room, sure = earlier.room.copy(), earlier.sure.copy()
-    mean, variance = earlier.mean.copy(), earlier.variance.copy()
-    room[at], sure[at], mean[at], variance[at] = _needs(earlier.fit, judgement, answers, most, at)
-    return Review(judgement, answers, room, sure, mean, variance, earlier.fit, votes, most)
+    mean, variance, revision = earlier.mean.copy(), earlier.variance.copy(), earlier.revision.copy()
+    needs = _needs(earlier.fit, judgement, answers, most, at)
+    room[at], sure[at], mean[at], variance[at], revision[at] = needs
+    return Review(judgement, answers, room, sure, mean, variance, revision, earlier.fit, votes, most)
 
 
 def _needs(
     fit: Fit, judgement: Judgement, answers: Ints, most: Ints, items: Ints
-) -> tuple[Ints, Ints, Floats, Floats]:
-    """The room, the count all but sure, the mean and the variance of these items."""
+) -> tuple[Ints, Ints, Floats, Floats, Floats]:
+    """The room, the count all but sure, the mean, the variance and the revision of these items."""
     certainty, answers = judgement.certainty_of(items), answers[items]
     accepted = fit.accepted[items] & (answers == 0) & (not fit.auditing)
     lopsided = fit.rule.calibrate and judgement.prevalence.max() > _LOPSIDED
@@ -179,11 +187,19 @@ def _needs(
     at, started = np.flatnonzero(room), (answers > 0) | fit.primed[items]
     mean[at], variance[at], sure[at] = fit.chain.needs(certainty[at], started[at], room[at])
     owed = np.minimum(room, least - answers)
+    if (checks := owed > 1).any():
+        # The second answer is certain, and those after it are as likely as ever.
+        mean[checks] += 1 - fit.chain.beyond[-1, 1]
     mean, sure = np.maximum(mean, owed), np.maximum(sure, owed)
-    if fit.checked < _WARM:
+    if fit.checked < WARM:
         sure = np.minimum(sure, np.maximum(1, _COLD_ASK - answers))
     if fit.calibration and fit.auditing:
         # Every item stays open until the audit ends, but some will then need nothing.
         asked = 1 - fit.calibration.trust_chance[items]
         mean, variance = asked * mean, asked * variance
-    return room, sure, mean, variance
+    revision = np.zeros(len(items))
+    if fit.rule.calibrate:
+        at = np.flatnonzero((answers >= least) & (answers < most[items]) & (fit.gold[items] == UNKNOWN))
+        if_open, _, _ = fit.chain.needs(certainty[at], started[at], (most[items] - answers)[at])
+        revision[at] = chance_open(certainty[at], fit.target) * if_open - mean[at]
+    return room, sure, mean, variance, revision

@@ -129,3 +129,14 @@ def test_votes_out_of_range_are_refused():
         replace(votes, items=3)
     with pytest.raises(ValueError, match="class 2"):
         judge(replace(votes, answer=votes.answer + 1), 2)
+
+
+def test_the_need_allows_for_a_later_fit_only_while_there_is_to_be_one():
+    pool, _ = Crowd(items=200, shares=(0.9, 0.1), answers=3).draw(0)
+    course = until_certain(pool, 2, Rule(0.95, 3, calibrate=True), np.random.default_rng(0), in_turn=True)
+    midway = review(course.votes[: len(course.votes) // 2], 2, course.last.fit.rule)
+    may_reopen = ~midway.open & (midway.answers < 3)
+    assert may_reopen.any() and (midway.revision[may_reopen] > 0).all()
+    assert (midway.revision[midway.open] <= 0).all() and not midway.revision[midway.answers == 3].any()
+    assert midway.need.mean == pytest.approx(midway.mean.sum() + midway.revision.sum())
+    assert course.last.revision.sum() > 0 and course.needs[-1] == Need(0, 0, 0)
