@@ -121,7 +121,7 @@ def simulate(
     runs: int,
     seed: int,
     cap_cents: int | None = None,
-    left: int | None = None,
+    left: int | Ints | None = None,
     step: int = 0,
     belief: Floats | None = None,
 ) -> Runs:
@@ -142,13 +142,13 @@ def play(
     *,
     runs: int,
     cap_cents: int | None = None,
-    left: int | None = None,
+    left: int | Ints | None = None,
     step: int = 0,
     belief: Floats | None = None,
 ) -> Runs:
-    """`simulate`, against any source of demand."""
+    """`simulate`, against any source of demand. `left` may have a count for each run."""
     left = job.items if left is None else left
-    if runs < 1 or min(left, step, cap_cents or 0) < 0:
+    if runs < 1 or min(int(np.min(left)), step, cap_cents or 0) < 0:
         raise ValueError("runs must be 1 or more, and left, step and cap_cents 0 or more")
     if policy.menu != job.menu:
         raise ValueError("the policy was made for another menu than the job's")
@@ -156,7 +156,7 @@ def play(
     take_rates = job.market.take_rates(job.menu)
     spent = np.zeros(runs, dtype=np.int64)
     unfinished = np.full(runs, left, dtype=np.int64)
-    finish_hours = np.full(runs, math.nan if left else job.edges[min(step, job.steps)])
+    finish_hours = np.where(unfinished, math.nan, job.edges[min(step, job.steps)])
 
     going = np.flatnonzero(unfinished)
     beliefs = policy.prior(runs) if belief is None else np.tile(np.ravel(belief), (runs, 1))

@@ -32,6 +32,11 @@ class TierSummary(OfferSummary):
     count: int
 
 
+class ScenarioSummary(TypedDict):
+    answers: int
+    fixed_price: OfferSummary | None
+
+
 class _Shared(TypedDict):
     """With one kind of work, the plan repeats that one's figures."""
 
@@ -40,6 +45,9 @@ class _Shared(TypedDict):
     fixed_price: FixedPriceSummary | None
     lower_bound_cents: float | None
     fixed_price_as_sure: NotRequired[CostedOffer]
+    # Under quality control
+    answers_range: NotRequired[list[int]]
+    scenarios: NotRequired[list[ScenarioSummary]]
     # With no deadline
     tiers: NotRequired[list[TierSummary]]
     expected_hours: NotRequired[float]

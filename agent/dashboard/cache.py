@@ -49,5 +49,7 @@ class Caches:
     """What a dashboard keeps between pages, sized by how large the values are."""
 
     snapshots: Cache = field(default_factory=lambda: Cache(16))
+    readers: Cache = field(default_factory=lambda: Cache(16))
+    """A `VoteReader` for each campaign, so that only new votes are fitted. Pages must take turns with one."""
     series: Cache = field(default_factory=lambda: Cache(256))
     figures: Cache = field(default_factory=lambda: Cache(20_000))

@@ -10,9 +10,13 @@ from typing import Any
 from agent.dashboard.cache import Caches
 from agent.dashboard.charts import Axis, Chart, Point, lasting, time_axis
 from agent.dashboard.forecast_bands import Band, Remaining, planned_band
-from agent.reports.status import status_of
+from agent.quality.stored import VoteReader, stored_quality
+from agent.quality.summary import QualitySummary, quality_summary
+from agent.reports.savings import Purchases, purchases_of
+from agent.reports.status import results_of, status_of
 from agent.state.snapshot import CampaignSnapshot
 from agent.units import format_money
+from storage.plan_summary import WorkSummary
 from storage.queries.campaign import CampaignQueries
 from storage.queries.time_series import Charts, Choice, Earnings, Totals
 from storage.tables import ACTIVE, PlanRow, State
@@ -110,6 +114,35 @@ class CampaignHistory:
         key = self.campaign.key, "earnings", number
         return self.caches.series.get(key, lambda: self.charts.earnings(batch.id), version)
 
+    @cached_property
+    def purchases(self) -> Purchases:
+        campaign = self.campaign
+        counts = [(batch.hits_done, batch.answers_wanted, batch.measured_seconds) for batch in self.batches]
+        version = (
+            counts,
+            campaign.revision,
+            campaign.hits_made,
+            campaign.spent_cents,
+            self.status["owed_cents"],
+        )
+        return self.caches.series.get(
+            (campaign.key, "purchases"), lambda: purchases_of(self.queries), version
+        )
+
+    @cached_property
+    def results(self) -> dict[str, Any]:
+        """The `labels` and `saved` of `status`."""
+        key, batch = (self.campaign.key, "labels"), self.batches[0]
+        summary = self.caches.series.get(key, self._quality_summary, (batch.answers_done, batch.hits_done))
+        return results_of(self.status, summary, self.purchases)
+
+    def _quality_summary(self) -> QualitySummary | None:
+        if (quality := stored_quality(self.queries)) is None:
+            return None
+        return quality_summary(
+            self.queries, self.caches.readers.get(self.campaign.key, lambda: VoteReader(quality))
+        )
+
     def _series(self, name: str, number: int, query: Callable[[], Totals], total: int) -> list[Point]:
         version = total, self.batches[number].answers_done, self.batches[number].hits_done
         totals = self.caches.series.get((self.campaign.key, name, number), query, version)
@@ -130,8 +163,8 @@ class CampaignHistory:
         remaining = tuple(
             Remaining(
                 batch.items - round(value_at(self.items_done(number), period.start)),
-                answers := self.answers_left_at_start(period, number),
-                min(1.0, work["expected_answers"] / max(1, answers)) if batch.judged else 1.0,
+                self.answers_left_at_start(period, number),
+                _totals(work) if batch.judged else (),
                 round(work["expected_cost_cents"] + spare),
             )
             for number, (batch, work) in enumerate(zip(self.batches, summary["work"], strict=True))
@@ -166,6 +199,12 @@ class CampaignHistory:
         count = max(1, round(48 * self.time_axis.share(self.now)))
         times = [self.now * n / count for n in range(1, count + 1)]
         chart.read([(time, f"{self.when(time)}: {text(time)}") for time in times])
+
+
+def _totals(work: WorkSummary) -> tuple[int, ...]:
+    """A plan of the first release has only the mean."""
+    totals = tuple(each["answers"] for each in work.get("scenarios", []))
+    return totals or (max(1, round(work["expected_answers"])),)
 
 
 def _planned_seconds(plan: PlanRow) -> float:

@@ -6,9 +6,10 @@ import numpy as np
 
 from agent.dashboard.campaign_history import CampaignHistory
 from agent.dashboard.charts import lasting
-from agent.dashboard.forecast_bands import job_of, markets_of
+from agent.dashboard.forecast_bands import job_of
 from agent.dashboard.panels import Panel, pay_per_item, terms, terms_of, title_for
 from agent.loop.offer_limits import UNDER_THE_FLOOR
+from agent.planning.forecast import markets_of
 from agent.reports.formatting import offer_text
 from agent.state.progress import belief_of
 from agent.state.snapshot import BatchSnapshot, CampaignSnapshot
@@ -64,7 +65,7 @@ class _Reasons:
             left = "up to about " * self.history.status["quality"] + pluralise(
                 decision.answers_left, "answer"
             )
-            yield f"It was last weighed with {left} still to buy{when}."
+            yield f"It was last chosen with {left} still to buy{when}."
         if decision.reason != "policy":
             yield self._overruled()
         elif deadline is None:
@@ -116,16 +117,18 @@ class _Reasons:
         job = job_of(self.snapshot, self.batch, decision.answers_left)
         if decision.step < job.steps:
             markets = markets_of(job, self.policy, belief_of(decision), _MARKETS)
-            hit_rates = markets.scale @ markets.hit_rates[markets.hypothesis] / _MARKETS
-            hours = self.snapshot.timetable.hours(decision.at)
-            arrivals = float(np.diff(job.market.arrivals.until([min(hours, job.hours), job.hours]))[0])
-            brings = [arrivals * rate * offer.bundle for rate, offer in zip(hit_rates, menu, strict=True)]
+            edges = np.maximum(job.edges, min(self.snapshot.timetable.hours(decision.at), job.hours))
+            # A batch draws fewer of the arrivals as it ages.
+            arrivals = markets.ageing[markets.hypothesis] @ np.diff(job.market.arrivals.until(edges))
+            hits = (markets.scale * arrivals) @ markets.hit_rates[markets.hypothesis] / _MARKETS
+            brings = [count * offer.bundle for count, offer in zip(hits, menu, strict=True)]
             index = decision.menu_index
-            text = f"Held to the end, this offer should bring about {brings[index]:,.0f}"
+            text = f"Held to the end, this offer should bring about {brings[index]:,.0f} answers"
             cost = [offer.cost_cents / offer.bundle for offer in menu]
             if cheaper := [n for n in range(len(menu)) if cost[n] < cost[index]]:
                 rival = max(cheaper, key=lambda n: brings[n])
-                text += f"; the best cheaper offer, {self._text(menu[rival])}, about {brings[rival]:,.0f}."
+                text += f"; the best cheaper offer, {self._text(menu[rival])}, "
+                text += f"about {brings[rival]:,.0f} answers."
             else:
                 text += ", and no offer on the menu is cheaper."
             if brings[index] >= max(brings):
@@ -150,7 +153,7 @@ class _Reasons:
         if self.goal.penalty is not None:
             return f"when each item left undone costs {self.history.money(self.goal.penalty)}"
         if self.goal.max_unfinished:
-            return f"while aiming to leave at most {self.goal.max_unfinished:g} undone on average"
+            return f"while aiming to leave at most {self.goal.max_unfinished:g} answers missing on average"
         return f"while aiming for {100 * (self.goal.confidence or 0.999):g}% odds of finishing"
 
     def _market(self) -> str:
@@ -159,12 +162,15 @@ class _Reasons:
         learnt = self.policy.summary(belief_of(self.decision), self.decision.step)
         if self.decision.step == 0:
             return (
-                "It has seen no sales under this plan yet, so it allows for a market far from the forecast."
+                "It has seen no answers under this plan yet, so it allows for a market far from the forecast."
             )
         pace = "not clearly different from"
         if not learnt.scale_low <= 1 <= learnt.scale_high:
             pace = "slower than" if learnt.scale < 1 else "faster than"
-        return (
-            f"Sales so far show a market {pace} the forecast: {learnt.scale:.2f} times its pace "
-            f"(90%: {learnt.scale_low:.2f} to {learnt.scale_high:.2f})."
+        text = (
+            f"The answers so far show a market {pace} the forecast: {learnt.scale:.2f} times its pace "
+            f"(90% interval {learnt.scale_low:.2f} to {learnt.scale_high:.2f} times)."
         )
+        if learnt.elasticity is not None:
+            text += f" Twice the pay is expected to bring work {2**learnt.elasticity:.1f} times as fast."
+        return text

@@ -1,6 +1,5 @@
 """Where a plan expected the work and the spending to be at each time, from simulated runs of its policy."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import timedelta
@@ -9,15 +8,14 @@ from typing import cast
 import numpy as np
 
 from agent.marketplaces.listing import work_time
+from agent.planning.forecast import markets_of, spread_over
 from agent.state.snapshot import BatchSnapshot, CampaignSnapshot
-from policies.adaptive import AdaptivePolicy
-from policies.adaptive.odds import Markets
+from policies.adaptive.odds import runs_in
 from policies.arrays import Floats, Ints
 from policies.goals import Job
 from policies.offers import Menu, bundles, costs
 from policies.policy import Policy, Sales
-from policies.sampling import geometric_demand, uniforms
-from policies.simulation import play
+from policies.quality.buying import learning_the_need
 
 RUNS = 400
 QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
@@ -38,12 +36,12 @@ class Band:
 class Remaining:
     """One kind of work when a plan began, and that plan's share of the cap for it.
 
-    Quality control prices for more `answers` than it expects to buy.
+    Quality control first prices for `answers`, and may turn out to need any of `totals`.
     """
 
     items: int
     answers: int
-    share_bought: float
+    totals: tuple[int, ...]
     cap_cents: int
 
 
@@ -55,14 +53,7 @@ def job_of(snapshot: CampaignSnapshot, batch: BatchSnapshot, answers: int, hours
     else:
         assert hours
         interval = hours / (2 * _POINTS)
-    return Job(max(1, answers), batch.menu, batch.market, hours, interval)
-
-
-def markets_of(job: Job, policy: Policy, belief: Floats, runs: int) -> Markets:
-    """Those that the policy thinks it may be in."""
-    if isinstance(policy, AdaptivePolicy):
-        return Markets.believed(job, policy.learner, belief, runs, seed=0)
-    return Markets.as_forecast(job, runs)
+    return Job(max(1, answers), batch.menu, batch.market, hours, interval, batch.work.seconds_per_item)
 
 
 def planned_band(snapshot: CampaignSnapshot, remaining: Sequence[Remaining], hours: float) -> Band:
@@ -73,20 +64,22 @@ def planned_band(snapshot: CampaignSnapshot, remaining: Sequence[Remaining], hou
         if left.items <= 0 or left.answers <= 0:
             continue
         job, policy = job_of(snapshot, batch, left.answers, hours), batch.policy
-        crowd = _Crowd(markets_of(job, policy, policy.prior(1), RUNS), job, seed)
-        watched = _Watched(policy, job)
+        markets = markets_of(job, policy, policy.prior(1), RUNS)
+        totals = spread_over(left.totals or [job.items], RUNS)
+        buyer = learning_the_need(policy, job.items, max(left.totals)) if left.totals else policy
+        watched = _Watched(buyer, job, totals)
         # A plan with no deadline costs what its tiers do, and the loop does not step it down.
-        cap = max(0, int(left.cap_cents / left.share_bought)) if snapshot.timetable.deadline else None
-        runs = play(job, cast(Policy, watched), crowd, runs=RUNS, cap_cents=cap)
+        cap = max(0, left.cap_cents) if snapshot.timetable.deadline else None
+        runs = runs_in(markets, job, cast(Policy, watched), seed, cap_cents=cap, left=totals)
         # The model counts work when it is taken, and the chart when it is submitted.
         first = policy.menu[int(policy.choose(0, np.array([job.items]), policy.prior(1))[0])]
         taken_at = times - work_time(batch.work, first.bundle) / _HOUR
         # Kinds of work have independent markets, but each sample of markets is in order of pace.
         order = np.random.default_rng(seed).permutation(RUNS)
         edges = np.fmin(job.edges[:, None], runs.finish_hours)
-        items += _at(taken_at, edges, watched.taken)[:, order] * left.items / job.items
+        items += (_at(taken_at, edges, watched.taken) * left.items / totals)[:, order]
         # The loop moves to a cheaper tier at once, and these runs only between intervals.
-        cents += np.minimum(_at(taken_at, edges, watched.spent)[:, order] * left.share_bought, left.cap_cents)
+        cents += np.minimum(_at(taken_at, edges, watched.spent)[:, order], left.cap_cents)
     return Band(3600 * times, np.quantile(items, QUANTILES, axis=1), np.quantile(cents, QUANTILES, axis=1))
 
 
@@ -99,12 +92,12 @@ def _at(hours: Floats, edges: Floats, by_step: Ints) -> Floats:
 class _Watched:
     """Stands in for a policy, and notes what each run takes and spends, [step, run]."""
 
-    def __init__(self, policy: Policy, job: Job) -> None:
+    def __init__(self, policy: Policy, job: Job, totals: Ints) -> None:
         self._policy, self._cost, self._bundle = policy, costs(job.menu), bundles(job.menu)
         self.menu: Menu = policy.menu
         self.prior, self.choose = policy.prior, policy.choose
         self.taken, self.spent = np.zeros((2, job.steps, RUNS), dtype=np.int64)
-        self._left = np.full(RUNS, job.items)
+        self._left = totals.copy()
 
     def learn(self, belief: Floats, sales: Sales) -> Floats:
         going = np.flatnonzero(self._left)
@@ -113,23 +106,3 @@ class _Watched:
         self.spent[sales.step, going] = sales.hits * self._cost[sales.offer]
         self._left[going] -= taken
         return self._policy.learn(belief, sales)
-
-
-class _Crowd:
-    """Demand from drifting markets. The one behind the plan's odds never plays the last interval out."""
-
-    def __init__(self, markets: Markets, job: Job, seed: int) -> None:
-        self._markets, self._seed = markets, seed
-        variance = markets.drift_variance * job.interval_hours
-        moves = np.random.default_rng([seed, 0, 2]).normal(
-            -variance / 2, math.sqrt(variance), (job.steps, RUNS)
-        )
-        scales = markets.scale * np.exp(np.cumsum(moves, axis=0) - moves)
-        self._arrivals = np.diff(job.market.arrivals.until(job.edges))[:, None] * scales
-
-    def demand(self, step: int, runs: Ints, offer: Ints) -> tuple[Ints, Ints]:
-        at = self._markets.hypothesis[runs], offer
-        mean = self._arrivals[step, runs] * self._markets.hit_rates[at] * self._markets.ageing[at[0], step]
-        return geometric_demand(
-            uniforms(self._seed, step, RUNS)[:, runs], mean, self._markets.hits_per_visit[at]
-        )

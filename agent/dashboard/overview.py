@@ -12,6 +12,9 @@ from agent.dashboard.odds import seconds_to_finish, status_with_odds
 from agent.dashboard.panels import between, odds_text
 from agent.loop.offer_limits import UNDER_THE_FLOOR
 from agent.reports.formatting import moment, offer_text
+from agent.reports.label_quality import describe_labels
+from agent.reports.savings import describe_savings
+from agent.reports.status import forecast_basis
 from agent.units import pluralise
 from storage.tables import State
 
@@ -41,7 +44,7 @@ def overview_of(history: CampaignHistory, time_budget: TimeBudget, now: datetime
     status, money = history.status, history.money
     with_odds = status_with_odds(history, time_budget)
     odds = with_odds["on_time_probability"] if with_odds else None
-    working = f", {status['hits_in_progress']:,} HITs in hand" * (
+    working = f", {status['hits_in_progress']:,} tasks being worked on" * (
         history.active and status["hits_in_progress"] > 1
     )
     figures = [
@@ -74,6 +77,24 @@ def overview_of(history: CampaignHistory, time_budget: TimeBudget, now: datetime
     )
 
 
+def result_figures(history: CampaignHistory) -> list[Figure]:
+    """For the campaign's own page, as they take every answer to work out."""
+    status, labels, saved = history.status, history.results["labels"], history.results["saved"]
+    figures = []
+    if history.active:
+        figures.append(
+            Figure(
+                "Final cost",
+                history.money(status["forecast_cost_cents"]),
+                f"forecast {forecast_basis(status)}",
+            )
+        )
+    if status["answers_done"] and (causes := describe_savings(saved, history.currency)):
+        total = (saved["price_cents"] or 0) + (saved["fewer_answers_cents"] or 0)
+        figures.append(Figure("Saved", history.money(max(0, total)), "; ".join(causes)))
+    return figures + [Figure(*each) for each in (describe_labels(labels) if labels else ())]
+
+
 def _about(history: CampaignHistory) -> str:
     status, plan = history.status, history.queries.plan()
     policy = plan.summary["policy"].replace("_", " ")
@@ -98,7 +119,7 @@ def _offer(history: CampaignHistory) -> Figure:
     pays = sorted({offer["reward_cents"] + offer["bonus_cents"] for offer in offers})
     value = history.money(pays[0]) + f"–{history.money(pays[-1])}" * (len(pays) > 1)
     if len(offers) > 1:
-        return Figure("Offer", value, f"a HIT, over {len(offers)} kinds of work")
+        return Figure("Offer", value, f"a task, over {len(offers)} kinds of work")
     plain = f"for {pluralise(offers[0]['bundle'], 'item')}"
     return Figure(
         "Offer", value, offer_text(offers[0], history.currency) if offers[0]["bonus_cents"] else plain
@@ -115,7 +136,9 @@ def _outlook(history: CampaignHistory, odds: float | None, *, pending: bool) -> 
         return Figure("Took", lasting(took), f"{lasting(abs(spare))} {'to spare' if spare >= 0 else 'late'}")
     if not history.active:
         return Figure(
-            "Left undone", f"{status['items'] - status['items_done']:,}", f"after {lasting(history.now)}"
+            "Left undone",
+            pluralise(status["items"] - status["items_done"], "item"),
+            f"after {lasting(history.now)}",
         )
     if plan.deadline_at is None:
         seconds = seconds_to_finish(history) if status["state"] != State.SETTLING else None

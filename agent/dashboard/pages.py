@@ -12,7 +12,7 @@ from agent.dashboard.cache import TimeBudget
 from agent.dashboard.campaign_history import CampaignHistory
 from agent.dashboard.explanation import why_panel
 from agent.dashboard.heat_map import policy_panel
-from agent.dashboard.overview import Overview, overview_of
+from agent.dashboard.overview import Overview, overview_of, result_figures
 from agent.dashboard.panels import Panel, odds_panel, price_panel, progress_panel, spend_panel
 from agent.dashboard.wages import wages_panel
 
@@ -49,8 +49,9 @@ def campaign_page(
     history: CampaignHistory, time_budget: TimeBudget, now: datetime, db_option: str, *, live: bool
 ) -> str:
     overview = overview_of(history, time_budget, now, db_option)
+    panels = list(_panels(history, overview, time_budget))
     return render(
-        "campaign.html", live=live, campaign=overview, panels=list(_panels(history, overview, time_budget))
+        "campaign.html", live=live, campaign=overview, results=result_figures(history), panels=panels
     )
 
 

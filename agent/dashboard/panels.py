@@ -82,7 +82,7 @@ class _Planned:
             list(zip(self.times.tolist(), row.tolist(), strict=True)) for row in self.values
         )
         chart.band(lowest, highest, "planned", "Plan: 90% of runs")
-        chart.band(low, high, "planned likely", "50%")
+        chart.band(low, high, "planned likely", "50% of runs")
         chart.line(middle, "middle")
 
 
@@ -104,7 +104,9 @@ def progress_panel(history: CampaignHistory) -> Panel:
 
     def reading(time: float) -> str:
         planned = _range_at(bands, time)
-        expected = f"; the plan expected {between(*(f'{each:,}' for each in planned))}" if planned else ""
+        expected = (
+            f"; the plan expected {between(*(f'{each:,}' for each in planned))} items" if planned else ""
+        )
         return f"{value_at(done, time):,.0f} of {pluralise(items, 'item')} done{expected}"
 
     lead = f"{reading(history.now)}."
@@ -125,8 +127,8 @@ def progress_panel(history: CampaignHistory) -> Panel:
             "An item is done with its last answer, so the line can trail the band, which counts answers "
             f"as shares of items. {pluralise(status['answers_done'], 'answer')} so far."
         )
-    if status["quality"]:
-        note += " The band leaves out doubt about how many answers quality control will want."
+    if "scenarios" in history.periods[-1].plan.summary:
+        note += " The band allows for doubt about how many answers will be needed."
     chart.steps(done, history.now, "actual", "Items done")
     chart.dot(done[-1], "actual")
     history.read(chart, reading)
@@ -137,35 +139,21 @@ def between(low: str, high: str) -> str:
     return low if low == high else f"{low} to {high}"
 
 
-def _fixed_cents_an_answer(history: CampaignHistory, period: PlanRevision, number: int) -> float:
-    """With the fees that would be charged. The plan's own allow for the costliest rounding."""
-    price = period.plan.summary["work"][number]["fixed_price"]
-    assert price
-    snapshot = history.snapshot(period.plan.revision)
-    pay = price["reward_cents"], price["bonus_cents"]
-    fees = snapshot.rules.fees(*pay, snapshot.batches[number].work.answers_per_item)
-    return (sum(pay) + fees.reward_cents + fees.bonus_cents) / price["bundle"]
-
-
 def at_fixed_price(history: CampaignHistory) -> list[Point] | None:
-    """What the answers so far would have cost at each plan's best fixed price, if every plan had one."""
-    series = []
-    for number in range(len(history.batches)):
-        if not all(period.plan.summary["work"][number]["fixed_price"] for period in history.periods):
-            return None
-        costs = [_fixed_cents_an_answer(history, period, number) for period in history.periods]
-        starts, total, points = [period.start for period in history.periods], 0.0, [(0.0, 0.0)]
-        for (_, before), (time, answers) in pairwise(history.answers_done(number)):
-            total += (answers - before) * costs[max(0, bisect_right(starts, time) - 1)]
-            points.append((time, total))
-        series.append(points)
-    return summed(series)
+    """What the work so far would have cost at each plan's best fixed price, if that can be told."""
+    if (bills := history.purchases.at_fixed_price) is None:
+        return None
+    return summed(
+        [
+            [(0.0, 0.0), *((min(history.seconds(at), history.now), cents) for at, cents in bill)]
+            for bill in bills
+        ]
+    )
 
 
 def spend_panel(history: CampaignHistory) -> Panel:
     status, spent, money = history.status, history.spent(), history.money
-    one_price = all(period.plan.summary["policy"] == "fixed" for period in history.periods)
-    fixed = None if one_price else at_fixed_price(history)
+    fixed = at_fixed_price(history)
     bands, caps = [], []
     for period in history.periods:
         band, before = history.band(period), period.plan.summary["already_committed_cents"]
@@ -181,13 +169,15 @@ def spend_panel(history: CampaignHistory) -> Panel:
         theirs, ours = fixed[-1][1], status["spent_cents"] + status["owed_cents"]
         share, price = abs(theirs - ours) / theirs if theirs else 0, money(theirs)
         against = f"{share:.0%} {'less' if ours < theirs else 'more'} than" if share >= 0.005 else "about"
-        lead += f" That is {against} the {price} that these answers would cost at a fixed price."
+        lead += f" That is {against} the {price} that this work would cost at a fixed price."
         notes.append(
-            "The fixed price is the lowest that would meet the goal if the market were as forecast. "
-            "In a slower one it risks the deadline."
+            "The fixed price is the lowest that would meet the goal with these answers, if the market were "
+            "as forecast. In a slower one it risks the deadline."
         )
-    elif not fixed and not one_price and history.periods[-1].plan.deadline_at:
-        notes.append("The plan found no fixed price to compare with.")
+    elif status["answers_done"] and not history.purchases.repriced:
+        notes.append("The offer has never changed, so re-pricing has saved nothing.")
+    elif status["answers_done"] and status["deadline_at"]:
+        notes.append("There is no fixed price that it would be fair to compare with.")
 
     y = money_axis(max([most, *in_sight]), history.currency)
     chart = history.chart(f"Money spent over time. {lead}", y)
@@ -244,7 +234,9 @@ def price_panel(history: CampaignHistory, number: int) -> Panel:
     fixed = [
         (period, (price["reward_cents"] + price["bonus_cents"]) / price["bundle"])
         for period in history.periods
+        # Under quality control the plan's is for more answers than are likely to be bought.
         if period.plan.summary["policy"] != "fixed"
+        and not history.status["quality"]
         and (price := period.plan.summary["work"][number]["fixed_price"])
     ]
     most = max(pays + [pay for _, pay in fixed])

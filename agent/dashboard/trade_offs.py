@@ -190,7 +190,7 @@ def _curve(
     if cap <= y.high:
         chart.line([(x.low, cap), (x.high, cap)], "limit", "Cap")
     curves = [
-        ("lower_bound_cents", "middle", "Lower bound, if as forecast"),
+        ("lower_bound_cents", "middle", "Least average cost, if as forecast"),
         ("fixed_cost_cents", "fixed", "Fixed price, if as forecast"),
         ("expected_cost_cents", "actual", "Re-priced"),
     ]

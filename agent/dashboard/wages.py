@@ -94,5 +94,5 @@ def wages_panel(history: CampaignHistory, number: int) -> Panel:
         [each.worker, f"{each.hits:,}", lasting(each.seconds), money(each.cents), money(_hourly(each))]
         for each in heapq.nsmallest(_LISTED, workers, key=lambda each: (_hourly(each), each.worker))
     ]
-    table = Table("The lowest paid", ["Worker", "HITs", "Time", "Earned", "An hour"], rows)
+    table = Table("The lowest paid", ["Worker", "Tasks", "Time", "Earned", "Pay an hour"], rows)
     return Panel(name, title, lead, chart, note=note, table=table)

@@ -100,8 +100,8 @@ def _apply(tick: Tick, uow: UnitOfWork, quality: QualityControl, hit: Hit, repor
             return False
         uow.close_hit(hit, HitState.CLOSED, tick.now, lost=True)
         message = (
-            f"The marketplace no longer knows HIT {hit.external_id}, so any answers on it are out of reach "
-            "and its items are asked again. Check whether another tool deletes this account's HITs."
+            f"The marketplace no longer knows task {hit.external_id}, so any answers on it are out of reach "
+            "and its items are asked again. Check whether another tool deletes this account's tasks."
         )
         tick.alert(uow, "lost_hit", message)
         return True

@@ -1,4 +1,4 @@
-"""Plans for a deadline, beside the best fixed price and the lower bound."""
+"""Plans for a deadline, beside the best fixed price and the least average cost."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -8,7 +8,7 @@ from agent.campaign.load import Batch
 from agent.campaign.market import doubt_of
 from agent.planning.forecast import fixed_offer_as_sure, outlook_from
 from agent.planning.infeasible import out_of_reach
-from agent.planning.plan import BatchPlan
+from agent.planning.plan import BatchPlan, Scenario
 from agent.planning.problem import problem_of, with_reduced_menu
 from agent.planning.refusals import Refusal
 from agent.planning.request import CHECK_RUNS, HOUR, Request, deadline_goal
@@ -44,6 +44,7 @@ def plan_by_deadline(request: Request, horizon: timedelta) -> list[BatchPlan]:
         batch.work.name: fixed_price(job, share)
         for batch, job, share in zip(batches, jobs, shares, strict=True)
     }
+    request.scenarios = tuple(_at_one_price(each.answers, jobs[0], goal) for each in request.scenarios)
     jobs = [with_reduced_menu(request, *each) for each in zip(batches, jobs, shares, strict=True)]
     for batch in batches:
         if (
@@ -52,7 +53,7 @@ def plan_by_deadline(request: Request, horizon: timedelta) -> list[BatchPlan]:
             and margin_needed(request.campaign, batch, request.rules, horizon) > request.margin
         ):
             request.notes.append(
-                "The deadline is short beside the time allowed for a HIT, so one that is abandoned late "
+                "The deadline is short beside the time allowed for a task, so one that is abandoned late "
                 "could miss it. The odds leave that out. Shorten work.time_allowed, or allow more time."
             )
     if request.policy == "paper" and len(jobs) > 1:
@@ -65,6 +66,11 @@ def plan_by_deadline(request: Request, horizon: timedelta) -> list[BatchPlan]:
         except Unreachable:
             pass  # Solving each alone names the one at fault.
     return [_solve(request, *each) for each in zip(batches, jobs, shares, strict=True)]
+
+
+def _at_one_price(answers: int, job: Job, goal: DeadlineGoal) -> Scenario:
+    fixed = fixed_price(replace(job, items=answers), goal)
+    return Scenario(answers, fixed.offer if fixed else None)
 
 
 def _seconds_simulated(batch: Batch) -> float:
@@ -122,7 +128,7 @@ def _solve_within_reach(request: Request, batch: Batch, job: Job, goal: Deadline
         raise Unreachable("")
     if job.market.items_per_visit > 1:
         request.notes.append(
-            f"The {request.policy} policy's odds assume that workers do one HIT a visit. With the runs in "
+            f"The {request.policy} policy's odds assume that workers do one task a visit. With the runs in "
             f"your forecast it was on time in {_simulated(job, policy).on_time_probability:.1%} of "
             f'{CHECK_RUNS:,} simulations. policy = "adaptive" allows for them.'
         )
@@ -157,6 +163,7 @@ def _beside_baselines(
         lower_bound_cents=bound and bound * request.share_bought,
         fixed=fixed and replace(fixed, outlook=_bought(request, fixed.outlook)),
         share_bought=request.share_bought,
+        scenarios=request.scenarios,
         as_sure=fixed_offer_as_sure(job, policy, min(outlook.on_time_probability, goal.level))
         if isinstance(policy, AdaptivePolicy) and isinstance(goal, Confidence)
         else None,

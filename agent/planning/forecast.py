@@ -1,15 +1,19 @@
 """Whether a goal is within reach, and how a policy will fare from any point in a run."""
 
 from bisect import bisect_left
+from collections.abc import Sequence
 from dataclasses import replace
+
+import numpy as np
 
 from policies.adaptive import AdaptivePolicy, best_odds, forecast
 from policies.adaptive.odds import Markets, flat_out, runs_in
-from policies.arrays import Floats
+from policies.arrays import Floats, Ints
 from policies.evaluation import fixed_outlooks, shortfall
 from policies.goals import DeadlineGoal, Job, Outlook, Penalty
 from policies.offers import Offer
 from policies.policy import Policy
+from policies.quality.buying import learning_the_need
 from policies.simulation import Runs, Truth, simulate
 
 
@@ -33,12 +37,36 @@ def outlook_from(
     ).outlook()
 
 
-def runs_from_start(job: Job, policy: Policy, *, cap_cents: int, runs: int) -> Runs:
-    """In the same markets as `outlook_from`."""
+def markets_of(job: Job, policy: Policy, belief: Floats, runs: int) -> Markets:
+    """Those that the policy thinks it may be in."""
     if isinstance(policy, AdaptivePolicy):
-        markets = Markets.believed(job, policy.learner, policy.prior(1), runs, seed=0)
-        return runs_in(markets, job, policy, seed=0, cap_cents=cap_cents)
-    return simulate(job, policy, Truth((job.market,)), runs=runs, seed=0, cap_cents=cap_cents)
+        return Markets.believed(job, policy.learner, belief, runs, seed=0)
+    return Markets.as_forecast(job, runs)
+
+
+def spread_over(totals: Sequence[int], runs: int) -> Ints:
+    """A total for each run. Markets are sampled in order of pace, so each total meets every pace."""
+    return np.resize(np.array(totals, dtype=np.int64), runs)
+
+
+def runs_from_start(
+    job: Job,
+    policy: Policy,
+    *,
+    cap_cents: int | None,
+    runs: int,
+    totals: Ints | None = None,
+    doubting: bool = True,
+) -> Runs:
+    """In the same markets as `outlook_from` or, unless `doubting`, in the forecast one.
+
+    `totals` are the answers that each run turns out to need.
+    """
+    buyer = policy if totals is None else learning_the_need(policy, job.items, int(totals.max()))
+    if doubting and isinstance(policy, AdaptivePolicy):
+        markets = markets_of(job, policy, policy.prior(1), runs)
+        return runs_in(markets, job, buyer, seed=0, cap_cents=cap_cents, left=totals)
+    return simulate(job, buyer, Truth((job.market,)), runs=runs, seed=0, cap_cents=cap_cents, left=totals)
 
 
 def fixed_offer_as_sure(job: Job, policy: AdaptivePolicy, odds: float) -> Offer | None:

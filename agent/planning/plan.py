@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from datetime import datetime, timedelta
+from statistics import fmean
 from typing import cast
 
 import numpy as np
@@ -17,6 +18,16 @@ from policies.offers import Offer
 from policies.policy import Policy
 from policies.static.budget import StandingPlan
 from storage.plan_summary import OfferSummary, OutlookSummary, PlanSummary, WorkSummary
+
+LEVELS = (0.05, 0.5, 0.95)
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """A total that quality control may come to need, and the best fixed price for one who knew it."""
+
+    answers: int
+    fixed: Offer | None = None
 
 
 @dataclass(frozen=True)
@@ -39,6 +50,8 @@ class BatchPlan:
     static: StandingPlan | None = None
     share_bought: float = 1.0
     """Of `answers`, in expectation. The outlooks' costs allow for it."""
+    scenarios: tuple[Scenario, ...] = ()
+    """Equally likely, in rising order. There are none where the number of answers is known."""
 
     @property
     def first_index(self) -> int:
@@ -64,6 +77,23 @@ class BatchPlan:
         assert self.outlook
         return self.outlook.expected_cost_cents
 
+    @property
+    def answers_range(self) -> list[int]:
+        totals = [each.answers for each in self.scenarios] or [self.answers]
+        return [round(total) for total in np.quantile(totals, LEVELS).tolist()]
+
+    @property
+    def fixed_cost_cents(self) -> float | None:
+        """What the same answers would cost at the best fixed price for them."""
+        if not self.scenarios:
+            return self.fixed.outlook.expected_cost_cents if self.fixed else None
+        costs = [
+            -(-each.answers // each.fixed.bundle) * each.fixed.cost_cents
+            for each in self.scenarios
+            if each.fixed
+        ]
+        return fmean(costs) if len(costs) == len(self.scenarios) else None
+
     def summary(self) -> WorkSummary:
         summary: WorkSummary = {
             "name": self.work.name,
@@ -72,8 +102,15 @@ class BatchPlan:
             "expected_cost_cents": self.expected_cost_cents,
             "first_offer": self._offer(self.first_offer),
             "fixed_price": None,
-            "lower_bound_cents": self.lower_bound_cents,
+            # It bounds the cost of a known number of answers only.
+            "lower_bound_cents": None if self.scenarios else self.lower_bound_cents,
         }
+        if self.scenarios:
+            summary["answers_range"] = self.answers_range
+            summary["scenarios"] = [
+                {"answers": each.answers, "fixed_price": self._offer(each.fixed) if each.fixed else None}
+                for each in self.scenarios
+            ]
         if self.fixed:
             summary["fixed_price"] = {**self._offer(self.fixed.offer), **_outlook(self.fixed.outlook)}
         if offer := self.as_sure:
@@ -128,7 +165,7 @@ class Plan:
     already_committed_cents: int = 0
     """For a plan made in mid-run: what earlier work costs. `cap_cents` is what that leaves."""
     lost_to_cap: float = 0.0
-    """By how much the spending cap lowers the odds of finishing."""
+    """By how much the spending cap, or needing more answers than were priced for, lowers the odds."""
     saved_by_cap_cents: float = 0.0
     ranges: Ranges | None = None
     notes: tuple[str, ...] = ()
@@ -174,15 +211,16 @@ class Plan:
     def _add_deadline(self, summary: PlanSummary, horizon: timedelta) -> None:
         overall = combined([batch.outlook for batch in self.batches if batch.outlook])
         as_forecast = combined([batch.as_forecast for batch in self.batches if batch.as_forecast])
-        fixed = [batch.fixed.outlook for batch in self.batches if batch.fixed]
-        fixed_cost = combined(fixed).expected_cost_cents if len(fixed) == len(self.batches) else None
+        fixed = [cents for batch in self.batches if (cents := batch.fixed_cost_cents) is not None]
+        fixed_cost = sum(fixed) if len(fixed) == len(self.batches) else None
         summary["expected_cost_cents"] = min(
             overall.expected_cost_cents - self.saved_by_cap_cents, self.cap_cents
         )
         summary["expected_unfinished"] = overall.expected_unfinished
         summary["on_time_probability"] = max(0.0, overall.on_time_probability - self.lost_to_cap)
         summary["as_forecast"] = _outlook(as_forecast)
-        summary["lower_bound_cents"] = sum(batch.lower_bound_cents or 0 for batch in self.batches)
+        if not self.batches[0].scenarios:
+            summary["lower_bound_cents"] = sum(batch.lower_bound_cents or 0 for batch in self.batches)
         summary["fixed_cost_cents"] = fixed_cost
         summary["saving"] = 1 - as_forecast.expected_cost_cents / fixed_cost if fixed_cost else None
         summary["deadline_hours"] = horizon / timedelta(hours=1)

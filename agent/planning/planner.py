@@ -11,7 +11,7 @@ from agent.errors import BadInput
 from agent.planning.deadline import plan_by_deadline
 from agent.planning.forecast import outlook_from
 from agent.planning.plan import BatchPlan, Plan
-from agent.planning.ranges import ranges_of
+from agent.planning.ranges import with_ranges
 from agent.planning.refusals import Refusal, with_every_change
 from agent.planning.request import CHECK_RUNS, CampaignProgress, Request, deadline_goal
 from agent.planning.static import plan_static
@@ -70,10 +70,17 @@ def _plan(request: Request) -> Plan:
         tuple(batches),
         request.committed,
     )
-    if request.horizon:
+    if request.horizon and not request.scenarios:
         plan = _under_cap(request, plan)
+    plan = with_ranges(plan)
+    if request.scenarios and plan.lost_to_cap:
+        request.notes.append(
+            f"In {plan.lost_to_cap:.1%} of simulated runs the money or the time ran out, which the odds "
+            "allow for. Those needed the most answers, or met a slow market. Raise limits.max_spend, "
+            "lower quality.max_answers, or allow more time."
+        )
     _note_doubt(request, plan)
-    return replace(plan, ranges=ranges_of(plan), notes=tuple(dict.fromkeys(request.notes)))
+    return replace(plan, notes=tuple(dict.fromkeys(request.notes)))
 
 
 def _least_cost_cents(request: Request, batch: Batch, plan: BatchPlan) -> float:
@@ -126,7 +133,7 @@ def _under_cap(request: Request, plan: Plan) -> Plan:
     lost = saved = 0.0
     for batch in plan.batches:
         assert batch.job
-        job, cap = batch.job, int(plan.cap_for(batch) / batch.share_bought)
+        job, cap = batch.job, plan.cap_for(batch)
         if cap < max(-(-job.items // offer.bundle) * offer.cost_cents for offer in job.menu):
             start = partial(
                 outlook_from, job, batch.policy, step=0, left=job.items, belief=batch.policy.prior(1)
@@ -134,7 +141,7 @@ def _under_cap(request: Request, plan: Plan) -> Plan:
             free, capped = (start(cap_cents=each, runs=CHECK_RUNS) for each in (None, cap))
             lost += max(0.0, free.on_time_probability - capped.on_time_probability)
             if isinstance(batch.policy, AdaptivePolicy) and not batch.policy.learner.doubt.trusts_shape:
-                saved += max(0.0, free.expected_cost_cents - capped.expected_cost_cents) * batch.share_bought
+                saved += max(0.0, free.expected_cost_cents - capped.expected_cost_cents)
     if lost:
         request.notes.append(
             f"limits.max_spend cost the deadline in {lost:.2%} of {CHECK_RUNS:,} simulated runs, which the "

@@ -2,14 +2,21 @@
 
 import math
 from dataclasses import replace
+from statistics import fmean
 
 from agent.campaign.load import Batch
 from agent.campaign.market import market_of
 from agent.marketplaces.listing import work_time
 from agent.planning.forecast import meets
 from agent.planning.menu import check_postable, held_levers, longer_sitting, menu_of, menus_within
+from agent.planning.plan import Scenario
 from agent.planning.request import HOUR, Request, deadline_goal
-from agent.quality.answer_budget import answer_budget_at_start
+from agent.quality.answer_budget import (
+    AnswerBudget,
+    answer_budget_at_start,
+    answer_totals_at_start,
+    answer_totals_within,
+)
 from agent.quality.checks import check_against_template, quality_notes
 from agent.quality.gold import load_gold
 from agent.units import format_duration
@@ -74,16 +81,20 @@ def problem_of(request: Request, batch: Batch) -> tuple[int, Menu, Market]:
 
 
 def _answers_to_judge(request: Request, batch: Batch) -> int:
+    """Those that the loop will first price for. The totals that they may come to are left on the request."""
     request.notes += check_against_template(request.campaign)
-    gold = load_gold(request.campaign)
-    request.notes += quality_notes(request.settings, batch.count, len(gold))
+    settings, gold_items = request.settings, len(load_gold(request.campaign))
     if request.so_far:
         answers = max(1, request.so_far.answers_left[0])
-        request.share_bought = max(1, answers - request.so_far.answers_spare) / answers
-        return answers
-    wanted = answer_budget_at_start(request.settings, batch.count, len(gold))
-    request.share_bought = wanted.expected / wanted.answers
-    return wanted.answers
+        budget = AnswerBudget(answers, max(1, answers - request.so_far.answers_spare))
+        totals = answer_totals_within(settings, budget)
+    else:
+        answers = answer_budget_at_start(settings, batch.count, gold_items).answers
+        totals = answer_totals_at_start(settings, batch.count, gold_items)
+    request.notes += quality_notes(settings, batch.count, gold_items, fmean(totals))
+    request.scenarios = tuple(map(Scenario, totals))
+    request.share_bought = min(1.0, fmean(totals) / answers)
+    return answers
 
 
 def _best_part(request: Request, batch: Batch, menu: Menu, market: Market) -> Menu:

@@ -1,37 +1,77 @@
-"""The spread of a plan's cost and finishing time."""
+"""The spread of a plan's cost and finishing time, over the market and the number of answers."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from agent.planning.forecast import runs_from_start
-from agent.planning.plan import BatchPlan, Plan, Ranges
-from policies.arrays import Floats
+from agent.planning.forecast import runs_from_start, spread_over
+from agent.planning.plan import LEVELS, BatchPlan, Plan, Ranges
+from policies.adaptive import AdaptivePolicy
+from policies.simulation import Runs
 
-LEVELS = (0.05, 0.5, 0.95)
-_RUNS = 500
+RUNS = 500
 
 
-def ranges_of(plan: Plan) -> Ranges:
-    if static := plan.batches[0].static:
-        return Ranges(
-            [plan.expected_cost_cents] * len(LEVELS), [static.hours_quantile(level) for level in LEVELS]
-        )
-    costs, hours = zip(
-        *(_runs(plan, batch, number) for number, batch in enumerate(plan.batches)), strict=True
-    )
-    finish = np.quantile(np.max(hours, axis=0), LEVELS, method="inverted_cdf")
+def with_ranges(plan: Plan) -> Plan:
+    first = plan.batches[0]
+    if first.static:
+        return replace(plan, ranges=_static_ranges(plan, first))
+    if first.scenarios:
+        return _over_scenarios(plan, first)
+    runs = [
+        runs_from_start(batch.job, batch.policy, cap_cents=plan.cap_for(batch), runs=RUNS)
+        for batch in plan.batches
+        if batch.job
+    ]
+    return replace(plan, ranges=_ranges(plan, runs))
+
+
+def _static_ranges(plan: Plan, batch: BatchPlan) -> Ranges:
+    assert batch.static
+    shares = [total / batch.answers for total in batch.answers_range]
     return Ranges(
-        np.quantile(np.sum(costs, axis=0), LEVELS).tolist(),
-        [float(each) if np.isfinite(each) else None for each in finish],
+        [min(batch.static.cost_cents * share, plan.cap_cents) for share in shares],
+        [batch.static.hours_quantile(level) * share for level, share in zip(LEVELS, shares, strict=True)],
     )
 
 
-def _runs(plan: Plan, batch: BatchPlan, number: int) -> tuple[Floats, Floats]:
-    """Each run's cost, and the hour at which its last work is handed in, which is infinite if it never is."""
-    assert batch.job
-    cap_cents = int(plan.cap_for(batch) / batch.share_bought)
-    runs = runs_from_start(batch.job, batch.policy, cap_cents=cap_cents, runs=_RUNS)
-    work_hours = batch.job.seconds_per_item * batch.first_offer.bundle / 3600
-    hours = np.nan_to_num(runs.finish_hours, nan=np.inf) + work_hours
-    # The runs are in order of their markets, which each kind of work draws for itself.
-    order = np.random.default_rng(number).permutation(_RUNS)
-    return runs.cost_cents[order].astype(np.float64) * batch.share_bought, hours[order]
+def _over_scenarios(plan: Plan, batch: BatchPlan) -> Plan:
+    """The solver priced for one count. Fewer answers also need a lower price, so the cost is simulated."""
+    assert batch.job and batch.outlook and batch.as_forecast
+    totals = spread_over([each.answers for each in batch.scenarios], RUNS)
+    play = partial(runs_from_start, batch.job, batch.policy, runs=RUNS, totals=totals)
+    runs = play(cap_cents=plan.cap_cents)
+    out_of_money = runs.cost_cents + max(offer.cost_cents for offer in batch.job.menu) > plan.cap_cents
+    # The solver's odds already allow for a slow market, with no more answers than it priced for.
+    lost = ~runs.on_time & (out_of_money | (totals > batch.answers))
+    # A saving must not come of work that the cap left undone.
+    uncapped = runs
+    if out_of_money.any() or isinstance(batch.policy, AdaptivePolicy):
+        uncapped = play(cap_cents=None, doubting=False)
+    costed = replace(
+        batch,
+        outlook=replace(
+            batch.outlook,
+            expected_cost_cents=float(runs.cost_cents.mean()),
+            expected_unfinished=batch.outlook.expected_unfinished + float((runs.unfinished * lost).mean()),
+        ),
+        as_forecast=replace(batch.as_forecast, expected_cost_cents=float(uncapped.cost_cents.mean())),
+    )
+    return replace(plan, batches=(costed,), lost_to_cap=float(lost.mean()), ranges=_ranges(plan, [runs]))
+
+
+def _ranges(plan: Plan, runs: Sequence[Runs]) -> Ranges:
+    costs, hours = np.zeros((2, RUNS))
+    for number, (batch, own) in enumerate(zip(plan.batches, runs, strict=True)):
+        assert batch.job
+        # The runs are in order of their markets, which each kind of work draws for itself.
+        order = np.random.default_rng(number).permutation(RUNS)
+        work_hours = batch.job.seconds_per_item * batch.first_offer.bundle / 3600
+        costs += own.cost_cents[order]
+        hours = np.maximum(hours, np.nan_to_num(own.finish_hours, nan=np.inf)[order] + work_hours)
+    finish = np.quantile(hours, LEVELS, method="inverted_cdf")
+    return Ranges(
+        np.quantile(costs, LEVELS).tolist(), [float(each) if np.isfinite(each) else None for each in finish]
+    )

@@ -6,6 +6,7 @@ from datetime import datetime, timedelta
 from agent.campaign.load import Batch, Campaign
 from agent.campaign.sections.goal import Goal
 from agent.marketplaces.registry import rules_of
+from agent.planning.plan import Scenario
 from agent.planning.timing import horizon_of, interval_of, margin_of
 from policies.baselines import FixedPrice
 from policies.goals import (
@@ -61,6 +62,7 @@ class Request:
         self.interval = interval_of(campaign, self.rules, self.horizon and self.horizon - self.margin)
         self.share_bought = 1.0
         """Of the answers that are priced for. Quality control expects to need fewer."""
+        self.scenarios: tuple[Scenario, ...] = ()
         self.fixed: dict[str | None, FixedPrice | None] = {}
         self.notes = list(self.rules.notes)
 

@@ -43,4 +43,5 @@ def plan_static(request: Request, batch: Batch) -> BatchPlan:
         static.policy,
         static=static,
         share_bought=request.share_bought,
+        scenarios=request.scenarios,
     )

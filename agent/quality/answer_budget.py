@@ -3,6 +3,9 @@
 import math
 from dataclasses import dataclass
 
+import numpy as np
+from scipy.special import ndtri
+
 from agent.campaign.sections.quality import Quality
 from agent.campaign.settings import Settings
 from policies.quality import Need, Rule, need_at_start
@@ -10,6 +13,7 @@ from policies.quality.scenarios import answer_scenarios
 
 # For goals that name no confidence.
 _USUAL_ODDS = 0.9
+_SCENARIOS = 20
 
 
 @dataclass(frozen=True)
@@ -34,12 +38,14 @@ def gold_share(quality: Quality, items: int, gold_items: int) -> float:
     return supply and min(quality.gold_share, supply / (supply + _at_start(quality, items).mean))
 
 
-def answer_budget(settings: Settings, need: Need, share_of_gold: float) -> AnswerBudget:
+def _odds_of_enough(settings: Settings) -> float:
     goal = settings.goal
     by_confidence = goal.deadline is not None and goal.penalty is None and goal.max_unfinished is None
-    answers = math.ceil(
-        need.answers_left((goal.confidence or 0.999) if by_confidence else _USUAL_ODDS) / (1 - share_of_gold)
-    )
+    return (goal.confidence or 0.999) if by_confidence else _USUAL_ODDS
+
+
+def answer_budget(settings: Settings, need: Need, share_of_gold: float) -> AnswerBudget:
+    answers = math.ceil(need.answers_left(_odds_of_enough(settings)) / (1 - share_of_gold))
     return AnswerBudget(answers, min(answers, need.mean / (1 - share_of_gold)))
 
 
@@ -50,10 +56,17 @@ def answer_budget_at_start(settings: Settings, items: int, gold_items: int) -> A
     )
 
 
-def answer_totals_at_start(settings: Settings, items: int, gold_items: int, count: int = 20) -> list[float]:
+def answer_totals_at_start(settings: Settings, items: int, gold_items: int) -> list[int]:
     """Equally likely totals, gold included, in rising order: over the doubt in crowd and model."""
     quality = settings.quality
     assert quality
     classes, guessed = len(quality.classes or ()) or 2, items if quality.guess else 0
-    totals = answer_scenarios(items, classes, rule_of(quality), guessed=guessed, count=count)
-    return [float(total) for total in totals / (1 - gold_share(quality, items, gold_items))]
+    totals = answer_scenarios(items, classes, rule_of(quality), guessed=guessed, count=_SCENARIOS)
+    return [round(total) for total in (totals / (1 - gold_share(quality, items, gold_items))).tolist()]
+
+
+def answer_totals_within(settings: Settings, budget: AnswerBudget) -> list[int]:
+    """The same in mid-run, where the budget's spare answers show how much doubt is left."""
+    deviation = (budget.answers - budget.expected) / max(1.0, float(ndtri(_odds_of_enough(settings))))
+    totals = budget.expected + deviation * ndtri((np.arange(_SCENARIOS) + 0.5) / _SCENARIOS)
+    return [round(total) for total in totals.clip(1, budget.answers).tolist()]

@@ -5,7 +5,7 @@ import math
 
 from agent.campaign.load import Campaign
 from agent.campaign.settings import Settings
-from agent.quality.answer_budget import answer_budget_at_start, gold_share
+from agent.quality.answer_budget import gold_share
 from agent.quality.guesses import check_guesses
 from agent.quality.votes import class_key
 from agent.task_pages.form_fields import Form
@@ -59,13 +59,15 @@ def _check_field(campaign: Campaign) -> list[str]:
     ] * bool(spare)
 
 
-def quality_notes(settings: Settings, items: int, gold_items: int) -> list[str]:
-    quality, expected = settings.quality, answer_budget_at_start(settings, items, gold_items).expected
+def quality_notes(settings: Settings, items: int, gold_items: int, expected: float) -> list[str]:
+    """`expected` is the number of answers still to buy."""
+    quality = settings.quality
     assert quality
     workers = max(quality.max_answers, math.ceil(expected / (quality.max_per_worker or math.inf)))
     notes = [
-        f"The plan expects {expected / items:.1f} answers an item{', gold included' * bool(gold_items)}, "
-        "from a crowd of typical accuracy. The run learns the real one. "
+        f"The number of answers{', gold included,' * bool(gold_items)} depends on how accurate the workers "
+        f"{'and the model ' * bool(quality.guess)}are. The run learns that, and `status` then forecasts the "
+        "final cost again. "
         f"It needs at least {workers:,} different workers."
     ]
     if gold_items and (share := gold_share(quality, items, gold_items)) < quality.gold_share:

@@ -19,6 +19,7 @@ def describe_plan(plan: PlanSummary) -> str:
             f"{cost / plan['items']:.2f}{'p' if plan['currency'] == 'GBP' else '¢'} an item (never over "
             f"{_money(plan, plan['max_spend_cents'])})",
         ),
+        *_answer_rows(plan),
         *(_deadline_rows(plan) if by_deadline else _static_rows(plan)),
     ]
     lines = [
@@ -45,16 +46,27 @@ def _of(plan: PlanSummary, work: WorkSummary) -> str:
     return f" ({work['name']})" if len(plan["work"]) > 1 else ""
 
 
+def _answer_rows(plan: PlanSummary) -> Iterator[tuple[str, str]]:
+    if "answers_range" in plan:
+        expected, (low, _, high) = plan["expected_answers"], plan["answers_range"]
+        each = f", or {expected / plan['items']:.1f} an item" * (not plan["already_committed_cents"])
+        yield "Answers", f"about {expected:,.0f}{each}; {low:,} to {high:,}, in nine runs of ten"
+
+
+def _likely_cost(plan: PlanSummary) -> tuple[str, str]:
+    low, _, high = (_money(plan, cents) for cents in plan["cost_cents_range"])
+    return "Likely cost", low if low == high else f"{low} to {high}, in nine runs of ten"
+
+
 def _deadline_rows(plan: PlanSummary) -> Iterator[tuple[str, str]]:
     doubts = plan["policy"] == "adaptive"
     odds = percent(plan["on_time_probability"] or 0.0) + ", allowing for doubt about the market" * doubts
     yield "On time", odds
     if "cost_cents_range" in plan:
-        low, _, high = (_money(plan, cents) for cents in plan["cost_cents_range"])
-        yield "Likely cost", low if low == high else f"{low} to {high}, in nine runs of ten"
+        yield _likely_cost(plan)
         yield "Likely finish", _finish(plan["finish_hours_range"])
     if plan["expected_unfinished"] >= 0.05:
-        yield "Left undone", f"{plan['expected_unfinished']:,.1f} on average"
+        yield "Left undone", f"{plan['expected_unfinished']:,.1f} answers on average"
     for work in plan["work"]:
         of = _of(plan, work)
         yield f"First offer{of}", _with_wage(plan, work["first_offer"])
@@ -68,23 +80,32 @@ def _deadline_rows(plan: PlanSummary) -> Iterator[tuple[str, str]]:
             f"{_money(plan, forecast['expected_cost_cents'])}, "
             f"on time {percent(forecast['on_time_probability'])}",
         )
-    for work in plan["work"]:
-        of, fixed = _of(plan, work), work["fixed_price"]
-        text = (
-            f"{offer_text(fixed, plan['currency'])}: {_money(plan, fixed['expected_cost_cents'])}"
-            if fixed
-            else "none meets the goal"
-        )
-        yield f"Best fixed price{of}", text + ", if as forecast and with no bursts" * bool(doubts and fixed)
+    yield from _fixed_price_rows(plan, doubts=doubts)
     if plan["saving"] is not None and plan["policy"] != "fixed" and plan["saving"] >= 0.005:
         yield "Saving", f"{plan['saving']:.0%} of the fixed price's cost" + ", if as forecast" * doubts
-    yield "Lower bound", f"{_money(plan, plan['lower_bound_cents'] or 0)}, to finish only on average"
+    if plan["lower_bound_cents"] is not None:
+        least = _money(plan, plan["lower_bound_cents"])
+        yield "Least average cost", f"{least} for any pricing that finishes, if as forecast"
     if plan["margin_seconds"]:
         yield (
             "Margin",
             f"the last {format_duration(timedelta(seconds=plan['margin_seconds']))} is left for work in "
             "progress",
         )
+
+
+def _fixed_price_rows(plan: PlanSummary, *, doubts: bool) -> Iterator[tuple[str, str]]:
+    steady = ", if as forecast and work comes steadily" * doubts
+    for work in plan["work"]:
+        text = "none meets the goal"
+        if "scenarios" in work:
+            text = "none meets the goal if many answers are needed"
+            if cents := plan["fixed_cost_cents"]:
+                text = f"{_money(plan, cents)} on average, with the number of answers known ahead{steady}"
+        elif fixed := work["fixed_price"]:
+            cost = _money(plan, fixed["expected_cost_cents"])
+            text = f"{offer_text(fixed, plan['currency'])}: {cost}{steady}"
+        yield f"Best fixed price{_of(plan, work)}", text
 
 
 def _finish(hours: list[float | None]) -> str:
@@ -97,10 +118,14 @@ def _finish(hours: list[float | None]) -> str:
 
 def _static_rows(plan: PlanSummary) -> Iterator[tuple[str, str]]:
     quantiles = plan["hours_quantiles"]
-    yield (
-        "Expected time",
-        f"{_hours(plan['expected_hours'])}; nine runs in ten take {_hours(quantiles['0.05'])} to "
-        f"{_hours(quantiles['0.95'])}",
-    )
+    if "answers_range" in plan:
+        yield _likely_cost(plan)
+        yield "Likely finish", _finish(plan["finish_hours_range"])
+    else:
+        yield (
+            "Expected time",
+            f"{_hours(plan['expected_hours'])}; nine runs in ten take {_hours(quantiles['0.05'])} to "
+            f"{_hours(quantiles['0.95'])}",
+        )
     for n, tier in enumerate(plan["tiers"]):
         yield "Then" if n else "First", f"{pluralise(tier['count'], 'answer')} at {_with_wage(plan, tier)}"

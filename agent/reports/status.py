@@ -8,7 +8,11 @@ from typing import Any
 from agent.campaign.settings import Settings
 from agent.marketplaces.registry import rules_of
 from agent.planning.mid_run import batch_forecasts
+from agent.quality.summary import QualitySummary, quality_summary
+from agent.reports.final_cost import forecast_cents
 from agent.reports.formatting import labelled, moment, offer_text
+from agent.reports.label_quality import describe_labels, label_figures
+from agent.reports.savings import Purchases, describe_savings, purchases_of, savings
 from agent.state.snapshot import CampaignSnapshot
 from agent.units import format_duration, format_money, percent, pluralise
 from policies.deadline.solve import combined
@@ -28,16 +32,28 @@ def was_on_time(campaign: CampaignRow, deadline: datetime | None) -> bool | None
 
 
 def read_status(database: Database, campaign_id: int, *, odds: bool = True) -> dict[str, Any]:
-    """With whether a daemon is running the campaign."""
+    """With the results so far, and whether a daemon is running the campaign."""
     with database.queries(campaign_id) as queries:
         running = database.is_owned(queries.campaign.name)
         simulated = queries.plan().settings["marketplace"]["endpoint"] == "local"
         # The odds assume a daemon, and only simulated time waits for one.
         status = status_of(queries, odds=odds and (simulated or running is not False))
+        status |= results_of(status, quality_summary(queries), purchases_of(queries))
         status["daemon_running"] = running
         if running is False and (message := without_daemon(queries)):
             status["attention"].insert(0, message)
     return status
+
+
+def results_of(
+    status: Mapping[str, Any], summary: QualitySummary | None, purchases: Purchases
+) -> dict[str, Any]:
+    """The figures that take every answer to work out, which `status_of` leaves to those who want them."""
+    paid = status["spent_cents"] + status["owed_cents"]
+    return {
+        "labels": label_figures(summary) if summary else None,
+        "saved": savings(purchases, paid, summary.answers_saved if summary else None),
+    }
 
 
 def without_daemon(queries: CampaignQueries) -> str | None:
@@ -91,16 +107,21 @@ def status_of(queries: CampaignQueries, *, odds: bool = True) -> dict[str, Any]:
         "finished_at": campaign.last_answer_at if campaign.state == State.FINISHED else None,
     }
     totals = ("items", "items_done", "answers_wanted", "answers_done", "hits_on_offer", "hits_in_progress")
+    owed = queries.total_cents(PaymentState.OWED) + queries.total_cents(PaymentState.HELD)
+    planned = plan.summary["expected_cost_cents"] + plan.summary["already_committed_cents"]
+    forecast = forecast_cents(queries, settings, hits, campaign.spent_cents + owed)
     status: dict[str, Any] = {
         "name": campaign.name,
         "state": campaign.state,
         **{key: sum(work[key] for work in works) for key in totals},
         "currency": plan.summary["currency"],
         "spent_cents": campaign.spent_cents,
-        "owed_cents": queries.total_cents(PaymentState.OWED) + queries.total_cents(PaymentState.HELD),
+        "owed_cents": owed,
         "committed_cents": campaign.committed_cents,
         "max_spend_cents": campaign.cap_cents,
-        "planned_cost_cents": plan.summary["expected_cost_cents"] + plan.summary["already_committed_cents"],
+        "planned_cost_cents": planned,
+        "forecast_cost_cents": round(planned) if forecast is None else forecast,
+        "forecast_is_planned": forecast is None,
         **{key: time and time.isoformat(timespec="seconds") for key, time in times.items()},
         "on_time": was_on_time(campaign, plan.deadline_at),
         "on_time_probability": None,
@@ -132,6 +153,14 @@ def describe_status(status: Mapping[str, Any]) -> str:
     return "\n".join([*lines, *(f"  ! {message}" for message in status["attention"])])
 
 
+def forecast_basis(status: Mapping[str, Any]) -> str:
+    if status["forecast_is_planned"]:
+        return "as planned, until the first answers show the need" if status["quality"] else "as planned"
+    if status["state"] == State.SETTLING:
+        return "with the work in progress"
+    return f"for {'about ' * status['quality']}{status['answers_wanted']:,} answers, at the present offer"
+
+
 def _rows(status: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     money = partial(format_money, currency=status["currency"])
     about = "about " * (status["quality"] and status["items_done"] < status["items"])
@@ -151,6 +180,13 @@ def _rows(status: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
         f"{money(status['spent_cents'])} with fees{owed} (planned {money(status['planned_cost_cents'])}, "
         f"cap {money(status['max_spend_cents'])})",
     )
+    if status["state"] in ACTIVE:
+        yield "Final cost", f"about {money(status['forecast_cost_cents'])} {forecast_basis(status)}"
+    # With one price and no guesses there is nothing to say.
+    if (saved := status.get("saved")) and (saved["price_cents"] or saved["fewer_answers"]):
+        yield "Saved", "; ".join(describe_savings(saved, status["currency"]))
+    if labels := status.get("labels"):
+        yield from ((name, f"{value} ({details})") for name, value, details in describe_labels(labels))
     for work in status["work"]:
         of = f" ({work['name']})" if len(status["work"]) > 1 else ""
         if offer := work["offer"]:
@@ -162,11 +198,11 @@ def _rows(status: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
         if market := work["market"]:
             yield (
                 f"Market{of}",
-                f"{market['scale']:.2f} times the forecast (90%: {market['scale_low']:.2f} to "
-                f"{market['scale_high']:.2f})",
+                f"{market['scale']:.2f} times the forecast pace (90% interval {market['scale_low']:.2f} to "
+                f"{market['scale_high']:.2f} times)",
             )
     if status["state"] in ACTIVE:
-        yield "HITs", f"{status['hits_on_offer']:,} on offer, {status['hits_in_progress']:,} being worked on"
+        yield "Tasks", f"{status['hits_on_offer']:,} on offer, {status['hits_in_progress']:,} being worked on"
     if status["on_time_probability"] is not None:
         odds = status["on_time_probability"]
         yield (

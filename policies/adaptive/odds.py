@@ -169,11 +169,19 @@ def outlook_in(
     )
 
 
-def runs_in(markets: Markets, job: Job, policy: Policy, seed: int, *, cap_cents: int | None = None) -> Runs:
-    """How each run ends, from the start."""
+def runs_in(
+    markets: Markets,
+    job: Job,
+    policy: Policy,
+    seed: int,
+    *,
+    cap_cents: int | None = None,
+    left: Ints | None = None,
+) -> Runs:
+    """How each run ends, from the start. `left` gives each its own size, in place of the job's."""
     count = len(markets.scale)
     crowd = taking_time(_Crowd(markets, job, seed, endings=False), job, markets.mean_run, count, seed)
-    return play(job, policy, crowd, runs=count, cap_cents=cap_cents)
+    return play(job, policy, crowd, runs=count, cap_cents=cap_cents, left=left)
 
 
 class _Endings:

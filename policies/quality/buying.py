@@ -13,15 +13,19 @@ from policies.policy import Arrays, Policy, Sales
 from policies.simulation import Runs, Truth, simulate
 from policies.static.simulation import finishing_hours
 
+_SPARE = 1.1
+"""Once the crowd is known, the count to price for is about this many times the answers left."""
+
 
 @dataclass(frozen=True, eq=False)
 class _Told:
-    """A policy that is handed `told[n]` when n answers are really left."""
+    """A policy that is handed `told[n]` when n answers are really left, or `first` in the first interval."""
 
     KIND: ClassVar[str] = "told"
 
     policy: Policy
     told: Ints
+    first: int | None = None
 
     @property
     def menu(self) -> Menu:
@@ -34,7 +38,8 @@ class _Told:
         return self.policy.learn(belief, sales)
 
     def choose(self, step: int, left: Ints, belief: Floats) -> Ints:
-        return self.policy.choose(step, self.told[left], belief)
+        told = np.full_like(left, self.first) if self.first and step == 0 else self.told[left]
+        return self.policy.choose(step, told, belief)
 
     def to_arrays(self) -> Arrays:
         raise TypeError("it lasts for one simulation, and is never stored")
@@ -42,6 +47,11 @@ class _Told:
     @classmethod
     def from_arrays(cls, menu: Menu, arrays: Arrays) -> Self:
         raise TypeError("it lasts for one simulation, and is never stored")
+
+
+def learning_the_need(policy: Policy, first: int, most: int) -> Policy:
+    """Prices for `first` answers until an interval has shown the real need, which is at most `most`."""
+    return _Told(policy, np.ceil(_SPARE * np.arange(most + 1)).astype(np.int64), first)
 
 
 def buy(

@@ -96,6 +96,16 @@ class Charts:
             .subquery()
         )
 
+    def items_paid_for(self, batch_id: int) -> Totals:
+        """A submission is paid for its whole bundle, however few items it held and whether they counted."""
+        return self._running(
+            select(Assignment.submitted_at.label("at"), Hit.bundle.label("amount"))
+            .join(Hit, Hit.id == Assignment.hit_id)
+            .where(Hit.campaign_id == self._id, Hit.batch_id == batch_id)
+            .where(~Assignment.turned_away, Assignment.verdict.is_distinct_from("rejected"))
+            .subquery()
+        )
+
     def spent_cents(self) -> Totals:
         """Fees included."""
         return self._running(

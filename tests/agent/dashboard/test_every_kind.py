@@ -71,7 +71,8 @@ def test_quality_control_is_drawn_in_items_and_gold_is_not_among_them(sqlite_wor
         assert history.batches[0].gold_done and history.batches[0].answers_done > 4
         assert history.charts.items_done(history.batches[0].id)[-1][1] == 4
         band, summary = history.band(history.periods[0]), history.periods[0].plan.summary
-        assert (band.items[2, -1], band.cents[2, -1]) == pytest.approx((4, summary["expected_cost_cents"]))
+        assert band.items[2, -1] == pytest.approx(4)
+        assert band.cents[::2, -1] == pytest.approx(summary["cost_cents_range"])
     assert "ended with 4 of 4 items done" in shown(address, "progress")
 
 

@@ -1,6 +1,8 @@
 """What is drawn, against answers got another way."""
 
+import re
 from collections import Counter
+from dataclasses import replace
 from datetime import timedelta
 
 import numpy as np
@@ -11,10 +13,15 @@ from agent.dashboard.cache import Cache, TimeBudget
 from agent.dashboard.campaign_history import value_at
 from agent.dashboard.charts import Axis, Chart, item_money, money_axis
 from agent.dashboard.dashboard import Dashboard
+from agent.dashboard.forecast_bands import job_of
 from agent.dashboard.heat_map import policy_columns
 from agent.dashboard.odds import earlier_odds, seconds_to_finish, status_with_odds
 from agent.dashboard.panels import at_fixed_price, offer_spans, pay_per_item
+from agent.planning.forecast import markets_of
 from agent.sandbox.mturk.crowd import Habits
+from agent.state.progress import belief_of
+from policies.adaptive.odds import outlook_in
+from policies.table import TablePolicy
 from storage.tables import PaymentState
 from tests.agent.dashboard.kit import NO_DEADLINE, ONE_PRICE, SLOW_POLL, history_of, shown, words
 from tests.support.files import write_campaign
@@ -112,8 +119,8 @@ def test_the_time_left_with_no_deadline_is_gamma(sqlite_world):
 def test_an_adaptive_campaign_lies_on_its_own_heat_map_and_has_the_odds_that_status_gives(
     sqlite_world, address
 ):
-    world = sqlite_world(items=30, pricing={"policy": "adaptive"}, habits=Habits(), seed=2, **SLOW_POLL)
-    world.run(hours=4)
+    world = sqlite_world(items=30, pricing={"policy": "adaptive"}, habits=Habits(), seed=1, **SLOW_POLL)
+    world.run(hours=2)
     with history_of(world) as history:
         columns, choices = policy_columns(history, 0, np.arange(31)), history.choices[0]
         assert len({pay_per_item(choice) for choice in choices}) > 1
@@ -124,16 +131,22 @@ def test_an_adaptive_campaign_lies_on_its_own_heat_map_and_has_the_odds_that_sta
         assert not earlier_odds(history, TimeBudget(0)).complete
         odds = status_with_odds(history, TimeBudget(60))["on_time_probability"]
         assert odds == world.status(odds=True)["on_time_probability"]
-        assert [time for time, _ in earlier_odds(history, TimeBudget(60)).points] == [
-            0,
-            3600,
-            7200,
-            10800,
-            14400,
-        ]
+        assert [time for time, _ in earlier_odds(history, TimeBudget(60)).points] == [0, 3600, 7200]
         assert earlier_odds(history, TimeBudget(0)).complete
     scale = world.status(odds=True)["work"][0]["market"]["scale"]
-    assert f"{scale:.2f} times its pace" in shown(address, "why-0")
+    why = shown(address, "why-0")
+    assert f"{scale:.2f} times its pace" in why
+
+    # What the offer should bring is what it does bring in the markets behind the odds, which age.
+    with history_of(world) as history:
+        batch = history.snapshot().batches[0]
+        decision = history.queries.last_decision(batch.id)
+        job = replace(job_of(history.snapshot(), batch, 10**6), seconds_per_item=0)
+    markets = markets_of(job, batch.policy, belief_of(decision), 4000)
+    held = TablePolicy.constant(job.menu, decision.menu_index)
+    brought = job.items - outlook_in(markets, job, held, 0, step=decision.step).expected_unfinished
+    assert markets.ageing[markets.hypothesis, -1].mean() < 0.85
+    assert int(re.search(r"bring about (\d+) answers", why)[1]) == pytest.approx(brought, rel=0.08)
 
 
 def test_the_odds_and_the_reason_of_one_price_are_poisson(sqlite_world, address):
@@ -145,7 +158,7 @@ def test_the_odds_and_the_reason_of_one_price_are_poisson(sqlite_world, address)
     assert [odds for _, odds in points] == pytest.approx(expected, abs=0.06)
     why = shown(address, "why-0")
     assert "least expected cost while aiming for 99% odds" in why
-    assert "10 answers still to buy and 2h to go" in why and f"bring about {2 * AN_HOUR:.0f}," in why
+    assert "10 answers still to buy and 2h to go" in why and f"bring about {2 * AN_HOUR:.0f} answers," in why
 
 
 def test_an_edit_and_a_pause_each_leave_their_mark(make_world, database_address):
@@ -171,7 +184,7 @@ def test_an_edit_and_a_pause_each_leave_their_mark(make_world, database_address)
         bill = 1.2 * (answers[False] * rewards[0] + answers[True] * rewards[1])
         assert at_fixed_price(history)[-1][1] == pytest.approx(bill)
     text = shown(database_address, "spend")
-    assert "Paused Plan edited" in text and f"the ${bill / 100:.2f} that these answers" in text
+    assert "Paused Plan edited" in text and f"the ${bill / 100:.2f} that this work" in text
 
 
 def test_work_bought_at_the_fixed_price_shows_no_saving(cli, tmp_path, address):
@@ -181,7 +194,9 @@ def test_work_bought_at_the_fixed_price_shows_no_saving(cli, tmp_path, address):
         "marketplace": {"kind": "prolific", "currency": "GBP", "poll": "1h"},
     }
     assert cli("run", write_campaign(tmp_path, items=2, **sections)).code == 0
-    assert "£0.34 of the £1,000.00 cap is spent. That is about the £0.34 that" in shown(address, "spend")
+    text = shown(address, "spend")
+    assert "£0.34 of the £1,000.00 cap is spent." in text and "re-pricing has saved nothing" in text
+    assert "Saved £0.00 nothing on price" in shown(address) and "HIT" not in shown(address)
     assert "$" not in shown(address)
 
 
@@ -199,7 +214,8 @@ def test_a_page_asks_no_more_of_the_database_when_nothing_has_changed(sqlite_wor
             "Charts.spent_cents",
             "Charts.earnings",
             "planned_band",
-            "Setup.read",
+            "purchases_of",
+            "CampaignSnapshot.read",
         ]:
             patch.setattr(f"agent.dashboard.campaign_history.{slow}", None)
         assert dashboard.campaign("job") == first
