@@ -2,7 +2,7 @@
 
 import logging
 import math
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -101,7 +101,7 @@ def run(
             help="On Postgres, the seconds of silence after which another daemon may take over.",
         ),
     ] = 30.0,
-    verbose: Annotated[bool, typer.Option("--verbose", "-v", help="Log every HIT and payment.")] = False,
+    verbose: Annotated[bool, typer.Option("--verbose", "-v", help="Log every task and payment.")] = False,
     db: Db = DEFAULT_DB,
     as_json: Json = False,
 ) -> None:
@@ -137,7 +137,10 @@ def run(
             runner.resume_all()
             if not runner.campaign_ids and not runner.failure:
                 say("Every campaign in the database has ended. Name a campaign file to start one.")
-        runner.serve(forever=forever)
+        # A dry run prints each action, which shows its progress.
+        shown = runner.is_rehearsing and not (forever or dry_run)
+        with progress_bar("Rehearsing") if shown else nullcontext() as rehearsed:
+            runner.serve(forever=forever, progress=rehearsed)
         succeeded = _report(database, runner.campaign_ids, as_json=as_json)
     if dry_run:
         say("That was a dry run, with workers simulated from the forecast. Nothing was sent or stored.")

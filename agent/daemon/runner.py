@@ -140,12 +140,18 @@ class Runner:
                     error if isinstance(error, FinishThemError) else FinishThemError(error)
                 )
 
-    def serve(self, *, forever: bool = False) -> None:
+    @property
+    def is_rehearsing(self) -> bool:
+        """Whether it has campaigns, and all are on the built-in sandbox."""
+        runs = self.daemon.runs.values()
+        return bool(runs) and all(run.loop.snapshot.settings.marketplace.is_built_in for run in runs)
+
+    def serve(self, *, forever: bool = False, progress: Progress | None = None) -> None:
         if forever:
             self.daemon.every(_JOB_SECONDS, self._adopt)
         if self._files and not self._options.print_action:
             self.daemon.every(_JOB_SECONDS, self._notice_edits)
-        self.daemon.serve(forever=forever)
+        self.daemon.serve(forever=forever, progress=progress)
 
     def _adopt(self) -> None:
         """Takes up campaigns that nobody is running: a few at a time, so that other daemons get a share."""

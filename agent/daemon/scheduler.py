@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
+from statistics import fmean
 
 import structlog
 from apscheduler.executors.pool import ThreadPoolExecutor
@@ -19,6 +20,7 @@ from agent.clock import Clock, ManualClock
 from agent.daemon.advisory import advisory
 from agent.errors import FinishThemError
 from agent.loop.loop import Loop, TickResult
+from policies.goals import Progress
 from storage.database import Database
 from storage.errors import LostOwnership, StorageError
 from storage.tables import State
@@ -49,6 +51,7 @@ class OwnedCampaign:
     ticking_since: float | None = None
     ticks: int = 0
     tick_seconds: float = 0.0
+    share_done: float = 0.0
 
     @property
     def name(self) -> str:
@@ -56,6 +59,7 @@ class OwnedCampaign:
 
     def tick(self) -> TickResult:
         result = self.loop.tick()
+        self.share_done = result.share_done
         with advisory("after_tick", campaign=self.name):
             self.after_tick(result)
         return result
@@ -97,14 +101,22 @@ class Daemon:
         began = [self._watched, *(run.ticking_since for run in list(self.runs.values()))]
         return all(since is None or time.monotonic() - since < _STUCK_SECONDS for since in began)
 
-    def serve(self, *, forever: bool = False) -> None:
-        """Returns at a signal or, unless `forever`, when every campaign has ended."""
+    def serve(self, *, forever: bool = False, progress: Progress | None = None) -> None:
+        """Returns at a signal or, unless `forever`, when every campaign has ended.
+
+        `progress` is told the share done of the campaigns that it began with, whenever that changes.
+        """
+        first, shown = list(self.runs.values()), 0.0
         with self._signals():
             self._scheduler.start()
             try:
                 while (self.runs or forever) and not self.interrupted:
                     with suppress(queue.Empty):
                         self._follow_up(*self._results.get(timeout=_WATCH_SECONDS))
+                    if progress and (done := fmean(run.share_done for run in first)) != shown:
+                        shown = done
+                        with advisory("progress"):
+                            progress(done)
                     if time.monotonic() - self._watched >= _WATCH_SECONDS:
                         self._watched = time.monotonic()
                         with suppress(StorageError):

@@ -41,6 +41,8 @@ class TickResult:
     new_interval: bool = False
     awaits_review: bool = False
     """All that is left waits for a person."""
+    share_done: float = 1.0
+    """Of the answers that are expected."""
 
 
 @dataclass
@@ -181,7 +183,9 @@ def _conclude(tick: Tick, uow: UnitOfWork, *, new_interval: bool) -> TickResult:
     next_at = min(tick.now + snapshot.poll, snapshot.timetable.next_edge(tick.now))
     if tick.again and not tick.failure:
         next_at = tick.now
-    return TickResult(campaign.state, snapshot.revision, next_at, quiet, new_interval, awaits_review)
+    expected = sum(batch.answers_wanted - batch.answers_spare for batch in uow.batches)
+    done = min(1.0, sum(batch.answers_done for batch in uow.batches) / max(1, expected))
+    return TickResult(campaign.state, snapshot.revision, next_at, quiet, new_interval, awaits_review, done)
 
 
 def _decide(
