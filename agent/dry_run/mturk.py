@@ -5,6 +5,8 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
+from botocore.handlers import disable_signing
+
 from agent.campaign.settings import Settings
 from agent.clock import ManualClock
 from agent.dry_run.journal import Journal
@@ -59,6 +61,8 @@ def connect(database: Database, campaign_id: int, speed: float = math.inf) -> Co
 def _adapter(emulator: Any, settings: Settings) -> MTurk:
     client = make_client(_NOWHERE)
     attach(client, emulator)
+    # The emulator reads no signature, and making one is a good part of each call.
+    client.meta.events.register("choose-signer.mturk", disable_signing)
     # The requester's own qualification types do not exist here.
     standard = settings.qualifications.model_copy(update={"custom": ()})
     return MTurk(Api(client, emulator.clock), requirements(standard, live=False), bars=settings.bars_workers)

@@ -1,9 +1,9 @@
 """Pays workers whom the median time shows to be underpaid, and those who came and found no work."""
 
-from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import timedelta
+from functools import cache
 from statistics import median
 
 from agent.loop.context import Tick
@@ -12,7 +12,7 @@ from agent.marketplaces.listing import least_reward_cents
 from agent.state import lifecycle
 from agent.units import format_amount, pluralise
 from storage.queries import pay
-from storage.tables import Assignment, Hit, State
+from storage.tables import Hit, State
 from storage.unit_of_work import UnitOfWork
 
 TOP_UP, VISIT = "top-up", "visit"
@@ -23,7 +23,7 @@ _VISIT_TIME = timedelta(minutes=1)
 class _Debt:
     kind: str
     cents: int
-    work: Assignment | None
+    work_id: int | None
     """None for work that is still being done."""
     final: bool
     """No more work can arrive that would change the amount."""
@@ -36,19 +36,19 @@ def update(tick: Tick, uow: UnitOfWork, hits: Sequence[Hit]) -> None:
     ledger, made = uow.ledger, {(each.assignment_id, each.kind) for each in pay.extras(uow)}
     ledger.keep_for_top_ups(0)
     expected, unpaid = 0, []
+    fees_on = cache(lambda cents: tick.snapshot.rules.fees(0, cents, 1))
     for debt in _debts(tick, uow, hits):
-        if debt.work and (debt.work.id, debt.kind) in made:
+        if (debt.work_id, debt.kind) in made:
             continue
-        fees = tick.snapshot.rules.fees(0, debt.cents, 1)
+        fees = fees_on(debt.cents)
         cost = debt.cents + fees.max_cost_cents
-        if not (debt.work and debt.final):
+        if debt.work_id is None or not debt.final:
             expected += cost
         elif cost > ledger.free_cents or (debt.kind == TOP_UP and _waits_for_a_person(uow)):
             unpaid.append((debt, cost))
         else:
-            ledger.create_extra(
-                debt.work, debt.kind, debt.cents, fees.bonus_cents, fees.max_cost_cents, tick.now
-            )
+            work = pay.assignment(uow, debt.work_id)
+            ledger.create_extra(work, debt.kind, debt.cents, fees.bonus_cents, fees.max_cost_cents, tick.now)
     if not uow.campaign.has_first_rules:
         # While the campaign runs, what the cap has room for must not go on new work instead.
         waiting = sum(cost for _, cost in unpaid) if hits or uow.campaign.state != State.SETTLING else 0
@@ -66,21 +66,15 @@ def _waits_for_a_person(uow: UnitOfWork) -> bool:
 
 def _debts(tick: Tick, uow: UnitOfWork, hits: Sequence[Hit]) -> Iterator[_Debt]:
     rules, wage = tick.snapshot.rules, tick.snapshot.settings.limits.min_hourly_wage
-    for visit in uow.assignments(turned_away=True):
+    for visit in pay.visits(uow):
         yield _Debt(VISIT, least_reward_cents(rules, wage, _VISIT_TIME, 0), visit, final=True)
-    listings, answered = defaultdict(list), pay.answered(uow)
-    for work in uow.assignments():
-        if work.id in answered and not (work.struck_in and work.verdict == "rejected"):
-            listings[work.hit.batch_id, pay.terms_of(work.hit)].append(work)
-    for (batch_id, terms), works in listings.items():
+    for (batch_id, terms), works in pay.work_by_listing(uow).items():
         reward, bonus, _, measured = terms
-        time = timedelta(
-            seconds=median((work.submitted_at - work.accepted_at).total_seconds() for work in works)
-        )
+        time = timedelta(seconds=median(works.values()))
         if (cents := least_reward_cents(rules, wage, time, bonus) - reward) > 0:
             live = [hit for hit in hits if (hit.batch_id, pay.terms_of(hit)) == (batch_id, terms)]
             over = uow.campaign.state == State.SETTLING or measured != uow.batch(batch_id).measured_seconds
-            yield from (_Debt(TOP_UP, cents, work, final=over and not live) for work in works)
+            yield from (_Debt(TOP_UP, cents, work_id, final=over and not live) for work_id in works)
             yield from [_Debt(TOP_UP, cents, None, final=False)] * sum(hit.in_progress for hit in live)
 
 

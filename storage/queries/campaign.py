@@ -137,14 +137,8 @@ class CampaignQueries:
 
     def seconds_per_item(self, batch_id: int, latest: int) -> list[float]:
         """From accepting to submitting, over the bundle that was on offer."""
-        query = (
-            select(Assignment.accepted_at, Assignment.submitted_at, Hit.bundle)
-            .join(Assignment.hit)
-            .where(Hit.batch_id == batch_id, ~Assignment.turned_away)
-            .order_by(Assignment.id.desc())
-            .limit(latest)
-        )
-        return [(end - start).total_seconds() / bundle for start, end, bundle in self.session.execute(query)]
+        rows = self.session.execute(statements.LATEST_TIMES, {"batch": batch_id, "limit": latest})
+        return [(end - start).total_seconds() / bundle for start, end, bundle in rows]
 
     def observations(self) -> list[Observation]:
         query = select(Observation).where(Observation.campaign_id == self._id).order_by(Observation.id)

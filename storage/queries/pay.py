@@ -1,17 +1,37 @@
 """The terms that have been on offer, and what has been paid beyond them."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 
-from sqlalchemy import String, cast, func, select
+from sqlalchemy import String, bindparam, cast, exists, func, select
 
 from storage.prolific.tables import Participation
 from storage.queries.campaign import CampaignQueries
-from storage.tables import Answer, Hit, Observation, Payment, PaymentState
+from storage.queries.statements import WORK_TIMES
+from storage.tables import Answer, Assignment, Hit, Observation, Payment, PaymentState
 
 Terms = tuple[int, int, int, float | None]
 """The reward, the bonus, the bundle and the measured time. HITs that share them share a listing."""
 
 _TERMS = (Hit.reward_cents, Hit.bonus_cents, Hit.bundle, Hit.measured_seconds)
+
+# These are read at every tick with news, so they are built once and load no objects.
+_WORK = (
+    select(Assignment.id)
+    .join(Assignment.hit)
+    .where(Hit.campaign_id == bindparam("campaign"))
+    .order_by(Assignment.id)
+)
+_VISITS = _WORK.where(Assignment.turned_away)
+_TIMED_WORK = _WORK.add_columns(*WORK_TIMES, Hit.batch_id, *_TERMS).where(
+    ~Assignment.turned_away,
+    Assignment.struck_in.is_(None) | Assignment.verdict.is_distinct_from("rejected"),
+    exists().where(Answer.assignment_id == Assignment.id, cast(Answer.fields, String) != "{}"),
+)
+_EXTRAS = (
+    select(Payment)
+    .where(Payment.campaign_id == bindparam("campaign"), Payment.kind.not_in(("reward", "bonus")))
+    .order_by(Payment.id)
+)
 
 
 def terms_of(hit: Hit) -> Terms:
@@ -38,20 +58,29 @@ def left_unfilled(queries: CampaignQueries, batch_id: int, terms: Terms) -> int:
     return int(queries.session.scalar(query.limit(1)) or 0)
 
 
-def answered(queries: CampaignQueries) -> set[int]:
-    """The assignments that hold any answer."""
-    batches = [batch.id for batch in queries.batches]
-    query = select(Answer.assignment_id).where(
-        Answer.batch_id.in_(batches), cast(Answer.fields, String) != "{}"
-    )
-    return set(queries.session.scalars(query))
+def work_by_listing(queries: CampaignQueries) -> dict[tuple[int, Terms], dict[int, float]]:
+    """By batch and terms: the seconds that each assignment took, of those that hold an answer and stand."""
+    listings: dict[tuple[int, Terms], dict[int, float]] = defaultdict(dict)
+    rows = queries.session.execute(_TIMED_WORK, {"campaign": queries.campaign.id})
+    for work_id, accepted_at, submitted_at, batch_id, reward, bonus, bundle, measured in rows:
+        listings[batch_id, (reward, bonus, bundle, measured)][work_id] = (
+            submitted_at - accepted_at
+        ).total_seconds()
+    return listings
+
+
+def assignment(queries: CampaignQueries, work_id: int) -> Assignment:
+    return queries.session.get_one(Assignment, work_id)
+
+
+def visits(queries: CampaignQueries) -> list[int]:
+    """The assignments of those who came and found no work."""
+    return list(queries.session.scalars(_VISITS, {"campaign": queries.campaign.id}))
 
 
 def extras(queries: CampaignQueries) -> list[Payment]:
     """Top-ups, payments for wasted visits, and bonuses that a person asked for."""
-    own = Payment.campaign_id == queries.campaign.id
-    query = select(Payment).where(own, Payment.kind.not_in(("reward", "bonus")))
-    return list(queries.session.scalars(query.order_by(Payment.id)))
+    return list(queries.session.scalars(_EXTRAS, {"campaign": queries.campaign.id}))
 
 
 def extra_cents_paid(queries: CampaignQueries) -> Counter[int]:

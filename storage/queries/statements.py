@@ -1,6 +1,6 @@
 """The queries that every tick makes. Building one costs more than running it, so each is built once."""
 
-from sqlalchemy import BigInteger, bindparam, exists, select, text
+from sqlalchemy import BigInteger, DateTime, bindparam, exists, select, text, type_coerce
 from sqlalchemy.orm import aliased, contains_eager
 
 from storage.tables import (
@@ -53,7 +53,15 @@ NEWLY_REJECTED_WORK = select(Assignment).where(
     exists().where(Hit.id == Assignment.hit_id, Hit.campaign_id == _CAMPAIGN),
 )
 ASSIGNMENT_IDS = select(Assignment.external_id).where(Assignment.hit_id == bindparam("hit"))
-
+# Only their difference is wanted, and giving each its zone costs more than reading it.
+WORK_TIMES = type_coerce(Assignment.accepted_at, DateTime), type_coerce(Assignment.submitted_at, DateTime)
+LATEST_TIMES = (
+    select(*WORK_TIMES, Hit.bundle)
+    .join_from(Assignment, Hit)
+    .where(Hit.batch_id == _BATCH, ~Assignment.turned_away)
+    .order_by(Assignment.id.desc())
+    .limit(bindparam("limit"))
+)
 
 _WITH_WORK = (
     select(Payment)

@@ -1,6 +1,6 @@
 """What simulated workers answer. Each item has a right answer, and each worker a chance of giving it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from random import Random
 
@@ -22,6 +22,11 @@ def _care(worker: str) -> float:
     return 0.0 if random.random() < _GUESSERS else random.uniform(0.5, 1.0)
 
 
+@lru_cache(maxsize=4096)
+def _right_answers(markup: str) -> Sequence[tuple[str, str]]:
+    return tuple(fill_in(markup, Random(markup), skip=RESERVED_FIELDS))
+
+
 def answer_page(
     page: str, random: Random, worker: str = "", known: Known | None = None
 ) -> list[tuple[str, str]] | None:
@@ -30,7 +35,7 @@ def answer_page(
     try:
         for prefix, markup in item_pages(page):
             careful = random.random() < _care(worker)
-            answers = fill_in(markup, Random(markup) if careful else random, skip=RESERVED_FIELDS)
+            answers = _right_answers(markup) if careful else fill_in(markup, random, skip=RESERVED_FIELDS)
             # Even a careless worker can copy a survey's code.
             if (right := (known or {}).get(markup)) and (careful or right[0] == CODE_FIELD):
                 answers = [*(answer for answer in answers if answer[0] != right[0]), right]
