@@ -107,12 +107,16 @@ class RiskMonitor:
             self._alert("deadline", None)
 
     def _remedy(self, forecast: BatchForecast) -> str:
-        job, decision = forecast.job, forecast.decision
         capped, free = (forecast.outlook(_ALERT_RUNS, capped=each) for each in (True, False))
-        if free.on_time_probability >= max(capped.on_time_probability + _SLIP / 2, 0.5):
-            more = max(100, round(1.5 * free.expected_cost_cents) - decision.cents_left)
-            cap = format_amount(self._loop.snapshot.settings.cap_cents + more)
-            return f'Raising max_spend to about "{cap}" could lift them to {free.on_time_probability:.0%}.'
+        if free.on_time_probability < capped.on_time_probability + _SLIP / 2:
+            return self._more_time_or_pay(forecast)
+        more = max(100, round(1.5 * free.expected_cost_cents) - forecast.decision.cents_left)
+        cap = format_amount(self._loop.snapshot.settings.cap_cents + more)
+        remedy = f'Raising max_spend to about "{cap}" could lift them to {free.on_time_probability:.0%}.'
+        return remedy if free.on_time_probability >= 0.5 else f"{remedy} {self._more_time_or_pay(forecast)}"
+
+    def _more_time_or_pay(self, forecast: BatchForecast) -> str:
+        job = forecast.job
         if forecast.market() is None and forecast.could_finish(job):
             return (
                 'The market is slower than this policy believes. policy = "adaptive" would raise the offer.'

@@ -83,7 +83,7 @@ def test_the_pod_s_command_answers_its_probes_and_stops_at_sigterm(tmp_path):
 
 def test_the_image_holds_all_that_the_wheel_is_built_from_and_is_not_root():
     project = tomllib.loads((TOP / "pyproject.toml").read_text())
-    needed = {"pyproject.toml", project["project"]["readme"]}
+    needed = {"pyproject.toml", project["project"]["readme"], *project["project"]["license-files"]}
     needed |= set(project["tool"]["hatch"]["build"]["targets"]["wheel"]["packages"])
     copied = {each for line in instructions("COPY") if "--from" not in line for each in line.split()[:-1]}
     sent = set(re.findall("^!(.*)", (DEPLOY / "Dockerfile.dockerignore").read_text(), re.MULTILINE))

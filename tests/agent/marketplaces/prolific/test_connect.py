@@ -195,7 +195,7 @@ def test_the_check_offers_prolifics_forecast_where_there_is_one(cli, tmp_path, o
             "check", write_campaign(tmp_path, work=survey(60, seconds_per_item=450), marketplace=place)
         )
     assert result.code == 0 and "The completion code is C" in result.out
-    lines = "\n".join(line for line in result.out.splitlines() if line.startswith("market."))
+    lines = "\n".join(line for line in result.out.splitlines() if line.startswith(("[", "items_", "at_")))
     # The emulator says 50 an hour with one filter, and $12 an hour is $1.50 for seven and a half minutes.
     assert tomllib.loads(lines) == (
         {"market": {"items_per_hour": 50, "at_reward": "1.50"}} if offered else {}
