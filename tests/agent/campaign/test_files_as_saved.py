@@ -83,7 +83,7 @@ def test_placeholders_and_declarations_find_a_header_in_another_case(tmp_path):
         ("${text}", "1,a<br>b", 'Declare it with work.columns = { text = "html" }'),
         ("<script>n = ${text} + 1</script>", "1,5", "'text' looks like JSON, but the template's script"),
         ("${text}", '1,"""a"""', "'text' looks like JSON, but its quotes"),
-        ("${text}", "kg,\n1,a", "line 2: every cell that the template shows is blank"),
+        ("${text}", "2,\n1,a", "line 2: every cell that the template shows is blank"),
         ("${id}", "1,a\nTotal,", "line 3: the last row looks like a total"),
         ('<img alt="" src="photos/${text}">', "1,a", "workers will not get 'photos/${text}'"),
         ('<img src="${text}"><script src=//example.com/a.js></script>${text}', "1,a <3 b & <c>", None),

@@ -114,12 +114,15 @@ def test_replay_names_the_first_decision_that_differs(cli, tmp_path):
     assert (result.code, difference["number"], difference["recorded"]["reward_cents"]) == (1, 2, 99)
 
 
-def test_a_rehearsal_teaches_the_next_plan_nothing(cli, tmp_path):
+def test_only_a_real_campaign_teaches_the_next_plan(cli, tmp_path, monkeypatch):
     def file(name, **more):
         return write_campaign(tmp_path, name=name, items=25, pricing={"policy": "adaptive"}, **QUICK | more)
 
     cli("run", file("first"))
     assert "learnt" not in cli("plan", file("second")).out
+    monkeypatch.setattr("agent.planning.warm_start.is_dry_run", lambda settings: False)
+    assert "what first learnt" in cli("plan", file("second")).out
+    assert "learnt" not in cli("plan", file("second", marketplace={"endpoint": "live"})).out
 
 
 def test_the_database_comes_from_the_flag_or_the_environment(cli, tmp_path, monkeypatch):

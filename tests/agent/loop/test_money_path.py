@@ -270,3 +270,19 @@ def test_status_says_when_no_daemon_has_the_campaign(make):
     assert message.startswith("No daemon is running job.") and "deadline" in message
     assert ("stay there" in message) == bool(world.on_offer())
     assert world.command("status").out.startswith("job: running, but no daemon has it")
+
+
+
+
+def test_a_second_answer_counts_once_the_same_workers_first_is_rejected(make_world):
+    world = make_world(items=1, work=MANUAL, pricing=ONE_PRICE, switches=Switches(grant_lag_seconds=86_400))
+    one_submitted(world)
+    world.run(minutes=10)
+    world.command("review", "--reject", *waiting(world), "--feedback", REASON)
+    world.run(minutes=10)
+    # The qualification that should keep this worker away has not taken effect.
+    world.accept()()
+    world.run(minutes=10)
+    world.command("review", "--approve", *waiting(world))
+    world.run(hours=1)
+    assert (world.status()["state"], len(world.hits())) == ("finished", 2)
