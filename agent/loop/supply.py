@@ -73,6 +73,9 @@ def replenish(
     intents: list[Hit] = []
     fill = quality.hit_filler(uow, batch, own)
     while free:
+        # Under quality control it also waits for more items to open, while workers have other work.
+        if len(free) < offer.bundle and (on_offer or intents) and quality.fills_later(tick, uow):
+            break
         items, slots = fill(free, offer.bundle)
         hit = _intend(tick, uow, snapshot, offer, terms[3], items, min(room, slots))
         if hit is None:

@@ -79,6 +79,12 @@ class VotingControl(QualityControl):
         _check_field(tick, uow, quality, reading.table)
         uow.after_commit(lambda: setattr(self, "_committed", wanted))
 
+    def fills_later(self, tick: Tick, uow: UnitOfWork) -> bool:
+        rounds = _rounds_left(tick)
+        # A wait can double the time that each of an item's answers takes.
+        has_time = rounds is None or rounds >= 2 * self._quality.max_answers
+        return has_time and not uow.campaign.has_first_rules
+
     def hit_filler(self, uow: UnitOfWork, batch: BatchRow, hits: Sequence[Hit]) -> FillHit:
         if not self._gold_share:
             return super().hit_filler(uow, batch, hits)

@@ -22,6 +22,10 @@ class QualityControl:
     def update(self, tick: Tick, uow: UnitOfWork, hits: Sequence[Hit], *, news: bool) -> None:
         """Decides which items need more answers, and who is offered no more work."""
 
+    def fills_later(self, tick: Tick, uow: UnitOfWork) -> bool:
+        """Whether items that do not fill a HIT may wait for others to need an answer."""
+        return False
+
     def hit_filler(self, uow: UnitOfWork, batch: BatchRow, hits: Sequence[Hit]) -> FillHit:
         return _take_bundle
 
