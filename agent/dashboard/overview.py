@@ -91,7 +91,9 @@ def result_figures(history: CampaignHistory) -> list[Figure]:
         )
     if status["answers_done"] and (causes := describe_savings(saved, history.currency)):
         total = (saved["price_cents"] or 0) + (saved["fewer_answers_cents"] or 0)
-        figures.append(Figure("Saved", history.money(max(0, total)), "; ".join(causes)))
+        figures.append(
+            Figure("Saved" if total >= 0 else "Extra cost", history.money(abs(total)), "; ".join(causes))
+        )
     return figures + [Figure(*each) for each in (describe_labels(labels) if labels else ())]
 
 

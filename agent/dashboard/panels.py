@@ -119,16 +119,15 @@ def progress_panel(history: CampaignHistory) -> Panel:
     chart = history.chart(f"Items done over time. {lead}", Axis(0, items, ticks))
     for planned in bands:
         planned.draw(chart)
-    note = "The band allows for doubt about the market. " * (
-        history.periods[-1].plan.summary["policy"] == "adaptive"
-    )
+    summary = history.periods[-1].plan.summary
+    doubts = ["the market"] * (summary["policy"] == "adaptive")
+    doubts += ["the number of answers"] * ("scenarios" in summary)
+    note = f"The band allows for doubt about {' and '.join(doubts)}. " * bool(doubts)
     if status["answers_wanted"] > items or status["quality"]:
         note += (
             "An item is done with its last answer, so the line can trail the band, which counts answers "
             f"as shares of items. {pluralise(status['answers_done'], 'answer')} so far."
         )
-    if "scenarios" in history.periods[-1].plan.summary:
-        note += " The band allows for doubt about how many answers will be needed."
     chart.steps(done, history.now, "actual", "Items done")
     chart.dot(done[-1], "actual")
     history.read(chart, reading)

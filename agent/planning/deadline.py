@@ -165,7 +165,7 @@ def _beside_baselines(
         share_bought=request.share_bought,
         scenarios=request.scenarios,
         as_sure=fixed_offer_as_sure(job, policy, min(outlook.on_time_probability, goal.level))
-        if isinstance(policy, AdaptivePolicy) and isinstance(goal, Confidence)
+        if isinstance(policy, AdaptivePolicy) and isinstance(goal, Confidence) and not request.scenarios
         else None,
     )
 

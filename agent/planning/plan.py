@@ -114,7 +114,7 @@ class BatchPlan:
         if self.fixed:
             summary["fixed_price"] = {**self._offer(self.fixed.offer), **_outlook(self.fixed.outlook)}
         if offer := self.as_sure:
-            cost = -(-self.answers // offer.bundle) * offer.cost_cents * self.share_bought
+            cost = -(-self.answers // offer.bundle) * offer.cost_cents
             summary["fixed_price_as_sure"] = {**self._offer(offer), "expected_cost_cents": cost}
         if self.outlook:
             summary["expected_unfinished"] = self.outlook.expected_unfinished

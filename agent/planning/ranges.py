@@ -9,6 +9,7 @@ import numpy as np
 from agent.planning.forecast import runs_from_start, spread_over
 from agent.planning.plan import LEVELS, BatchPlan, Plan, Ranges
 from policies.adaptive import AdaptivePolicy
+from policies.goals import Outlook
 from policies.simulation import Runs
 
 RUNS = 500
@@ -46,16 +47,17 @@ def _over_scenarios(plan: Plan, batch: BatchPlan) -> Plan:
     out_of_money = runs.cost_cents + max(offer.cost_cents for offer in batch.job.menu) > plan.cap_cents
     # The solver's odds already allow for a slow market, with no more answers than it priced for.
     lost = ~runs.on_time & (out_of_money | (totals > batch.answers))
+    # With fewer they are better, by as much as this many runs can show.
+    missed = min(1 - batch.outlook.on_time_probability, float((~runs.on_time & ~lost).mean()) + 1 / RUNS)
+    unfinished = min(batch.outlook.expected_unfinished, float((runs.unfinished * ~lost).mean()))
     # A saving must not come of work that the cap left undone.
     uncapped = runs
     if out_of_money.any() or isinstance(batch.policy, AdaptivePolicy):
         uncapped = play(cap_cents=None, doubting=False)
     costed = replace(
         batch,
-        outlook=replace(
-            batch.outlook,
-            expected_cost_cents=float(runs.cost_cents.mean()),
-            expected_unfinished=batch.outlook.expected_unfinished + float((runs.unfinished * lost).mean()),
+        outlook=Outlook(
+            float(runs.cost_cents.mean()), unfinished + float((runs.unfinished * lost).mean()), 1 - missed
         ),
         as_forecast=replace(batch.as_forecast, expected_cost_cents=float(uncapped.cost_cents.mean())),
     )

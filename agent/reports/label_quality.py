@@ -37,8 +37,8 @@ def describe_labels(labels: Mapping[str, Any]) -> Iterator[tuple[str, str, str]]
             details.append("the other items wait for the audit")
         elif missed := labels["missed_classes"]:
             details.append(f"it misses {', '.join(missed)}, so every item goes to a person")
-        else:
-            details.append(f"{pluralise(labels['labelled_by_model'], 'item')} needed no person")
+        elif alone := labels["labelled_by_model"]:
+            details.append(f"{pluralise(alone, 'item')} needed no person")
         yield "Model's accuracy", f"{model['value']:.1%}", "; ".join(details)
     if (alpha := labels["krippendorff_alpha"]) is not None:
         yield "Agreement", f"{alpha:.2f}", "Krippendorff's alpha between workers: 1 is perfect, 0 is chance"

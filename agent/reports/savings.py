@@ -4,6 +4,7 @@ from bisect import bisect_right
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
+from functools import partial
 from itertools import pairwise
 from typing import Any
 
@@ -81,7 +82,9 @@ def savings(purchases: Purchases, paid_cents: int, answers_saved: int | None) ->
         fixed = round(sum(bill[-1][1] for bill in purchases.at_fixed_price if bill))
     by_answers = None
     if answers_saved is not None:
-        by_answers = round(answers_saved * paid_cents / max(1, purchases.items_paid_for))
+        # At the lesser of the two prices, so that a dear run does not make its saving look larger.
+        bill = paid_cents if fixed is None else min(paid_cents, fixed)
+        by_answers = round(answers_saved * bill / max(1, purchases.items_paid_for))
     return {
         "price_cents": None if fixed is None else fixed - paid_cents,
         "fixed_price_cost_cents": fixed,
@@ -92,20 +95,14 @@ def savings(purchases: Purchases, paid_cents: int, answers_saved: int | None) ->
 
 def describe_savings(saved: Mapping[str, Any], currency: str) -> list[str]:
     """A phrase for each cause that can be told."""
-    phrases = []
+    phrases, money = [], partial(format_money, currency=currency)
     if (cents := saved["price_cents"]) == 0:
         phrases.append("nothing on price")
     elif cents is not None:
-        amount, fixed = (
-            format_money(each, currency) for each in (abs(cents), saved["fixed_price_cost_cents"])
-        )
-        change = f"{amount} on price" if cents > 0 else f"nothing on price, but {amount} more paid"
-        phrases.append(f"{change}, against {fixed} for the same work at the best fixed price")
+        change = f"{money(cents)} on price" if cents > 0 else f"{money(-cents)} lost on price"
+        phrases.append(f"{change}, against {money(saved['fixed_price_cost_cents'])} at a fixed price")
     if answers := saved["fewer_answers"]:
-        amount = format_money(abs(saved["fewer_answers_cents"]), currency)
-        phrases.append(
-            f"about {amount} on the {pluralise(answers, 'answer')} that the model's guesses spared"
-            if answers > 0
-            else f"nothing on answers: the model's guesses took {-answers:,} more, or about {amount}"
-        )
+        amount, count = money(abs(saved["fewer_answers_cents"])), pluralise(abs(answers), "answer")
+        change = f"on {count} spared" if answers > 0 else f"lost on {count} added"
+        phrases.append(f"about {amount} {change} by the model's guesses")
     return phrases

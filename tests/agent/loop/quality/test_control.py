@@ -138,7 +138,9 @@ def test_a_simulated_crowd_finishes_on_time_within_the_planned_cost(sqlite_world
     world.run()
     status = world.audit()
     assert status["on_time"]
-    assert status["spent_cents"] < status["planned_cost_cents"]
+    with world.queries(world.id) as queries:
+        low, _, high = queries.plan().summary["cost_cents_range"]
+    assert low < status["spent_cents"] < high < 3 * low
     assert status["answers_done"] < 0.9 * 40 * 5
 
 

@@ -89,6 +89,18 @@ def test_the_fixed_price_is_for_no_more_answers_than_were_needed(sqlite_world):
 
 def test_a_loss_is_not_called_a_saving():
     saved = savings(Purchases(50, True, [[(None, 400.0)]]), 500, -5)
-    assert (saved["price_cents"], saved["fewer_answers_cents"]) == (-100, -50)
+    assert (saved["price_cents"], saved["fewer_answers_cents"]) == (-100, -40)
     price, answers = describe_savings(saved, "GBP")
-    assert "£1.00 more paid, against £4.00" in price and "took 5 more, or about £0.50" in answers
+    assert "£1.00 lost on price, against £4.00" in price and "£0.40 lost on 5 answers added" in answers
+
+
+@pytest.mark.parametrize(("deadline", "sizes"), [("24h", [3, 3]), ("40m", [1, 3, 3])])
+def test_a_part_filled_task_waits_while_there_is_other_work_and_time(sqlite_world, deadline, sizes):
+    pricing = QUICK["pricing"] | {"bundle": 3}
+    world = sqlite_world(
+        items=7, quality=QUALITY, goal={"deadline": deadline}, **QUICK | {"pricing": pricing}
+    )
+    world.tick()
+    assert sorted(len(world.pages(hit)) for hit in world.on_offer()) == sizes
+    answer_all(world, "ABCDE")
+    assert world.audit()["items_done"] == 7
