@@ -140,7 +140,7 @@ def test_a_simulated_crowd_finishes_on_time_within_the_planned_cost(sqlite_world
     assert status["on_time"]
     with world.queries(world.id) as queries:
         low, _, high = queries.plan().summary["cost_cents_range"]
-    assert low < status["spent_cents"] < high < 3 * low
+    assert low < status["spent_cents"] < min(high, 1.2 * status["planned_cost_cents"])
     assert status["answers_done"] < 0.9 * 40 * 5
 
 
