@@ -181,6 +181,10 @@ class BatchRow(Base):
     position: Mapped[int]
     columns: Mapped[list[Any]] = mapped_column(deferred=True)
     template: Mapped[str] = mapped_column(deferred=True)
+    guide: Mapped[dict[str, Any] | None] = mapped_column(deferred=True)
+    """Consent, instructions and practice items."""
+    files: Mapped[dict[str, Any] | None] = mapped_column(deferred=True)
+    """The address of each file that its pages name, by that name."""
     digest: Mapped[str]
     items: Mapped[int]
     judged: Mapped[bool] = mapped_column(default=False)
@@ -353,6 +357,10 @@ class Assignment(Base):
     hit: Mapped[Hit] = relationship()
 
 
+SKIPPED = "ft.skipped"
+"""The field by which a page says that an item was left unanswered."""
+
+
 class Answer(Base):
     __tablename__ = "answers"
     __table_args__ = (Index(None, "batch_id", "item_number"),)
@@ -370,6 +378,25 @@ class Answer(Base):
     """Under quality control, the class that it chose, if any."""
 
     assignment: Mapped[Assignment] = relationship()
+
+    @property
+    def is_blank(self) -> bool:
+        return not self.fields or SKIPPED in self.fields
+
+
+class FilePiece(Base):
+    """Part of a file that a page shows, or that a worker sent."""
+
+    __tablename__ = "file_pieces"
+    __table_args__ = (Index(None, "campaign_id", "sender"),)
+
+    campaign_id: Mapped[int] = mapped_column(ForeignKey("campaigns.id", ondelete="CASCADE"), primary_key=True)
+    address: Mapped[str] = mapped_column(primary_key=True)
+    position: Mapped[int] = mapped_column(primary_key=True)
+    sender: Mapped[str | None]
+    """For an upload, the marketplace's id for the submission."""
+    size: Mapped[int]
+    data: Mapped[bytes]
 
 
 class Payment(Base):

@@ -122,7 +122,11 @@ class UnitOfWork(CampaignQueries):
         hit.submitted += 1
         batch.hits_done += 1
         for number, answer in zip(hit.item_numbers, answers, strict=True):
-            item, is_new = items[number], sent_something and (number, assignment.worker) not in answered
+            # Under the first rules an item with no fields counted, and a replay must agree.
+            is_given = not answer.is_blank or (
+                campaign.has_first_rules and sent_something and not answer.fields
+            )
+            item, is_new = items[number], is_given and (number, assignment.worker) not in answered
             answer.assignment, answer.item_number, answer.batch_id = assignment, number, batch.id
             answer.counted = is_new and (item.needed > 0 or batch.judged)
             if answer.counted:
@@ -163,7 +167,7 @@ class UnitOfWork(CampaignQueries):
         )
         query = select(Answer).join(Answer.assignment).where(*same_item, *same_worker, ~Answer.counted)
         return next(
-            (each for each in self.session.scalars(query.order_by(Assignment.id)) if each.fields), None
+            (each for each in self.session.scalars(query.order_by(Assignment.id)) if not each.is_blank), None
         )
 
     def set_needs(

@@ -66,6 +66,15 @@ def browser():
         chromium.close()
 
 
+@pytest.fixture
+def firefox(tmp_path_factory):
+    from tests.support.firefox import running
+
+    path = shutil.which("firefox-esr") or shutil.which("firefox") or _missing("Firefox is not installed")
+    with running(path, tmp_path_factory.mktemp("firefox")) as opened:
+        yield opened
+
+
 @pytest.fixture(scope="session")
 def caddy():
     return shutil.which("caddy") or _missing("Caddy is not installed")

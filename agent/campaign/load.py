@@ -3,15 +3,18 @@
 import hashlib
 import json
 import re
+import textwrap
 import tomllib
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from agent.campaign.defaults import with_defaults
 from agent.campaign.fields import parse_encoding
+from agent.campaign.media import LocalFiles
+from agent.campaign.practice import practice_items
 from agent.campaign.sections.market import MarketSettings
 from agent.campaign.sections.question import Question
 from agent.campaign.sections.work import Work
@@ -22,9 +25,10 @@ from agent.files.delimited import UnclearQuotes
 from agent.files.items import read_items
 from agent.files.limits import MAX_TEXT_BYTES
 from agent.files.series import read_series
-from agent.files.tables import Table, file_and_sheet
+from agent.files.tables import Table, file_and_sheet, read_table
 from agent.files.text import UnknownEncoding, first_bytes, read_text
 from agent.task_pages import survey
+from agent.task_pages.guide import Guide, Practice, Prose
 from agent.task_pages.questions import template_for
 from agent.task_pages.template import Template, TemplateError
 from agent.task_pages.warnings import hints_for
@@ -46,6 +50,8 @@ class Batch:
     template: Template | None = None
     hints: tuple[str, ...] = ()
     """Sentences on what looks like a slip in the items or the template, but may be meant."""
+    guide: Guide = field(default_factory=Guide)
+    files: LocalFiles = field(default_factory=lambda: LocalFiles(()))
 
     @cached_property
     def digest(self) -> str:
@@ -68,11 +74,13 @@ class Campaign:
     batches: tuple[Batch, ...]
     written: Settings | None = None
     """As in the file, before any figure was worked out for it."""
+    begun: bool = False
+    """Its pages are stored already, so they are not checked again."""
 
     def with_settings(self, written: Settings) -> "Campaign":
         settings = with_defaults(written, [batch.count for batch in self.batches])
         batches = (replace(batch, work=work) for batch, work in zip(self.batches, settings.work, strict=True))
-        return Campaign(self.path, settings, tuple(batches), written)
+        return replace(self, settings=settings, batches=tuple(batches), written=written)
 
     def validation_error(self, key: str, message: str) -> BadInput:
         return BadInput(f"{self.path}: {key}: {message}")
@@ -142,7 +150,15 @@ def _check_currency(path: Path, value: object, currency: str, key: str = "") -> 
     """Amounts are not converted, so one with another currency's sign would be paid wrongly."""
     if isinstance(value, dict):
         for name, each in value.items():
-            if name not in ("title", "description", "keywords", "classes", "question"):
+            if name not in (
+                "title",
+                "description",
+                "keywords",
+                "classes",
+                "question",
+                "consent",
+                "instructions",
+            ):
                 _check_currency(path, each, currency, f"{key}.{name}")
     elif isinstance(value, list):
         for each in value:
@@ -228,18 +244,51 @@ def _load_batch(path: Path, settings: Settings, work: Work) -> Batch:
             )
     if not work.template:
         markup = template_for(_questions_about(table, settings, path))
+    files = LocalFiles([path.parent, source.parent])
     try:
-        template = Template(markup, table.columns, work.columns)
+        template = Template(markup, table.columns, work.columns, files)
     except TemplateError as error:
         raise BadInput(f"{source}{f', line {error.line}' if error.line else ''}: {error}") from None
-    hints = hints_for(template, table, source.name, settings.key_of(work, "columns"))
+    section = "[work]" if len(settings.work) == 1 else f"the [[work]] named {work.name}"
+    hints = hints_for(template, table, source.name if work.template else "", work.columns, section)
     notes = list(table.notes)
     if table.doubtful_quotes:
         notes.append(
             f"{table.path.name}, line {table.doubtful_quotes}: quotes are taken to enclose the cell, and are "
             f"not shown. {_SETTLE_QUOTES}"
         )
-    return Batch(work, len(table.rows), table, template, (*notes, *hints))
+    return Batch(
+        work,
+        len(table.rows),
+        table,
+        template,
+        (*notes, *hints),
+        _guide(path, settings, work, template),
+        files,
+    )
+
+
+def _guide(path: Path, settings: Settings, work: Work, template: Template) -> Guide:
+    def prose(key: str, value: str | None) -> Prose | None:
+        """A file's name, or the text itself."""
+        if value is None:
+            return None
+        key, is_html = settings.key_of(work, key), False
+        if re.fullmatch(r"(?i)[^\n]*\.(md|markdown|txt|html?)|\S+\.[a-z]{2,4}", value):
+            file = beside(path, key, value)
+            if not re.fullmatch(r"(?i)\.(md|markdown|txt|html?)", file.suffix):
+                raise BadInput(f"{path}: {key}: {file.name} cannot be shown. Save it as Markdown or HTML.")
+            value, is_html = _read_markup(file, work.encoding), file.suffix.lower().startswith(".htm")
+        if not value.strip():
+            raise BadInput(f"{path}: {key}: it is empty. Write what people should read, or remove the key.")
+        text = re.sub(r"\r\n?", "\n", value)
+        return Prose(textwrap.dedent(text).strip(), is_html)
+
+    practice: tuple[Practice, ...] = ()
+    if work.practice is not None:
+        table = read_table(beside(path, settings.key_of(work, "practice"), work.practice), work.encoding)
+        practice = practice_items(table, template, settings.quality.field if settings.quality else None)
+    return Guide(prose("consent", work.consent), prose("instructions", work.instructions), practice)
 
 
 def _questions_about(table: Table, settings: Settings, path: Path) -> list[Question]:

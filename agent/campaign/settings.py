@@ -21,6 +21,7 @@ from agent.campaign.sections.qualifications import Qualifications
 from agent.campaign.sections.quality import Quality
 from agent.campaign.sections.question import Question
 from agent.campaign.sections.work import Work
+from agent.task_pages.guide import Guide, Setting
 from agent.units import format_money
 
 
@@ -159,6 +160,12 @@ class Settings(Section):
         return work.pricing or Levers.model_construct(
             reward=shared.reward or (), bonus=shared.bonus, bundle=shared.bundle
         )
+
+    def setting_of(self, work: Work, guide: Guide) -> Setting:
+        if work.is_survey:
+            return Setting(unit=self.marketplace.UNIT)
+        place = self.marketplace
+        return Setting(guide, work.title or "Task", place.UNIT, place.SERVES_PAGES, framed=not work.template)
 
     def market_of(self, work: Work) -> MarketSettings:
         return work.market or self.market

@@ -77,12 +77,16 @@ def export(
             "--raw", help="Leave cells that begin with = + - or @ as they are. Not for spreadsheets."
         ),
     ] = False,
+    uploads: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Where to write the files that workers sent.")
+    ] = None,
     db: Db = DEFAULT_DB,
 ) -> None:
     """Print the answers so far as CSV, a row an answer. Gaps are named on standard error."""
     from agent.reports.payroll import payroll_by_assignment, payroll_by_worker
     from agent.reports.results import notes_on_results, results_sheet
     from agent.reports.sheets import write_csv, write_json_lines
+    from agent.reports.uploads import uploads_in_answers, write_uploads
     from agent.state.snapshot import CampaignSnapshot
     from agent.units import pluralise
 
@@ -107,6 +111,10 @@ def export(
         sys.stdout.flush()
         for line in notes_on_results(queries, snapshot):
             say(line)
+        if not payroll and (sent := uploads_in_answers(queries, snapshot)):
+            folder = uploads or Path(f"{snapshot.settings.name}-uploads")
+            write_uploads(queries, sent, folder)
+            say(f"Wrote {pluralise(len(sent), 'uploaded file')} to {folder}, under the names in the answers.")
         if guarded:
             say(
                 f"An apostrophe was put before {pluralise(guarded, 'cell')} that a spreadsheet would run as "

@@ -1,5 +1,8 @@
 """Commands that spend nothing and store nothing."""
 
+import json
+import os
+import sys
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Annotated
@@ -61,38 +64,53 @@ def plan(
 
 def preview(
     file: File,
-    output: Annotated[Path, typer.Option("--output", "-o", help="The HTML file to write.")] = Path(
-        "preview.html"
-    ),
+    output: Annotated[
+        Path | None,
+        typer.Option("--output", "-o", help="Write the page to this HTML file, and serve nothing."),
+    ] = None,
+    port: Annotated[
+        int | None, typer.Option(min=0, max=65_535, help="Serve on this port, even off a terminal. 0 is any.")
+    ] = None,
     db: Db = DEFAULT_DB,
 ) -> None:
-    """Write the first HIT as a worker will see it."""
+    """Walk through the first task as a worker will. Off a terminal, write it to preview.html."""
     from agent.campaign.load import load_campaign
     from agent.errors import BadInput
+    from agent.net.serving import Server, listen, url_of
     from agent.planning.planner import make_plan
-    from agent.task_pages.page import render_page
+    from agent.services.preview import page_file, preview_app
 
+    if output and port is not None:
+        raise BadInput("Give --output for a file or --port for a server, not both.")
+    if not output and port is None and not (sys.stdin.isatty() and sys.stdout.isatty()):
+        output = Path("preview.html")
     campaign = load_campaign(file)
     campaign.require_items()
     batch = campaign.batches[0]
-    assert batch.table and batch.template
-    sources = [campaign.path, batch.table.path, campaign.path.parent / (batch.work.template or "")]
-    if output.resolve() in [source.resolve() for source in sources]:
+    assert batch.table
+    names = [batch.work.template, batch.work.consent, batch.work.instructions, batch.work.practice]
+    sources = [campaign.path, batch.table.path, *(campaign.path.parent / name for name in names if name)]
+    if output and os.path.realpath(output) in map(os.path.realpath, sources):
         raise BadInput(f"{output} is part of the campaign. Name another file with --output.")
     with history(db) as database, progress_bar("Planning") as progress:
         offer = (
             make_plan(campaign, datetime.now(UTC), history=database, progress=progress).batches[0].first_offer
         )
-    write_file(
-        output,
-        render_page(
-            batch.template,
-            batch.table.rows[: offer.bundle],
-            offer,
-            currency=campaign.settings.marketplace.currency,
-        ),
-    )
-    say(f"Wrote {output}. Open it in a browser.")
+    for hint in batch.hints:
+        say(f"Note: {hint}")
+    if output:
+        write_file(output, page_file(campaign, offer))
+        return say(f"Wrote {output}. Open it in a browser.")
+
+    def show(answers: list[dict[str, list[str]]]) -> None:
+        for answer in answers:
+            print(json.dumps({name: "|".join(values) for name, values in answer.items()}), flush=True)
+
+    with listen(port or 0) as listener:
+        app, address = preview_app(campaign, offer, url_of(listener), show)
+        Server(app).until_signal(
+            listener, lambda _: say(f"Open {address} in a browser. Nothing is stored. Ctrl-C stops.")
+        )
 
 
 COMMANDS: Commands = [

@@ -32,6 +32,7 @@ def review(
     as_json: Json = False,
 ) -> None:
     """List the work that waits for review, or approve and reject it."""
+    from agent.quality.signs import flagged
     from agent.services.review import Verdicts, decide, read_verdicts, waiting
     from agent.units import pluralise
 
@@ -46,6 +47,7 @@ def review(
     with stored_campaign(db, name) as (database, campaign_id):
         with database.queries(campaign_id) as queries:
             works = waiting(queries) if approve_all or not any(actions) else []
+            outliers = [] if any(actions) or as_json else flagged(queries)
         if not any(actions):
             if as_json:
                 return print_json(works)
@@ -55,6 +57,10 @@ def review(
                     print(
                         f"  item {item['item']}: {_shown(item['input'])[:200]}\n    {_shown(item['answer'])}"
                     )
+            if outliers:
+                print("These stand out. That is a reason to look, and proves nothing:")
+            for each in outliers:
+                print(f"  {each.assignment}  {_shown(each.worker)}: {'; '.join(each.reasons)}")
             return say(f"Waiting for review: {pluralise(len(works), 'submission')}.")
         ids = assignments or [work["assignment"] for work in works]
         verdicts: Verdicts = read_verdicts(file, encoding) if file else dict.fromkeys(ids, reject)

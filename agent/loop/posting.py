@@ -40,6 +40,7 @@ def order_for(tick: Tick, uow: UnitOfWork, hit: Hit) -> Order:
             offer,
             currency=tick.snapshot.settings.marketplace.currency,
             embedded=tick.snapshot.rules.embeds_page,
+            setting=snapshot.setting,
         ),
         slots=hit.slots,
         lifetime=hit.expires_at - hit.intended_at,

@@ -19,6 +19,7 @@ from agent.marketplaces.listing import (
 )
 from agent.planning.refusals import Changes, Refusal, new_pay
 from agent.planning.suggestions import rounded_up
+from agent.quality.page_files import check_files
 from agent.task_pages.bundle import script_json
 from agent.task_pages.page import render_page
 from agent.task_pages.template import TemplateError
@@ -167,10 +168,13 @@ def _check_pages(campaign: Campaign, batch: Batch, offer: Offer, bundle: int, ru
         alone.append(sum(len(value.encode()) for value in values) + extra)
         bundled.append(len(script_json(values)) + extra if bundle > 1 else 0)
 
+    check_files(campaign, batch, embedded=rules.embeds_page)
+    setting = campaign.settings.setting_of(batch.work, batch.guide)
+
     def excess(positions: list[int]) -> int:
-        return rules.excess_bytes(
-            render_page(template, [table.rows[n] for n in positions], offer, embedded=rules.embeds_page)
-        )
+        rows = [table.rows[n] for n in positions]
+        page = render_page(template, rows, offer, embedded=rules.embeds_page, setting=setting)
+        return rules.excess_bytes(page)
 
     worst = max(range(len(alone)), key=alone.__getitem__)
     if over := excess([worst]):

@@ -10,6 +10,7 @@ import numpy as np
 from agent.quality.stored import vote_table_of
 from agent.reports.sheets import Sheet
 from agent.state.snapshot import BatchSnapshot, CampaignSnapshot
+from agent.task_pages.bundle import PAGE_FIELD
 from agent.task_pages.survey import CODE_FIELD
 from agent.units import format_amount, pluralise
 from storage.queries import pay
@@ -41,8 +42,9 @@ def answers_sheet(queries: CampaignQueries, snapshot: CampaignSnapshot) -> Sheet
     if snapshot.settings.survey:
         return _participants_sheet(queries, snapshot)
     inputs, returned, extra = input_columns(snapshot), pay.returned(queries), pay.extra_cents_paid(queries)
-    left_out = _left_out(queries, snapshot)
+    left_out = left_out_of_export(queries, snapshot)
     fields = sorted({name for batch in snapshot.batches for name in queries.answer_fields(batch.id)})
+    fields.sort(key=lambda name: name.startswith(PAGE_FIELD))
 
     def rows() -> Iterator[list[object]]:
         for batch in snapshot.batches:
@@ -55,11 +57,15 @@ def answers_sheet(queries: CampaignQueries, snapshot: CampaignSnapshot) -> Sheet
                 row = [known.get(column, "") for column in COLUMNS] + [cells.get(name, "") for name in inputs]
                 yield [*row, *("|".join(answer.fields.get(name, ())) for name in fields), "", ""]
 
-    named = [*(f"Input.{name}" for name in inputs), *(f"Answer.{name}" for name in fields)]
+    named = [*(f"Input.{name}" for name in inputs), *map(_column_for, fields)]
     return Sheet([*COLUMNS, *named, "Approve", "Reject"], rows())
 
 
-def _left_out(queries: CampaignQueries, snapshot: CampaignSnapshot) -> set[str]:
+def _column_for(field: str) -> str:
+    return f"Page.{field.removeprefix(PAGE_FIELD)}" if field.startswith(PAGE_FIELD) else f"Answer.{field}"
+
+
+def left_out_of_export(queries: CampaignQueries, snapshot: CampaignSnapshot) -> set[str]:
     """A return may be a withdrawal of consent."""
     kept = snapshot.settings.marketplace.keeps_returned_work(by_default=queries.campaign.has_first_rules)
     return set() if kept else pay.returned(queries)
@@ -74,7 +80,7 @@ def _status(work: Assignment, returned: set[str]) -> str:
 def _participants_sheet(queries: CampaignQueries, snapshot: CampaignSnapshot) -> Sheet:
     """A row for each person, to join to the survey's own data. `review --file` reads it back."""
     returned, extra = pay.returned(queries), pay.extra_cents_paid(queries)
-    left_out = _left_out(queries, snapshot)
+    left_out = left_out_of_export(queries, snapshot)
 
     def rows() -> Iterator[list[object]]:
         found = sorted(queries.answers(snapshot.batches[0].id), key=lambda row: row[2].submitted_at)
@@ -120,7 +126,7 @@ def _about(
         "Bundle": hit.bundle,
         "Bonus": format_amount(work.bonus_cents),
         "Extra": format_amount(extra_cents) if extra_cents else None,
-        "Repeat": None if answer.counted or work.rejection or not answer.fields else "yes",
+        "Repeat": None if answer.counted or work.rejection or answer.is_blank else "yes",
         "Gold": item.gold and "yes",
     }
     decided = work.decided_at.strftime("%Y-%m-%d %H:%M:%S UTC") if work.decided_at else ""
@@ -164,7 +170,7 @@ def describe_gaps(queries: CampaignQueries, snapshot: CampaignSnapshot) -> list[
                 f"{len(gaps):,} of {pluralise(stored.items, 'item')} in {batch.work.items} still lack {lack} "
                 f"(the first row under the header is 1): {_ranges(gaps)}"
             )
-    if left_out := len(_left_out(queries, snapshot)):
+    if left_out := len(left_out_of_export(queries, snapshot)):
         lines.append(
             f"Left out: {pluralise(left_out, 'finished submission')} that the participants returned."
         )

@@ -27,6 +27,8 @@ def field_of(
     names = sorted(
         {name for batch in snapshot.batches for name in queries.answer_fields(batch.id)} - {"taskAnswers"}
     )
+    if not asked:
+        names = [name for name in names if not (name.startswith("ft.") or name.endswith(".shown_first"))]
     if asked and (asked in names or f"{asked}.label" in names or not names):
         return asked
     if asked:

@@ -8,11 +8,13 @@ from agent.campaign.load import Campaign
 from agent.planning.plan import Plan
 from agent.planning.warm_start import market_key
 from agent.quality.gold import load_gold
+from agent.quality.page_files import files_named
 from agent.state.policy_cache import CachedPolicy
 from agent.state.policy_format import pack
 from storage import tables
 from storage.database import Database
 from storage.plan_summary import PlanSummary
+from storage.queries.files import PIECE_BYTES, FileStore
 
 
 @dataclass(frozen=True)
@@ -59,6 +61,8 @@ def create_campaign(
             position=position,
             columns=batch.table.columns,
             template=batch.template.source,
+            guide=batch.guide.stored(),
+            files={name: batch.files.address(name) for name in files_named(campaign, batch)},
             digest=batch.digest,
             items=batch.count,
             judged=settings.quality is not None,
@@ -71,6 +75,10 @@ def create_campaign(
         if earlier := repository.named(settings.name):
             repository.remove(earlier.id)
         uow = repository.add(row, batches)
+        kept = FileStore(uow.session, row.id)
+        for batch, (stored, _) in zip(campaign.batches, batches, strict=True):
+            for name, address in (stored.files or {}).items():
+                kept.add(address, batch.files.pieces(name, address, PIECE_BYTES))
         uow.activate_plan(*first, settings.cap_cents)
         if settings.quality:
             uow.add_gold(uow.batches[0], gold, settings.quality.gold_uses)

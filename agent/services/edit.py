@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import datetime
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,7 @@ from agent.quality.gold import load_gold
 from agent.services.create import StoredPlan, plan_rows
 from agent.state import lifecycle
 from agent.state.progress import answers_left, cents_left
+from agent.task_pages.guide import Guide
 from agent.units import format_amount
 from storage.database import Database
 from storage.queries import quality as quality_queries
@@ -32,7 +34,17 @@ _TUNING = (
     "marketplace.expire_every",
 )
 # A file may be renamed; its content is compared apart.
-_RENAMED = ("work.items", "work.template", "work.encoding", "work.format", "work.quoted", "quality.gold")
+_RENAMED = (
+    "work.items",
+    "work.template",
+    "work.encoding",
+    "work.format",
+    "work.quoted",
+    "quality.gold",
+    "work.consent",
+    "work.instructions",
+    "work.practice",
+)
 
 
 @dataclass(frozen=True)
@@ -122,6 +134,19 @@ def _changes(queries: CampaignQueries, campaign: Campaign) -> list[str]:
             changed.append("work.items")
         if batch.work.template and batch.template and batch.template.source != stored.template:
             changed.append("work.template")
+        guide = Guide.read(stored.guide)
+        changed += [
+            f"work.{key}"
+            for key in ("consent", "instructions", "practice")
+            if getattr(batch.guide, key) != getattr(guide, key)
+        ]
+        # One that is gone does no harm, since the database has its copy.
+        altered = (
+            f"the file {name}"
+            for name, address in (stored.files or {}).items()
+            if batch.files(name) and batch.files.address(name) != address
+        )
+        changed += islice(altered, 3)
     gold = [(item.cells, item.gold) for item in quality_queries.gold_items(queries, queries.batches[0])]
     changed += ["quality.gold"] * (gold != load_gold(campaign))
     return list(dict.fromkeys(changed))

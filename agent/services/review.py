@@ -9,7 +9,9 @@ from agent.campaign.settings import Settings
 from agent.errors import BadInput
 from agent.files.tables import read_table
 from agent.loop.manual_review import waiting_message
+from agent.quality.signs import flagged
 from agent.services import held_payments
+from agent.task_pages.bundle import PAGE_FIELD
 from agent.task_pages.escaping import UNSENDABLE
 from storage.database import Database
 from storage.queries import manual_review as review_queries
@@ -31,13 +33,18 @@ def waiting(queries: CampaignQueries) -> list[dict[str, Any]]:
         for answer, item, work, _ in queries.answers(batch.id):
             if work.id in ids:
                 cells = dict(zip(batch.columns, item.cells, strict=True))
-                fields = {name: "|".join(values) for name, values in answer.fields.items()}
+                fields = {
+                    name: "|".join(values)
+                    for name, values in answer.fields.items()
+                    if not name.startswith(PAGE_FIELD)
+                }
                 if len(fields) > 1:
                     # A <crowd-form> says everything twice.
                     fields.pop("taskAnswers", None)
                 items[work.id].append(
                     {"item": item.number, "input": cells, "answer": fields, "gold": item.gold}
                 )
+    flags = {each.assignment: each.reasons for each in flagged(queries)} if works else {}
     return [
         {
             "assignment": work.external_id,
@@ -45,6 +52,7 @@ def waiting(queries: CampaignQueries) -> list[dict[str, Any]]:
             "seconds": round((work.submitted_at - work.accepted_at).total_seconds()),
             "pay_cents": work.reward_cents + work.bonus_cents,
             "items": items[work.id],
+            "flags": flags.get(work.external_id, []),
         }
         for work in works
     ]

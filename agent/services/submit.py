@@ -1,6 +1,6 @@
 """Takes a campaign file in: checks it, plans it, and stores it or its edits. It posts nothing."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 
 import structlog
@@ -71,6 +71,7 @@ def check(
         return ValidatedCampaign(campaign, connection, started, None)
     # The built-in sandbox's time stands where the loop left it.
     now = connection.clock.now() if connection else started.last_seen if started else SystemClock().now()
+    campaign = replace(campaign, begun=started is not None)
     plan = make_plan(
         campaign, now, history=database, progress=progress, so_far=started.so_far if started else None
     )

@@ -1,7 +1,7 @@
 """A campaign under one revision of its plan, read back from the database."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import timedelta
 from functools import cached_property
 
@@ -13,6 +13,7 @@ from agent.marketplaces.listing import least_reward_cents, listing_of, timed, wo
 from agent.marketplaces.registry import rules_of
 from agent.state.policy_cache import CachedPolicy
 from agent.state.timetable import Timetable
+from agent.task_pages.guide import Guide, Setting
 from agent.task_pages.template import Template
 from policies.arrays import Floats
 from policies.market import Market
@@ -35,6 +36,7 @@ class BatchSnapshot:
     steady_index: int
     """An offer that would do the whole batch in the time allowed, for when the plan has run out."""
     retimed_menu: Menu | None = None
+    setting: Setting = field(default_factory=Setting)
 
     @property
     def policy(self) -> Policy:
@@ -67,11 +69,18 @@ class CampaignSnapshot:
         batches = []
         for batch, work in zip(queries.batches, settings.work, strict=True):
             stored = queries.policy(batch.id, plan.revision)
-            template = Template(batch.template, batch.columns, work.columns)
+            template = Template(batch.template, batch.columns, work.columns, (batch.files or {}).get)
+            setting = settings.setting_of(work, Guide.read(batch.guide))
             market = market_of(settings.market_of(work), work.seconds_per_item, plan.starts_at)
             batches.append(
                 BatchSnapshot(
-                    batch.id, work, template, market, CachedPolicy(stored.packed), stored.steady_index
+                    batch.id,
+                    work,
+                    template,
+                    market,
+                    CachedPolicy(stored.packed),
+                    stored.steady_index,
+                    setting=setting,
                 )
             )
         timetable = Timetable(

@@ -14,6 +14,9 @@ from agent.task_pages.escaping import with_forms
 
 Fields = dict[str, list[str]]
 
+PAGE_FIELD = "ft."
+"""Begins the names of what the page itself records, such as the seconds in view."""
+
 _START, _END = "<!--ft-item-->", "<!--/ft-item-->"
 _DATA = re.compile(r'<script type="application/json" id="ft-bundle">(.*?)</script>', re.DOTALL)
 _NUMBERED = re.compile(r"item([1-9][0-9]{0,5})\.(.*)", re.DOTALL)
@@ -35,7 +38,10 @@ def script_json(value: object) -> str:
     """JSON that is inert inside a script element, and shows no form to a marketplace that looks for one."""
     text = json.dumps(value, separators=(",", ":"))
     return re.sub(
-        r"<(?=/?script|/?form|!--)|&", lambda found: f"\\u{ord(found[0]):04x}", text, flags=re.IGNORECASE
+        r"<(?=/?script|/?form|!--)|&|\$(?=\{)",
+        lambda found: f"\\u{ord(found[0]):04x}",
+        text,
+        flags=re.IGNORECASE,
     )
 
 
@@ -49,7 +55,10 @@ def item_pages(page: str) -> list[tuple[str, str]]:
         start, end = page.find(_START), page.rfind(_END)
         return [("", with_forms(page[start + len(_START) : end]) if 0 <= start < end else page)]
     data = json.loads(found[1])
-    return [(f"item{n}.", join(data["parts"], values)) for n, values in enumerate(data["items"], 1)]
+    numbered = len(data["items"]) > 1
+    return [
+        (f"item{n}." * numbered, join(data["parts"], values)) for n, values in enumerate(data["items"], 1)
+    ]
 
 
 def split_answers(fields: Mapping[str, list[str]], items: int) -> list[Fields]:

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Callable
-from pathlib import PurePosixPath
 from urllib.parse import unquote
 
 from agent.files.items import MEDIA_KINDS
@@ -11,12 +10,13 @@ Files = Callable[[str], str | None]
 """Given a file's name, its address, if the campaign has that file."""
 
 ADDRESS = re.compile(r"ft-file-[0-9a-f]{32}\.[a-z0-9]+")
-"""Its characters are left as they are in every context, so a server can find it in a finished page."""
+"""Relative to the page. No context escapes its characters, so a server can find it in a finished page."""
 
 CELL_SUFFIXES = (*MEDIA_KINDS, ".pdf", ".vtt")
 """Cells may come from anyone, so they cannot name the items or the campaign file."""
 TEMPLATE_SUFFIXES = (*CELL_SUFFIXES, ".css", ".js", ".mjs", ".woff", ".woff2", ".ttf", ".ico")
 
+_SUFFIX = re.compile(rf"(?i)(?:{'|'.join(map(re.escape, TEMPLATE_SUFFIXES))})(?=$|[?#])")
 _REMOTE = re.compile(r"[a-zA-Z][\w+.-]+:|//|#")
 
 
@@ -29,9 +29,8 @@ def address_of(digest: str, name: str) -> str:
 
 
 def suffix_of(link: str) -> str:
-    """A local name may itself hold a # or a ?."""
-    whole, cut = (PurePosixPath(each).suffix.lower() for each in (link, re.split("[?#]", link)[0]))
-    return whole if whole in TEMPLATE_SUFFIXES and not _REMOTE.match(link) else cut
+    found = _SUFFIX.search(link)
+    return found[0].lower() if found else ""
 
 
 def is_local(link: str, suffixes: tuple[str, ...] = CELL_SUFFIXES) -> bool:

@@ -25,7 +25,8 @@ class Question(Protocol):
 
 def template_for(questions: Sequence[Question]) -> str:
     """A column is shown once, above the first question that names it."""
-    body, shown = [], set()
+    body: list[str] = []
+    shown: set[str] = set()
     for question in questions:
         compared = question.show[-2:] if question.kind == "comparison" else ()
         body += [_cell(name) for name in question.show if name not in shown and name not in compared]

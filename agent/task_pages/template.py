@@ -19,6 +19,8 @@ _PLACEHOLDER = re.compile(r"\$\{([^{}\n]{1,200})\}")
 _FIELD = re.compile(r"<(input|select|textarea|button|crowd-[\w-]+)\b[^>]*\bname\s*=", re.IGNORECASE)
 _CSS_LINK = re.compile(r"""(?i)(url\(\s*["']?)([^"'()$]+)(?=["']?\s*\))""")
 _OPEN_CSS_LINK = re.compile(r"""(?i)url\(\s*["']?$""")
+_RELATIVE_PATH = re.compile(r"[\w.-]+[/.][\w./-]+")
+_UNPLAYABLE = re.compile(r"(?i)[\w./\\-]+\.(tiff?|hei[cf]|dcm|aiff?|wma|wmv|avi|mkv)")
 _MEDIA = {
     "image": '<img src="{}" alt="The image to look at">',
     "audio": '<audio src="{}" controls></audio>',
@@ -59,7 +61,7 @@ class Template:
         """One for each placeholder."""
         # With a <base>, no link is to a file of the campaign.
         self._has_base = bool(re.search(r"(?i)<base\s[^>]*href", source))
-        self._files = no_files if self._has_base else files
+        self.files = no_files if self._has_base else files
         markup = ""
         # A declaration finds its column as a placeholder does, whatever its case and spaces.
         alike = {column_key(name): kind for name, kind in kinds.items() if name not in columns}
@@ -104,7 +106,7 @@ class Template:
             pieces = [Slot(slots[0].column, "text", context, link=tuple(pieces))]
         for piece in pieces:
             if isinstance(piece, str):
-                self.parts[-1] += _own_markup(piece, context, self._files)
+                self.parts[-1] += _own_markup(piece, context, self.files)
             else:
                 self.parts[-1] = before_a_value(self.parts[-1], context)
                 self.parts.append("")
@@ -130,6 +132,10 @@ class Template:
     def has_placeholders(self) -> bool:
         return bool(self.slots)
 
+    @property
+    def cells_may_name_files(self) -> bool:
+        return any(slot.link or slot.shown or slot.may_be_file or slot.kind == "html" for slot in self._gaps)
+
     def values(self, cells: Sequence[str]) -> list[str]:
         """One item's cells, each escaped for the place where it goes."""
         filled = []
@@ -146,7 +152,16 @@ class Template:
             link = _link(cells, slot) if slot.link else cells[slot.column].strip() if slot.shown else ""
             # A sentence may end in a file's name.
             named = slot.link or " " not in link or re.match(r"\S*[/\\]", link)
-            if link and named and is_local(link) and not served_as(link, self._files):
+            if link and named and is_local(link) and not served_as(link, self.files):
+                return link
+        return None
+
+    def stray_link(self, cells: Sequence[str]) -> str | None:
+        """What looks like a local file, but of a kind that is never sent."""
+        for slot in () if self._has_base else self._gaps:
+            link = _link(cells, slot) if slot.link else cells[slot.column] if slot.shown else ""
+            looks_so = (_RELATIVE_PATH if slot.link else _UNPLAYABLE).fullmatch(link.strip())
+            if looks_so and not is_local(link):
                 return link
         return None
 
@@ -155,17 +170,16 @@ class Template:
         if slot.link:
             link = _link(cells, slot)
             # Only a cell can make a link unsafe: the template's own text is trusted.
-            return as_text(
-                served_as(link, self._files) or link, Context.BARE_ATTRIBUTE if slot.link[0] else context
-            )
+            own = bool(str(slot.link[0]).strip())
+            return as_text(served_as(link, self.files) or link, Context.BARE_ATTRIBUTE if own else context)
         if slot.shown and (kind := media_kind(link := cell.strip())):
-            address = served_as(link, self._files)
+            address = served_as(link, self.files)
             if address or " " not in link:
                 return _MEDIA[kind].format(as_text(address or link, Context.LINK))
-        if slot.may_be_file and (address := served_as(cell, self._files)):
+        if slot.may_be_file and (address := served_as(cell, self.files)):
             return as_text(address, context)
         if slot.kind == "html" and context is Context.TEXT:
-            return trusted(cell, self._files)
+            return trusted(cell, self.files)
         if slot.kind == "html" and context is Context.WRITTEN:
             return as_text(cell, Context.STRING)
         if slot.kind == "json" and context in (Context.CODE, Context.HANDLER_CODE):

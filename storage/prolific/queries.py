@@ -11,11 +11,12 @@ from sqlalchemy.orm import Session
 
 from storage.database import Database
 from storage.errors import LostOwnership
-from storage.prolific.tables import Blocklist, Participation, Study, TaskPage, Transfer
+from storage.prolific.tables import Blocklist, Consent, Participation, Study, TaskPage, Transfer
+from storage.queries.files import FileStore
 from storage.tables import Assignment, CampaignRow, Hit
 from storage.unit_of_work import UnitOfWork
 
-Row = TypeVar("Row", TaskPage, Study, Participation, Transfer, Blocklist)
+Row = TypeVar("Row", TaskPage, Study, Participation, Transfer, Blocklist, Consent)
 
 _IDS_A_QUERY = 5000
 VISIT = "/visit"
@@ -82,6 +83,7 @@ def open_store(database: Database, name: str, *, writing: bool = True) -> Iterat
 class ProlificStore:
     def __init__(self, session: Session, campaign: CampaignRow) -> None:
         self._session, self.campaign = session, campaign
+        self.files = FileStore(session, campaign.id)
 
     def _own(self, table: type[Row]) -> Select[Row]:
         return select(table).where(table.campaign_id == self.campaign.id)
@@ -186,6 +188,12 @@ class ProlificStore:
     def unrecorded_visits(self) -> list[Participation]:
         """Of those who found no work, and are not yet in the ledger."""
         return self._all(_UNRECORDED_VISITS)
+
+    def consents(self, worker: str) -> dict[str, datetime]:
+        """When they agreed, by the version of the text."""
+        return {
+            each.version: each.at for each in self._all(self._own(Consent).where(Consent.worker == worker))
+        }
 
     def workers(self) -> set[str]:
         query = select(Participation.worker).where(Participation.campaign_id == self.campaign.id)

@@ -95,6 +95,10 @@ class Participation(Base):
     """The secret in the address of its page."""
     answers: Mapped[str | None]
     """The form's names and values, as JSON."""
+    draft: Mapped[str | None] = mapped_column(deferred=True)
+    """What the page has saved of work that is not yet sent, as JSON."""
+    progress_at: Mapped[datetime | None]
+    """When the draft last gained an answer."""
     submitted_at: Mapped[datetime | None]
     final: Mapped[bool] = mapped_column(default=False)
     """It has been reported, so it keeps its slot and its answers for good."""
@@ -104,6 +108,16 @@ class Participation(Base):
     """If there was no work for them, the key of a task on the same terms."""
     bulk_approved_at: Mapped[datetime | None]
     """When it was sent in a bulk approval, which is carried out later."""
+
+
+class Consent(Base):
+    __tablename__ = "desk_consents"
+
+    campaign_id: Mapped[int] = _campaign(primary_key=True)
+    worker: Mapped[str] = mapped_column(primary_key=True)
+    version: Mapped[str] = mapped_column(primary_key=True)
+    """Of the text that they agreed to."""
+    at: Mapped[datetime]
 
 
 class Transfer(Base):

@@ -19,6 +19,10 @@ class MarketplaceSettings(Section):
     """Endpoints that have a name, apart from "local"."""
     SURVEYS: ClassVar[Literal["places", "assignments"] | None] = None
     """How a survey keeps to one turn a person: by a study's places, or as assignments of one HIT."""
+    SERVES_PAGES: ClassVar[bool] = False
+    """Whether workers come to our own task server, which can also send and take files."""
+    UNIT: ClassVar[Literal["HIT", "study", "task"]] = "HIT"
+    """Its word for what a worker takes on."""
     HAS_AUDIENCES: ClassVar[bool] = False
     """Whether a market that the file does not describe is a general audience."""
 

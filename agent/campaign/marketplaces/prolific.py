@@ -59,6 +59,8 @@ class ProlificSettings(MarketplaceSettings):
     HOSTS: ClassVar[dict[str, str]] = {"live": "https://api.prolific.com"}
     SURVEYS = "places"
     HAS_AUDIENCES = True
+    SERVES_PAGES = True
+    UNIT = "study"
 
     kind: Literal["prolific"] = "prolific"
     fees: Literal["corporate", "academic", "none"] = "corporate"

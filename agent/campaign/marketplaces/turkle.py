@@ -8,6 +8,8 @@ from agent.campaign.marketplaces.base import MarketplaceSettings
 
 
 class TurkleSettings(MarketplaceSettings):
+    UNIT = "task"
+
     kind: Literal["turkle"] = "turkle"
     fees: Literal["none"] | None = None
     groups: tuple[str, ...] = ()

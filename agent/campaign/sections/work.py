@@ -33,6 +33,9 @@ class Work(Section):
     quoted: bool | None = None
     template: str | None = None
     columns: dict[str, ColumnKind] = Field(default_factory=dict)
+    consent: str | None = None
+    instructions: str | None = None
+    practice: str | None = None
     title: str | None = None
     description: str | None = None
     keywords: Words = ()
@@ -73,7 +76,8 @@ class Work(Section):
             raise ValueError(
                 f"a survey needs a url, participants, a title and a description. Add {' and '.join(lacking)}"
             )
-        if extra := [key for key in ("items", "count", "template", "columns") if getattr(self, key)]:
+        own = ("items", "count", "template", "columns", "consent", "instructions", "practice")
+        if extra := [key for key in own if getattr(self, key)]:
             raise ValueError(f"a survey's questions are at its url. Remove {' and '.join(extra)}")
 
     @model_validator(mode="after")

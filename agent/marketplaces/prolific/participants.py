@@ -4,14 +4,14 @@ import json
 import secrets
 import threading
 import zlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from datetime import datetime, timedelta
 
 from agent.campaign.marketplaces.prolific import ID
 from agent.marketplaces.interface import MarketplaceError
-from agent.marketplaces.prolific import blocklist
+from agent.marketplaces.prolific import blocklist, drafts
 from agent.marketplaces.prolific.account import Account
 from agent.marketplaces.prolific.api import NotFound
 from agent.marketplaces.prolific.rules import completion_url
@@ -19,9 +19,13 @@ from agent.marketplaces.prolific.schemas import SubmissionState
 from agent.marketplaces.prolific.statuses import LIVE
 from agent.marketplaces.prolific.studies import StudyManager
 from agent.marketplaces.prolific.sync import sync_study, update_participation
-from agent.marketplaces.prolific.task_server.interface import Admitted, Finished, Stranger, TurnedAway
+from agent.marketplaces.prolific.task_server.files import upload_name
+from agent.marketplaces.prolific.task_server.interface import Admitted, File, Finished, Stranger, TurnedAway
+from agent.marketplaces.prolific.task_server.rate_limits import MAX_UPLOAD_BYTES, MAX_UPLOADED_BYTES
+from agent.task_pages.page import with_saved
 from storage.prolific.queries import ProlificStore
-from storage.prolific.tables import Participation
+from storage.prolific.tables import Consent, Participation
+from storage.queries.files import PIECE_BYTES
 
 _STRANGER = "This link does not match a submission. Open the study from Prolific."
 _OVER = (
@@ -56,7 +60,9 @@ class ProlificGateway:
             ):
                 raise Stranger(_STRANGER)
             if participation and participation.ticket:
-                return self._finished(store, participation) or Admitted(participation.ticket, submission_id)
+                return self._finished(store, participation) or Admitted(
+                    participation.ticket, submission_id, worker, study_id
+                )
         try:
             state = self._account.api.call(SubmissionState, "GET", f"submissions/{submission_id}/")
         except NotFound:
@@ -75,7 +81,7 @@ class ProlificGateway:
         if ticket is None:
             self._turn_away(submission_id, study.offer)
             raise TurnedAway(_NO_WORK)
-        return Admitted(ticket, submission_id)
+        return Admitted(ticket, submission_id, worker, study_id)
 
     def _turn_away(self, submission_id: str, offer: str) -> None:
         """Their place would go to one person after another until the next poll, so it is closed now."""
@@ -113,15 +119,74 @@ class ProlificGateway:
     def page(self, ticket: str) -> str | Finished:
         with self._account.store(writing=False) as store:
             participation = _holder(store, ticket)
-            return (
-                self._finished(store, participation)
-                or zlib.decompress(store.page(participation.task_id or 0)).decode()
-            )
+            if finished := self._finished(store, participation):
+                return finished
+            consents = {version: _stamp(at) for version, at in store.consents(participation.worker).items()}
+            saved = {
+                "draft": drafts.saved(participation),
+                "consents": consents,
+                "maxUpload": MAX_UPLOAD_BYTES,
+            }
+            return with_saved(_page(store, participation), saved)
+
+    def standing(self, ticket: str) -> Finished | None:
+        with self._account.store(writing=False) as store:
+            return self._finished(store, _holder(store, ticket))
+
+    def file(self, ticket: str, address: str) -> File:
+        with self._account.store(writing=False) as store:
+            participation = _holder(store, ticket)
+            is_theirs = not self._finished(store, participation) and address in _page(store, participation)
+            if not is_theirs or (size := store.files.size(address)) is None:
+                raise Stranger("This work has no such file.")
+
+        def read(start: int, end: int) -> Iterator[bytes]:
+            for at in range(start - start % PIECE_BYTES, end, PIECE_BYTES):
+                # A slow connection must not hold a transaction open.
+                with self._account.store(writing=False) as store:
+                    piece = store.files.piece(address, at // PIECE_BYTES)
+                yield piece[max(0, start - at) : end - at]
+
+        return File(size, read)
+
+    def consent(self, ticket: str, version: str) -> str:
+        with self._account.store() as store:
+            participation = _holder(store, ticket)
+            if self._finished(store, participation) or f'"version":"{version}"' not in _page(
+                store, participation
+            ):
+                raise TurnedAway("This is not the consent that this study asks for. Reload the page.")
+            if (at := store.consents(participation.worker).get(version)) is None:
+                at = store.add(
+                    Consent(worker=participation.worker, version=version, at=self._account.now())
+                ).at
+            return _stamp(at)
+
+    def save_draft(self, ticket: str, draft: object, fields: Sequence[tuple[str, str]]) -> None:
+        with self._account.store() as store:
+            if not self._finished(store, participation := _holder(store, ticket)):
+                drafts.save(participation, draft, fields, self._account.now())
+
+    def upload(self, ticket: str, name: str, data: bytes) -> str:
+        with self._account.store() as store:
+            sender = _holder(store, ticket).submission_id
+            address = upload_name(sender, name, data)
+            if (
+                not store.files.size(address)
+                and store.files.bytes_from(sender) + len(data) > MAX_UPLOADED_BYTES
+            ):
+                raise TurnedAway(
+                    f"Your files come to over {MAX_UPLOADED_BYTES // 10**6} MB. Choose a smaller one."
+                )
+            pieces = (data[at : at + PIECE_BYTES] for at in range(0, len(data), PIECE_BYTES))
+            store.files.add(address, pieces, sender)
+            return address
 
     def hand_in(self, ticket: str, fields: Sequence[tuple[str, str]]) -> Finished:
         with self._account.store() as store:
             participation = _holder(store, ticket)
             if not self._finished(store, participation):
+                participation.draft = None
                 participation.answers, participation.submitted_at = (
                     json.dumps(list(fields)),
                     self._account.now(),
@@ -138,6 +203,14 @@ class ProlificGateway:
         if participation.final:
             raise TurnedAway(_OVER)
         return None
+
+
+def _page(store: ProlificStore, participation: Participation) -> str:
+    return zlib.decompress(store.page(participation.task_id or 0)).decode()
+
+
+def _stamp(at: datetime) -> str:
+    return at.isoformat(timespec="seconds")
 
 
 def _holder(store: ProlificStore, ticket: str) -> Participation:

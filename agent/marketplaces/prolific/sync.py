@@ -4,7 +4,7 @@ from collections import Counter
 from contextlib import suppress
 from datetime import datetime, timedelta
 
-from agent.marketplaces.prolific import statuses
+from agent.marketplaces.prolific import drafts, statuses
 from agent.marketplaces.prolific.account import Account
 from agent.marketplaces.prolific.api import NotFound
 from agent.marketplaces.prolific.schemas import Counts, Page, StudyState, SubmissionState
@@ -173,6 +173,11 @@ def update_participation(
         participation.code = row.code or participation.code
         if participation.status == statuses.RETURNED and not account.keeps_returned_work(store):
             participation.answers = None
+        if participation.status == statuses.TIMED_OUT:
+            drafts.hand_in_if_earned(participation, study)
         if participation.status in LAPSED and participation.answers is None:
+            if participation.ticket:
+                participation.draft = None
+                store.files.drop_from(participation.submission_id)
             participation.task_id = participation.ticket = None
     return participation

@@ -2,6 +2,7 @@
 const address = new URL(location);
 address.searchParams.set("assignmentId", assignment);
 address.searchParams.set("turkSubmitTo", location.origin);
+for (const name of ["hitId", "workerId"]) if (!param(name)) address.searchParams.set(name, assignment);
 if (/^http/.test(address.protocol)) history.replaceState(history.state, "", address);
 
 // Forms cannot nest, so the marketplace's form takes on the names and handlers of the template's own.

@@ -58,6 +58,27 @@ function watch(win, finish) {
       }
     }
   };
+  // Whether the worker has answered, which is so if they have changed anything or chosen between buttons.
+  let touched, chosen, before;
+  const controls = () => all(page, "input,select,textarea").filter((field) => !/submit|button|reset|image/.test(field.type));
+  const state = () => controls().map((field) => (/radio|checkbox/.test(field.type) ? field.checked : field.value)).join();
+  const isChoice = () => new Set(item.buttons.filter(shows).map((button) => button.value + button.textContent)).size > 1;
+  for (const type of ["pointerdown", "keydown", "click", "input"]) {
+    win.addEventListener(type, ({ target }) => {
+      const pressed = item.buttons.some((button) => button.contains(target));
+      if (pressed && !isChoice()) return;
+      if (!touched && type.endsWith("down")) before = state();
+      touched = true;
+      chosen ||= pressed && type === "click";
+      item.ontouch?.();
+    }, true);
+  }
+  // Amazon's elements keep their fields out of sight.
+  const isBlank = () => !chosen && (!touched || (state() === before && !win.customElements.get("crowd-form")));
+  const hasDefault = () => {
+    const seen = controls().filter((field) => shows(field) && !field.readOnly);
+    return !seen.length || seen.some((field) => field.type === "checkbox" || (field.type === "radio" ? field.checked : field.value));
+  };
   let pending;
   const settle = () => {
     const event = pending;
@@ -104,9 +125,10 @@ function watch(win, finish) {
     }
     gather();
     setAssignment();
-    if (preview) item.buttons.forEach((button) => (button.disabled = true));
+    before = state();
+    if (preview && win === window) item.buttons.forEach((button) => (button.disabled = true));
     if (preview && find("#ft-preview")) find("#ft-preview").hidden = false;
     item.onready?.();
   });
-  return Object.assign(item, { settle, reread: () => valid(main()) && read(main()) });
+  return Object.assign(item, { settle, controls, isChoice, isBlank, hasDefault, reread: () => valid(main()) && read(main()) });
 }

@@ -33,16 +33,6 @@ for (const group of groups) {
   }
 }
 
-// Nobody should be paid to guess at a picture that they could not see.
-root.addEventListener("error", ({ target }) => {
-  const retry = Object.assign(document.createElement("button"), { type: "button", textContent: "This did not load. Try again" });
-  retry.onclick = () => {
-    retry.remove();
-    target.src = target.src;
-  };
-  target.after(retry);
-}, true);
-
 document.addEventListener("keydown", (event) => {
   const { target, key } = event;
   const typing = target.localName === "textarea";

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import tomllib
 
 import pytest
 from openpyxl import Workbook
@@ -80,13 +81,14 @@ def test_placeholders_and_declarations_find_a_header_in_another_case(tmp_path):
     ("source", "rows", "hint"),
     [
         ("${text}", "1,a < b\n2,<b>b</b>", "line 3: 'text' looks like HTML, but workers will see its tags"),
-        ("${text}", "1,a<br>b", 'Declare it with work.columns = { text = "html" }'),
+        ("${text}", "1,a<br>b", '\n  columns = { text = "html" }'),
         ("<script>n = ${text} + 1</script>", "1,5", "'text' looks like JSON, but the template's script"),
         ("${text}", '1,"""a"""', "'text' looks like JSON, but its quotes"),
         ("${text}", "2,\n1,a", "line 2: every cell that the template shows is blank"),
         ("${id}", "1,a\nTotal,", "line 3: the last row looks like a total"),
-        ('<img alt="" src="photos/${text}">', "1,a", "workers will not get 'photos/${text}'"),
-        ('<img src="${text}"><script src=//example.com/a.js></script>${text}', "1,a <3 b & <c>", None),
+        ('<img alt="" src="photos/${text}">', "1,a", "workers will not get 'photos/a'"),
+        ('<img alt="" src="logo.png">${text}', "1,a", "workers will not get 'logo.png'"),
+        ('<img src="${text}"><script src=//example.com/a.js></script>${text}', "1,a <3 b & c>", None),
         ("<script>n = JSON.parse('${text}')</script>", '1,"""a"""', None),
     ],
 )
@@ -112,8 +114,8 @@ def test_a_column_declared_as_text_draws_no_hint(tmp_path):
 )
 def test_real_inputs_draw_hints_that_mend_them(tmp_path, real_data, name, source, kinds):
     work = {"name": str(real_data / "templates" / f"{name}_input.csv"), "template": source + FIELD}
-    for hint, (column, kind) in zip(loaded(tmp_path, **work).hints, kinds.items(), strict=True):
-        assert f'{{ {column} = "{kind}" }}' in hint
+    [hint] = loaded(tmp_path, **work).hints
+    assert tomllib.loads(hint.splitlines()[-1]) == {"columns": kinds}
     batch = loaded(tmp_path, **work, columns=kinds)
     assert batch.hints == ()
     assert all(batch.template.values(row) for row in batch.table.rows)

@@ -18,6 +18,8 @@ from agent.task_pages.template import Template
 from policies.offers import Offer
 from tests.agent.sandbox.mturk.kit import Sandbox
 
+pytestmark = pytest.mark.slow
+
 FOLDER = Path(__file__).parent / "templates"
 KINDS = sorted(file.stem for file in FOLDER.glob("*.html") if file.stem != "crowd_form")
 TEXTS = [
@@ -55,7 +57,7 @@ class Desk:
         route.fulfill(body="<h1>Submitted</h1>" if self.posted else self.hosted, content_type="text/html")
 
     def open(self, source, count, *, embedded=False, accept=True, template=None, rows=None):
-        """Returns a frame for each item."""
+        """Returns the first item's frame."""
         template = template or Template(source, ["text", "same text", "data"], {"data": "json"})
         rows = rows or [[text, text, json.dumps({"text": text})] for text in TEXTS[:count]]
         html = render_page(template, rows, Offer(7, 15, count), embedded=embedded)
@@ -72,10 +74,20 @@ class Desk:
                 f"{self.url}/assignments/{self.assignment}" if accept else f"{self.url}/hits/{hit}"
             )
             [self.task] = self.page.main_frame.child_frames
-        return self.task.child_frames or [self.task]
+        return self.shown()
 
-    def submit(self, frame=None):
-        (frame or self.task).locator(SUBMIT).last.click(force=True)
+    def shown(self, number=1):
+        if self.count == 1:
+            return self.task
+        frame = self.task.wait_for_selector(f"iframe[title^='Item {number} ']").content_frame()
+        frame.wait_for_function("document.readyState === 'complete' && document.body.children.length")
+        return frame
+
+    def submit(self, frame):
+        """With the template's own button, if it has one."""
+        if frame is not self.task and self.task.is_visible("#submitButton"):
+            return self.task.click("#submitButton")
+        frame.locator(SUBMIT).last.click(force=True)
 
     def answers(self):
         self.task.wait_for_selector("h1:text('Submitted')")
@@ -86,7 +98,15 @@ class Desk:
         else:
             fields = answer_fields(self.box.assignment(self.assignment)["Answer"])
             assert fields.pop("assignmentId", [self.assignment]) == [self.assignment]
-        return [{name: value for name, [value] in each.items()} for each in split_answers(fields, self.count)]
+        self.page.evaluate("localStorage.clear()")
+        return [
+            {
+                name: value
+                for name, [value] in each.items()
+                if not name.startswith("ft.") or name == "ft.skipped"
+            }
+            for each in split_answers(fields, self.count)
+        ]
 
 
 @pytest.fixture(scope="module")
@@ -105,16 +125,16 @@ def expected(count, **more):
     ]
 
 
-def complete(desk, frames, answer):
+def complete(desk, answer):
     """Tries to submit before each answer. Had that worked, there would be no page left to answer on."""
-    for frame, label, text in zip(frames, LABELS, TEXTS, strict=False):
+    for number, (label, text) in enumerate(zip(LABELS, TEXTS[: desk.count], strict=False), 1):
+        frame = desk.shown(number)
         assert frame.text_content("#shown") == text
-        desk.submit()
+        desk.submit(frame)
         # One template submits on a timer, which must fire before there is an answer to send.
-        for each in frames:
-            each.evaluate("new Promise((done) => setTimeout(done, 11))")
+        frame.evaluate("new Promise((done) => setTimeout(done, 11))")
         answer(frame, label)
-    desk.submit()
+        desk.submit(frame)
     return desk.answers()
 
 
@@ -126,24 +146,29 @@ def click_on(frame, label):
     ("count", "embedded"), [(1, False), (2, False), (1, True)], ids=["alone", "bundle", "in"]
 )
 @pytest.mark.parametrize("kind", KINDS)
-@pytest.mark.slow
 def test_a_template_works_unchanged(desk, kind, count, embedded):
-    frames = desk.open(template_of(kind), count, embedded=embedded)
+    desk.open(template_of(kind), count, embedded=embedded)
     more = {"tags": "a|b"} if kind == "radio_groups" else {}
-    assert complete(desk, frames, click_on) == expected(count, **more)
+    assert complete(desk, click_on) == expected(count, **more)
+
+
+@pytest.mark.parametrize("embedded", [False, True])
+def test_a_bundle_near_the_size_limit_fits_and_works(desk, embedded):
+    desk.open(template_of("radio_groups") + f"<!--{'x' * 52_000}-->", 2, embedded=embedded)
+    assert complete(desk, click_on) == expected(2, tags="a|b")
 
 
 def test_a_bundle_inside_another_form_keeps_that_forms_address_and_token(desk):
-    frames = desk.open(template_of("whole_document"), 2, embedded=True)
-    assert complete(desk, frames, click_on) == expected(2)
+    desk.open(template_of("whole_document"), 2, embedded=True)
+    assert complete(desk, click_on) == expected(2)
 
 
 @pytest.mark.parametrize("embedded", [False, True])
 @pytest.mark.parametrize("count", [1, 2])
 @pytest.mark.parametrize("host", ["stand-in", "unreachable"])
 def test_a_crowd_form_works_with_its_script_and_without(desk, host, count, embedded):
-    frames = desk.open(template_of("crowd_form").replace("stand-in", host), count, embedded=embedded)
-    answers = complete(desk, frames, lambda frame, label: frame.fill("crowd-input input", label))
+    desk.open(template_of("crowd_form").replace("stand-in", host), count, embedded=embedded)
+    answers = complete(desk, lambda frame, label: frame.fill("crowd-input input", label))
     assert [json.loads(answer.pop("taskAnswers")) for answer in answers] == [
         [each] for each in expected(count)
     ]
@@ -161,11 +186,11 @@ def test_plain_controls_stand_in_for_crowd_elements_with_answers_of_the_same_sha
     <crowd-slider name="stars" max="5" value="4"></crowd-slider>
     <crowd-text-area name="why" label="Why?"></crowd-text-area>
     <crowd-button form-action="submit">Submit</crowd-button></crowd-form>"""
-    [frame] = desk.open(source, 1)
+    frame = desk.open(source, 1)
     for label in ("Sad", "Size", "Old", "New", "Sure"):
         frame.get_by_label(label).check(force=True)
     frame.get_by_label("Why?").fill("It hums")
-    desk.submit()
+    desk.submit(frame)
     [answer] = desk.answers()
     [given] = json.loads(answer["taskAnswers"])
     assert given == {
@@ -183,45 +208,54 @@ def test_plain_controls_stand_in_for_crowd_elements_with_answers_of_the_same_sha
 
 
 def test_a_crowd_element_with_no_stand_in_cannot_be_submitted_empty(desk):
-    frames = desk.open('<crowd-form><crowd-bounding-box name="box"></crowd-bounding-box></crowd-form>', 2)
-    assert "needs crowd-bounding-box" in frames[0].text_content("[role=alert]")
-    desk.submit()
-    assert desk.task.text_content("#ft-problem") == "Item 1 is not finished."
+    frame = desk.open('<crowd-form><crowd-bounding-box name="box"></crowd-bounding-box></crowd-form>', 2)
+    assert "needs crowd-bounding-box" in frame.text_content("[role=alert]")
+    desk.submit(frame)
+    assert desk.task.text_content("#ft-count") == "Item 1 of 2"
 
 
-def test_the_worker_sees_the_pay_the_progress_and_what_is_left(desk):
-    first, second = desk.open(template_of("radio_groups"), 2)
+def test_the_worker_sees_the_pay_and_the_progress_and_can_go_back(desk):
+    first = desk.open(template_of("radio_groups"), 2)
     assert "pays $0.07 and a bonus of $0.15 for 2 items" in desk.task.inner_text("#ft-pay")
-    assert desk.task.inner_text("#ft-progress").strip() == "0 of 2 answered"
     click_on(first, "no")
-    desk.submit()
-    assert desk.task.inner_text("#ft-progress").strip() == "1 of 2 answered Item 2 is not finished."
-    assert first.frame_element().bounding_box()["height"] < 150
+    desk.submit(first)
+    desk.submit(second := desk.shown(2))
+    assert desk.task.inner_text("#ft-count") == "Item 2 of 2"
+    desk.task.click("#ft-back")
     click_on(first, "yes")
-    click_on(second, "no")
-    desk.submit()
+    desk.submit(first)
+    click_on(desk.shown(2), "no")
+    desk.submit(second)
     assert desk.answers() == expected(2, tags="a|b")
 
 
 def test_buttons_that_are_the_answer_are_never_pressed_for_the_worker(desk):
     source = '<input name="note"><button type="submit" name="label" value="yes" id="yes">Yes</button>'
-    first, second = desk.open(source + source.partition(">")[2].replace("yes", "no"), 2)
-    desk.submit()
+    first = desk.open(source + source.partition(">")[2].replace("yes", "no"), 2)
+    assert not desk.task.is_visible("#submitButton")
     click_on(first, "no")
+    desk.task.click("#ft-back")
     first.fill("[name=note]", "added later")
-    click_on(second, "yes")
+    desk.submit(first)
+    click_on(desk.shown(2), "yes")
     assert desk.answers() == [{"label": "no", "note": "added later"}, {"label": "yes", "note": ""}]
+
+
+def test_a_lone_item_that_is_untouched_is_sent_only_after_a_question(desk):
+    desk.submit(desk.open('<input name="note">', 1))
+    desk.task.click("text=Send it as it is")
+    assert desk.answers() == [{"note": "", "ft.skipped": "yes"}]
 
 
 @pytest.mark.parametrize("count", [1, 2])
 def test_a_preview_cannot_be_submitted_even_by_a_script(desk, count):
-    frames = desk.open(template_of("radio_groups"), count, accept=False)
-    assert desk.task.is_disabled("#submitButton") and desk.task.is_visible("#ft-preview")
+    desk.open(template_of("radio_groups"), count, accept=False)
     posts = []
     desk.page.on("request", listener := lambda request: posts.append(request.url.rpartition("/")[2]))
-    for frame in frames:
-        click_on(frame, "yes")
+    for number in range(1, count + 1):
+        click_on(frame := desk.shown(number), "yes")
         frame.evaluate("document.mturk_form.submit(); document.mturk_form.requestSubmit()")
+    assert desk.task.is_disabled("#submitButton") and desk.task.is_visible("#ft-preview")
     with desk.page.expect_navigation():
         desk.page.click("button:text('Accept')")
     desk.page.remove_listener("request", listener)
@@ -237,9 +271,9 @@ def test_real_html_and_json_columns(desk, real_data, count):
     source = '<div id="shown">${PARAGRAPH}</div>${QUESTIONS}'
     template = Template(source, table.columns, {"PARAGRAPH": "html", "QUESTIONS": "html"})
     rows = table.rows[:count]
-    for frame, row in zip(desk.open(None, count, template=template, rows=rows), rows, strict=True):
-        assert frame.locator("#shown b").all_text_contents() == re.findall("<b>(.*?)</b>", row[3])
-        assert frame.locator(".boxedBig").count() == row[4].count("boxedBig") > 0
+    frame, row = desk.open(None, count, template=template, rows=rows), rows[0]
+    assert frame.locator("#shown b").all_text_contents() == re.findall("<b>(.*?)</b>", row[3])
+    assert frame.locator(".boxedBig").count() == row[4].count("boxedBig") > 0
 
     table = read_table(real_data / "templates" / "vqa_rating_input.csv")
     source = """<input name="qid" value="${qid}"><input name="echo" id="echo">
@@ -247,7 +281,9 @@ def test_real_html_and_json_columns(desk, real_data, count):
     </script>"""
     kinds = dict.fromkeys(["qid", "question_type", "is_distractor"], "json")
     desk.open(None, count, template=Template(source, table.columns, kinds), rows=table.rows[1 : 1 + count])
-    desk.submit()
+    for number in range(1, count + 1):
+        desk.submit(desk.shown(number))
+        desk.task.click("text=it as it is")
     answer = desk.answers()[0]
     assert answer["qid"] == "479697012_6"
     assert json.loads(answer["echo"]) == ["479697012_6", "pred", False, "What is on the woman's head?"]

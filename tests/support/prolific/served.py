@@ -1,7 +1,6 @@
 """The Prolific emulator and the task server on loopback, with a real link between them."""
 
 import json
-import re
 import socket
 import threading
 import time
@@ -17,6 +16,7 @@ from agent.marketplaces.connection import Connection, connect_remote
 from agent.sandbox.prolific.browsers import query_of
 from agent.services import submit
 from tests.support.files import merged, write_campaign
+from tests.support.task_pages import item_id
 
 ONE_PRICE = {"pricing": {"reward": "0.20"}, "market": {"arrivals": 10**7}, "marketplace": {"pilot": 0}}
 """Everything goes on offer at once, and stays at that price."""
@@ -84,7 +84,7 @@ def rush(links):
     def take_part(link):
         together.wait()
         page = fetch("arrive", link, 303)
-        item = re.search(r'name="id" value="(\d+)"', fetch("load the page", page, 200))[1]
+        item = item_id(fetch("load the page", page, 200))
         fields, query = [("id", item), ("note", f"naïve {item}")], query_of(page)
         together.wait()
         fetch("send answers", f"{query['turkSubmitTo']}/mturk/externalSubmit", 303, urlencode(fields))

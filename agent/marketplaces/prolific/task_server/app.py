@@ -1,4 +1,4 @@
-"""The task server's routes. There are four, and none shows anything of a campaign but one person's work."""
+"""The task server's routes. None shows anything of a campaign but one person's work."""
 
 import asyncio
 import re
@@ -18,13 +18,15 @@ from starlette.requests import ClientDisconnect
 
 from agent.marketplaces.interface import MarketplaceError
 from agent.marketplaces.prolific.task_server import rate_limits
-from agent.marketplaces.prolific.task_server.forms import BadForm, answers_in
+from agent.marketplaces.prolific.task_server.files import file_response
+from agent.marketplaces.prolific.task_server.forms import BadForm, answers_in, draft_in
 from agent.marketplaces.prolific.task_server.interface import (
     Finished,
     ParticipantGateway,
     Stranger,
     TurnedAway,
 )
+from agent.task_pages.media import ADDRESS
 from storage.errors import LostOwnership, StorageError
 
 log = structlog.get_logger()
@@ -39,6 +41,7 @@ _HEADERS = {
 }
 _ARRIVALS_AT_ONCE = 16
 _TICKET = re.compile(r"[A-Za-z0-9_-]{1,64}")
+_VERSION = re.compile(r"[0-9a-f]{12}")
 _NOTHING_HERE = "There is nothing at this address. Open the study from where you found it."
 _SLOW_DOWN = "That was too many requests. Wait a minute, then reload this page."
 _LATER = "This cannot be done just now. Wait a moment, then reload this page. Any answers are sent again."
@@ -52,6 +55,10 @@ class Hosted:
 
 class _Later(Exception):
     pass
+
+
+class _Over(Exception):
+    """The work was handed in already. It holds the address to go on to."""
 
 
 def make_app(campaigns: Mapping[str, Hosted]) -> FastAPI:
@@ -97,38 +104,81 @@ def make_app(campaigns: Mapping[str, Hosted]) -> FastAPI:
         if isinstance(outcome, Finished):
             return _redirect(outcome.url)
         page = f"{hosted.public_url}/work/{key}/{outcome.ticket}"
-        return _redirect(f"{page}?{urlencode({'assignmentId': outcome.submission_id, 'turkSubmitTo': page})}")
+        ids = {"assignmentId": outcome.submission_id, "hitId": outcome.study_id, "workerId": outcome.worker}
+        # With the last slash, the relative address of a file is under the ticket.
+        return _redirect(f"{page}/?{urlencode(ids | {'turkSubmitTo': page})}")
 
     @app.get("/work/{key}/{ticket}")
+    @app.get("/work/{key}/{ticket}/")
     def work(key: str, ticket: str) -> Response:
         page = hosting(key, "page", checked(ticket)).gateway.page(ticket)
         return _redirect(page.url) if isinstance(page, Finished) else HTMLResponse(page, headers=_HEADERS)
 
+    @app.get("/work/{key}/{ticket}/{address}")
+    def file(key: str, ticket: str, address: str, request: Request) -> Response:
+        if not ADDRESS.fullmatch(address):
+            raise Stranger(_NOTHING_HERE)
+        # A player makes many requests, so these have no limit on their rate.
+        if (hosted := campaigns.get(key)) is None:
+            raise _Later
+        found = hosted.gateway.file(checked(ticket), address)
+        return file_response(address, found, request.headers.get("range", ""), _HEADERS)
+
+    async def receive(key: str, ticket: str, purpose: str) -> ParticipantGateway:
+        """Only someone who holds work may make the server read a body."""
+        gateway = hosting(key, purpose, checked(ticket)).gateway
+        if finished := await run_in_threadpool(gateway.standing, ticket):
+            raise _Over(finished.url)
+        return gateway
+
+    @app.post("/work/{key}/{ticket}/consent")
+    async def consent(key: str, ticket: str, request: Request) -> Response:
+        gateway = await receive(key, ticket, "consent")
+        if not _VERSION.fullmatch(version := (await _body(request)).decode(errors="replace")):
+            raise BadForm(400, "This did not come from the task's page.")
+        return PlainTextResponse(await run_in_threadpool(gateway.consent, ticket, version), headers=_HEADERS)
+
+    @app.post("/work/{key}/{ticket}/draft")
+    async def draft(key: str, ticket: str, request: Request) -> Response:
+        gateway = await receive(key, ticket, "draft")
+        saved, fields = await run_in_threadpool(draft_in, await _body(request))
+        await run_in_threadpool(gateway.save_draft, ticket, saved, fields)
+        return Response(status_code=204, headers=_HEADERS)
+
+    @app.post("/work/{key}/{ticket}/upload")
+    async def upload(key: str, ticket: str, request: Request) -> Response:
+        gateway = await receive(key, ticket, "upload")
+        data = await _body(request, rate_limits.MAX_UPLOAD_BYTES, rate_limits.UPLOAD_SECONDS)
+        if not data:
+            raise BadForm(400, "That file is empty. Choose another.")
+        name = await run_in_threadpool(gateway.upload, ticket, request.query_params.get("name", ""), data)
+        return PlainTextResponse(name, headers=_HEADERS)
+
     @app.post("/work/{key}/{ticket}/mturk/externalSubmit")
     async def hand_in(key: str, ticket: str, request: Request) -> Response:
-        gateway = hosting(key, "answers", checked(ticket)).gateway
-        # Only someone who holds work may make the server read a body.
-        if isinstance(page := await run_in_threadpool(gateway.page, ticket), Finished):
-            return _redirect(page.url)
+        gateway = await receive(key, ticket, "answers")
         fields = await run_in_threadpool(
             answers_in, request.headers.get("content-type", ""), await _body(request)
         )
         return _redirect((await run_in_threadpool(gateway.hand_in, ticket, fields)).url)
 
+    app.add_exception_handler(_Over, lambda _, over: _redirect(str(over)))
     for kind in (HTTPException, TurnedAway, BadForm, _Later, MarketplaceError, StorageError, LostOwnership):
         app.add_exception_handler(kind, _explain)
     return app
 
 
-async def _body(request: Request) -> bytes:
+async def _body(
+    request: Request, most: int = rate_limits.MAX_BODY_BYTES, seconds: int = rate_limits.BODY_SECONDS
+) -> bytes:
     body = bytearray()
     try:
-        async with asyncio.timeout(rate_limits.BODY_SECONDS):
+        async with asyncio.timeout(seconds):
             async for chunk in request.stream():
                 body += chunk
-                if len(body) > rate_limits.MAX_BODY_BYTES:
+                if len(body) > most:
                     raise BadForm(
-                        413, "These answers are over 1 MB. Go back, shorten them and send them again."
+                        413, f"This is over {most // 10**6} MB. Make it smaller, and send it again."
                     )
     except (TimeoutError, ClientDisconnect):
         raise BadForm(

@@ -1,6 +1,8 @@
 """Reads the form that a participant's browser sends."""
 
+import json
 import logging
+import re
 from urllib.parse import parse_qsl
 
 from python_multipart.multipart import Field, File, FormParser, parse_options_header
@@ -36,6 +38,22 @@ def answers_in(content_type: str, body: bytes) -> list[tuple[str, str]]:
     # No database takes a NUL in text.
     kept = [(name.replace("\0", "\ufffd"), value.replace("\0", "\ufffd")) for name, value in fields]
     return [field for field in kept if field[0] not in _NOT_ANSWERS] or [("blank", "")]
+
+
+def draft_in(body: bytes) -> tuple[object, list[tuple[str, str]]]:
+    """The page's own record of its work, and the fields that it would send."""
+    try:
+        sent = json.loads(body)
+        draft, fields = sent["draft"], [(_storable(name), _storable(value)) for name, value in sent["fields"]]
+    except (ValueError, LookupError, TypeError, RecursionError):
+        raise BadForm(400, "This draft did not come from the task's page.") from None
+    if len(fields) > MAX_FIELDS:
+        raise _too_many()
+    return draft, fields
+
+
+def _storable(text: str) -> str:
+    return re.sub("[\0\ud800-\udfff]", "\ufffd", text)
 
 
 def _too_many() -> BadForm:

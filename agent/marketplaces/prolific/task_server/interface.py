@@ -1,6 +1,6 @@
 """What the task server needs of a campaign, and the addresses that it gives out."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -18,12 +18,21 @@ class Admitted:
     ticket: str
     """A secret that opens this participant's page, and no other."""
     submission_id: str
+    worker: str
+    study_id: str
 
 
 @dataclass(frozen=True)
 class Finished:
     url: str
     """Where the marketplace takes note of it. Only someone whose answers are stored is shown this."""
+
+
+@dataclass(frozen=True)
+class File:
+    size: int
+    read: Callable[[int, int], Iterator[bytes]]
+    """From a start up to an end."""
 
 
 class ParticipantGateway(Protocol):
@@ -35,6 +44,21 @@ class ParticipantGateway(Protocol):
     def arrive(self, query: Mapping[str, str]) -> Admitted | Finished: ...
 
     def page(self, ticket: str) -> str | Finished: ...
+
+    def standing(self, ticket: str) -> Finished | None:
+        """None if the work is still open."""
+
+    def file(self, ticket: str, address: str) -> File:
+        """Only one that this participant's page names."""
+
+    def consent(self, ticket: str, version: str) -> str:
+        """Records it, and returns when it was first given."""
+
+    def save_draft(self, ticket: str, draft: object, fields: Sequence[tuple[str, str]]) -> None:
+        """`draft` is the page's own, and `fields` is what it would send now."""
+
+    def upload(self, ticket: str, name: str, data: bytes) -> str:
+        """Keeps the file, and returns the name by which answers refer to it."""
 
     def hand_in(self, ticket: str, fields: Sequence[tuple[str, str]]) -> Finished:
         """Returns once the answers are on disk. The first that are sent stand."""

@@ -5,12 +5,16 @@ import time
 from collections import OrderedDict
 from collections.abc import Callable
 
-MAX_BODY_BYTES = 1024 * 1024
+MAX_BODY_BYTES = 8_000_000
+MAX_UPLOAD_BYTES = 25_000_000
+MAX_UPLOADED_BYTES = 250_000_000
+"""In one submission."""
+UPLOAD_SECONDS = 900
 MAX_FIELDS = 20_000
 BODY_SECONDS = 60
 MAX_CONNECTIONS = 900
 REQUESTS_A_MINUTE = 60
-"""For each participant, of each kind: arriving, loading the page and sending answers."""
+"""For each participant, of each kind: arriving, loading the page, saving, uploading and sending answers."""
 MISSES_A_MINUTE = 30
 """Arrivals from one address that name nobody's work. Each can cost a call to the marketplace."""
 

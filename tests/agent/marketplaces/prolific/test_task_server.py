@@ -2,7 +2,6 @@
 
 import csv
 import io
-import re
 from contextlib import ExitStack, closing
 
 import httpx
@@ -23,6 +22,7 @@ from storage.database import Database
 from storage.errors import StorageError
 from storage.prolific.queries import open_store
 from tests.support.prolific.served import free_address, rush, served
+from tests.support.task_pages import item_id
 
 
 class Site:
@@ -38,7 +38,7 @@ class Site:
         return self.get(self.link(worker, study)).headers["location"]
 
     def item(self, page):
-        return re.search(r'name="id" value="(\d+)"', self.get(page).text)[1]
+        return item_id(self.get(page).text)
 
     def send(self, page, **request):
         return self.post(f"{query_of(page)['turkSubmitTo']}/mturk/externalSubmit", **request)
@@ -241,7 +241,7 @@ def test_a_real_browser_completes_a_bundle(site, memory, tmp_path, browser):
             frame = page.frame_locator("iframe").nth(n)
             assert frame.locator("#text").inner_text() == text
             frame.locator(f"[value={label}]").check()
-        page.locator("#submitButton").click()
+            page.locator("#submitButton").click()
         page.get_by_text("Your submission is awaiting review").wait_for()
         assert campaign.tick().state == "finished"
         with memory.queries(campaign.id) as queries:

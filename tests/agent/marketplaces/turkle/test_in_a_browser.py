@@ -25,7 +25,7 @@ def test_a_worker_completes_a_bundle_and_a_single_item(make_world, browser):
             page.locator("tr", has_text="$0.30 a task: Label (2 items)").locator("[type=submit]").click()
             for item in items:
                 item.locator("[name=label]").fill(f"{item.locator('p:has(+[name=id])').inner_text()} ✓")
-            task.locator("[type=submit]:visible").click()
+                task.locator("#submitButton:visible").click()
             page.wait_for_url("/")
     world.auditing = False
     world.tick()

@@ -1,0 +1,44 @@
+"""What becomes of a participant's unsent work."""
+
+import json
+import re
+from collections.abc import Sequence
+from datetime import datetime, timedelta
+
+from storage.prolific.tables import Participation, Study
+from storage.tables import SKIPPED
+
+_OF_AN_ITEM = re.compile(r"(?:item[0-9]+\.)?(.*)", re.DOTALL)
+
+
+def _progress(fields: Sequence[Sequence[str]]) -> tuple[int, int]:
+    """How many items are answered, and of how many. The page times every item."""
+    names = [_OF_AN_ITEM.sub(r"\1", name, count=1) for name, _ in fields]
+    items = names.count("ft.seconds_in_view")
+    return items - names.count(SKIPPED), items
+
+
+def save(
+    participation: Participation, draft: object, fields: Sequence[tuple[str, str]], now: datetime
+) -> None:
+    before = json.loads(participation.draft)["fields"] if participation.draft else []
+    if _progress(fields)[0] > _progress(before)[0]:
+        participation.progress_at = now
+    participation.draft = json.dumps({"draft": draft, "fields": fields})
+
+
+def saved(participation: Participation) -> object:
+    return participation.draft and json.loads(participation.draft)["draft"]
+
+
+def hand_in_if_earned(participation: Participation, study: Study) -> None:
+    """For someone whose time ran out. If they were slow and had not left, their work is kept and paid."""
+    if participation.answers is not None or not (participation.progress_at and participation.draft):
+        return
+    fields = json.loads(participation.draft)["fields"]
+    answered, items = _progress(fields)
+    allowed = timedelta(minutes=study.listing["maximum_allowed_time"])
+    was_at_work = participation.progress_at >= participation.started_at + allowed * 0.75
+    if answered and (was_at_work or 2 * answered >= items):
+        participation.answers, participation.submitted_at = json.dumps(fields), participation.progress_at
+        participation.draft = None

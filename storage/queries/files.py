@@ -1,0 +1,48 @@
+"""A campaign's media and its workers' uploads. They are kept in pieces, so that none is held whole."""
+
+from collections.abc import Iterable
+
+from sqlalchemy import delete, func, insert, select
+from sqlalchemy.orm import Session
+
+from storage.tables import FilePiece
+
+PIECE_BYTES = 1 << 20
+
+
+class FileStore:
+    def __init__(self, session: Session, campaign_id: int) -> None:
+        self._session, self._id = session, campaign_id
+        self._own = FilePiece.campaign_id == campaign_id
+
+    def add(self, address: str, pieces: Iterable[bytes], sender: str | None = None) -> None:
+        """All but the last piece are `PIECE_BYTES` long. A file that is there already is left."""
+        if self.size(address) is not None:
+            return
+        row = {"campaign_id": self._id, "address": address, "sender": sender}
+        for position, data in enumerate(pieces):
+            self._session.execute(
+                insert(FilePiece), row | {"position": position, "size": len(data), "data": data}
+            )
+
+    def size(self, address: str) -> int | None:
+        total = self._session.scalar(
+            select(func.sum(FilePiece.size)).where(self._own, FilePiece.address == address)
+        )
+        return None if total is None else int(total)
+
+    def piece(self, address: str, position: int) -> bytes:
+        where = self._own, FilePiece.address == address, FilePiece.position == position
+        return self._session.scalars(select(FilePiece.data).where(*where)).one()
+
+    def bytes_from(self, sender: str) -> int:
+        query = select(func.sum(FilePiece.size)).where(self._own, FilePiece.sender == sender)
+        return int(self._session.scalar(query) or 0)
+
+    def uploads(self) -> dict[str, str]:
+        """The sender of each, by its address."""
+        query = select(FilePiece.address, FilePiece.sender).where(self._own, FilePiece.sender.is_not(None))
+        return {address: str(sender) for address, sender in self._session.execute(query.distinct())}
+
+    def drop_from(self, sender: str) -> None:
+        self._session.execute(delete(FilePiece).where(self._own, FilePiece.sender == sender))
