@@ -278,11 +278,11 @@ def test_a_second_answer_counts_once_the_same_workers_first_is_rejected(make_wor
     world = make_world(items=1, work=MANUAL, pricing=ONE_PRICE, switches=Switches(grant_lag_seconds=86_400))
     one_submitted(world)
     world.run(minutes=10)
-    world.command("review", "--reject", *waiting(world), "--feedback", REASON)
+    world.command("review", *waiting(world), "--reject", REASON)
     world.run(minutes=10)
     # The qualification that should keep this worker away has not taken effect.
     world.accept()()
     world.run(minutes=10)
-    world.command("review", "--approve", *waiting(world))
+    world.command("review", "--approve-all")
     world.run(hours=1)
     assert (world.status()["state"], len(world.hits())) == ("finished", 2)
