@@ -8,6 +8,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from agent.quality.stored import vote_table_of
+from agent.quality.summary import quality_summary
 from agent.reports.sheets import Sheet
 from agent.state.snapshot import BatchSnapshot, CampaignSnapshot
 from agent.task_pages.bundle import PAGE_FIELD
@@ -16,7 +17,7 @@ from agent.units import format_amount, pluralise
 from storage.queries import pay
 from storage.queries import quality as quality_queries
 from storage.queries.campaign import CampaignQueries
-from storage.tables import Answer, Assignment, Hit, Item
+from storage.tables import Answer, Assignment, BatchRow, Hit, Item
 
 COLUMNS = (  # noqa: SIM905
     "HITId HITTypeId Title Description Keywords Reward CreationTime MaxAssignments RequesterAnnotation "
@@ -163,7 +164,7 @@ def describe_gaps(queries: CampaignQueries, snapshot: CampaignSnapshot) -> list[
         if batch.work.is_survey:
             if lacking := stored.answers_wanted - stored.answers_done:
                 lines.append(f"{lacking:,} of {pluralise(stored.answers_wanted, 'participant')} are missing.")
-        elif gaps := queries.gaps(batch.id):
+        elif gaps := _gaps(queries, stored):
             lack = "an answer" if batch.work.answers_per_item == 1 else "some of their answers"
             lack = "a certain answer" if stored.judged else lack
             lines.append(
@@ -186,6 +187,12 @@ def describe_gaps(queries: CampaignQueries, snapshot: CampaignSnapshot) -> list[
                 f"These items reached max_answers with no vote, and have no answer: {_ranges(given_up)}"
             )
     return lines
+
+
+def _gaps(queries: CampaignQueries, batch: BatchRow) -> list[int]:
+    # Items that wait for the audit are open, though nothing is asked of them yet.
+    summary = quality_summary(queries) if batch.items_done < batch.items else None
+    return summary.open_items if summary else queries.gaps(batch.id)
 
 
 def _ranges(numbers: Sequence[int]) -> str:

@@ -13,6 +13,7 @@ from agent.quality.checks import check_against_template
 from agent.quality.guesses import confidence_of
 from agent.quality.stored import VoteReader, stored_quality
 from agent.quality.summary import quality_summary
+from agent.reports.export import describe_gaps
 from agent.services.replay import replay
 from storage.database import Database
 from storage.queries import quality as quality_queries
@@ -102,6 +103,15 @@ def test_a_fair_model_and_one_person_settle_an_item_together(sqlite_world, tmp_p
     assert [row["answer"] for row in rows] == [truth(n) for n in range(1, 141)]
     both = [row for row in rows if row["source"] == "both"]
     assert len(both) == 40 and all((row["answers"] == "1") == (int(row["item"]) % 9 > 0) for row in both)
+
+
+def test_an_export_names_the_items_that_wait_for_the_audit(sqlite_world, tmp_path):
+    world = sqlite_world(work=write_guesses(tmp_path, 120), quality=GUESSED, market={"arrivals": 30_000})
+    world.tick()
+    with world.queries(world.id) as queries:
+        [gaps] = describe_gaps(queries, world.loop.snapshot)
+        assert len(queries.gaps(queries.batches[0].id)) == 100
+    assert gaps.startswith("120 of 120 items") and gaps.endswith(": 1-120")
 
 
 def test_a_failed_commit_or_a_rejection_leaves_nothing_stale_in_the_loop(sqlite_world):
