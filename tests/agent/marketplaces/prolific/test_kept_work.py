@@ -9,6 +9,7 @@ import pytest
 from fastapi.testclient import TestClient
 
 from agent.campaign.load import load_campaign
+from agent.dashboard.outliers import outlier_notices
 from agent.errors import BadInput
 from agent.marketplaces.prolific import participants
 from agent.marketplaces.prolific.task_server.app import Hosted, make_app
@@ -143,6 +144,8 @@ def test_an_item_with_no_answer_is_not_done(start):
     world.tick()
     with world.database.queries(world.id) as queries:
         assert queries.gaps(queries.batches[0].id) == [2, 3, 4]
+        [(notice, command)] = outlier_notices(queries)
+    assert "A1: left 75% of the items unanswered" in notice and command == "review job"
     assert [row["Page.skipped"] for row in exported(world)] == ["", "yes", "yes", "yes"]
 
 
