@@ -164,10 +164,17 @@ def _beside_baselines(
         fixed=fixed and replace(fixed, outlook=_bought(request, fixed.outlook)),
         share_bought=request.share_bought,
         scenarios=request.scenarios,
+        fewest_answers=_fewest_answers(request, batch),
         as_sure=fixed_offer_as_sure(job, policy, min(outlook.on_time_probability, goal.level))
-        if isinstance(policy, AdaptivePolicy) and isinstance(goal, Confidence) and not request.scenarios
+        if isinstance(policy, AdaptivePolicy) and isinstance(goal, Confidence)
         else None,
     )
+
+
+def _fewest_answers(request: Request, batch: Batch) -> int:
+    """Guesses, or answers that are already in, can settle almost every item."""
+    quality = request.settings.quality
+    return 1 if request.so_far or (quality and quality.guess) else batch.count
 
 
 def _bought(request: Request, outlook: Outlook) -> Outlook:

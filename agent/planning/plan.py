@@ -52,6 +52,7 @@ class BatchPlan:
     """Of `answers`, in expectation. The outlooks' costs allow for it."""
     scenarios: tuple[Scenario, ...] = ()
     """Equally likely, in rising order. There are none where the number of answers is known."""
+    fewest_answers: int = 1
 
     @property
     def first_index(self) -> int:
@@ -83,6 +84,13 @@ class BatchPlan:
         return [round(total) for total in np.quantile(totals, LEVELS).tolist()]
 
     @property
+    def least_cents(self) -> float | None:
+        """`lower_bound_cents` holds only for a known number of answers."""
+        if self.lower_bound_cents is None or not self.scenarios:
+            return self.lower_bound_cents
+        return self.fewest_answers * min(offer.cost_cents / offer.bundle for offer in self.policy.menu)
+
+    @property
     def fixed_cost_cents(self) -> float | None:
         """What the same answers would cost at the best fixed price for them."""
         if not self.scenarios:
@@ -102,8 +110,7 @@ class BatchPlan:
             "expected_cost_cents": self.expected_cost_cents,
             "first_offer": self._offer(self.first_offer),
             "fixed_price": None,
-            # It bounds the cost of a known number of answers only.
-            "lower_bound_cents": None if self.scenarios else self.lower_bound_cents,
+            "lower_bound_cents": self.least_cents,
         }
         if self.scenarios:
             summary["answers_range"] = self.answers_range
@@ -114,7 +121,7 @@ class BatchPlan:
         if self.fixed:
             summary["fixed_price"] = {**self._offer(self.fixed.offer), **_outlook(self.fixed.outlook)}
         if offer := self.as_sure:
-            cost = -(-self.answers // offer.bundle) * offer.cost_cents
+            cost = -(-self.answers // offer.bundle) * offer.cost_cents * self.share_bought
             summary["fixed_price_as_sure"] = {**self._offer(offer), "expected_cost_cents": cost}
         if self.outlook:
             summary["expected_unfinished"] = self.outlook.expected_unfinished
@@ -219,8 +226,7 @@ class Plan:
         summary["expected_unfinished"] = overall.expected_unfinished
         summary["on_time_probability"] = max(0.0, overall.on_time_probability - self.lost_to_cap)
         summary["as_forecast"] = _outlook(as_forecast)
-        if not self.batches[0].scenarios:
-            summary["lower_bound_cents"] = sum(batch.lower_bound_cents or 0 for batch in self.batches)
+        summary["lower_bound_cents"] = sum(batch.least_cents or 0 for batch in self.batches)
         summary["fixed_cost_cents"] = fixed_cost
         summary["saving"] = 1 - as_forecast.expected_cost_cents / fixed_cost if fixed_cost else None
         summary["deadline_hours"] = horizon / timedelta(hours=1)

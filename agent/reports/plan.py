@@ -70,7 +70,8 @@ def _deadline_rows(plan: PlanSummary) -> Iterator[tuple[str, str]]:
     for work in plan["work"]:
         of = _of(plan, work)
         yield f"First offer{of}", _with_wage(plan, work["first_offer"])
-        if sure := work.get("fixed_price_as_sure"):
+        # Under quality control that price is for more answers than are likely to be needed.
+        if "scenarios" not in work and (sure := work.get("fixed_price_as_sure")):
             cost = _money(plan, sure["expected_cost_cents"])
             yield f"Fixed price, same odds{of}", f"{offer_text(sure, plan['currency'])}: {cost}"
     if doubts:
@@ -83,7 +84,7 @@ def _deadline_rows(plan: PlanSummary) -> Iterator[tuple[str, str]]:
     yield from _fixed_price_rows(plan, doubts=doubts)
     if plan["saving"] is not None and plan["policy"] != "fixed" and plan["saving"] >= 0.005:
         yield "Saving", f"{plan['saving']:.0%} of the fixed price's cost" + ", if as forecast" * doubts
-    if plan["lower_bound_cents"] is not None:
+    if plan["lower_bound_cents"] is not None and "scenarios" not in plan:
         least = _money(plan, plan["lower_bound_cents"])
         yield "Least average cost", f"{least} for any pricing that finishes, if as forecast"
     if plan["margin_seconds"]:

@@ -9,7 +9,7 @@ With a model's guesses, the audit sample is asked first, and the other items wai
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -52,10 +52,10 @@ class Review:
     sure: Ints
     mean: Floats
     variance: Floats
-    revision: Floats
     fit: Fit
     votes: Votes | None = None
     most: Ints | None = None
+    revision: Floats = field(default_factory=lambda: np.zeros(0))
 
     @property
     def open(self) -> Bools:
@@ -143,8 +143,10 @@ def need_at_start(items: int, classes: int, rule: Rule) -> Need:
 def review_of_fit(fit: Fit) -> Review:
     """The review of a new fit's own votes, with the next fit's turn set."""
     answers = fit.votes.per_item
-    needs = _needs(fit, fit.judgement, answers, fit.most, np.arange(len(answers)))
-    now = Review(fit.judgement, answers, *needs, fit, fit.votes, fit.most)
+    room, sure, mean, variance, revision = _needs(
+        fit, fit.judgement, answers, fit.most, np.arange(len(answers))
+    )
+    now = Review(fit.judgement, answers, room, sure, mean, variance, fit, fit.votes, fit.most, revision)
     step = max(_MIN_GROWTH, math.ceil(_GROWTH * len(fit.votes)))
     if fit.guesses and fit.auditing:
         audit = fit.guesses.audit
@@ -170,7 +172,7 @@ def _advanced(earlier: Review, votes: Votes, most: Ints) -> Review:
     mean, variance, revision = earlier.mean.copy(), earlier.variance.copy(), earlier.revision.copy()
     needs = _needs(earlier.fit, judgement, answers, most, at)
     room[at], sure[at], mean[at], variance[at], revision[at] = needs
-    return Review(judgement, answers, room, sure, mean, variance, revision, earlier.fit, votes, most)
+    return Review(judgement, answers, room, sure, mean, variance, earlier.fit, votes, most, revision)
 
 
 def _needs(
