@@ -7,7 +7,7 @@ AudienceName = Literal["general", "screened", "specialist"]
 
 RECOMMENDED_HOURLY_CENTS = {"USD": 1200, "GBP": 900}
 """Prolific's recommended pay. The exports show no pay, so their paces are taken to be at this one."""
-_USUAL_PLACES, _LARGEST_SEEN = 100, 2000
+_SMALLEST_SEEN, _USUAL_PLACES, _LARGEST_SEEN = 50, 100, 2000
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,9 @@ class Audience:
     abandon_rate: float
 
     def people_per_hour(self, places: int) -> float:
-        return float(self.pace * (min(places, _LARGEST_SEEN) / _USUAL_PLACES) ** self.growth)
+        return float(
+            self.pace * (min(max(places, _SMALLEST_SEEN), _LARGEST_SEEN) / _USUAL_PLACES) ** self.growth
+        )
 
 
 AUDIENCES: dict[AudienceName, Audience] = {

@@ -1,5 +1,6 @@
 """`init`, which asks on a terminal for what it was not told."""
 
+import re
 import shlex
 import sys
 from enum import StrEnum
@@ -9,6 +10,7 @@ from typing import Annotated
 import typer
 
 from agent.cli.common import Audience, Commands
+from agent.units import parse_duration
 
 _ITEM_SECONDS, _SURVEY_SECONDS = 20, 600
 
@@ -17,6 +19,16 @@ class Kind(StrEnum):
     PROLIFIC = "prolific"
     MTURK = "mturk"
     TURKLE = "turkle"
+
+
+def _seconds(text: str) -> float:
+    try:
+        seconds = float(text) if re.fullmatch(r"[0-9.]+", text) else parse_duration(text).total_seconds()
+    except ValueError:
+        seconds = 0
+    if not 0.1 <= seconds <= 86_400:
+        raise typer.BadParameter("write seconds, like 15, or a time of up to a day, like 10m")
+    return seconds
 
 
 def init(
@@ -32,13 +44,22 @@ def init(
         str | None,
         typer.Option(metavar="A,B", help="The columns that people see. By default, prose and media."),
     ] = None,
+    guess: Annotated[
+        str | None, typer.Option(metavar="COLUMN", help="A model's answers, for people to check.")
+    ] = None,
+    guess_confidence: Annotated[
+        str | None, typer.Option(metavar="COLUMN", help="How sure the model was of each.")
+    ] = None,
     template: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Your own HTML for one item, in place of a question.")
     ] = None,
     url: Annotated[str | None, typer.Option(help="The link to your survey, in place of items.")] = None,
     participants: Annotated[int | None, typer.Option(min=1, help="How many people take the survey.")] = None,
     seconds: Annotated[
-        float | None, typer.Option(min=0.1, max=86_400, help="How long one item, or the survey, takes.")
+        float | None,
+        typer.Option(
+            parser=_seconds, metavar="TIME", help="How long one item, or the survey, takes: 15, or 10m."
+        ),
     ] = None,
     deadline: Annotated[str | None, typer.Option(help="Such as 48h, or a time with its zone.")] = None,
     marketplace: Annotated[
@@ -53,7 +74,9 @@ def init(
     from agent.services.starter import Study, usual_deadline, write_study
 
     asks = sys.stdin.isatty()
-    described = any((question, choices, show, url, participants, seconds, deadline, marketplace, audience))
+    described = any(
+        (guess, question, choices, show, url, participants, seconds, deadline, marketplace, audience)
+    )
     if not (described or (asks and items and not template)):
         file = write_starter(folder, items, template)
         own = " Put your own title and seconds_per_item in it." * bool(items)
@@ -84,14 +107,16 @@ def init(
         question=question,
         choices=_split(choices),
         show=_split(show),
-        url=url,
+        url=url if not url or "://" in url else f"https://{url}",
+        guess=guess,
+        guess_confidence=guess_confidence,
         participants=participants,
         audience=audience,
         deadline=deadline,
     )
-    file = write_study(folder, study)
+    file, notes = write_study(folder, study)
     guessed = f" Pay rests on seconds_per_item, which is a guess of {usual_seconds}." * (not seconds)
-    _say_next(f"Wrote {file}. Check what people will read in it.{guessed}", file)
+    _say_next(" ".join([f"Wrote {file}.", *notes, f"Check its title and description.{guessed}"]), file)
 
 
 def _example(folder: Path) -> tuple[Path, str, str]:
@@ -101,7 +126,8 @@ def _example(folder: Path) -> tuple[Path, str, str]:
 
 
 def _split(text: str | None) -> list[str]:
-    return [part.strip() for part in (text or "").split(",") if part.strip()]
+    mark = next((mark for mark in ";|" if mark in (text or "")), ",")
+    return [part.strip() for part in (text or "").split(mark) if part.strip()]
 
 
 def _say_next(done: str, file: Path) -> None:

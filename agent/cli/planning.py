@@ -3,6 +3,7 @@
 import json
 import os
 import sys
+from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Annotated
@@ -93,9 +94,11 @@ def preview(
     if output and os.path.realpath(output) in map(os.path.realpath, sources):
         raise BadInput(f"{output} is part of the campaign. Name another file with --output.")
     with history(db) as database, progress_bar("Planning") as progress:
-        offer = (
-            make_plan(campaign, datetime.now(UTC), history=database, progress=progress).batches[0].first_offer
-        )
+        # Looking spends nothing, so the cap is no reason to refuse.
+        limits = campaign.settings.limits.model_copy(update={"max_spend": 10**11})
+        uncapped = replace(campaign, settings=campaign.settings.model_copy(update={"limits": limits}))
+        planned = make_plan(uncapped, datetime.now(UTC), history=database, progress=progress)
+    offer = planned.batches[0].first_offer
     for hint in batch.hints:
         say(f"Note: {hint}")
     if output:

@@ -1,5 +1,6 @@
 """Warns early when the deadline or the funds are slipping."""
 
+import math
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from datetime import timedelta
 
@@ -8,6 +9,7 @@ import structlog
 from agent.daemon.advisory import advisory
 from agent.loop.loop import Loop, TickResult
 from agent.marketplaces.interface import Marketplace
+from agent.marketplaces.listing import hourly_wage_cents
 from agent.planning.mid_run import BatchForecast, batch_forecasts
 from agent.planning.suggestions import hours_needed, offer_needed, rounded_up
 from agent.state.progress import answers_left
@@ -130,7 +132,10 @@ class RiskMonitor:
         offer = offer_needed(job, forecast.batch.work, rules, forecast.could_finish)
         # Nothing that has been seen says what pay far beyond the menu would do.
         if offer and offer.reward_cents <= _MAX_RAISE * top:
-            fixes.append(f'a top reward of "{format_amount(offer.reward_cents)}"')
+            lever, cents = "reward", offer.reward_cents
+            if self._loop.snapshot.settings.pricing.hourly:
+                lever, cents = "hourly pay", math.ceil(hourly_wage_cents(forecast.batch.work, offer))
+            fixes.append(f'a top {lever} of "{format_amount(cents)}"')
         if not fixes:
             return (
                 "Too few people are taking the work for more pay to save it. Let more people qualify, check "

@@ -9,6 +9,7 @@ import numpy as np
 
 from agent.campaign.settings import Settings
 from agent.dashboard.campaign_history import CampaignHistory, value_at
+from agent.dashboard.outliers import outlier_notices
 from agent.dashboard.wages import Wages
 from agent.net.addresses import is_loopback
 from agent.units import format_amount, format_duration, pluralise
@@ -33,6 +34,7 @@ def notices(history: CampaignHistory, now: datetime, db_option: str) -> list[Not
         *_state(history),
         *_behind(history),
         *_low_pay(history, settings),
+        *outlier_notices(history.queries),
     ]
     live = settings.marketplace.spends_real_money
     return [

@@ -73,13 +73,19 @@ def _plan(request: Request) -> Plan:
     if request.horizon and not request.scenarios:
         plan = _under_cap(request, plan)
     plan = with_ranges(plan)
+    cost = sum(batch.expected_cost_cents for batch in batches)
     if request.scenarios and plan.lost_to_cap:
+        advice = (
+            f'Raise limits.max_spend to about "{_roomy_cap(request, cost)}", or lower quality.max_answers.'
+            if request.cap < 2.5 * cost
+            else "Allow more time, or lower quality.max_answers."
+        )
         request.notes.append(
             f"In {plan.lost_to_cap:.1%} of simulated runs the money or the time ran out, which the odds "
-            "allow for. Those needed the most answers, or met a slow market. Raise limits.max_spend, "
-            "lower quality.max_answers, or allow more time."
+            f"allow for. Those needed the most answers, or met a slow market. {advice}"
         )
-    _note_doubt(request, plan)
+    else:
+        _note_doubt(request, plan)
     return replace(plan, notes=tuple(dict.fromkeys(request.notes)))
 
 
@@ -95,6 +101,12 @@ def _least_cost_cents(request: Request, batch: Batch, plan: BatchPlan) -> float:
     return plan.expected_cost_cents
 
 
+def _roomy_cap(request: Request, cost_cents: float) -> str:
+    """Quality control may need far more answers than it expects to."""
+    room = 3.0 if request.settings.quality else 1.5
+    return format_amount(math.ceil((request.committed + room * cost_cents) / 100) * 100)
+
+
 def _check_cap(request: Request, batches: Sequence[BatchPlan]) -> None:
     least = (
         _least_cost_cents(request, *each) for each in zip(request.campaign.batches, batches, strict=True)
@@ -106,7 +118,7 @@ def _check_cap(request: Request, batches: Sequence[BatchPlan]) -> None:
     fix = "allow more time" if request.horizon else "lower goal.hour_value"
     if all(first.cost_cents * offer.bundle <= offer.cost_cents * first.bundle for offer in menu):
         fix = f"allow an offer below the cheapest now, which is {money(first.pay_cents)} a task"
-    enough = format_amount(math.ceil((request.committed + 1.5 * cost) / 100) * 100)
+    enough = _roomy_cap(request, cost)
     raise Refusal(
         request.campaign,
         "limits.max_spend",
@@ -122,9 +134,10 @@ def _note_doubt(request: Request, plan: Plan) -> None:
     # The odds with doubt are simulated, so a small shortfall is only noise.
     if isinstance(goal, Confidence) and odds < goal.level - 0.0015:
         request.notes.append(
-            f"The odds are below your {percent(goal.level)} because the market may be slower than forecast, "
-            "or answer weakly to pay, so that even the top reward would be too slow. A later deadline raises "
-            "them most. A higher top reward helps too, and is paid only if the work falls behind."
+            f"The odds are below the goal of {percent(goal.level)} because the market may be slower than "
+            "forecast, "
+            "or answer weakly to pay, so that even the top pay would be too slow. A later deadline raises "
+            "them most. Higher top pay helps too, and is paid only if the work falls behind."
         )
 
 

@@ -128,9 +128,8 @@ def _best_part(request: Request, batch: Batch, menu: Menu, market: Market) -> Me
 def with_reduced_menu(request: Request, batch: Batch, job: Job, goal: DeadlineGoal) -> Job:
     """The job as the marketplace allows it."""
     if request.interval > request.settings.goal.interval:
-        request.notes.append(
-            f"On this marketplace the price changes at most every {format_duration(request.interval)}."
-        )
+        about = HOUR * (request.interval // HOUR) or request.interval
+        request.notes.append(f"On this marketplace the price changes at most every {format_duration(about)}.")
     least = min(job.menu, key=lambda offer: offer.cost_cents / offer.bundle)
     floor = request.rules.min_reward_cents(work_time(batch.work, least.bundle))
     lowest = min(request.settings.levers_of(batch.work).reward)

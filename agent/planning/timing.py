@@ -15,6 +15,7 @@ from agent.units import format_duration, pluralise
 from policies.offers import Offer
 
 _WEEK = 168
+_USUAL_INTERVALS = 100
 # With fewer rounds than answers, several are asked for at once.
 _ROUNDS = 4
 
@@ -38,6 +39,9 @@ def horizon_of(campaign: Campaign, start: datetime, began: datetime | None = Non
 def interval_of(campaign: Campaign, rules: Rules, pricing_time: timedelta | None) -> timedelta:
     """Where the marketplace sets the pace, intervals are stretched so that the last is no shorter."""
     wanted = max(campaign.settings.goal.interval, rules.shortest_interval)
+    if pricing_time and rules.max_offers and "interval" not in campaign.settings.goal.model_fields_set:
+        # A few changes of price over weeks need no hourly decisions, which are slow to plan and forecast.
+        wanted = max(wanted, timedelta(hours=pricing_time // timedelta(hours=_USUAL_INTERVALS)))
     if pricing_time is None or not timedelta(0) < pricing_time % wanted < rules.shortest_interval:
         return wanted
     return max(wanted, pricing_time / max(1, pricing_time // wanted) + timedelta(microseconds=1))

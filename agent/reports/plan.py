@@ -16,7 +16,7 @@ def describe_plan(plan: PlanSummary) -> str:
         (
             "Expected cost",
             f"{_money(plan, cost)} with fees, "
-            f"{cost / plan['items']:.2f}{'p' if plan['currency'] == 'GBP' else '¢'} an item (never over "
+            f"{_for_each(plan)} (never over "
             f"{_money(plan, plan['max_spend_cents'])})",
         ),
         *_answer_rows(plan),
@@ -28,6 +28,13 @@ def describe_plan(plan: PlanSummary) -> str:
         *labelled(rows),
     ]
     return "\n".join([*lines, *(f"\nNote: {note}" for note in plan["notes"])])
+
+
+def _for_each(plan: PlanSummary) -> str:
+    cents = plan["expected_cost_cents"] / plan["items"]
+    if cents >= 100:
+        return f"{_money(plan, cents)} each"
+    return f"{cents:.2f}{'p' if plan['currency'] == 'GBP' else '¢'} an item"
 
 
 def _hours(hours: float) -> str:

@@ -6,6 +6,7 @@ import re
 import tempfile
 from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import datetime
 from itertools import islice
 from pathlib import Path
 
@@ -29,6 +30,9 @@ _TO_GO_LIVE = {
     "turkle": "For your team, write your Turkle server's address",
 }
 _SAMPLE_ROWS = 200
+_PRIVATE = re.compile("label|guess|answer|gold|predict|reason|rationale|explanation|note|gpt|llm|model")
+# Quality control asks about some items many times.
+_CAP_UNDER_QUALITY = 6
 
 
 @dataclass(frozen=True)
@@ -46,22 +50,44 @@ class Study:
     participants: int | None = None
     audience: str | None = None
     deadline: str | None = None
+    guess: str | None = None
+    guess_confidence: str | None = None
 
 
 def usual_deadline(audience: str | None) -> str:
     return _DEADLINES[audience or "general"]
 
 
-def write_study(folder: Path, study: Study) -> Path:
-    """Nothing is written unless the campaign loads."""
+def write_study(folder: Path, study: Study) -> tuple[Path, list[str]]:
+    """The file, and sentences on what was chosen. Nothing is written unless the campaign loads."""
     _check(study)
     with tempfile.TemporaryDirectory() as scratch:
         trial = write_files(Path(scratch), {"campaign.toml": _campaign(folder, study, Path(scratch))})
         try:
-            load_campaign(trial)
+            campaign = load_campaign(trial)
         except BadInput as error:
             raise BadInput(str(error).replace(f"{trial}: ", "")) from None
-    return write_files(folder, {"campaign.toml": _campaign(folder, study, folder)})
+    notes, table = [], campaign.batches[0].table
+    if study.question and table:
+        shown = list(study.show) or columns_to_show(table, (study.guess, study.guess_confidence))
+        rest = ", ".join(name for name in table.columns if name not in shown)
+        notes.append(
+            f"People will see {', '.join(shown)}"
+            + f", and not {rest}. To change that, edit `show`" * bool(rest)
+            + "."
+        )
+    return write_files(folder, {"campaign.toml": _campaign(folder, study, folder)}), notes
+
+
+def _with_zone(deadline: str) -> str:
+    """A date is the end of that day, and a time with no zone is this machine's."""
+    if not re.match(r"[0-9]{4}-", deadline):
+        return deadline
+    try:
+        time = datetime.fromisoformat(deadline if len(deadline) > 10 else f"{deadline}T23:59")
+    except ValueError:
+        return deadline
+    return (time if time.tzinfo else time.astimezone()).isoformat()
 
 
 def _check(study: Study) -> None:
@@ -75,6 +101,10 @@ def _check(study: Study) -> None:
         raise BadInput("Give --items FILE and a --question, or a survey's --url and --participants.")
     if study.items and bool(study.question) == bool(study.template):
         raise BadInput('Give either --question "Is it polite?" or --template FILE, to go with the items.')
+    if study.question and len(study.choices) == 1:
+        raise BadInput("Give two or more choices, with commas between them: --choices yes,no")
+    if (study.guess or study.guess_confidence) and not (study.guess and study.choices):
+        raise BadInput("A model's guesses need a --guess column, and a --question with --choices.")
     if study.audience and study.marketplace != "prolific":
         raise BadInput(
             "Audiences were measured on Prolific. Leave out --audience, or add --marketplace prolific."
@@ -93,12 +123,16 @@ def _campaign(folder: Path, study: Study, base: Path) -> str:
     cap = math.ceil(
         max(count * study.seconds + 60, count * 60 * bool(study.url)) / 3600 * high * _CAP_OVER_PAY / 100
     )
+    if study.guess:
+        cap *= _CAP_UNDER_QUALITY
+        confidence = f"guess_confidence = {_quoted(study.guess_confidence)}\n" * bool(study.guess_confidence)
+        work += f"\n[quality]  # people are asked only until each answer is sure\nguess = {_quoted(study.guess)}\n{confidence}"
     on_prolific = study.marketplace == "prolific"
     market = f"""[market]
 audience = "{study.audience or "general"}"  # who may take part: "general", "screened" or "specialist"
 
 """
-    deadline = _quoted(study.deadline or usual_deadline(study.audience))
+    deadline = _quoted(_with_zone(study.deadline or usual_deadline(study.audience)))
     hourly = f'{{ min = "{format_amount(low)}", max = "{format_amount(high)}" }}'
     return f"""# `finishthem plan` on this file shows the cost and the odds, and `finishthem run` runs it.
 name = "{name}"
@@ -155,23 +189,23 @@ seconds_per_item = {study.seconds:g}
 name = "answer"
 text = {_quoted(study.question)}
 {kind}
-show = {_quoted(list(study.show) or columns_to_show(table))}  # the columns that people see
+show = {_quoted(list(study.show) or columns_to_show(table, (study.guess, study.guess_confidence)))}  # the columns that people see
 """
     return text, max(1, len(table.rows))
 
 
-def columns_to_show(table: Table) -> list[str]:
-    """Media and prose. Ids, labels and a model's guesses are short, and people should not see them."""
+def columns_to_show(table: Table, hidden: Sequence[str | None] = ()) -> list[str]:
+    """Media and words. People should not see ids, labels, or a model's guesses and reasons."""
     cells = dict(zip(table.columns, zip(*islice(table.rows, _SAMPLE_ROWS), strict=True), strict=False))
     if table.path.is_dir():
         return [name for name in cells if name != "name"]
+    names = [name for name in cells if name not in hidden and not _PRIVATE.search(column_key(name))]
 
     def is_shown(name: str) -> bool:
         filled = [cell for cell in cells[name] if cell.strip()]
         media = sum(Path(cell.partition("?")[0]).suffix.lower() in MEDIA_KINDS for cell in filled)
-        prose = sum(len(cell.split()) > 3 for cell in filled)
-        private = re.search("label|guess|answer|gold|predict|reason|rationale|note", column_key(name))
-        return column_key(name) == "text" or (2 * max(media, prose) > len(filled) and not private)
+        words = sum(len(re.findall(r"[^\W\d]+", cell)) > 1 and " " in cell.strip() for cell in filled)
+        return column_key(name) == "text" or 2 * max(media, words) > len(filled)
 
-    longest = sorted(cells, key=lambda name: sum(map(len, cells[name])))[-1:]
-    return [name for name in cells if is_shown(name)] or longest
+    longest = sorted(names or cells, key=lambda name: sum(map(len, cells[name])))[-1:]
+    return [name for name in names if is_shown(name)] or longest

@@ -347,8 +347,8 @@ def demo(cli, release):
         """The names are the same with fewer ticks, at a fraction of the time."""
         data = read(text)
         data["goal"]["interval"] = data["marketplace"]["poll"] = "4h"
-        data["pricing"]["reward"] = ["0.15", "0.30", "0.60"]
-        data["limits"]["max_spend"] = "200.00"
+        data["pricing"]["reward"] = ["0.25", "0.50", "1.00"]
+        data["limits"]["max_spend"] = "240.00"
         return data
 
     with patch.object(tomllib, "loads", coarser):

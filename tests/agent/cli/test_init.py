@@ -54,7 +54,7 @@ def test_on_a_terminal_it_asks_for_what_is_missing(cli, monkeypatch):
     ("options", "fix"),
     [
         (["--url", "https://example.org"], "Add --participants"),
-        (["--url", "example.org", "--participants", 5], "the whole link"),
+        (["--url", "ftp://example.org", "--participants", 5], "the whole link"),
         (["--items", "posts.csv", "--seconds", 5], "--question"),
         (["--items", "posts.csv", "--question", "Why?", "--deadline", "soon"], "deadline"),
         (["--items", "posts.csv", "--question", "Why?", "--show", "txet"], "txet"),
@@ -63,3 +63,30 @@ def test_on_a_terminal_it_asks_for_what_is_missing(cli, monkeypatch):
 def test_nothing_is_written_for_options_that_will_not_do(cli, posts, options, fix):
     result = cli("init", "job", *options)
     assert result.code == 2 and fix in result.err and not Path("job").exists()
+
+
+def test_people_see_the_words_and_never_a_models_reasons(cli):
+    header = "id,premise,hypothesis,gpt_reasoning,verdict,when\n"
+    Path("a.csv").write_text(
+        f"{header}1,A dog runs in a field,It runs,it plainly follows from that,yes,2026-01-02 10:00\n"
+    )
+    options = (
+        "--question",
+        "Follows?",
+        "--choices",
+        "yes;no, not at all",
+        "--guess",
+        "verdict",
+        "--seconds",
+        "1m",
+    )
+    result = cli("init", "étude", "--items", "a.csv", *options, "--deadline", "2099-03-01")
+    assert "People will see premise, hypothesis, and not id, gpt_reasoning, verdict, when" in result.out
+    file = written("étude")
+    assert (file["name"], file["work"]["seconds_per_item"], file["quality"]) == (
+        "etude",
+        60,
+        {"guess": "verdict"},
+    )
+    assert file["question"][0]["choices"] == ["yes", "no, not at all"]
+    assert file["goal"]["deadline"].startswith("2099-03-01T23:59:00")

@@ -111,8 +111,6 @@ def test_a_row_of_units_is_no_item(tmp_path, first, is_item):
     assert (len(table.rows), bool(table.notes)) == ((3, False) if is_item else (2, True))
 
 
-
-
 def test_quotes_that_swallow_rows_of_uneven_width_are_reported(tmp_path):
     text = 'id\ttext\tnote\n1\t"Opens\n2\tplain\tseen\n3\tcloses"\n'
     assert read(tmp_path, "items.tsv", text).doubtful_quotes == 2

@@ -272,8 +272,6 @@ def test_status_says_when_no_daemon_has_the_campaign(make):
     assert world.command("status").out.startswith("job: running, but no daemon has it")
 
 
-
-
 def test_a_second_answer_counts_once_the_same_workers_first_is_rejected(make_world):
     world = make_world(items=1, work=MANUAL, pricing=ONE_PRICE, switches=Switches(grant_lag_seconds=86_400))
     one_submitted(world)
