@@ -69,7 +69,7 @@ def write_study(folder: Path, study: Study) -> tuple[Path, list[str]]:
             raise BadInput(str(error).replace(f"{trial}: ", "")) from None
     notes, table = [], campaign.batches[0].table
     if study.question and table:
-        shown = list(study.show) or columns_to_show(table, (study.guess, study.guess_confidence))
+        shown = _shown(study, table)
         rest = ", ".join(name for name in table.columns if name not in shown)
         notes.append(
             f"People will see {', '.join(shown)}"
@@ -126,7 +126,8 @@ def _campaign(folder: Path, study: Study, base: Path) -> str:
     if study.guess:
         cap *= _CAP_UNDER_QUALITY
         confidence = f"guess_confidence = {_quoted(study.guess_confidence)}\n" * bool(study.guess_confidence)
-        work += f"\n[quality]  # people are asked only until each answer is sure\nguess = {_quoted(study.guess)}\n{confidence}"
+        work += f"\n[quality]  # people are asked only until each answer is sure\n"
+        work += f"guess = {_quoted(study.guess)}\n{confidence}"
     on_prolific = study.marketplace == "prolific"
     market = f"""[market]
 audience = "{study.audience or "general"}"  # who may take part: "general", "screened" or "specialist"
@@ -189,13 +190,16 @@ seconds_per_item = {study.seconds:g}
 name = "answer"
 text = {_quoted(study.question)}
 {kind}
-show = {_quoted(list(study.show) or columns_to_show(table, (study.guess, study.guess_confidence)))}  # the columns that people see
+show = {_quoted(_shown(study, table))}  # the columns that people see
 """
     return text, max(1, len(table.rows))
 
 
-def columns_to_show(table: Table, hidden: Sequence[str | None] = ()) -> list[str]:
+def _shown(study: Study, table: Table) -> list[str]:
     """Media and words. People should not see ids, labels, or a model's guesses and reasons."""
+    if study.show:
+        return list(study.show)
+    hidden = study.guess, study.guess_confidence
     cells = dict(zip(table.columns, zip(*islice(table.rows, _SAMPLE_ROWS), strict=True), strict=False))
     if table.path.is_dir():
         return [name for name in cells if name != "name"]
