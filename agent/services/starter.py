@@ -126,7 +126,7 @@ def _campaign(folder: Path, study: Study, base: Path) -> str:
     if study.guess:
         cap *= _CAP_UNDER_QUALITY
         confidence = f"guess_confidence = {_quoted(study.guess_confidence)}\n" * bool(study.guess_confidence)
-        work += f"\n[quality]  # people are asked only until each answer is sure\n"
+        work += "\n[quality]  # people are asked only until each answer is sure\n"
         work += f"guess = {_quoted(study.guess)}\n{confidence}"
     on_prolific = study.marketplace == "prolific"
     market = f"""[market]

@@ -78,6 +78,8 @@ class Payer:
             return "approved"
         # Approving would overturn a person's rejection, so the status is read first.
         send_by, state = self._account.now() + _STATUS_GOOD_FOR, self._read(submission_id)
+        if self._may_be_overturned(state):
+            raise Refused("It was rejected on Prolific while an approval was on its way.")
         if verdict := self._verdict(state):
             return verdict
         if participation.answers is None:
@@ -88,6 +90,8 @@ class Payer:
 
     def reject(self, submission_id: str, reason: str) -> Verdict:
         state = self._read(submission_id)
+        if self._may_be_overturned(state):
+            raise Refused("It was rejected on Prolific while an approval was on its way.")
         if verdict := VERDICTS.get(state.status):
             return verdict
         participation, study = self._participation(submission_id)
@@ -107,8 +111,15 @@ class Payer:
 
     def verdict_on(self, submission_id: str) -> Verdict | None:
         with suppress(NotFound):
-            return self._verdict(self._read(submission_id))
+            state = self._read(submission_id)
+            return None if self._may_be_overturned(state) else self._verdict(state)
         return None
+
+    def _may_be_overturned(self, state: SubmissionState) -> bool:
+        """Prolific carries out a bulk approval later, even on work that was rejected meanwhile."""
+        if VERDICTS.get(state.status) != "rejected":
+            return False
+        return self._sent_in_bulk_within(self._participation(state.id)[0], _BULK_IS_OVER)
 
     def _verdict(self, state: SubmissionState) -> Verdict | None:
         """Work that is taken back is as good as rejected, unless the campaign keeps it."""
