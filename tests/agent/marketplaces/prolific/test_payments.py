@@ -97,6 +97,16 @@ def test_many_are_approved_in_one_call_and_singly_if_that_does_nothing(start, la
     assert (world.sent.count("bulk_approve"), world.sent.count("transition_submission")) == (1, singly)
 
 
+def test_a_rejection_on_the_site_that_a_bulk_approval_overturns_is_in_the_ledger(start):
+    world = start(items=7, switches=Switches(approval_lag_seconds=100))
+    world.work_all()
+    world.tick()
+    world.workspace.reject(world.hits()[0].submissions[0])
+    world.tick()
+    assert world.finish()["spent_cents"] == 7 * 29
+    assert len(world.workspace.submissions) == 7
+
+
 def test_whoever_takes_the_place_of_such_a_one_is_paid_for_the_visit_and_not_given_the_item(start):
     world = start(items=1)
     world.accept(worker="A1")(complete=False)
