@@ -184,7 +184,8 @@ def _rows(status: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
         yield "Final cost", f"about {money(status['forecast_cost_cents'])} {forecast_basis(status)}"
     # With one price and no guesses there is nothing to say.
     if (saved := status.get("saved")) and (saved["price_cents"] or saved["fewer_answers"]):
-        yield "Saved", "; ".join(describe_savings(saved, status["currency"]))
+        total = (saved["price_cents"] or 0) + (saved["fewer_answers_cents"] or 0)
+        yield "Saved" if total >= 0 else "Extra cost", "; ".join(describe_savings(saved, status["currency"]))
     if labels := status.get("labels"):
         yield from ((name, f"{value} ({details})") for name, value, details in describe_labels(labels))
     for work in status["work"]:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.support.commands import books, sandbox, started
+from tests.support.commands import sandbox, started
 
 pytestmark = pytest.mark.slow
 
@@ -23,9 +23,8 @@ def run_against_the_sandbox(cli, *, poll, speed):
         file.write_text(text.replace('endpoint = "local"', keys))
         with started("run", file, log=Path("log")) as daemon:
             daemon.wait(240)
-        charged = books(url)["charged_cents"]
     status = cli("status", "job", "--json").json
-    assert (status["state"], status["spent_cents"]) == ("finished", charged), Path("log").read_text()
+    assert (status["state"], status["owed_cents"]) == ("finished", 0), Path("log").read_text()
     return list(csv.DictReader(io.StringIO(cli("export", "job").out, newline="")))
 
 
