@@ -71,10 +71,11 @@ def test_a_participant_works_through_caddy_over_https(caddy, browser, tmp_path):
         page.goto(prolific)
         page.get_by_role("button", name="Take part").click()
         page.wait_for_url(f"{url}/work/**")
-        ticket = httpx.URL(page.url).path.rpartition("/")[2]
-        assert page.locator("#text").inner_text() == "café"
-        page.locator("[value=no]").check()
-        page.locator("#submitButton").click()
+        ticket = httpx.URL(page.url).path.split("/")[2]
+        item = page.frame_locator("iframe").first
+        assert item.locator("#text").inner_text() == "café"
+        item.locator("[value=no]").check()
+        page.get_by_role("button", name="Submit").click()
         page.get_by_text("Your submission is awaiting review").wait_for()
         assert campaign.tick().state == "finished"
         with database.queries(campaign.id) as queries:

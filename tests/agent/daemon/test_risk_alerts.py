@@ -34,7 +34,7 @@ def slow_world(make_world, share, **more):
 
 @pytest.mark.slow
 def test_a_deadline_that_slips_is_reported_early_and_the_advice_saves_it(make_world):
-    world = slow_world(make_world, 0.03)
+    world = slow_world(make_world, 0.03, market={"doubt": "narrow"})
     hour, message = first_warning(world, 12)
     assert hour <= 6
     top = re.search(r'a deadline .* later or a top reward of "(.*?)"', message)[1]

@@ -49,11 +49,12 @@ def test_mean_cost_and_on_time_rate_agree_within_sampling_error(cli, tmp_path, m
 def test_the_mean_cost_is_measured_closely_enough_to_see_an_error_of_5_percent():
     sections = SMALL | {
         "items": 12,
-        "market": {"arrivals": 3400},
+        "market": {"arrivals": 3600},
         "goal": SMALL["goal"] | {"penalty": "2.00"},
     }
-    pricing = {"reward": ["0.10", "0.14", "0.18", "0.22"]}
-    runs = [run_once(seed, habits=PAPER, pricing=pricing, **sections) for seed in range(120)]
+    pricing = {"reward": ["0.13", "0.15", "0.17", "0.19"]}
+    runs = [run_once(seed, habits=PAPER, pricing=pricing, **sections) for seed in range(80)]
     costs, planned = [status["spent_cents"] for _, status in runs], runs[0][0]["expected_cost_cents"]
+    assert 0 < stats.sem(costs) < 0.01 * planned
     assert stats.ttest_1samp(costs, planned).pvalue > 0.01
     assert max(stats.ttest_1samp(costs, planned * error).pvalue for error in (0.95, 1.05)) < 0.01
