@@ -40,6 +40,13 @@ _PARTICIPATIONS_IN = _PARTICIPATIONS.where(_IN_STUDIES, _IN_STATUSES)
 _WITHOUT_WORK = _PARTICIPATIONS.where(
     Participation.campaign_id == bindparam("own"), Participation.task_id.is_(None), _IN_STATUSES
 )
+_REJECTED_HERE = (
+    select(Participation.submission_id, Assignment.rejection)
+    .join(Assignment, Assignment.external_id == Participation.submission_id)
+    .join(Hit, (Hit.id == Assignment.hit_id) & (Hit.campaign_id == Participation.campaign_id))
+    .where(Participation.study_id.in_(select(Study.id).where(Study.campaign_id == bindparam("own"))))
+    .where(_IN_STATUSES, Assignment.verdict == "rejected", Assignment.rejection.is_not(None))
+)
 _IN_STUDY = Participation.study_id == Study.id
 _BUSY_STUDIES = _STUDIES.where(
     Study.may_recruit
@@ -184,6 +191,11 @@ class ProlificStore:
 
     def participations_without_work(self, statuses: Collection[str]) -> list[Participation]:
         return self._all(_WITHOUT_WORK, statuses=list(statuses))
+
+    def rejected_here(self, statuses: Collection[str]) -> dict[str, str]:
+        """The reasons, by submission, for work that a person rejected and that has one of these statuses."""
+        found = self._session.execute(_REJECTED_HERE, {"own": self.campaign.id, "statuses": list(statuses)})
+        return {submission_id: reason or "" for submission_id, reason in found}
 
     def unrecorded_visits(self) -> list[Participation]:
         """Of those who found no work, and are not yet in the ledger."""

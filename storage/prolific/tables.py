@@ -60,7 +60,7 @@ class Study(Base):
     in_doubt_until: Mapped[datetime | None]
     """Until when a call to open it that has had no reply could still arrive."""
     version: Mapped[int] = mapped_column(default=0)
-    """Rises with each such call, so that a look from before it is not believed."""
+    """Rises with each such call and each pause, so that a look from before it is not believed."""
     retired: Mapped[bool] = mapped_column(default=False)
     """Never to be opened again."""
     ended: Mapped[bool] = mapped_column(default=False)

@@ -6,6 +6,7 @@ many places as its tasks have free slots, and the task server binds a slot to ea
 
 import zlib
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from functools import partial
 from itertools import groupby
 
@@ -51,6 +52,9 @@ class Prolific:
         with self._account.store(writing=False) as store:
             # An idle study changes only if a person starts it, or someone finishes after their time.
             studies = store.studies() if thorough else store.busy_studies(statuses.LIVE)
+            unrejected = (
+                store.rejected_here([statuses.TIMED_OUT, statuses.AWAITING_REVIEW]) if thorough else {}
+            )
         for study in studies:
             sync_study(self._account, study.id)
         self._account.api.check_time()
@@ -64,6 +68,10 @@ class Prolific:
                 update()
             except MarketplaceError as error:
                 problem = f"The studies could not be brought in line with the work on offer. {error}"
+        # Timed-out work cannot be rejected on Prolific. It can yet be completed, and would then be paid.
+        for submission_id, reason in unrejected.items():
+            with suppress(MarketplaceError):
+                self.reject(submission_id, reason)
         if problem or self._troubled:
             with self._account.store() as store:
                 self._account.alert(store, "studies", problem)

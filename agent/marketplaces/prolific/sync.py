@@ -101,6 +101,14 @@ def _is_settled(study: Study) -> bool:
     return not in_doubt and study.may_recruit != (study.status in statuses.NOT_RECRUITING)
 
 
+def _may_be_our_pause(store: ProlificStore, study: Study) -> bool:
+    """Not if someone got a place after the last moment at which our call could have taken effect."""
+    if study.pausing_until is None:
+        return False
+    everyone = store.participations_in([study.id], (*LIVE, *PAYABLE, *LAPSED))
+    return all(each.started_at <= study.pausing_until + _RESERVATION_IS_OVER for each in everyone)
+
+
 def _note_pause(store: ProlificStore, study: Study, state: StudyState, began: datetime) -> None:
     """Tells a pause that someone else made from our own, and from a full study that has lost a submission."""
     lapsed = store.participations_in([study.id], (statuses.RETURNED, statuses.REJECTED))
@@ -108,7 +116,7 @@ def _note_pause(store: ProlificStore, study: Study, state: StudyState, began: da
     if state.status == statuses.PAUSED and study.status not in (statuses.PAUSED, AWAITING_REVIEW):
         lost, tally = given_back - study.given_back, store.tallies([study.id])[study.id]
         was_full = lost > 0 and lost + sum(tally[each] for each in PAYABLE) >= state.total_available_places
-        study.paused_on_site |= not (study.pausing_until or was_full)
+        study.paused_on_site |= not (_may_be_our_pause(store, study) or was_full)
     elif state.status == statuses.ACTIVE:
         study.paused_on_site = False
     study.given_back = given_back
@@ -117,6 +125,8 @@ def _note_pause(store: ProlificStore, study: Study, state: StudyState, began: da
 
 
 def _update_study(study: Study, state: StudyState, began: datetime) -> None:
+    # A slow look that began before this pause would make the study seem started, and then paused by another.
+    study.version += state.status == statuses.PAUSED != study.status
     study.status, study.places = state.status, state.total_available_places
     study.underpaying = bool(state.is_underpaying)
     if study.in_doubt_until and (began > study.in_doubt_until or state.status == statuses.DELETED):

@@ -55,6 +55,10 @@ def _listed_seconds(world, study):
     return stated if 0 < settings.marketplace.pilot <= done and abs(stated - planned) > 3 else planned
 
 
+def _is_late(work):
+    return work.timed_out and work.status == "AWAITING REVIEW"
+
+
 def check_limits(world):
     """Promise 3, at this instant."""
     settings, rejected, workspace = world.settings, world.rejected, world.workspace
@@ -65,10 +69,9 @@ def check_limits(world):
         cost = workspace.cost(reward) + workspace.cost(bonus)
         recruiting = study.status in ("ACTIVE", "PUBLISHING")
         places = max(0, study.places - study.taken) * recruiting
-        # Returned work cannot be rejected on Prolific. It is left unpaid.
-        kept = [
-            work for work in study.submissions if not (work.id in rejected and lost_its_place(world, work))
-        ]
+        # Returned or timed-out work cannot be rejected on Prolific, unless it is then completed.
+        lapsed = [work for work in study.submissions if lost_its_place(world, work) or _is_late(work)]
+        kept = [work for work in study.submissions if not (work.id in rejected and work in lapsed)]
         places += sum(_is_owed(world, work) or work.status in LIVE for work in kept)
         beyond = refilled_unasked(world, study)
         exposure += cost * max(0, places - sum(lost_its_place(world, work) for work in kept) - beyond)

@@ -107,6 +107,22 @@ def test_a_rejection_on_the_site_that_a_bulk_approval_overturns_is_in_the_ledger
     assert len(world.workspace.submissions) == 7
 
 
+def test_rejected_work_that_had_timed_out_is_rejected_on_prolific_once_it_is_completed(start):
+    world = start(items=2, work={"review": "manual"})
+    world.accept(worker="A1")(complete=False)
+    world.run(minutes=30)
+    [late] = world.workspace.submissions.values()
+    assert late.status == "TIMED-OUT"
+    world.rejected.add(late.id)
+    world.command(
+        "review", late.id, "--reject", "This is about another text, and not the one that was shown."
+    )
+    world.run(minutes=30)
+    world.workspace.complete(late, late.study.completion_code)
+    world.run(hours=2)
+    assert (late.status, charges(world)) == ("REJECTED", [])
+
+
 def test_whoever_takes_the_place_of_such_a_one_is_paid_for_the_visit_and_not_given_the_item(start):
     world = start(items=1)
     world.accept(worker="A1")(complete=False)
