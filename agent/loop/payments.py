@@ -72,6 +72,9 @@ def pay_bonuses(tick: Tick) -> None:
 def _approve(tick: Tick, payment: Payment) -> _Result:
     work = payment.assignment
     try:
+        if work.verdict is None and tick.now - work.submitted_at >= tick.snapshot.rules.auto_approval:
+            # The marketplace has approved it by itself, and its bonus need not wait for a call that fails.
+            work.verdict = tick.marketplace.verdict_on(work.external_id)
         if work.verdict is None and work.rejection:
             work.verdict = tick.marketplace.reject(work.external_id, work.rejection)
         work.verdict = work.verdict or tick.marketplace.approve(work.external_id)

@@ -284,3 +284,11 @@ def test_a_second_answer_counts_once_the_same_workers_first_is_rejected(make_wor
     world.command("review", "--approve-all")
     world.run(hours=1)
     assert (world.status()["state"], len(world.hits())) == ("finished", 2)
+
+
+def test_a_bonus_follows_auto_approval_while_approving_still_fails(make_world):
+    world = make_world(items=1, pricing=WITH_BONUS, marketplace={"poll": "6h"})
+    world.break_calls("decide", world.server_error())
+    one_submitted(world)
+    world.run(days=4)
+    assert [(work.reward_paid, work.bonus_paid) for work in world.work()] == [(True, True)]
