@@ -72,16 +72,19 @@ def pay_bonuses(tick: Tick) -> None:
 def _approve(tick: Tick, payment: Payment) -> _Result:
     work = payment.assignment
     try:
-        if work.verdict is None and tick.now - work.submitted_at >= tick.snapshot.rules.auto_approval:
-            # The marketplace has approved it by itself, and its bonus need not wait for a call that fails.
-            work.verdict = tick.marketplace.verdict_on(work.external_id)
         if work.verdict is None and work.rejection:
             work.verdict = tick.marketplace.reject(work.external_id, work.rejection)
         work.verdict = work.verdict or tick.marketplace.approve(work.external_id)
-    except Busy:
+    except (Busy, Overdue):
         raise
     except Refused as refusal:
         return _Outcome.NOT_PAID, refusal
+    except Unavailable:
+        # A person or the marketplace may have approved it since, and its bonus need not wait for this call.
+        failing_for = tick.now - (payment.first_sent_at or tick.now)
+        if failing_for < _LONGEST_WAIT or tick.marketplace.verdict_on(work.external_id) != "approved":
+            raise
+        work.verdict = "approved"
     if work.verdict == "approved":
         return _Outcome.PAID, None
     tried_before = payment.first_sent_at is not None and payment.first_sent_at < tick.now
