@@ -14,6 +14,8 @@ from agent.campaign.settings import Settings
 
 INTRO_SECONDS = 30.0
 """For consent and instructions, once in each sitting."""
+ROOM_TO_RISE = 1.5
+"""The top of a suggested range of pay, over its bottom."""
 _SITTING_SECONDS, _MAX_BUNDLE = 600, 200
 _MAX_REWARDS = 30
 # Quality control asks for about this many an item.
@@ -56,6 +58,10 @@ def sitting_size(work: Work, count: int) -> int:
 
 def reward_for(work: Work, bundle: int, hourly_cents: int) -> int:
     return math.ceil(round(hourly_cents * work.seconds_for(bundle) / 3600, 6))
+
+
+def hourly_for(work: Work, bundle: int, reward_cents: int) -> int:
+    return math.ceil(reward_cents * 3600 / work.seconds_for(bundle))
 
 
 def _priced(settings: Settings, work: Work, count: int) -> Work:

@@ -1,7 +1,6 @@
 """Says why a deadline cannot be met, and what would do."""
 
-import math
-
+from agent.campaign.defaults import hourly_for
 from agent.campaign.load import Batch
 from agent.planning.forecast import meets
 from agent.planning.refusals import Changes, new_pay
@@ -41,7 +40,7 @@ def out_of_reach(request: Request, batch: Batch, job: Job, goal: DeadlineGoal) -
         )
         top, cents = "reward", offer.reward_cents
         if request.settings.pricing.hourly:
-            top, cents = "hourly pay", math.ceil(cents * 3600 / batch.work.seconds_for(offer.bundle))
+            top, cents = "hourly pay", hourly_for(batch.work, offer.bundle, cents)
         fixes.append(f'a top {top} of "{format_amount(cents)}"{cap}')
     fastest = max(job.menu, key=job.market.take.rate)
     pace = float(job.market.expected_hits((fastest,), [0, job.hours])[0, 0]) * fastest.bundle

@@ -5,9 +5,9 @@ import math
 import re
 from collections import defaultdict
 from collections.abc import Callable, Mapping
-from itertools import pairwise
 from typing import Any
 
+from agent.campaign.defaults import ROOM_TO_RISE, hourly_for
 from agent.campaign.load import Campaign
 from agent.campaign.sections.work import Work
 from agent.campaign.settings import Settings
@@ -19,7 +19,6 @@ Changes = Mapping[str, object]
 """New values, by their keys as `Settings.key_of` writes them."""
 
 _MAX_TRIES = 12
-_ROOM_TO_RISE = 1.5
 
 
 class Refusal(BadInput):
@@ -35,9 +34,9 @@ def new_pay(
     rewards = settings.levers_of(work).reward
     key = settings.key_of(work, "pricing.reward")
     low = least or min(rewards)
-    high = max(top, max(rewards), math.ceil(low * _ROOM_TO_RISE) if least and len(rewards) > 1 else low)
+    high = max(top, max(rewards), math.ceil(low * ROOM_TO_RISE) if least and len(rewards) > 1 else low)
     if key == "pricing.hourly":
-        lowest, high = (math.ceil(cents * 3600 / work.seconds_for(bundle)) for cents in (low, high))
+        lowest, high = (hourly_for(work, bundle, cents) for cents in (low, high))
         low = lowest if least else min(settings.pricing.hourly or ())
     span: dict[str, str] = {"min": format_amount(low), "max": format_amount(high)}
     if (step := math.ceil((high - low) / 1000)) > 1:
@@ -72,7 +71,7 @@ def _changed(campaign: Campaign, changes: Changes) -> Campaign:
     for key, value in changes.items():
         steps = re.findall(r"work\[[^]]+\]|\w+", key)
         section: Any = data
-        for step, _ in pairwise(steps):
+        for step in steps[:-1]:
             if step.startswith("work"):
                 section = next(work for work in data["work"] if step in ("work", f"work[{work.get('name')}]"))
             else:

@@ -11,18 +11,19 @@ from itertools import islice
 from pathlib import Path
 
 from agent.campaign.audiences import RECOMMENDED_HOURLY_CENTS
+from agent.campaign.defaults import ROOM_TO_RISE
 from agent.campaign.load import load_campaign
 from agent.errors import BadInput
 from agent.examples import name_for, write_files
 from agent.files.items import MEDIA_KINDS, read_items, relative_name
 from agent.files.tables import Table, column_key
 from agent.files.text import read_text
+from agent.marketplaces.prolific.rules import HOURLY_FLOOR_CENTS
 from agent.units import format_amount
 
-_ROOM_TO_RISE = 1.5
 # The highest fees, and some over for work that takes longer than was thought.
 _CAP_OVER_PAY = 1.8
-_FLOOR_CENTS = {"prolific": 800, "mturk": 725, "turkle": 725}
+_FLOOR_CENTS = {"prolific": HOURLY_FLOOR_CENTS["USD"], "mturk": 725, "turkle": 725}
 _DEADLINES = {"general": "48h", "screened": "7d", "specialist": "30d"}
 _TO_GO_LIVE = {
     "prolific": 'To recruit real people, write "live"',
@@ -61,13 +62,15 @@ def usual_deadline(audience: str | None) -> str:
 def write_study(folder: Path, study: Study) -> tuple[Path, list[str]]:
     """The file, and sentences on what was chosen. Nothing is written unless the campaign loads."""
     _check(study)
+    page = read_text(study.template) if study.template else " ".join(f"{{{name}}}" for name in study.show)
+    table = read_items(study.items, base=folder, page=page) if study.items else None
     with tempfile.TemporaryDirectory() as scratch:
-        trial = write_files(Path(scratch), {"campaign.toml": _campaign(folder, study, Path(scratch))})
+        trial = write_files(Path(scratch), {"campaign.toml": _campaign(folder, study, table, Path(scratch))})
         try:
-            campaign = load_campaign(trial)
+            load_campaign(trial)
         except BadInput as error:
             raise BadInput(str(error).replace(f"{trial}: ", "")) from None
-    notes, table = [], campaign.batches[0].table
+    notes = []
     if study.question and table:
         shown = _shown(study, table)
         rest = ", ".join(name for name in table.columns if name not in shown)
@@ -76,7 +79,7 @@ def write_study(folder: Path, study: Study) -> tuple[Path, list[str]]:
             + f", and not {rest}. To change that, edit `show`" * bool(rest)
             + "."
         )
-    return write_files(folder, {"campaign.toml": _campaign(folder, study, folder)}), notes
+    return write_files(folder, {"campaign.toml": _campaign(folder, study, table, folder)}), notes
 
 
 def _with_zone(deadline: str) -> str:
@@ -115,11 +118,11 @@ def _quoted(value: object) -> str:
     return json.dumps(value, ensure_ascii=False).replace("\x7f", "")
 
 
-def _campaign(folder: Path, study: Study, base: Path) -> str:
+def _campaign(folder: Path, study: Study, table: Table | None, base: Path) -> str:
     name = name_for(folder)
-    work, count = _items(study, study.items, base) if study.items else _survey(study, name)
+    work, count = _items(study, study.items, table, base) if study.items and table else _survey(study, name)
     low = RECOMMENDED_HOURLY_CENTS["USD"]
-    high = round(low * _ROOM_TO_RISE)
+    high = round(low * ROOM_TO_RISE)
     cap = math.ceil(
         max(count * study.seconds + 60, count * 60 * bool(study.url)) / 3600 * high * _CAP_OVER_PAY / 100
     )
@@ -166,9 +169,7 @@ seconds_per_item = {study.seconds:g}  # the time that the survey takes
     return text, study.participants or 0
 
 
-def _items(study: Study, items: Path, base: Path) -> tuple[str, int]:
-    page = read_text(study.template) if study.template else " ".join(f"{{{name}}}" for name in study.show)
-    table = read_items(items, base=base, page=page)
+def _items(study: Study, items: Path, table: Table, base: Path) -> tuple[str, int]:
     title = (
         study.question
         if study.question and len(study.question) <= 100
