@@ -77,9 +77,7 @@ class Payer:
         if participation.status == APPROVED:
             return "approved"
         # Approving would overturn a person's rejection, so the status is read first.
-        send_by, state = self._account.now() + _STATUS_GOOD_FOR, self._read(submission_id)
-        if self._may_be_overturned(state):
-            raise Refused("It was rejected on Prolific while an approval was on its way.")
+        send_by, state = self._account.now() + _STATUS_GOOD_FOR, self._read_to_decide(submission_id)
         if verdict := self._verdict(state):
             return verdict
         if participation.answers is None:
@@ -89,9 +87,7 @@ class Payer:
         return self._decide(submission_id, {"action": "APPROVE"}, send_by)
 
     def reject(self, submission_id: str, reason: str) -> Verdict:
-        state = self._read(submission_id)
-        if self._may_be_overturned(state):
-            raise Refused("It was rejected on Prolific while an approval was on its way.")
+        state = self._read_to_decide(submission_id)
         if verdict := VERDICTS.get(state.status):
             return verdict
         participation, study = self._participation(submission_id)
@@ -114,6 +110,12 @@ class Payer:
             state = self._read(submission_id)
             return None if self._may_be_overturned(state) else self._verdict(state)
         return None
+
+    def _read_to_decide(self, submission_id: str) -> SubmissionState:
+        state = self._read(submission_id)
+        if self._may_be_overturned(state):
+            raise Refused("It was rejected on Prolific while an approval was on its way.")
+        return state
 
     def _may_be_overturned(self, state: SubmissionState) -> bool:
         """Prolific carries out a bulk approval later, even on work that was rejected meanwhile."""
