@@ -9,7 +9,7 @@ whole 95% interval is at or above it, and likewise for cost.
 import argparse
 import math
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cache
 
@@ -217,19 +217,26 @@ def others(count: int, seed: int) -> bool:
     return True
 
 
-def main() -> int:
-    tables = {"reach": reach, "others": others}
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
-    )
+def print_tables(
+    tables: dict[str, Callable[[int, int], bool]], about: str, *, runs: int, fewest: int, runs_help: str
+) -> int:
+    """Those that the command line names. Returns the exit code."""
+    parser = argparse.ArgumentParser(description=about, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("tables", nargs="*", help=f"any of {', '.join(tables)} (default: all)")
-    parser.add_argument("--runs", type=int, default=50_000, help="for each row; a fifth of this for `others`")
+    parser.add_argument("--runs", type=int, default=runs, help=runs_help)
     parser.add_argument("--seed", type=int, default=2014)
     args = parser.parse_args()
-    if args.runs < 1 or args.seed < 0 or not set(args.tables) <= set(tables):
-        parser.error(f"--runs must be 1 or more, --seed 0 or more, and each table one of {', '.join(tables)}")
+    if args.runs < fewest or args.seed < 0 or not set(args.tables) <= set(tables):
+        parser.error(
+            f"--runs must be {fewest} or more, --seed 0 or more, and each table one of {', '.join(tables)}"
+        )
     met = [tables[name](args.runs, args.seed) for name in args.tables or tables]
     return 0 if all(met) else 1
+
+
+def main() -> int:
+    tables, runs_help = {"reach": reach, "others": others}, "for each row; a fifth of this for `others`"
+    return print_tables(tables, __doc__, runs=50_000, fewest=1, runs_help=runs_help)
 
 
 if __name__ == "__main__":

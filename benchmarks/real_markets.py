@@ -5,7 +5,6 @@
 Everything is simulated. It exits with 1 if a target is missed.
 """
 
-import argparse
 import math
 import sys
 import time
@@ -18,7 +17,7 @@ from agent.planning.forecast import fixed_offer_as_sure
 from benchmarks import real_data
 from benchmarks.oracle import oracle_cents
 from benchmarks.paper_case import ARRIVALS_PER_HOUR, MENU, TAKE
-from benchmarks.papers_curve import GOAL, cost_cell, fixed_cents, header, on_time_cell, row
+from benchmarks.papers_curve import GOAL, cost_cell, fixed_cents, header, on_time_cell, print_tables, row
 from policies import (
     AdaptivePlan,
     Arrivals,
@@ -221,19 +220,7 @@ def speed(count: int, seed: int) -> bool:
 
 def main() -> int:
     tables = {table.__name__: table for table in (rows, odds, alert, days, speed)}
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
-    )
-    parser.add_argument("tables", nargs="*", help=f"any of {', '.join(tables)} (default: all)")
-    parser.add_argument("--runs", type=int, default=10_000, help="for each row")
-    parser.add_argument("--seed", type=int, default=2014)
-    args = parser.parse_args()
-    if args.runs < 100 or args.seed < 0 or not set(args.tables) <= set(tables):
-        parser.error(
-            f"--runs must be 100 or more, --seed 0 or more, and each table one of {', '.join(tables)}"
-        )
-    met = [tables[name](args.runs, args.seed) for name in args.tables or tables]
-    return 0 if all(met) else 1
+    return print_tables(tables, __doc__, runs=10_000, fewest=100, runs_help="for each row")
 
 
 if __name__ == "__main__":
