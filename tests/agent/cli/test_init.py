@@ -92,8 +92,6 @@ def test_people_see_the_words_and_never_a_models_reasons(cli):
     assert file["goal"]["deadline"].startswith("2099-03-01T23:59:00")
 
 
-
-
 def test_for_a_folder_it_names_the_columns_that_it_wrote(cli):
     Path("photos").mkdir()
     Path("photos/black cat.png").write_bytes(b"\x89PNG")
