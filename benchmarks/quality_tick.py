@@ -1,13 +1,15 @@
 """What a tick with news costs under quality control as the batch grows: python -m benchmarks.quality_tick
 
 Half of each batch's items have three stored answers. Each timed tick brings a few more, through the loop,
-SQLite and the emulator. It exits with 1 if the larger batch's tick costs over twice the smaller's.
+SQLite and an emulator. It exits with 1 if, on either marketplace,
+the larger batch's tick costs over twice the smaller's.
 """
 
 import logging
 import sys
 import time
 from contextlib import ExitStack, closing
+from datetime import timedelta
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -22,6 +24,7 @@ from benchmarks.crowds import Crowd
 from benchmarks.markdown import table
 from storage.database import Database
 from storage.tables import Answer, Assignment, Observation
+from tests.support.prolific.world import World as ProlificWorld
 from tests.support.world import START, World
 
 SIZES = 10_000, 100_000
@@ -30,8 +33,8 @@ NEWS = 3
 LIMIT = 2.0
 
 
-def half_done(folder: Path, database: Database, items: int) -> World:
-    world = World(
+def half_done(kind: type[World], folder: Path, database: Database, items: int) -> World:
+    world = kind(
         folder,
         database,
         items=items,
@@ -49,7 +52,7 @@ def half_done(folder: Path, database: Database, items: int) -> World:
         shared = {"hit_id": hit.id, "observation_id": uow.session.scalar(select(func.max(Observation.id)))}
         shared |= {
             "accepted_at": START,
-            "submitted_at": START,
+            "submitted_at": START + timedelta(seconds=world.campaign.settings.work[0].seconds_per_item),
             "reward_cents": 0,
             "bonus_cents": 0,
             "raw": "",
@@ -58,7 +61,7 @@ def half_done(folder: Path, database: Database, items: int) -> World:
             shared | {"id": n, "external_id": f"past-{n}", "worker": f"AW{worker}"}
             for n, worker in enumerate(votes.worker.tolist(), 1)
         ]
-        common = {"batch_id": batch.id, "fields": {}, "counted": True}
+        common = {"batch_id": batch.id, "fields": {"label": ["yes"]}, "counted": True}
         answers = [
             common | {"assignment_id": n, "item_number": items - item, "vote": ("yes", "no")[answer]}
             for n, (item, answer) in enumerate(
@@ -87,8 +90,8 @@ def timed_tick(world: World, turn: int) -> tuple[float, float, int]:
         own.append(time.process_time() - began)
 
     for place, hit in enumerate(world.on_offer()[:NEWS]):
-        # An answer to a HIT that stays open is not looked for until the next interval.
-        for slot in range(hit.max_assignments):
+        # On MTurk, an answer to a HIT that stays open is not looked for until the next interval.
+        for slot in range(getattr(hit, "max_assignments", 1)):
             world.accept(hit, f"A{turn}X{place}X{slot}")(("label", "yes"))
     world.wait(minutes=1)
     before, began = answers_done(world), time.process_time()
@@ -99,14 +102,14 @@ def timed_tick(world: World, turn: int) -> tuple[float, float, int]:
     return seconds, sum(own), news
 
 
-def main() -> int:
-    configure_logs(logging.ERROR)
+def measure(kind: type[World]) -> float:
+    """Prints the table, and returns the ratio."""
     with ExitStack() as stack:
         worlds = []
         for items in SIZES:
             folder = Path(stack.enter_context(TemporaryDirectory()))
             database = stack.enter_context(closing(Database(str(folder / "finishthem.db"))))
-            worlds.append(half_done(folder, database, items))
+            worlds.append(half_done(kind, folder, database, items))
         first = [timed_tick(world, 0)[0] for world in worlds]
         # In turn, so that whatever else the machine does falls on both.
         ticks = [[timed_tick(world, turn) for world in worlds] for turn in range(1, TICKS + 1)]
@@ -121,8 +124,16 @@ def main() -> int:
         for n, items in enumerate(SIZES)
     ]
     print(table(["Items", "New answers", "A tick", "Quality control's part", "After a restart"], rows))
-    print(f"\nRatio: {seconds[1] / seconds[0]:.2f}")
-    return int(seconds[1] > LIMIT * seconds[0])
+    return float(seconds[1] / seconds[0])
+
+
+def main() -> int:
+    configure_logs(logging.ERROR)
+    ratios = []
+    for name, kind in ("MTurk", World), ("Prolific", ProlificWorld):
+        ratios.append(measure(kind))
+        print(f"\nRatio on {name}: {ratios[-1]:.2f}\n")
+    return int(max(ratios) > LIMIT)
 
 
 if __name__ == "__main__":

@@ -1,5 +1,6 @@
 """Opens the database, and hands out transactions and the right to run a campaign."""
 
+import sqlite3
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
@@ -159,7 +160,11 @@ def _sqlite_engine(url: URL, file: Path | None) -> Engine:
     @event.listens_for(engine, "begin")
     def _begin(connection: Connection) -> None:
         # A writer that began as a reader would fail, not wait, if another had written meanwhile.
-        reading = connection.get_execution_options().get("reading")
-        connection.exec_driver_sql("BEGIN" if reading else "BEGIN IMMEDIATE")
+        statement = "BEGIN" if connection.get_execution_options().get("reading") else "BEGIN IMMEDIATE"
+        try:
+            # Straight to the driver, since there are thousands of these.
+            connection.connection.cursor().execute(statement)
+        except sqlite3.Error as error:
+            raise exc.OperationalError(statement, None, error) from error
 
     return engine

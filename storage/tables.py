@@ -95,7 +95,7 @@ class Base(DeclarativeBase):
     }
 
 
-def _only(condition: str) -> dict[str, Any]:
+def only(condition: str) -> dict[str, Any]:
     return {"sqlite_where": text(condition), "postgresql_where": text(condition)}
 
 
@@ -214,7 +214,7 @@ class Item(Base):
             "refusals",
             "needed",
             "number",
-            **_only("needed > 0 AND NOT reserved"),
+            **only("needed > 0 AND NOT reserved"),
         ),
     )
 
@@ -330,7 +330,9 @@ class Assignment(Base):
     __tablename__ = "assignments"
     __table_args__ = (
         UniqueConstraint("hit_id", "external_id"),
-        Index("ix_assignments_newly_rejected", "hit_id", **_only(NEWLY_REJECTED)),
+        Index("ix_assignments_newly_rejected", "hit_id", **only(NEWLY_REJECTED)),
+        Index("ix_assignments_struck", "hit_id", **only("struck_in IS NOT NULL")),
+        Index("ix_assignments_turned_away", "hit_id", **only("turned_away")),
     )
 
     id: Mapped[int] = mapped_column(primary_key=True)
@@ -361,6 +363,10 @@ SKIPPED = "ft.skipped"
 """The field by which a page says that an item was left unanswered."""
 
 
+def is_blank(fields: dict[str, Any]) -> bool:
+    return not fields or SKIPPED in fields
+
+
 class Answer(Base):
     __tablename__ = "answers"
     __table_args__ = (Index(None, "batch_id", "item_number"),)
@@ -381,7 +387,7 @@ class Answer(Base):
 
     @property
     def is_blank(self) -> bool:
-        return not self.fields or SKIPPED in self.fields
+        return is_blank(self.fields)
 
 
 class FilePiece(Base):
@@ -399,11 +405,15 @@ class FilePiece(Base):
     data: Mapped[bytes]
 
 
+EXTRA_PAYMENT = "kind NOT IN ('reward', 'bonus')"
+
+
 class Payment(Base):
     __tablename__ = "payments"
     __table_args__ = (
         UniqueConstraint("assignment_id", "kind"),
         Index(None, "campaign_id", "state", "due_at"),
+        Index("ix_payments_extra", "campaign_id", **only(EXTRA_PAYMENT)),
     )
 
     id: Mapped[int] = mapped_column(primary_key=True)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from datetime import datetime
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from sqlalchemy import event, insert, select, update
 from sqlalchemy.orm import Session
@@ -25,9 +25,19 @@ from storage.tables import (
     PolicyRow,
     SandboxCall,
     State,
+    is_blank,
 )
 
 Row = TypeVar("Row", bound=Base)
+
+
+class NewWork(NamedTuple):
+    hit: Hit
+    assignment: Assignment
+    answers: Sequence[tuple[dict[str, Any], str | None]]
+    """The fields and the vote, for each of the HIT's items."""
+    distinct: bool
+    """Whether a worker's second answer to an item goes uncounted."""
 
 
 class UnitOfWork(CampaignQueries):
@@ -50,6 +60,11 @@ class UnitOfWork(CampaignQueries):
     def reload(self, row: Row) -> Row:
         """This transaction's copy of a row that an earlier one read."""
         return self.session.get_one(type(row), self.session.identity_key(instance=row)[1])
+
+    def reload_hits(self, hits: Sequence[Hit]) -> dict[int, Hit]:
+        """This transaction's copies, by id."""
+        found = self.session.scalars(statements.THESE_HITS, {"ids": [hit.id for hit in hits]})
+        return {hit.id: hit for hit in found}
 
     def reload_payments(self, payments: Sequence[Payment]) -> dict[int, Payment]:
         """This transaction's copies, by id."""
@@ -103,43 +118,73 @@ class UnitOfWork(CampaignQueries):
             item.reserved = False
             item.refusals += refused
 
-    def known_assignments(self, hit: Hit) -> set[str]:
-        if not hit.submitted:
-            return set()
-        return set(self.session.scalars(statements.ASSIGNMENT_IDS, {"hit": hit.id}))
+    def known_assignments(self, hits: Sequence[Hit]) -> set[tuple[int, str]]:
+        """The HIT's id and the marketplace's own, for each."""
+        ids = [hit.id for hit in hits if hit.submitted]
+        rows = self.session.execute(statements.ASSIGNMENT_IDS, {"hits": ids}) if ids else ()
+        return {(hit_id, external_id) for hit_id, external_id in rows}
 
-    def record_work(
-        self, hit: Hit, assignment: Assignment, answers: Sequence[Answer], *, distinct: bool
-    ) -> None:
-        """Stores a submission and its answers. If `distinct`, a worker's second to an item is not counted."""
-        batch, campaign = self.batch(hit.batch_id), self.campaign
-        items = self.items(hit.batch_id, hit.item_numbers)
-        about = {"batch": batch.id, "numbers": hit.item_numbers}
-        standing = self.session.execute(statements.ANSWERED_AND_NOT_REJECTED, about) if distinct else ()
-        answered = {(number, worker) for number, worker in standing}
-        # A marketplace may have to be paid for a submission that holds nothing.
-        assignment.hit, sent_something = hit, any(answer.fields for answer in answers)
+    def record_work(self, works: Sequence[NewWork]) -> None:
+        """Stores submissions and their answers, in order."""
+        answered: set[tuple[int, int, str]] = set()
+        for batch in self.batches:
+            numbers = {
+                n
+                for work in works
+                if work.distinct and work.hit.batch_id == batch.id
+                for n in work.hit.item_numbers
+            }
+            found = self.workers_who_answered(batch.id, sorted(numbers), rejected_too=False)
+            answered.update((batch.id, number, worker) for number, worker in found)
+        answers = [self._count_answers(work, answered) for work in works]
+        self.session.add_all(work.assignment for work in works)
+        self.session.flush()
+        rows = [
+            row | {"assignment_id": work.assignment.id}
+            for work, own in zip(works, answers, strict=True)
+            for row in own
+        ]
+        if rows:
+            self.session.connection().execute(statements.NEW_ANSWERS, rows)
+
+    def _count_answers(self, work: NewWork, answered: set[tuple[int, int, str]]) -> list[dict[str, Any]]:
+        """Moves the totals, and returns the answers' rows."""
+        hit, assignment, campaign = work.hit, work.assignment, self.campaign
+        batch, items = self.batch(hit.batch_id), self.items(hit.batch_id, hit.item_numbers)
+        assignment.hit = hit
         hit.submitted += 1
         batch.hits_done += 1
-        for number, answer in zip(hit.item_numbers, answers, strict=True):
-            # Under the first rules an item with no fields counted, and a replay must agree.
-            is_given = not answer.is_blank or (
-                campaign.has_first_rules and sent_something and not answer.fields
-            )
-            item, is_new = items[number], is_given and (number, assignment.worker) not in answered
-            answer.assignment, answer.item_number, answer.batch_id = assignment, number, batch.id
-            answer.counted = is_new and (item.needed > 0 or batch.judged)
-            if answer.counted:
+        # Under the first rules an item with no fields counted, if another had some, and a replay must agree.
+        empty_counts = campaign.has_first_rules and any(fields for fields, _ in work.answers)
+        rows, counted = [], []
+        for number, (fields, vote) in zip(hit.item_numbers, work.answers, strict=True):
+            item, key = items[number], (batch.id, number, assignment.worker)
+            is_given = not is_blank(fields) or (empty_counts and not fields)
+            counts = is_given and key not in answered and (item.needed > 0 or batch.judged)
+            if work.distinct:
+                answered.add(key)
+            if counts:
                 item.needed = max(0, item.needed - 1)
-                batch.answers_done += 1
-                batch.gold_done += item.gold is not None
-                batch.items_done += item.needed == 0 and not batch.judged
-            # Answers that arrive once every item is certain were not needed, so they make nothing late.
-            if answer.counted and campaign.ending != State.FINISHED:
-                campaign.last_answer_at = max(
-                    campaign.last_answer_at or assignment.submitted_at, assignment.submitted_at
-                )
-        self.session.add_all([assignment, *answers])
+                counted.append(item)
+            rows.append(
+                {
+                    "batch_id": batch.id,
+                    "item_number": number,
+                    "fields": fields,
+                    "vote": vote,
+                    "counted": counts,
+                }
+            )
+        batch.answers_done += len(counted)
+        batch.gold_done += sum(item.gold is not None for item in counted)
+        if not batch.judged:
+            batch.items_done += sum(item.needed == 0 for item in counted)
+        # Answers that arrive once every item is certain were not needed, so they make nothing late.
+        if counted and campaign.ending != State.FINISHED:
+            campaign.last_answer_at = max(
+                campaign.last_answer_at or assignment.submitted_at, assignment.submitted_at
+            )
+        return rows
 
     def discard_answers(self, work: Assignment, observation_id: int) -> None:
         """Stops counting a rejected submission, so that its items are asked again."""

@@ -11,6 +11,7 @@ from agent.clock import Clock
 from agent.marketplaces.interface import MAX_ORDERS, KnownHit, Marketplace, MarketplaceError, Overdue
 from agent.state.snapshot import CampaignSnapshot
 from storage.database import Database
+from storage.queries.campaign import HitProgress
 from storage.tables import Hit
 from storage.unit_of_work import UnitOfWork
 
@@ -59,7 +60,7 @@ class Tick:
     def transaction(self) -> AbstractContextManager[UnitOfWork]:
         return self.database.transaction(self.snapshot.id, self.owner)
 
-    def known_hit(self, hit: Hit) -> KnownHit:
+    def known_hit(self, hit: Hit | HitProgress) -> KnownHit:
         return KnownHit(
             key=self.snapshot.key_of(hit),
             id=hit.external_id or "",

@@ -9,6 +9,7 @@ from agent.errors import BadInput
 from agent.loop import manual_review, payments, posting, supply, top_ups
 from agent.loop.actions import Actions
 from agent.loop.context import Tick
+from agent.loop.listing_times import ListingTimes
 from agent.loop.observations import record
 from agent.loop.offer_limits import UNDER_THE_FLOOR
 from agent.loop.pricing import decide
@@ -61,6 +62,7 @@ class Loop:
 
     def __init__(self, campaign_id: int, marketplace: Marketplace, database: Database, clock: Clock) -> None:
         self._owner = secrets.token_hex(8)
+        self._times = ListingTimes()
         self._marketplace, self._database, self._clock = marketplace, database, clock
         with database.queries(campaign_id) as queries:
             self.snapshot = CampaignSnapshot.read(queries)
@@ -79,7 +81,7 @@ class Loop:
             tick = Tick(
                 self.snapshot, self._marketplace, self._database, self._owner, self._clock, self._clock.now()
             )
-            posted = [tick.known_hit(hit) for hit in queries.live_hits() if hit.state == HitState.POSTED]
+            posted = [tick.known_hit(hit) for hit in queries.posted_hits()]
             thorough = _begins_an_interval(tick, queries)
             unreviewed = manual_review.to_check_on_site(tick, queries)
 
@@ -99,7 +101,7 @@ class Loop:
             news |= apply_rejections(tick, uow)
             self._quality.update(tick, uow, hits, news=news or thorough)
             if news or uow.campaign.state != State.RUNNING or uow.campaign.top_up_cents:
-                top_ups.update(tick, uow, hits)
+                top_ups.update(tick, uow, hits, self._times)
             actions = self._prepare(tick, uow, hits, closed, seen, news=news or thorough)
             if not actions.any():
                 return _conclude(tick, uow, new_interval=new_interval)
@@ -127,7 +129,7 @@ class Loop:
         intents = _decide(tick, uow, hits, self._quality, news=news)
         if uow.campaign.state != was:
             # The campaign could otherwise end in this tick, with its last top-ups unpaid.
-            top_ups.update(tick, uow, hits)
+            top_ups.update(tick, uow, hits, self._times)
             bonuses_due = bool(uow.due_payments("bonus", tick.now, 1))
         return Actions(
             hits,

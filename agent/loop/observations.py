@@ -9,8 +9,8 @@ from agent.loop.repricing import is_given_up, terms_accepted
 from agent.marketplaces.interface import Report, Submission
 from agent.state import lifecycle
 from agent.task_pages.bundle import split_answers
-from storage.tables import Answer, Assignment, Hit, HitState, Observation
-from storage.unit_of_work import UnitOfWork
+from storage.tables import Assignment, Hit, HitState, Observation
+from storage.unit_of_work import NewWork, UnitOfWork
 
 
 def record(
@@ -44,11 +44,15 @@ def record(
     for batch in uow.batches:
         # One query now, in place of one a HIT.
         uow.items(batch.id, [n for hit in changing if hit.batch_id == batch.id for n in hit.item_numbers])
-    observation.reports = [
-        [hit.serial, report.in_progress, report.closed, report.lost]
-        for report in reports
-        if _apply(tick, uow, quality, hit := by_key[report.key], report)
-    ]
+    before = {hit.id: (hit.submitted, hit.in_progress) for hit in hits}
+    _record_work(tick, uow, quality, [(by_key[each.key], each) for each in reports if not each.lost])
+    news = []
+    for report in reports:
+        hit = by_key[report.key]
+        if _apply(tick, uow, hit, report) or before[hit.id] != (hit.submitted, hit.in_progress):
+            news.append([hit.serial, report.in_progress, report.closed, report.lost])
+            before[hit.id] = hit.submitted, hit.in_progress
+    observation.reports = news
     for hit in hits:
         if complete and hit.state == HitState.POSTED and is_given_up(tick, uow, hit):
             uow.close_hit(hit, HitState.CLOSED, tick.now)
@@ -92,8 +96,8 @@ def _batches_on_offer(hits: Sequence[Hit]) -> set[int]:
     }
 
 
-def _apply(tick: Tick, uow: UnitOfWork, quality: QualityControl, hit: Hit, report: Report) -> bool:
-    """Returns whether the report was news."""
+def _apply(tick: Tick, uow: UnitOfWork, hit: Hit, report: Report) -> bool:
+    """All but its submissions. Returns whether it closed the HIT."""
     if report.lost:
         # A HIT that was posted a moment ago may only be lagging.
         if tick.now - (hit.posted_at or tick.now) < tick.snapshot.rules.max_listing_delay:
@@ -105,20 +109,35 @@ def _apply(tick: Tick, uow: UnitOfWork, quality: QualityControl, hit: Hit, repor
         )
         tick.alert(uow, "lost_hit", message)
         return True
-    before = hit.submitted, hit.in_progress
-    known = uow.known_assignments(hit) if report.submissions else set()
-    for work in report.submissions:
-        if work.id not in known:
-            known.add(work.id)
-            _record_work(tick, uow, quality, hit, work)
     hit.in_progress = max(0, min(report.in_progress, hit.slots - hit.submitted))
     if report.closed:
         uow.close_hit(hit, HitState.CLOSED, tick.now)
-    return report.closed or before != (hit.submitted, hit.in_progress)
+    return report.closed
 
 
-def _record_work(tick: Tick, uow: UnitOfWork, quality: QualityControl, hit: Hit, work: Submission) -> None:
-    settings = tick.snapshot.settings
+def _record_work(
+    tick: Tick, uow: UnitOfWork, quality: QualityControl, reports: Sequence[tuple[Hit, Report]]
+) -> None:
+    known = uow.known_assignments([hit for hit, report in reports if report.submissions])
+    new = []
+    for hit, report in reports:
+        for submission in report.submissions:
+            if (hit.id, submission.id) not in known:
+                known.add((hit.id, submission.id))
+                new.append((submission, _new_work(tick, quality, hit, submission)))
+    uow.record_work([work for _, work in new])
+    for submission, (hit, assignment, _, _) in new:
+        fee_cents = hit.reward_fee_cents, hit.bonus_fee_cents
+        if hit.earlier_terms:
+            reward, bonus = assignment.reward_cents, assignment.bonus_cents
+            fees = tick.snapshot.rules.fees(reward, bonus, hit.slots)
+            fee_cents = fees.reward_cents, fees.bonus_cents
+            # Its price is known at last, which frees the rest of what was set aside.
+            uow.ledger.release_excess(hit, reward + bonus + fees.max_cost_cents)
+        uow.ledger.create_payments(assignment, fee_cents, tick.now, payment_due(tick, hit, submission))
+
+
+def _new_work(tick: Tick, quality: QualityControl, hit: Hit, work: Submission) -> NewWork:
     reward, bonus = terms_accepted(tick, hit, work.accepted_at)
     assignment = Assignment(
         observation_id=tick.observation_id,
@@ -132,16 +151,7 @@ def _record_work(tick: Tick, uow: UnitOfWork, quality: QualityControl, hit: Hit,
         verdict=work.verdict,
     )
     answers = [
-        Answer(fields=fields, vote=quality.vote_of(fields))
-        for fields in split_answers(work.fields, len(hit.item_numbers))
+        (fields, quality.vote_of(fields)) for fields in split_answers(work.fields, len(hit.item_numbers))
     ]
-    uow.record_work(
-        hit, assignment, answers, distinct=settings.needs_distinct_workers(tick.snapshot.batch_of(hit).work)
-    )
-    fee_cents = hit.reward_fee_cents, hit.bonus_fee_cents
-    if hit.earlier_terms:
-        fees = tick.snapshot.rules.fees(reward, bonus, hit.slots)
-        fee_cents = fees.reward_cents, fees.bonus_cents
-        # Its price is known at last, which frees the rest of what was set aside.
-        uow.ledger.release_excess(hit, reward + bonus + fees.max_cost_cents)
-    uow.ledger.create_payments(assignment, fee_cents, tick.now, payment_due(tick, hit, work))
+    distinct = tick.snapshot.settings.needs_distinct_workers(tick.snapshot.batch_of(hit).work)
+    return NewWork(hit, assignment, answers, distinct)

@@ -104,7 +104,7 @@ def _recording(tick: Tick) -> Iterator[_Outcomes]:
 
 
 def _store(tick: Tick, uow: UnitOfWork, outcomes: _Outcomes) -> None:
-    stored = {hit.id: hit for hit in uow.live_hits()}
+    stored = uow.reload_hits([hit for hit, _ in outcomes.events])
     for seen, event in outcomes.events:
         hit = stored[seen.id]
         hit.history = [*hit.history, [tick.observation_id, event]]

@@ -4,9 +4,9 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import timedelta
 from functools import cache
-from statistics import median
 
 from agent.loop.context import Tick
+from agent.loop.listing_times import ListingTimes
 from agent.loop.work_time import has_pay_floor
 from agent.marketplaces.listing import least_reward_cents
 from agent.state import lifecycle
@@ -29,7 +29,7 @@ class _Debt:
     """No more work can arrive that would change the amount."""
 
 
-def update(tick: Tick, uow: UnitOfWork, hits: Sequence[Hit]) -> None:
+def update(tick: Tick, uow: UnitOfWork, hits: Sequence[Hit], times: ListingTimes) -> None:
     """Owes what is final, and keeps money for the rest. Both come before any new offer."""
     if not has_pay_floor(tick):
         return
@@ -37,7 +37,7 @@ def update(tick: Tick, uow: UnitOfWork, hits: Sequence[Hit]) -> None:
     ledger.keep_for_top_ups(0)
     expected, unpaid = 0, []
     fees_on = cache(lambda cents: tick.snapshot.rules.fees(0, cents, 1))
-    for debt in _debts(tick, uow, hits):
+    for debt in _debts(tick, uow, hits, times):
         if (debt.work_id, debt.kind) in made:
             continue
         fees = fees_on(debt.cents)
@@ -64,17 +64,17 @@ def _waits_for_a_person(uow: UnitOfWork) -> bool:
     return uow.campaign.has_first_rules and lifecycle.phase_of(uow.campaign) != lifecycle.Phase.REPAYING
 
 
-def _debts(tick: Tick, uow: UnitOfWork, hits: Sequence[Hit]) -> Iterator[_Debt]:
+def _debts(tick: Tick, uow: UnitOfWork, hits: Sequence[Hit], times: ListingTimes) -> Iterator[_Debt]:
     rules, wage = tick.snapshot.rules, tick.snapshot.settings.limits.min_hourly_wage
     for visit in pay.visits(uow):
         yield _Debt(VISIT, least_reward_cents(rules, wage, _VISIT_TIME, 0), visit, final=True)
-    for (batch_id, terms), works in pay.work_by_listing(uow).items():
+    for (batch_id, terms), works in times.read(uow).items():
         reward, bonus, _, measured = terms
-        time = timedelta(seconds=median(works.values()))
+        time = timedelta(seconds=works.median)
         if (cents := least_reward_cents(rules, wage, time, bonus) - reward) > 0:
             live = [hit for hit in hits if (hit.batch_id, pay.terms_of(hit)) == (batch_id, terms)]
             over = uow.campaign.state == State.SETTLING or measured != uow.batch(batch_id).measured_seconds
-            yield from (_Debt(TOP_UP, cents, work_id, final=over and not live) for work_id in works)
+            yield from (_Debt(TOP_UP, cents, work_id, final=over and not live) for work_id in works.work_ids)
             yield from [_Debt(TOP_UP, cents, None, final=False)] * sum(hit.in_progress for hit in live)
 
 

@@ -9,8 +9,14 @@ from fastapi.responses import HTMLResponse
 
 from agent.campaign.load import Campaign
 from agent.marketplaces.prolific.task_server.app import Hosted, make_app
-from agent.marketplaces.prolific.task_server.files import upload_name
-from agent.marketplaces.prolific.task_server.interface import Admitted, File, Finished, Stranger, entrance
+from agent.marketplaces.prolific.task_server.interface import (
+    Admitted,
+    File,
+    Finished,
+    Stranger,
+    entrance,
+    upload_name,
+)
 from agent.marketplaces.prolific.task_server.rate_limits import MAX_UPLOAD_BYTES
 from agent.task_pages.bundle import Fields, split_answers
 from agent.task_pages.page import render_page, with_saved

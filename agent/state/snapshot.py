@@ -19,7 +19,7 @@ from policies.arrays import Floats
 from policies.market import Market
 from policies.offers import Menu, Offer
 from policies.policy import Policy
-from storage.queries.campaign import CampaignQueries
+from storage.queries.campaign import CampaignQueries, HitProgress
 from storage.tables import Hit
 
 # The median of a few is rough, and each rise in it would otherwise need a new price.
@@ -97,7 +97,7 @@ class CampaignSnapshot:
     def poll(self) -> timedelta:
         return self.settings.poll
 
-    def key_of(self, hit: Hit) -> str:
+    def key_of(self, hit: Hit | HitProgress) -> str:
         return f"{self.key}-{hit.serial}"
 
     def listing_of(self, hit: Hit) -> Listing:

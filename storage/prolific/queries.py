@@ -4,99 +4,85 @@ from collections import Counter
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from datetime import datetime
-from typing import TypeVar
+from functools import cached_property
+from itertools import groupby
+from typing import Any, NamedTuple, TypeVar
 
-from sqlalchemy import Select, bindparam, exists, func, select, update
+from sqlalchemy import CursorResult, Executable, Select, select
 from sqlalchemy.orm import Session
 
 from storage.database import Database
 from storage.errors import LostOwnership
+from storage.prolific import statements
 from storage.prolific.tables import Blocklist, Consent, Participation, Study, TaskPage, Transfer
 from storage.queries.files import FileStore
-from storage.tables import Assignment, CampaignRow, Hit
 from storage.unit_of_work import UnitOfWork
 
 Row = TypeVar("Row", TaskPage, Study, Participation, Transfer, Blocklist, Consent)
 
 _IDS_A_QUERY = 5000
-VISIT = "/visit"
-"""Ends the id of a wasted visit, since the same submission could yet be completed."""
 
-# Building a statement costs more than running it, so those of every tick are built once.
-_CAMPAIGN = select(CampaignRow).where(CampaignRow.name == bindparam("name"))
-_LOCKED_CAMPAIGN = _CAMPAIGN.with_for_update()
-_OPEN_TASKS = (
-    select(TaskPage).where(TaskPage.campaign_id == bindparam("own"), ~TaskPage.closed).order_by(TaskPage.id)
-)
-_ALL_STUDIES = select(Study).where(Study.campaign_id == bindparam("own")).order_by(Study.id)
-_STUDIES = _ALL_STUDIES.where(~Study.ended)
-_PARTICIPATIONS = select(Participation).order_by(Participation.started_at, Participation.submission_id)
-_IN_STUDIES, _IN_STATUSES = (
-    Participation.study_id.in_(bindparam("ids")),
-    Participation.status.in_(bindparam("statuses")),
-)
-_PARTICIPATIONS_ON = _PARTICIPATIONS.where(Participation.task_id.in_(bindparam("ids")))
-_PARTICIPATIONS_IN = _PARTICIPATIONS.where(_IN_STUDIES, _IN_STATUSES)
-_WITHOUT_WORK = _PARTICIPATIONS.where(
-    Participation.campaign_id == bindparam("own"), Participation.task_id.is_(None), _IN_STATUSES
-)
-_REJECTED_HERE = (
-    select(Participation.submission_id, Assignment.rejection)
-    .join(Assignment, Assignment.external_id == Participation.submission_id)
-    .join(Hit, (Hit.id == Assignment.hit_id) & (Hit.campaign_id == Participation.campaign_id))
-    .where(Participation.study_id.in_(select(Study.id).where(Study.campaign_id == bindparam("own"))))
-    .where(_IN_STATUSES, Assignment.verdict == "rejected", Assignment.rejection.is_not(None))
-)
-_IN_STUDY = Participation.study_id == Study.id
-_BUSY_STUDIES = _STUDIES.where(
-    Study.may_recruit
-    | Study.retired
-    | Study.paused_on_site
-    | exists().where(_IN_STUDY, _IN_STATUSES)
-    | (Study.submissions > select(func.count()).where(_IN_STUDY).scalar_subquery())
-)
-_ON_TASK = Participation.task_id == TaskPage.id
-_WITH_ROOM = (
-    select(TaskPage.id, TaskPage.barred_workers)
-    .where(TaskPage.campaign_id == bindparam("own"), ~TaskPage.closed, TaskPage.offer == bindparam("offer"))
-    .where(TaskPage.slots > select(func.count()).where(_ON_TASK).scalar_subquery())
-    .where(~exists().where(_ON_TASK, Participation.worker == bindparam("worker")))
-    .order_by(TaskPage.withdrawn, TaskPage.id)
-)
-_TALLIES = (
-    select(Participation.study_id, Participation.status, func.count())
-    .where(_IN_STUDIES)
-    .group_by(Participation.study_id, Participation.status)
-)
-_UNRECORDED_VISITS = _PARTICIPATIONS.where(
-    Participation.campaign_id == bindparam("own"),
-    Participation.turned_away_from.is_not(None),
-    (Participation.submission_id + VISIT).not_in(
-        select(Assignment.external_id).join(Hit).where(Hit.campaign_id == bindparam("own"))
-    ),
-)
+
+class Campaign(NamedTuple):
+    id: int
+    name: str
+    key: str
+    state: str
+    has_first_rules: bool
+
+
+class Supply(NamedTuple):
+    """Of one offer's open tasks."""
+
+    offered: int = 0
+    """Those that are neither withdrawn nor expired."""
+    free_slots: int = 0
+    """On those."""
+    at_work: int = 0
+    """Participants, on any."""
+
+
+class Standing(NamedTuple):
+    """Where a participation stands, without its answers. It is much quicker to read than the whole."""
+
+    submission_id: str
+    study_id: int
+    worker: str
+    status: str
+    started_at: datetime
+    task_id: int | None
+    ticket: str | None
+    answered: bool
+    final: bool
+    bulk_approved_at: datetime | None
+    completion_code: str
 
 
 @contextmanager
 def open_store(database: Database, name: str, *, writing: bool = True) -> Iterator["ProlificStore"]:
     """A transaction on the campaign of this name. One that writes has the campaign to itself."""
     with database.session(writing=writing) as session:
-        campaign = session.scalar(_LOCKED_CAMPAIGN if writing else _CAMPAIGN, {"name": name})
-        if campaign is None:
+        query = statements.LOCKED_CAMPAIGN if writing else statements.CAMPAIGN
+        if (campaign := session.connection().execute(query, {"name": name}).first()) is None:
             raise LostOwnership(f"{name} is no longer in the database.")
-        yield ProlificStore(session, campaign)
+        yield ProlificStore(session, Campaign(*campaign))
 
 
 class ProlificStore:
-    def __init__(self, session: Session, campaign: CampaignRow) -> None:
+    def __init__(self, session: Session, campaign: Campaign) -> None:
         self._session, self.campaign = session, campaign
-        self.files = FileStore(session, campaign.id)
 
-    def _own(self, table: type[Row]) -> Select[Row]:
-        return select(table).where(table.campaign_id == self.campaign.id)
+    @cached_property
+    def files(self) -> FileStore:
+        return FileStore(self._session, self.campaign.id)
 
     def _all(self, query: Select[Row], **values: object) -> list[Row]:
         return list(self._session.scalars(query, {"own": self.campaign.id, **values}))
+
+    def _execute(self, statement: Executable, **values: object) -> CursorResult[*tuple[Any, ...]]:
+        """For plain values, which are read in a third of the time that objects take."""
+        self._session.flush()
+        return self._session.connection().execute(statement, {"own": self.campaign.id, **values})
 
     def add(self, row: Row) -> Row:
         row.campaign_id = self.campaign.id
@@ -108,104 +94,159 @@ class ProlificStore:
     def remove(self, row: TaskPage | Participation | Transfer) -> None:
         self._session.delete(row)
 
+    @cached_property
+    def _unit_of_work(self) -> UnitOfWork:
+        return UnitOfWork(self._session, self.campaign.id)
+
     def set_alert(self, topic: str, message: str | None, at: datetime) -> bool:
         """None clears it. Returns whether that is news."""
-        uow = UnitOfWork(self._session, self.campaign.id)
+        uow = self._unit_of_work
         return uow.raise_alert(topic, message, at) if message else uow.clear_alert(topic, at)
 
     # Tasks
 
     def tasks(self, keys: Collection[str]) -> list[TaskPage]:
-        return self._all(self._own(TaskPage).where(TaskPage.key.in_(keys)).order_by(TaskPage.id))
+        return self._all(statements.THESE_TASKS, keys=list(keys)) if keys else []
 
     def open_tasks(self) -> list[TaskPage]:
-        return self._all(_OPEN_TASKS)
+        return self._all(statements.OPEN_TASKS)
+
+    def supply(self, now: datetime, at_work: Collection[str]) -> dict[str, Supply]:
+        """By offer, oldest first. `at_work` are the statuses that count as that."""
+        rows = self._execute(statements.SUPPLY, now=now, statuses=list(at_work))
+        return {offer: Supply(*map(int, counts)) for offer, *counts in rows}
+
+    def listing(self, offer: str) -> dict[str, Any]:
+        return dict(self._execute(statements.LISTING, offer=offer).scalar_one())
 
     def task_for(self, worker: str, offer: str) -> int | None:
         """The first with a free slot that this worker may have. Those still on offer come first."""
-        with self._session.execute(
-            _WITH_ROOM, {"own": self.campaign.id, "offer": offer, "worker": worker}
-        ) as rows:
-            return next((task_id for task_id, barred in rows if worker not in barred), None)
+        for withdrawn in (False, True):
+            wanted = {"offer": offer, "worker": worker, "withdrawn": withdrawn}
+            with self._execute(statements.TASKS_FOR_A_WORKER, **wanted) as rows:
+                for task_id, barred in rows:
+                    if worker not in barred:
+                        return int(task_id)
+        return None
+
+    def excluded_from_every_task(self, now: datetime) -> set[str] | None:
+        """Those who may have none of the free slots that are on offer. None if there are no such slots."""
+        everywhere = None
+        with self._execute(statements.EXCLUDED_WITH_ROOM, now=now) as rows:
+            for excluded in _by_task(rows):
+                everywhere = excluded if everywhere is None else everywhere & excluded
+                if not everywhere:
+                    break
+        return everywhere
+
+    def excluded_from_any_task(self, now: datetime) -> set[str]:
+        """Of the tasks that are on offer, with a free slot or not."""
+        return set().union(*_by_task(self._execute(statements.EXCLUDED, now=now)))
 
     def last_task_key(self, offer: str) -> str | None:
         query = select(TaskPage.key).where(TaskPage.campaign_id == self.campaign.id, TaskPage.offer == offer)
         return self._session.scalar(query.order_by(TaskPage.id.desc()).limit(1))
 
     def page(self, task_id: int) -> bytes:
-        return self._session.scalars(select(TaskPage.page).where(TaskPage.id == task_id)).one()
+        return bytes(self._execute(statements.PAGE, task=task_id).scalar_one())
 
     def drop_pages(self, keys: Collection[str]) -> None:
         """Of closed tasks, which nobody can be shown."""
-        self._session.execute(
-            update(TaskPage).where(TaskPage.key.in_(keys), TaskPage.closed).values(page=b"")
-        )
+        self._session.connection().execute(statements.DROP_PAGES, {"keys": list(keys)})
 
     # Studies
 
     def study(self, study_id: int) -> Study:
         return self._session.get_one(Study, study_id)
 
-    def study_known_as(self, external_id: str) -> Study | None:
-        return self._session.scalar(self._own(Study).where(Study.external_id == external_id))
+    def study_known_as(self, external_id: str) -> tuple[int, str] | None:
+        """Its id and its offer."""
+        found = self._execute(statements.STUDY_KNOWN_AS, known_as=external_id).first()
+        return (found.id, found.offer) if found else None
 
     def studies(self, *, ended_too: bool = False) -> list[Study]:
-        return self._all(_ALL_STUDIES if ended_too else _STUDIES)
+        return self._all(statements.ALL_STUDIES if ended_too else statements.STUDIES)
 
     def busy_studies(self, statuses: Collection[str]) -> list[Study]:
         """Those that may recruit, are on their way out, or have a submission unseen or in these statuses."""
-        return self._all(_BUSY_STUDIES, statuses=list(statuses))
+        return self._all(statements.BUSY_STUDIES, statuses=list(statuses))
 
     # Participations
 
     def participation(self, submission_id: str) -> Participation | None:
         return self._session.get(Participation, (self.campaign.id, submission_id))
 
-    def participation_with(self, ticket: str) -> Participation | None:
-        return self._session.scalar(self._own(Participation).where(Participation.ticket == ticket))
-
     def participations(self, submission_ids: Collection[str] | None = None) -> list[Participation]:
-        query = _PARTICIPATIONS.where(Participation.campaign_id == self.campaign.id)
         if submission_ids is None:
-            return self._all(query)
-        ids = list(submission_ids)
-        chunks = (ids[start : start + _IDS_A_QUERY] for start in range(0, len(ids), _IDS_A_QUERY))
-        return [
-            participation
-            for chunk in chunks
-            for participation in self._all(query.where(Participation.submission_id.in_(chunk)))
-        ]
+            return self._all(statements.PARTICIPATIONS)
+        query = statements.THESE_PARTICIPATIONS
+        return [each for ids in _chunks(submission_ids) for each in self._all(query, ids=ids)]
 
     def participations_on(self, tasks: Collection[TaskPage]) -> list[Participation]:
-        return self._all(_PARTICIPATIONS_ON, ids=[task.id for task in tasks]) if tasks else []
-
-    def participations_in(self, study_ids: Collection[int], statuses: Collection[str]) -> list[Participation]:
-        return self._all(_PARTICIPATIONS_IN, ids=list(study_ids), statuses=list(statuses))
-
-    def tallies(self, study_ids: Collection[int]) -> dict[int, Counter[str]]:
-        """Each study's participations by status."""
-        tallies: dict[int, Counter[str]] = {study_id: Counter() for study_id in study_ids}
-        for study_id, status, count in self._session.execute(_TALLIES, {"ids": list(study_ids)}):
-            tallies[study_id][status] = count
-        return tallies
+        return self._all(statements.PARTICIPATIONS_ON, ids=[task.id for task in tasks]) if tasks else []
 
     def participations_without_work(self, statuses: Collection[str]) -> list[Participation]:
-        return self._all(_WITHOUT_WORK, statuses=list(statuses))
+        return self._all(statements.WITHOUT_WORK, statuses=list(statuses))
+
+    def count_without_work(self, statuses: Collection[str]) -> Counter[str]:
+        """By offer."""
+        return Counter(self._execute(statements.OFFERS_WITHOUT_WORK, statuses=list(statuses)).scalars())
+
+    def arrival(self, study_id: int, submission_id: str) -> tuple[Study, Participation | None, list[str]]:
+        """The study, the participation if it is known, and the workers who are barred."""
+        wanted = {"own": self.campaign.id, "study": study_id, "submission": submission_id}
+        study, participation, barred = self._session.execute(statements.ARRIVAL, wanted).one()
+        return study, participation, barred or []
+
+    def standing(self, submission_id: str) -> Standing | None:
+        found = self._execute(statements.STANDING, submission=submission_id).first()
+        return Standing(*found) if found else None
+
+    def standing_with(self, ticket: str) -> Standing | None:
+        found = self._execute(statements.STANDING_WITH_TICKET, secret=ticket).first()
+        return Standing(*found) if found else None
+
+    def standings(self, submission_ids: Collection[str]) -> list[Standing]:
+        query = statements.THESE_STANDINGS
+        found = [Standing(*row) for ids in _chunks(submission_ids) for row in self._execute(query, ids=ids)]
+        return sorted(found, key=lambda each: (each.started_at, each.submission_id))
+
+    def standings_in(self, study_id: int, statuses: Collection[str]) -> list[Standing]:
+        rows = self._execute(statements.STANDINGS_IN, study=study_id, statuses=list(statuses))
+        return [Standing(*row) for row in rows]
+
+    def statuses(self, submission_ids: Collection[str]) -> dict[str, tuple[str, bool]]:
+        """The status of each that is known, and whether it has been reported."""
+        rows = (row for ids in _chunks(submission_ids) for row in self._execute(statements.STATUSES, ids=ids))
+        return {submission_id: (status, final) for submission_id, status, final in rows}
+
+    def tally(self, study_id: int) -> Counter[str]:
+        """Its participations by status."""
+        return Counter(dict(self._execute(statements.TALLY, study=study_id).all()))
+
+    def count_completed(self, study_id: int, statuses: Collection[str]) -> int:
+        """Of those that now have one of these statuses."""
+        return int(self._execute(statements.COMPLETED, study=study_id, statuses=list(statuses)).scalar_one())
+
+    def draft(self, submission_id: str) -> str | None:
+        return self._execute(statements.DRAFT, submission=submission_id).scalar()
+
+    def save_answers(self, submission_id: str, answers: str, at: datetime) -> None:
+        """In place of the draft."""
+        self._execute(statements.SAVE_ANSWERS, submission=submission_id, sent=answers, at=at)
 
     def rejected_here(self, statuses: Collection[str]) -> dict[str, str]:
         """The reasons, by submission, for work that a person rejected and that has one of these statuses."""
-        found = self._session.execute(_REJECTED_HERE, {"own": self.campaign.id, "statuses": list(statuses)})
+        found = self._execute(statements.REJECTED_HERE, statuses=list(statuses))
         return {submission_id: reason or "" for submission_id, reason in found}
 
     def unrecorded_visits(self) -> list[Participation]:
         """Of those who found no work, and are not yet in the ledger."""
-        return self._all(_UNRECORDED_VISITS)
+        return self._all(statements.UNRECORDED_VISITS)
 
     def consents(self, worker: str) -> dict[str, datetime]:
         """When they agreed, by the version of the text."""
-        return {
-            each.version: each.at for each in self._all(self._own(Consent).where(Consent.worker == worker))
-        }
+        return dict(self._execute(statements.CONSENTS, worker=worker).all())
 
     def workers(self) -> set[str]:
         query = select(Participation.worker).where(Participation.campaign_id == self.campaign.id)
@@ -214,12 +255,28 @@ class ProlificStore:
     # Payments and the blocklist
 
     def transfers(self, submission_id: str | None = None) -> list[Transfer]:
-        query = self._own(Transfer).order_by(Transfer.key, Transfer.attempt)
+        query = (
+            select(Transfer)
+            .where(Transfer.campaign_id == self.campaign.id)
+            .order_by(Transfer.key, Transfer.attempt)
+        )
         return self._all(query.where(Transfer.submission_id == submission_id) if submission_id else query)
 
     def blocklist(self) -> Blocklist:
         """One that has yet to be made is kept only if it is added."""
-        found = self._session.get(Blocklist, self.campaign.id)
+        found = self._session.scalar(statements.BLOCKLIST, {"own": self.campaign.id})
         if found is None:
             found = Blocklist(campaign_id=self.campaign.id, barred=[], members=[], perhaps_members=[])
         return found
+
+
+def _chunks(ids: Collection[str]) -> Iterator[list[str]]:
+    ids = list(ids)
+    return (ids[start : start + _IDS_A_QUERY] for start in range(0, len(ids), _IDS_A_QUERY))
+
+
+def _by_task(rows: CursorResult[*tuple[Any, ...]]) -> Iterator[set[str]]:
+    """For each task, those who are barred from it or have had it."""
+    for _, group in groupby(rows, lambda row: row.id):
+        own = list(group)
+        yield {*own[0].barred_workers, *(row.worker for row in own if row.worker)}

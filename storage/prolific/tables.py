@@ -6,7 +6,7 @@ from typing import Any
 from sqlalchemy import ForeignKey, Index, false
 from sqlalchemy.orm import Mapped, mapped_column
 
-from storage.tables import Base
+from storage.tables import Base, only
 
 
 def _campaign(*, primary_key: bool = False) -> Mapped[int]:
@@ -79,7 +79,13 @@ class Participation(Base):
     """One participant's place in a study, and the work that they were given."""
 
     __tablename__ = "desk_seats"
-    __table_args__ = (Index(None, "study_id", "status"),)
+    __table_args__ = (
+        Index(None, "study_id", "status"),
+        Index("ix_desk_seats_without_work", "campaign_id", "status", **only("unit_id IS NULL")),
+        Index(
+            "ix_desk_seats_turned_away", "campaign_id", "started_at", **only("turned_away_from IS NOT NULL")
+        ),
+    )
 
     campaign_id: Mapped[int] = _campaign(primary_key=True)
     submission_id: Mapped[str] = mapped_column(primary_key=True)

@@ -1,9 +1,9 @@
 """What can be read about one campaign."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime
 from functools import cached_property
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from sqlalchemy import func, select
 from sqlalchemy.orm import Session, contains_eager
@@ -29,6 +29,18 @@ from storage.tables import (
 
 _STREAMED = {"yield_per": 1000}
 _KEYS_A_STATEMENT = 5000
+
+
+class HitProgress(NamedTuple):
+    """As much of a HIT as it takes to ask the marketplace about it."""
+
+    serial: int
+    external_id: str | None
+    external_group: str | None
+    slots: int
+    submitted: int
+    in_progress: int
+    withdrawn_at: datetime | None
 
 
 class CampaignQueries:
@@ -65,6 +77,10 @@ class CampaignQueries:
         # Sorting here leaves the database free to use its index on state.
         return sorted(self.session.scalars(statements.LIVE_HITS, self._own), key=lambda hit: hit.serial)
 
+    def posted_hits(self) -> list[HitProgress]:
+        """Oldest first."""
+        return sorted(HitProgress(*row) for row in self.session.execute(statements.POSTED_HITS, self._own))
+
     def has_live_hits(self) -> bool:
         return self.session.scalar(statements.A_LIVE_HIT, self._own) is not None
 
@@ -82,8 +98,7 @@ class CampaignQueries:
     def items(self, batch_id: int, numbers: Sequence[int]) -> dict[int, Item]:
         """Each is read once a transaction, so asking for many at first spares later queries."""
         unread = [number for number in numbers if (batch_id, number) not in self._items]
-        for start in range(0, len(unread), _KEYS_A_STATEMENT):
-            some = {"batch": batch_id, "numbers": unread[start : start + _KEYS_A_STATEMENT]}
+        for some in _in_parts(batch_id, unread):
             self._keep(self.session.scalars(statements.ITEMS, some))
         return {number: self._items[batch_id, number] for number in numbers}
 
@@ -105,10 +120,13 @@ class CampaignQueries:
         )
         return list(self.session.scalars(query))
 
-    def workers_who_answered(self, batch_id: int, numbers: Sequence[int]) -> set[tuple[int, str]]:
+    def workers_who_answered(
+        self, batch_id: int, numbers: Sequence[int], *, rejected_too: bool = True
+    ) -> set[tuple[int, str]]:
         """(item number, worker) for each answer to these items."""
-        found = self.session.execute(statements.ANSWERED_BY, {"batch": batch_id, "numbers": numbers})
-        return {(number, worker) for number, worker in found}
+        query = statements.ANSWERED_BY if rejected_too else statements.ANSWERED_AND_NOT_REJECTED
+        parts = (self.session.execute(query, some) for some in _in_parts(batch_id, numbers))
+        return {(number, worker) for part in parts for number, worker in part}
 
     def answer_fields(self, batch_id: int) -> set[str]:
         query = select(Answer.fields).where(Answer.batch_id == batch_id)
@@ -195,3 +213,8 @@ class CampaignQueries:
     def sandbox_calls(self) -> Iterable[SandboxCall]:
         query = select(SandboxCall).where(SandboxCall.campaign_id == self._id).order_by(SandboxCall.id)
         return self.session.scalars(query, execution_options=_STREAMED)
+
+
+def _in_parts(batch_id: int, numbers: Sequence[int]) -> Iterator[dict[str, object]]:
+    for start in range(0, len(numbers), _KEYS_A_STATEMENT):
+        yield {"batch": batch_id, "numbers": numbers[start : start + _KEYS_A_STATEMENT]}

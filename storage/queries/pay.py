@@ -1,13 +1,14 @@
 """The terms that have been on offer, and what has been paid beyond them."""
 
-from collections import Counter, defaultdict
+from collections import Counter
+from collections.abc import Iterator
 
-from sqlalchemy import String, bindparam, cast, exists, func, select
+from sqlalchemy import String, bindparam, cast, exists, func, select, text
 
 from storage.prolific.tables import Participation
 from storage.queries.campaign import CampaignQueries
 from storage.queries.statements import WORK_TIMES
-from storage.tables import Answer, Assignment, Hit, Observation, Payment, PaymentState
+from storage.tables import EXTRA_PAYMENT, Answer, Assignment, Hit, Observation, Payment, PaymentState
 
 Terms = tuple[int, int, int, float | None]
 """The reward, the bonus, the bundle and the measured time. HITs that share them share a listing."""
@@ -15,22 +16,19 @@ Terms = tuple[int, int, int, float | None]
 _TERMS = (Hit.reward_cents, Hit.bonus_cents, Hit.bundle, Hit.measured_seconds)
 
 # These are read at every tick with news, so they are built once and load no objects.
-_WORK = (
+_OWN = exists().where(Hit.id == Assignment.hit_id, Hit.campaign_id == bindparam("campaign"))
+# Each condition is spelt as in its partial index, or SQLite would not use that.
+_VISITS = select(Assignment.id).where(text("turned_away"), _OWN)
+_REJECTED = select(Assignment.id).where(text("struck_in IS NOT NULL"), Assignment.verdict == "rejected", _OWN)
+_EXTRAS = select(Payment).where(Payment.campaign_id == bindparam("campaign"), text(EXTRA_PAYMENT))
+_TIMED_WORK = (
     select(Assignment.id)
+    .add_columns(*WORK_TIMES, Hit.batch_id, *_TERMS)
     .join(Assignment.hit)
-    .where(Hit.campaign_id == bindparam("campaign"))
+    # Adding 0 keeps the database off the campaign's index, which would take it through every HIT.
+    .where(Assignment.id > bindparam("after"), Hit.campaign_id + 0 == bindparam("campaign"))
+    .where(exists().where(Answer.assignment_id == Assignment.id, cast(Answer.fields, String) != "{}"))
     .order_by(Assignment.id)
-)
-_VISITS = _WORK.where(Assignment.turned_away)
-_TIMED_WORK = _WORK.add_columns(*WORK_TIMES, Hit.batch_id, *_TERMS).where(
-    ~Assignment.turned_away,
-    Assignment.struck_in.is_(None) | Assignment.verdict.is_distinct_from("rejected"),
-    exists().where(Answer.assignment_id == Assignment.id, cast(Answer.fields, String) != "{}"),
-)
-_EXTRAS = (
-    select(Payment)
-    .where(Payment.campaign_id == bindparam("campaign"), Payment.kind.not_in(("reward", "bonus")))
-    .order_by(Payment.id)
 )
 
 
@@ -58,15 +56,21 @@ def left_unfilled(queries: CampaignQueries, batch_id: int, terms: Terms) -> int:
     return int(queries.session.scalar(query.limit(1)) or 0)
 
 
-def work_by_listing(queries: CampaignQueries) -> dict[tuple[int, Terms], dict[int, float]]:
-    """By batch and terms: the seconds that each assignment took, of those that hold an answer and stand."""
-    listings: dict[tuple[int, Terms], dict[int, float]] = defaultdict(dict)
-    rows = queries.session.execute(_TIMED_WORK, {"campaign": queries.campaign.id})
+def timed_work(queries: CampaignQueries, after: int) -> Iterator[tuple[int, int, Terms, float]]:
+    """The id, batch, terms and seconds of each later assignment that holds an answer."""
+    rows = queries.session.execute(_TIMED_WORK, {"campaign": queries.campaign.id, "after": after})
     for work_id, accepted_at, submitted_at, batch_id, reward, bonus, bundle, measured in rows:
-        listings[batch_id, (reward, bonus, bundle, measured)][work_id] = (
-            submitted_at - accepted_at
-        ).total_seconds()
-    return listings
+        yield (
+            work_id,
+            batch_id,
+            (reward, bonus, bundle, measured),
+            (submitted_at - accepted_at).total_seconds(),
+        )
+
+
+def rejected(queries: CampaignQueries) -> set[int]:
+    """The assignments that the marketplace has rejected, and whose answers no longer count."""
+    return set(queries.session.scalars(_REJECTED, {"campaign": queries.campaign.id}))
 
 
 def assignment(queries: CampaignQueries, work_id: int) -> Assignment:
@@ -75,12 +79,14 @@ def assignment(queries: CampaignQueries, work_id: int) -> Assignment:
 
 def visits(queries: CampaignQueries) -> list[int]:
     """The assignments of those who came and found no work."""
-    return list(queries.session.scalars(_VISITS, {"campaign": queries.campaign.id}))
+    return sorted(queries.session.scalars(_VISITS, {"campaign": queries.campaign.id}))
 
 
 def extras(queries: CampaignQueries) -> list[Payment]:
     """Top-ups, payments for wasted visits, and bonuses that a person asked for."""
-    return list(queries.session.scalars(_EXTRAS, {"campaign": queries.campaign.id}))
+    return sorted(
+        queries.session.scalars(_EXTRAS, {"campaign": queries.campaign.id}), key=lambda each: each.id
+    )
 
 
 def extra_cents_paid(queries: CampaignQueries) -> Counter[int]:

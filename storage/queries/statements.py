@@ -1,6 +1,6 @@
 """The queries that every tick makes. Building one costs more than running it, so each is built once."""
 
-from sqlalchemy import BigInteger, DateTime, bindparam, exists, select, text, type_coerce
+from sqlalchemy import BigInteger, DateTime, bindparam, exists, insert, select, text, type_coerce
 from sqlalchemy.orm import aliased, contains_eager
 
 from storage.tables import (
@@ -29,6 +29,17 @@ ALERTS = select(Alert).where(Alert.campaign_id == _CAMPAIGN, Alert.cleared_at.is
 LAST_DECISION = select(Decision).where(Decision.batch_id == _BATCH).order_by(Decision.id.desc()).limit(1)
 
 LIVE_HITS = select(Hit).where(Hit.campaign_id == _CAMPAIGN, _IS_LIVE)
+THESE_HITS = select(Hit).where(Hit.id.in_(bindparam("ids")))
+_FOR_A_LOOK = (
+    Hit.serial,
+    Hit.external_id,
+    Hit.external_group,
+    Hit.slots,
+    Hit.submitted,
+    Hit.in_progress,
+    Hit.withdrawn_at,
+)
+POSTED_HITS = select(*_FOR_A_LOOK).where(Hit.campaign_id == _CAMPAIGN, Hit.state == HitState.POSTED)
 A_LIVE_HIT = select(Hit.id).where(Hit.campaign_id == _CAMPAIGN, _IS_LIVE).limit(1)
 A_SENT_HIT = select(Hit.id).where(Hit.campaign_id == _CAMPAIGN, Hit.state != HitState.VOID).limit(1)
 
@@ -44,15 +55,22 @@ ANSWERED_BY = (
     select(Answer.item_number, Assignment.worker)
     .join(Assignment, Assignment.id == Answer.assignment_id)
     .where(Answer.batch_id == _BATCH, Answer.item_number.in_(bindparam("numbers")))
+    # Answers are written at once, and a flush here would be one for each HIT that is made.
+    .execution_options(autoflush=False)
 )
-ANSWERED_AND_NOT_REJECTED = ANSWERED_BY.where(Assignment.struck_in.is_(None))
+ANSWERED_AND_NOT_REJECTED = ANSWERED_BY.where(Assignment.struck_in.is_(None)).execution_options(
+    autoflush=True
+)
 # The subquery makes the database start from the partial index, and not from every HIT.
 NEWLY_REJECTED_WORK = select(Assignment).where(
     text(NEWLY_REJECTED),
     Assignment.verdict.is_not(None),
     exists().where(Hit.id == Assignment.hit_id, Hit.campaign_id == _CAMPAIGN),
 )
-ASSIGNMENT_IDS = select(Assignment.external_id).where(Assignment.hit_id == bindparam("hit"))
+ASSIGNMENT_IDS = select(Assignment.hit_id, Assignment.external_id).where(
+    Assignment.hit_id.in_(bindparam("hits"))
+)
+NEW_ANSWERS = insert(Answer)
 # Only their difference is wanted, and giving each its zone costs more than reading it.
 WORK_TIMES = type_coerce(Assignment.accepted_at, DateTime), type_coerce(Assignment.submitted_at, DateTime)
 LATEST_TIMES = (

@@ -24,7 +24,7 @@ from agent.marketplaces.interface import (
 )
 from agent.marketplaces.prolific import blocklist, statuses
 from agent.marketplaces.prolific.account import Account
-from agent.marketplaces.prolific.capacity import Capacity
+from agent.marketplaces.prolific.capacity import Capacity, Slots
 from agent.marketplaces.prolific.listings import offer_of, terms_of
 from agent.marketplaces.prolific.payments import Payer
 from agent.marketplaces.prolific.reports import settle
@@ -94,10 +94,8 @@ class Prolific:
                     known[order.key].acknowledged = True
                 else:
                     task = TaskPage(key=order.key, offer=offer, listing=terms, slots=order.slots)
-                    task.page, task.barred_workers = (
-                        zlib.compress(order.page.encode()),
-                        list(order.barred_workers),
-                    )
+                    task.page = zlib.compress(order.page.encode(), level=1)
+                    task.barred_workers = list(order.barred_workers)
                     task.expires_at = self._account.now() + order.lifetime
                     store.add(task)
         try:
@@ -113,17 +111,15 @@ class Prolific:
     def _undo(self, offer: str, keys: list[str]) -> list[str]:
         """Takes back refused tasks, the last first. Returns those that someone has, or could have."""
         with self._account.store() as store:
-            capacity, tasks = (
-                Capacity(store, self._account.now()),
-                {task.key: task for task in store.tasks(keys)},
-            )
+            slots = Slots(store, Capacity(store, self._account.now()))
+            tasks = {task.key: task for task in store.tasks(keys)}
             ordered = [tasks[key] for key in reversed(keys) if key in tasks]
             fresh = [
                 task
                 for task in ordered
-                if not (task.acknowledged or task.closed or capacity.participations[task.id])
+                if not (task.acknowledged or task.closed or slots.participations[task.id])
             ]
-            spare = capacity.spare(offer, fresh)
+            spare = slots.spare(offer, fresh)
             while ordered and ordered[0] in spare:
                 store.remove(ordered.pop(0))
             return [task.key for task in reversed(ordered)]

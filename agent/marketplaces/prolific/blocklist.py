@@ -6,11 +6,13 @@ survey it holds everyone who has had a place, so that nobody takes it again at a
 """
 
 from collections.abc import Sequence
+from datetime import datetime
 
 from agent.marketplaces.prolific.account import Account
-from agent.marketplaces.prolific.capacity import Capacity
 from agent.marketplaces.prolific.schemas import Made
 from storage.prolific.queries import ProlificStore
+from storage.prolific.tables import Blocklist
+from storage.tables import State
 
 
 def group_id(account: Account) -> str:
@@ -34,12 +36,12 @@ def bar(account: Account, workers: Sequence[str]) -> None:
     update(account)
 
 
-def _wanted(account: Account, store: ProlificStore, members: set[str]) -> set[str]:
-    settings, wanted = account.settings, set(store.blocklist().barred)
+def _wanted(account: Account, store: ProlificStore, stored: Blocklist, members: set[str]) -> set[str]:
+    settings, wanted = account.settings, set(stored.barred)
     if settings.survey:
         return wanted | store.workers()
     if any(map(settings.needs_distinct_workers, settings.work)):
-        return wanted | _with_nothing_to_do(Capacity(store, account.now()), members)
+        return wanted | _with_nothing_to_do(store, account.now(), members)
     return wanted
 
 
@@ -48,9 +50,7 @@ def add_newcomers(account: Account) -> None:
     with account.store() as store:
         stored = store.blocklist()
         known = {*stored.members, *stored.perhaps_members}
-        if not (
-            workers := _wanted(account, store, known) - set(stored.members) - set(stored.perhaps_members)
-        ):
+        if not (workers := _wanted(account, store, stored, known) - known):
             return
         store.add(stored).perhaps_members = sorted(workers.union(stored.perhaps_members))
     try:
@@ -67,7 +67,7 @@ def update(account: Account) -> None:
     with account.store() as store:
         stored = store.blocklist()
         members, perhaps = set(stored.members), set(stored.perhaps_members)
-        wanted = _wanted(account, store, members)
+        wanted = _wanted(account, store, stored, members)
         changes = {"POST": wanted - members, "DELETE": (members | perhaps) - wanted}
         if not any(changes.values()):
             return
@@ -86,9 +86,10 @@ def update(account: Account) -> None:
         stored.perhaps_members = sorted(set(stored.perhaps_members).difference(*changes.values()))
 
 
-def _with_nothing_to_do(capacity: Capacity, before: set[str]) -> set[str]:
-    on_offer = [task for task in capacity.tasks if capacity.is_on_offer(task)]
-    if free := [capacity.excluded(task) for task in on_offer if capacity.free(task)]:
-        return set.intersection(*free)
-    # The next place to open is one that somebody gives back, and it could be on any of these.
-    return before.union(*map(capacity.excluded, on_offer))
+def _with_nothing_to_do(store: ProlificStore, now: datetime, before: set[str]) -> set[str]:
+    if store.campaign.state != State.RUNNING:
+        return before
+    if (excluded := store.excluded_from_every_task(now)) is not None:
+        return excluded
+    # The next place to open is one that somebody gives back, and it could be on any task.
+    return before | store.excluded_from_any_task(now)

@@ -27,8 +27,8 @@ def save(
     participation.draft = json.dumps({"draft": draft, "fields": fields})
 
 
-def saved(participation: Participation) -> object:
-    return participation.draft and json.loads(participation.draft)["draft"]
+def saved(draft: str | None) -> object:
+    return draft and json.loads(draft)["draft"]
 
 
 def hand_in_if_earned(participation: Participation, study: Study) -> None:

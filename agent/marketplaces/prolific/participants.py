@@ -19,12 +19,18 @@ from agent.marketplaces.prolific.schemas import SubmissionState
 from agent.marketplaces.prolific.statuses import LIVE
 from agent.marketplaces.prolific.studies import StudyManager
 from agent.marketplaces.prolific.sync import sync_study, update_participation
-from agent.marketplaces.prolific.task_server.files import upload_name
-from agent.marketplaces.prolific.task_server.interface import Admitted, File, Finished, Stranger, TurnedAway
+from agent.marketplaces.prolific.task_server.interface import (
+    Admitted,
+    File,
+    Finished,
+    Stranger,
+    TurnedAway,
+    upload_name,
+)
 from agent.marketplaces.prolific.task_server.rate_limits import MAX_UPLOAD_BYTES, MAX_UPLOADED_BYTES
 from agent.task_pages.page import with_saved
-from storage.prolific.queries import ProlificStore
-from storage.prolific.tables import Consent, Participation
+from storage.prolific.queries import ProlificStore, Standing
+from storage.prolific.tables import Consent
 from storage.queries.files import PIECE_BYTES
 
 _STRANGER = "This link does not match a submission. Open the study from Prolific."
@@ -54,15 +60,14 @@ class ProlificGateway:
             raise Stranger(_STRANGER)
         worker, study_id, submission_id = ids
         with self._account.store(writing=False) as store:
-            study, participation = store.study_known_as(study_id), store.participation(submission_id)
-            if study is None or (
-                participation and (participation.worker, participation.study_id) != (worker, study.id)
-            ):
-                raise Stranger(_STRANGER)
-            if participation and participation.ticket:
-                return self._finished(store, participation) or Admitted(
-                    participation.ticket, submission_id, worker, study_id
-                )
+            study, known = store.study_known_as(study_id), store.standing(submission_id)
+        if study is None:
+            raise Stranger(_STRANGER)
+        own_id, offer = study
+        if known and (known.worker, known.study_id) != (worker, own_id):
+            raise Stranger(_STRANGER)
+        if known and known.ticket:
+            return self._finished(known) or Admitted(known.ticket, submission_id, worker, study_id)
         try:
             state = self._account.api.call(SubmissionState, "GET", f"submissions/{submission_id}/")
         except NotFound:
@@ -70,16 +75,16 @@ class ProlificGateway:
         if (state.id, state.participant, state.study_id) != (submission_id, worker, study_id):
             raise Stranger(_STRANGER)
         arrived = self._account.now()
-        ticket = self._participation(study.id, state)
+        ticket = self._admit(own_id, state)
         if ticket is None:
             # Prolific may have given them the place of someone whom we have yet to see leave.
-            self._sync_since(arrived, study.offer)
-            ticket = self._participation(study.id, state)
+            self._sync_since(arrived, offer)
+            ticket = self._admit(own_id, state)
         # They may now have had all that they can do. If this fails, the next poll does it.
         with suppress(MarketplaceError):
             blocklist.add_newcomers(self._account)
         if ticket is None:
-            self._turn_away(submission_id, study.offer)
+            self._turn_away(submission_id, offer)
             raise TurnedAway(_NO_WORK)
         return Admitted(ticket, submission_id, worker, study_id)
 
@@ -91,16 +96,15 @@ class ProlificGateway:
         with self._syncing, suppress(MarketplaceError):
             StudyManager(self._account).sync_places(offer, opening=False)
 
-    def _participation(self, study_id: int, state: SubmissionState) -> str | None:
+    def _admit(self, study_id: int, state: SubmissionState) -> str | None:
+        """Their ticket, if there is work for them."""
         with self._account.store() as store:
-            study = store.study(study_id)
-            participation = update_participation(
-                store, study, store.participation(state.id), state, self._account
-            )
+            study, known, barred = store.arrival(study_id, state.id)
+            task_id = None if state.participant in barred else store.task_for(state.participant, study.offer)
+            participation = update_participation(store, study, known, state, self._account)
             if participation.status not in LIVE or study.ended:
                 raise TurnedAway(_OVER)
-            welcome = not participation.ticket and participation.worker not in store.blocklist().barred
-            if welcome and (task_id := store.task_for(participation.worker, study.offer)):
+            if task_id and not participation.ticket:
                 participation.task_id, participation.ticket = task_id, secrets.token_urlsafe(24)
             return participation.ticket
 
@@ -119,11 +123,11 @@ class ProlificGateway:
     def page(self, ticket: str) -> str | Finished:
         with self._account.store(writing=False) as store:
             participation = _holder(store, ticket)
-            if finished := self._finished(store, participation):
+            if finished := self._finished(participation):
                 return finished
             consents = {version: _stamp(at) for version, at in store.consents(participation.worker).items()}
             saved = {
-                "draft": drafts.saved(participation),
+                "draft": drafts.saved(store.draft(participation.submission_id)),
                 "consents": consents,
                 "maxUpload": MAX_UPLOAD_BYTES,
             }
@@ -131,12 +135,12 @@ class ProlificGateway:
 
     def standing(self, ticket: str) -> Finished | None:
         with self._account.store(writing=False) as store:
-            return self._finished(store, _holder(store, ticket))
+            return self._finished(_holder(store, ticket))
 
     def file(self, ticket: str, address: str) -> File:
         with self._account.store(writing=False) as store:
             participation = _holder(store, ticket)
-            is_theirs = not self._finished(store, participation) and address in _page(store, participation)
+            is_theirs = not self._finished(participation) and address in _page(store, participation)
             if not is_theirs or (size := store.files.size(address)) is None:
                 raise Stranger("This work has no such file.")
 
@@ -152,9 +156,7 @@ class ProlificGateway:
     def consent(self, ticket: str, version: str) -> str:
         with self._account.store() as store:
             participation = _holder(store, ticket)
-            if self._finished(store, participation) or f'"version":"{version}"' not in _page(
-                store, participation
-            ):
+            if self._finished(participation) or f'"version":"{version}"' not in _page(store, participation):
                 raise TurnedAway("This is not the consent that this study asks for. Reload the page.")
             if (at := store.consents(participation.worker).get(version)) is None:
                 at = store.add(
@@ -164,7 +166,8 @@ class ProlificGateway:
 
     def save_draft(self, ticket: str, draft: object, fields: Sequence[tuple[str, str]]) -> None:
         with self._account.store() as store:
-            if not self._finished(store, participation := _holder(store, ticket)):
+            if not self._finished(holder := _holder(store, ticket)):
+                [participation] = store.participations([holder.submission_id])
                 drafts.save(participation, draft, fields, self._account.now())
 
     def upload(self, ticket: str, name: str, data: bytes) -> str:
@@ -185,27 +188,19 @@ class ProlificGateway:
     def hand_in(self, ticket: str, fields: Sequence[tuple[str, str]]) -> Finished:
         with self._account.store() as store:
             participation = _holder(store, ticket)
-            if not self._finished(store, participation):
-                participation.draft = None
-                participation.answers, participation.submitted_at = (
-                    json.dumps(list(fields)),
-                    self._account.now(),
-                )
-            return Finished(
-                completion_url(self._account.config, store.study(participation.study_id).completion_code)
-            )
+            if not self._finished(participation):
+                store.save_answers(participation.submission_id, json.dumps(list(fields)), self._account.now())
+        return Finished(completion_url(self._account.config, participation.completion_code))
 
-    def _finished(self, store: ProlificStore, participation: Participation) -> Finished | None:
-        if participation.answers is not None:
-            return Finished(
-                completion_url(self._account.config, store.study(participation.study_id).completion_code)
-            )
+    def _finished(self, participation: Standing) -> Finished | None:
+        if participation.answered:
+            return Finished(completion_url(self._account.config, participation.completion_code))
         if participation.final:
             raise TurnedAway(_OVER)
         return None
 
 
-def _page(store: ProlificStore, participation: Participation) -> str:
+def _page(store: ProlificStore, participation: Standing) -> str:
     return zlib.decompress(store.page(participation.task_id or 0)).decode()
 
 
@@ -213,7 +208,7 @@ def _stamp(at: datetime) -> str:
     return at.isoformat(timespec="seconds")
 
 
-def _holder(store: ProlificStore, ticket: str) -> Participation:
-    if (participation := store.participation_with(ticket)) is None:
+def _holder(store: ProlificStore, ticket: str) -> Standing:
+    if (participation := store.standing_with(ticket)) is None:
         raise Stranger(f"This page is no longer open. {_OVER}")
     return participation

@@ -13,8 +13,9 @@ from agent.marketplaces.prolific.statuses import APPROVED, AWAITING_REVIEW, RETU
 from agent.marketplaces.prolific.studies import StudyManager
 from agent.marketplaces.prolific.sync import sync_study, update_participation
 from agent.units import format_amount
-from storage.prolific.queries import VISIT
-from storage.prolific.tables import Participation, Study, Transfer
+from storage.prolific.queries import Standing
+from storage.prolific.statements import VISIT
+from storage.prolific.tables import Study, Transfer
 
 _STATUS_GOOD_FOR = timedelta(minutes=1)
 _SEND_WITHIN = timedelta(minutes=5)
@@ -56,48 +57,48 @@ class Payer:
             waiting = self._looked_at_again(waiting)
         return {each.submission_id for each in waiting if self._sent_in_bulk_within(each, _BULK_WAIT)}
 
-    def _unreviewed(self, submission_ids: Sequence[str]) -> list[Participation]:
+    def _unreviewed(self, submission_ids: Sequence[str]) -> list[Standing]:
         if not submission_ids:
             return []
         with self._account.store(writing=False) as store:
-            found = store.participations(submission_ids)
-        return [each for each in found if each.status == AWAITING_REVIEW and each.answers is not None]
+            found = store.standings(submission_ids)
+        return [each for each in found if each.status == AWAITING_REVIEW and each.answered]
 
-    def _looked_at_again(self, participations: list[Participation]) -> list[Participation]:
+    def _looked_at_again(self, participations: list[Standing]) -> list[Standing]:
         for study_id in sorted({each.study_id for each in participations}):
             sync_study(self._account, study_id)
         return self._unreviewed([each.submission_id for each in participations])
 
-    def _sent_in_bulk_within(self, participation: Participation, time: timedelta) -> bool:
+    def _sent_in_bulk_within(self, participation: Standing, time: timedelta) -> bool:
         sent = participation.bulk_approved_at
         return sent is not None and self._account.now() < sent + time
 
     def approve(self, submission_id: str) -> Verdict:
-        participation, study = self._participation(submission_id)
+        participation = self._participation(submission_id)
         if participation.status == APPROVED:
             return "approved"
         # Approving would overturn a person's rejection, so the status is read first.
         send_by, state = self._account.now() + _STATUS_GOOD_FOR, self._read_to_decide(submission_id)
         if verdict := self._verdict(state):
             return verdict
-        if participation.answers is None:
+        if not participation.answered:
             return self._leave_to_a_person(state)
         if state.status == RETURNED:
-            return self._pay_as_bonus(participation, study)
+            return self._pay_as_bonus(participation)
         return self._decide(submission_id, {"action": "APPROVE"}, send_by)
 
     def reject(self, submission_id: str, reason: str) -> Verdict:
         state = self._read_to_decide(submission_id)
         if verdict := VERDICTS.get(state.status):
             return verdict
-        participation, study = self._participation(submission_id)
+        participation = self._participation(submission_id)
         if state.status != AWAITING_REVIEW:
             self._note(state)
             # Returned or timed out, so it is unpaid for as long as nobody pays it.
-            return "approved" if self.has_paid(self._reward(participation, study)) else "rejected"
+            return "approved" if self.has_paid(self._reward(participation)) else "rejected"
         if self._sent_in_bulk_within(participation, _BULK_IS_OVER):
             raise Refused("An approval is on its way, and would overturn the rejection.")
-        if study.may_recruit:
+        if (study := self._study_of(participation)).may_recruit:
             # Prolific would refill the place at once, before there is work behind it.
             self._studies.pause(study)
         message = f"{reason.strip()}\n\n{_AFTER_THE_REASON}".strip()
@@ -121,7 +122,7 @@ class Payer:
         """Prolific carries out a bulk approval later, even on work that was rejected meanwhile."""
         if VERDICTS.get(state.status) != "rejected":
             return False
-        return self._sent_in_bulk_within(self._participation(state.id)[0], _BULK_IS_OVER)
+        return self._sent_in_bulk_within(self._participation(state.id), _BULK_IS_OVER)
 
     def _verdict(self, state: SubmissionState) -> Verdict | None:
         """Work that is taken back is as good as rejected, unless the campaign keeps it."""
@@ -140,11 +141,15 @@ class Payer:
     def _read(self, submission_id: str) -> SubmissionState:
         return self._api.call(SubmissionState, "GET", f"submissions/{submission_id}/")
 
-    def _participation(self, submission_id: str) -> tuple[Participation, Study]:
+    def _participation(self, submission_id: str) -> Standing:
         with self._account.store(writing=False) as store:
-            if (participation := store.participation(submission_id)) is None:
+            if (participation := store.standing(submission_id)) is None:
                 raise Refused(f"Submission {submission_id} is not one of this campaign's.")
-            return participation, store.study(participation.study_id)
+            return participation
+
+    def _study_of(self, participation: Standing) -> Study:
+        with self._account.store(writing=False) as store:
+            return store.study(participation.study_id)
 
     def _decide(
         self, submission_id: str, transition: dict[str, str], send_by: datetime | None = None
@@ -170,16 +175,15 @@ class Payer:
             "the submission. Approve or reject it on Prolific, which pays it after 21 days if you do neither."
         )
 
-    def _reward(self, participation: Participation, study: Study) -> Bonus:
+    def _reward(self, participation: Standing) -> Bonus:
         key, send_by = f"reward-{participation.submission_id}", self._account.now() + _SEND_WITHIN
-        return Bonus(
-            key, 1, participation.submission_id, participation.worker, study.listing["reward"], send_by
-        )
+        reward = self._study_of(participation).listing["reward"]
+        return Bonus(key, 1, participation.submission_id, participation.worker, reward, send_by)
 
-    def _pay_as_bonus(self, participation: Participation, study: Study) -> Verdict:
+    def _pay_as_bonus(self, participation: Standing) -> Verdict:
         """A returned submission cannot be approved, but its answers are used, so it is owed the reward."""
         try:
-            self.send_bonus(self._reward(participation, study))
+            self.send_bonus(self._reward(participation))
         except AlreadySent:
             raise AlreadySent(
                 f"The participant answered and then returned it, so the reward went as a bonus. {_NO_REPLY} "
@@ -229,7 +233,7 @@ class Payer:
 
     def _set_up(self, bonus: Bonus) -> str:
         """Moves no money. The CSV is in dollars or pounds, and the reply in cents."""
-        _, study = self._participation(bonus.submission_id)
+        study = self._study_of(self._participation(bonus.submission_id))
         order = {
             "study_id": study.external_id,
             "csv_bonuses": f"{bonus.submission_id},{format_amount(bonus.cents)}",

@@ -3,15 +3,17 @@
 import json
 from collections import defaultdict
 from collections.abc import Sequence
+from itertools import chain
 
 from agent.marketplaces.interface import KnownHit, Report, Submission
 from agent.marketplaces.prolific import statuses
 from agent.marketplaces.prolific.account import Account
-from agent.marketplaces.prolific.capacity import Capacity
+from agent.marketplaces.prolific.capacity import Capacity, Slots
 from agent.task_pages.bundle import Fields
 from agent.task_pages.survey import CODE_FIELD
 from agent.units import pluralise
-from storage.prolific.queries import VISIT, ProlificStore
+from storage.prolific.queries import ProlificStore
+from storage.prolific.statements import VISIT
 from storage.prolific.tables import Participation
 
 _OVER = (statuses.UNSENT, statuses.AWAITING_REVIEW, statuses.COMPLETED, statuses.DELETED)
@@ -20,12 +22,9 @@ _OVER = (statuses.UNSENT, statuses.AWAITING_REVIEW, statuses.COMPLETED, statuses
 def settle(account: Account, hits: Sequence[KnownHit]) -> list[Report]:
     with account.store() as store:
         capacity = Capacity(store, account.now())
-        unmatched = _assign_unmatched(account, store, capacity)
-        for participation in [
-            participation
-            for participations in capacity.participations.values()
-            for participation in participations
-        ]:
+        slots = Slots(store, capacity)
+        unmatched = _assign_unmatched(account, store, slots)
+        for participation in chain(*slots.participations.values()):
             # Work cannot be approved while Prolific has it as active, so until then it is in progress.
             if not participation.final and participation.status not in statuses.LIVE:
                 participation.final = True
@@ -37,17 +36,16 @@ def settle(account: Account, hits: Sequence[KnownHit]) -> list[Report]:
                 store.study(participation.study_id).retired |= participation.status == statuses.TIMED_OUT
         in_progress: dict[int, int] = {}
         for offer in capacity.offers():
-            done = [task for task in capacity.tasks_of(offer) if task.withdrawn or not capacity.free(task)]
-            for task in capacity.spare(offer, done[::-1]):
+            done = [task for task in slots.tasks_of(offer) if task.withdrawn or not slots.free(task)]
+            for task in slots.spare(offer, done[::-1]):
                 task.closed = True
-            capacity.tasks = [task for task in capacity.tasks if not task.closed]
-            in_progress |= capacity.in_progress(offer)
+            in_progress |= slots.in_progress(offer)
         for study in capacity.studies:
             waited_on = study.may_recruit or capacity.live(study) or study.id in unmatched
             waited_on = waited_on or (study.paused_on_site and not capacity.is_ending)
             study.ended = study.retired and study.status in _OVER and not waited_on
         _alert(account, store, capacity)
-        return [*_reports(store, hits, in_progress), *map(_visit, store.unrecorded_visits())]
+        return [*_reports(store, slots, hits, in_progress), *map(_visit, store.unrecorded_visits())]
 
 
 def _alert(account: Account, store: ProlificStore, capacity: Capacity) -> None:
@@ -74,7 +72,7 @@ def _visit(participation: Participation) -> Report:
     return Report(participation.turned_away_from or "", turned_away=(visit,))
 
 
-def _assign_unmatched(account: Account, store: ProlificStore, capacity: Capacity) -> set[int]:
+def _assign_unmatched(account: Account, store: ProlificStore, slots: Slots) -> set[int]:
     """Someone can finish on Prolific with no work from us. It will be paid, so it needs a slot too.
 
     Returns the studies of those for whom there is none.
@@ -82,7 +80,7 @@ def _assign_unmatched(account: Account, store: ProlificStore, capacity: Capacity
     unmatched = [
         participation
         for participation in store.participations_without_work(statuses.PAYABLE)
-        if not capacity.give(participation, store.study(participation.study_id).offer)
+        if not slots.give(participation, store.study(participation.study_id).offer)
     ]
     lacking = "beyond the number asked for, with" if account.settings.survey else "with no answers and"
     message = unmatched and (
@@ -97,10 +95,15 @@ def _assign_unmatched(account: Account, store: ProlificStore, capacity: Capacity
     }
 
 
-def _reports(store: ProlificStore, hits: Sequence[KnownHit], in_progress: dict[int, int]) -> list[Report]:
-    tasks = {task.key: task for task in store.tasks([hit.key for hit in hits])}
+def _reports(
+    store: ProlificStore, slots: Slots, hits: Sequence[KnownHit], in_progress: dict[int, int]
+) -> list[Report]:
+    were_open = {task.key: task for task in slots.tasks}
+    # A task was closed earlier if the loop has failed to record that.
+    closed = store.tasks([hit.key for hit in hits if hit.key not in were_open])
+    tasks = were_open | {task.key: task for task in closed}
     finished = defaultdict(list)
-    for participation in store.participations_on(tasks.values()):
+    for participation in chain(*slots.participations.values(), store.participations_on(closed)):
         if participation.final:
             finished[participation.task_id].append(participation)
     reports = []
@@ -108,7 +111,8 @@ def _reports(store: ProlificStore, hits: Sequence[KnownHit], in_progress: dict[i
         if (task := tasks.get(hit.key)) is None:
             reports.append(Report(hit.key, lost=True))
             continue
-        task.acknowledged = True
+        if not task.acknowledged:
+            task.acknowledged = True
         participations, at_work = finished[task.id], in_progress.get(task.id, 0)
         if task.closed or (len(participations), at_work) != (hit.submitted, hit.in_progress):
             reports.append(Report(hit.key, at_work, tuple(map(_submission, participations)), task.closed))

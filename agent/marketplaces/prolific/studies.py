@@ -162,7 +162,7 @@ class StudyManager:
             idle = [
                 study
                 for study in capacity.studies
-                if study.status == PAUSED and not study.retired and not _is_wanted(capacity, study.offer)
+                if study.status == PAUSED and not study.retired and not capacity.is_wanted(study.offer)
             ]
             for study in idle:
                 study.retired = True
@@ -272,10 +272,6 @@ class StudyManager:
                     raise refusal
 
 
-def _is_wanted(capacity: Capacity, offer: str) -> bool:
-    return any(map(capacity.is_on_offer, capacity.tasks_of(offer)))
-
-
 def _present(capacity: Capacity, offer: str) -> Study | None:
     return next((study for study in capacity.studies_of(offer) if not study.retired), None)
 
@@ -294,7 +290,7 @@ def _closing(capacity: Capacity, offer: str, may_replace: Callable[[Study], bool
         ):
             study.retired = True
         # A study with no open place would still refill one that is given back.
-        elif study.status == ACTIVE and (too_many or not _is_wanted(capacity, offer)):
+        elif study.status == ACTIVE and (too_many or not capacity.is_wanted(offer)):
             yield _Step("PAUSE", study)
     for study in capacity.studies_of(offer):
         if study.retired and study.status in _ENDS and (capacity.is_ending or not study.paused_on_site):
@@ -311,7 +307,7 @@ def _opening(
         # One a turn, whatever Prolific goes on to refuse.
         if offer not in replaced:
             replaced.add(offer)
-            yield _Step("CREATE", store.add(_new_study(account, store, capacity, offer, wanted)))
+            yield _Step("CREATE", store.add(_new_study(account, store, offer, wanted)))
     elif study.status == UNSENT:
         yield _Step("FIND", study)
     elif study.status not in (ACTIVE, *NOT_RECRUITING):
@@ -326,12 +322,12 @@ def _opening(
         yield _Step("START", study)
 
 
-def _new_study(account: Account, store: ProlificStore, capacity: Capacity, offer: str, places: int) -> Study:
+def _new_study(account: Account, store: ProlificStore, offer: str, places: int) -> Study:
     settings = account.settings
     return Study(
         name=f"{store.campaign.name} {store.campaign.key}-s{len(store.studies(ended_too=True)) + 1}",
         offer=offer,
-        listing=capacity.tasks_of(offer)[0].listing,
+        listing=store.listing(offer),
         completion_code=settings.completion_code if settings.survey else secrets.token_hex(4).upper(),
         status=UNSENT,
         places=places,

@@ -9,7 +9,7 @@ from agent.marketplaces.prolific.account import Account
 from agent.marketplaces.prolific.api import NotFound
 from agent.marketplaces.prolific.schemas import Counts, Page, StudyState, SubmissionState
 from agent.marketplaces.prolific.statuses import AWAITING_REVIEW, LAPSED, LIVE, PAYABLE
-from storage.prolific.queries import ProlificStore
+from storage.prolific.queries import ProlificStore, Standing
 from storage.prolific.tables import Participation, Study
 
 # A reservation lasts ten minutes.
@@ -19,10 +19,9 @@ _RESERVATION_IS_OVER = timedelta(minutes=15)
 def sync_study(account: Account, study_id: int) -> None:
     """The study is read before its submissions, or one that began just before a pause would be missed."""
     with account.store(writing=False) as store:
-        known, tally = store.study(study_id), store.tallies([study_id])[study_id]
+        known, tally = store.study(study_id), store.tally(study_id)
         unsettled = {
-            participation.submission_id: participation
-            for participation in store.participations_in([study_id], [*LIVE, AWAITING_REVIEW])
+            each.submission_id: each for each in store.standings_in(study_id, [*LIVE, AWAITING_REVIEW])
         }
     if known.external_id is None or known.status == statuses.DELETED:
         return
@@ -53,16 +52,16 @@ def sync_study(account: Account, study_id: int) -> None:
     ):
         return
     with account.store() as store:
-        study, participations = (
-            store.study(study_id),
-            {participation.submission_id: participation for participation in store.participations(rows)},
-        )
-        for row in rows.values():
+        study, stored = store.study(study_id), store.statuses(rows)
+        # Once work has been reported, only its status can change.
+        moved = {key: row for key, row in rows.items() if stored.get(key) != (row.status, True)}
+        participations = {each.submission_id: each for each in store.participations(moved)}
+        for row in moved.values():
             update_participation(store, study, participations.get(row.id), row, account)
         for participation in store.participations(vanished):
             if participation.status in LIVE:
                 _lapse(store, participation)
-        listed = store.tallies([study_id])[study_id].total()
+        listed = store.tally(study_id).total()
         unlisted = min(max(0, counts.total() - listed), sum(counts[status] for status in LIVE))
         if study.version == known.version:
             study.submissions = listed + unlisted
@@ -70,11 +69,11 @@ def sync_study(account: Account, study_id: int) -> None:
             _update_study(study, state, began)
 
 
-def _is_overdue(participation: Participation, now: datetime) -> bool:
+def _is_overdue(participation: Standing, now: datetime) -> bool:
     return participation.status == statuses.RESERVED and now - participation.started_at > _RESERVATION_IS_OVER
 
 
-def _has_vanished(account: Account, participation: Participation, rows: dict[str, SubmissionState]) -> bool:
+def _has_vanished(account: Account, participation: Standing, rows: dict[str, SubmissionState]) -> bool:
     """Prolific does not say what becomes of a reservation that runs out. A list can also skip a row."""
     if participation.status not in LIVE:
         return False
@@ -105,16 +104,15 @@ def _may_be_our_pause(store: ProlificStore, study: Study) -> bool:
     """Not if someone got a place after the last moment at which our call could have taken effect."""
     if study.pausing_until is None:
         return False
-    everyone = store.participations_in([study.id], (*LIVE, *PAYABLE, *LAPSED))
+    everyone = store.standings_in(study.id, (*LIVE, *PAYABLE, *LAPSED))
     return all(each.started_at <= study.pausing_until + _RESERVATION_IS_OVER for each in everyone)
 
 
 def _note_pause(store: ProlificStore, study: Study, state: StudyState, began: datetime) -> None:
     """Tells a pause that someone else made from our own, and from a full study that has lost a submission."""
-    lapsed = store.participations_in([study.id], (statuses.RETURNED, statuses.REJECTED))
-    given_back = sum(each.submitted_at is not None for each in lapsed)
+    given_back = store.count_completed(study.id, (statuses.RETURNED, statuses.REJECTED))
     if state.status == statuses.PAUSED and study.status not in (statuses.PAUSED, AWAITING_REVIEW):
-        lost, tally = given_back - study.given_back, store.tallies([study.id])[study.id]
+        lost, tally = given_back - study.given_back, store.tally(study.id)
         was_full = lost > 0 and lost + sum(tally[each] for each in PAYABLE) >= state.total_available_places
         study.paused_on_site |= not (_may_be_our_pause(store, study) or was_full)
     elif state.status == statuses.ACTIVE:
@@ -146,8 +144,8 @@ def _changed(
         rows.update((row.id, row) for row in page)
         if len(rows) < counts.total() and unsettled <= rows.keys():
             with account.store(writing=False) as store:
-                merged = store.tallies([study.id])[study.id]
-                merged.subtract(participation.status for participation in store.participations(rows))
+                merged = store.tally(study.id)
+                merged.subtract(status for status, _ in store.statuses(rows).values())
             merged.update(row.status for row in rows.values())
             if all(
                 sum(merged[status] - counts[status] for status in group) >= 0

@@ -7,6 +7,7 @@ from copy import deepcopy
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from decimal import Decimal
+from functools import cached_property, lru_cache
 from statistics import median
 from typing import Any
 
@@ -41,6 +42,10 @@ class Operation:
     answer: Callable[[Workspace, str, Json], Any]
     """Is given the id in the path, and the query or the body."""
 
+    @cached_property
+    def pattern(self) -> re.Pattern[str]:
+        return re.compile(self.path.replace("{id}", "([^/]+)"))
+
 
 OPERATIONS: dict[str, Operation] = {}
 Answer = Callable[[Workspace, str, Json], Any]
@@ -57,8 +62,7 @@ def _at(method: str, path: str, status: int = 200) -> Callable[[Answer], Answer]
 def route(method: str, path: str) -> tuple[str, str]:
     """The operation's name, and the id in its path."""
     for name, operation in OPERATIONS.items():
-        pattern = operation.path.replace("{id}", "([^/]+)")
-        if operation.method == method and (found := re.fullmatch(pattern, path)):
+        if operation.method == method and (found := operation.pattern.fullmatch(path)):
             return name, "".join(found.groups())
     raise Refusal("Not found.", 404)
 
@@ -69,6 +73,7 @@ def _one(among: dict[str, Any], wanted: object) -> Any:
     return among[wanted]
 
 
+@lru_cache(maxsize=4096)
 def _time(seconds: float | None) -> str | None:
     return None if seconds is None else f"{datetime.fromtimestamp(seconds, UTC):%Y-%m-%dT%H:%M:%S.%fZ}"
 

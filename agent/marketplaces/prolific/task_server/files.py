@@ -1,6 +1,5 @@
-"""Sends a file, or the part of it that a player asks for, and names the files that participants send."""
+"""Sends a file, or the part of it that a player asks for."""
 
-import hashlib
 import mimetypes
 import re
 from collections.abc import Mapping
@@ -44,11 +43,3 @@ def file_response(address: str, file: File, wanted: str, headers: Mapping[str, s
     return StreamingResponse(
         file.read(start, end), status, own, _TYPES.get(suffix, "application/octet-stream")
     )
-
-
-def upload_name(sender: str, name: str, data: bytes) -> str:
-    """Safe on any system. Only a plain suffix is kept of the name that it came with."""
-    suffix = re.search(r"\.[a-z0-9]{1,8}\Z", name.lower())
-    digest = hashlib.sha256(sender.encode())
-    digest.update(data)
-    return f"upload-{digest.hexdigest()[:24]}{suffix[0] if suffix else ''}"

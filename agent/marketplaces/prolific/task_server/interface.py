@@ -1,5 +1,7 @@
-"""What the task server needs of a campaign, and the addresses that it gives out."""
+"""What the task server needs of a campaign, and the addresses and names that it gives out."""
 
+import hashlib
+import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Protocol
@@ -66,3 +68,11 @@ class ParticipantGateway(Protocol):
 
 def entrance(public_url: str, campaign_key: str) -> str:
     return f"{public_url}/start/{campaign_key}"
+
+
+def upload_name(sender: str, name: str, data: bytes) -> str:
+    """Safe on any system. Only a plain suffix is kept of the name that it came with."""
+    suffix = re.search(r"\.[a-z0-9]{1,8}\Z", name.lower())
+    digest = hashlib.sha256(sender.encode())
+    digest.update(data)
+    return f"upload-{digest.hexdigest()[:24]}{suffix[0] if suffix else ''}"
