@@ -20,17 +20,23 @@ class _Stderr:
     debug = info = warning = error = critical = msg
 
 
-def configure_logs(level: int = logging.INFO) -> None:
+def configure_logs(level: int = logging.INFO, *, readable: bool = False) -> None:
+    """`readable` is for a notebook, which is no terminal."""
+    terminal = sys.stderr.isatty()
+    readable = readable or terminal
     renderers: list[Any] = (
         [
             structlog.dev.ConsoleRenderer(
-                sort_keys=False, pad_event_to=16, exception_formatter=structlog.dev.plain_traceback
+                colors=terminal,
+                sort_keys=False,
+                pad_event_to=16,
+                exception_formatter=structlog.dev.plain_traceback,
             )
         ]
-        if sys.stderr.isatty()
+        if readable
         else [structlog.processors.format_exc_info, structlog.processors.JSONRenderer()]
     )
-    stamp = structlog.processors.TimeStamper(fmt="%H:%M:%S" if sys.stderr.isatty() else "iso")
+    stamp = structlog.processors.TimeStamper(fmt="%H:%M:%S" if readable else "iso")
     structlog.configure(
         processors=[structlog.processors.add_log_level, stamp, *renderers],
         wrapper_class=structlog.make_filtering_bound_logger(level),

@@ -2,6 +2,8 @@
 
 import logging
 import os
+import re
+import shlex
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import closing, contextmanager
@@ -28,6 +30,10 @@ from storage.plan_summary import PlanSummary
 __all__ = ["BadInput", "FinishThemError", "Plan", "Status", "answers", "plan", "run", "status"]
 
 PathLike = str | os.PathLike[str]
+
+_OPTION = re.compile(
+    r"(?P<command>`[^`]*`)|Add --db (?P<path>'.*'|\S+) to|(?<!\S)--(?P<option>live|db|field)\b"
+)
 
 
 @dataclass(frozen=True)
@@ -72,18 +78,19 @@ class Status:
 def plan(file: PathLike, *, db: PathLike | None = None) -> Plan:
     """The cost and the odds. Nothing is spent or stored."""
     campaign = load_campaign(Path(file))
-    with _one_kind_of_error(), history(_address(db)) as database:
+    with _errors_for_python(), history(_address(db)) as database:
         return Plan(**_fields_of(Plan, make_plan(campaign, datetime.now(UTC), history=database).summary()))
 
 
 def run(file: PathLike, *, db: PathLike | None = None, live: bool = False, seed: int = 0) -> Status:
     """Starts or resumes the campaign, and returns once it is settled. `live` allows real money."""
-    configure_logs(logging.WARNING)
+    configure_logs(logging.WARNING, readable=True)
     campaign, address = load_campaign(Path(file)), _address(db)
     if address == DEFAULT_DB:
-        refuse_a_second_database(address, [campaign])
+        with _errors_for_python():
+            refuse_a_second_database(address, [campaign])
     with (
-        _one_kind_of_error(),
+        _errors_for_python(),
         closing(Database(address)) as database,
         Runner(database, Options(live, seed)) as runner,
     ):
@@ -97,7 +104,7 @@ def run(file: PathLike, *, db: PathLike | None = None, live: bool = False, seed:
 
 def status(name: str, *, db: PathLike | None = None) -> Status:
     """Progress, spending and the odds. It is safe while the campaign runs."""
-    with _one_kind_of_error(), stored_campaign(_address(db), name) as (database, campaign_id):
+    with _errors_for_python(), stored_campaign(_address(db), name) as (database, campaign_id):
         return Status(**_fields_of(Status, read_status(database, campaign_id)))
 
 
@@ -108,13 +115,13 @@ def answers(
     if by not in get_args(RowKind):
         raise BadInput(f"by={by!r} will not do. Give one of {', '.join(get_args(RowKind))}.")
     with (
-        _one_kind_of_error(),
+        _errors_for_python(),
         stored_campaign(_address(db), name) as (database, campaign_id),
         database.queries(campaign_id) as queries,
     ):
         snapshot = CampaignSnapshot.read(queries)
         sheet = results_sheet(queries, snapshot, by, field)
-        for note in notes_on_results(queries, snapshot):
+        for note in notes_on_results(queries, snapshot, by):
             warnings.warn(note, stacklevel=2)
         return [dict(zip(sheet.columns, row, strict=True)) for row in sheet.rows]
 
@@ -128,8 +135,18 @@ def _fields_of(kind: type[Plan | Status], details: Mapping[str, Any]) -> dict[st
 
 
 @contextmanager
-def _one_kind_of_error() -> Iterator[None]:
+def _errors_for_python() -> Iterator[None]:
+    """They are of the two public kinds, and name arguments where the commands' name options."""
     try:
         yield
-    except StorageError as error:
-        raise (BadInput if isinstance(error, BadDatabase) else FinishThemError)(str(error)) from error
+    except (StorageError, FinishThemError) as error:
+        kind = BadInput if isinstance(error, BadDatabase | BadInput) else FinishThemError
+        raise kind(_OPTION.sub(_as_argument, str(error))) from None
+
+
+def _as_argument(found: re.Match[str]) -> str:
+    if found["command"]:
+        return found[0]
+    if found["path"]:
+        return f"Add db={shlex.split(found['path'])[0]!r} to"
+    return {"live": "live=True", "db": "db=", "field": "field="}[found["option"]]

@@ -58,6 +58,7 @@ class WorkSummary(_Shared):
     name: str | None
     expected_answers: float
     first_offer: OfferSummary
+    survey: NotRequired[bool]
     # With a deadline
     expected_unfinished: NotRequired[float]
     on_time_probability: NotRequired[float]

@@ -109,7 +109,7 @@ def export(
             sys.stdout.write("\ufeff" * excel)
             guarded = write_csv(sheet, sys.stdout, raw=raw)
         sys.stdout.flush()
-        for line in notes_on_results(queries, snapshot):
+        for line in notes_on_results(queries, snapshot, by.value):
             say(line)
         if not payroll and (sent := uploads_in_answers(queries, snapshot)):
             folder = uploads or Path(f"{snapshot.settings.name}-uploads")

@@ -1,15 +1,14 @@
 """Warns early when the deadline or the funds are slipping."""
 
-import math
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from datetime import timedelta
 
 import structlog
 
+from agent.campaign.defaults import hourly_for
 from agent.daemon.advisory import advisory
 from agent.loop.loop import Loop, TickResult
 from agent.marketplaces.interface import Marketplace
-from agent.marketplaces.listing import hourly_wage_cents
 from agent.planning.mid_run import BatchForecast, batch_forecasts
 from agent.planning.suggestions import hours_needed, offer_needed, rounded_up
 from agent.state.progress import answers_left
@@ -134,7 +133,7 @@ class RiskMonitor:
         if offer and offer.reward_cents <= _MAX_RAISE * top:
             lever, cents = "reward", offer.reward_cents
             if self._loop.snapshot.settings.pricing.hourly:
-                lever, cents = "hourly pay", math.ceil(hourly_wage_cents(forecast.batch.work, offer))
+                lever, cents = "hourly pay", hourly_for(forecast.batch.work, offer.bundle, offer.reward_cents)
             fixes.append(f'a top {lever} of "{format_amount(cents)}"')
         if not fixes:
             return (

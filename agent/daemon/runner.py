@@ -202,7 +202,7 @@ class Runner:
         owned.enter_context(connection.serving(campaign_id))
         if self._options.print_action:
             connection = replace(
-                connection, marketplace=DryRunPrinter(connection, self._options.print_action, settings.money)
+                connection, marketplace=DryRunPrinter(connection, self._options.print_action, settings)
             )
         loop = Loop(campaign_id, connection.marketplace, self._database, connection.clock)
         run = OwnedCampaign(

@@ -7,6 +7,7 @@ from datetime import datetime, timedelta
 
 import numpy as np
 
+from agent.campaign.defaults import hourly_for
 from agent.campaign.settings import Settings
 from agent.dashboard.campaign_history import CampaignHistory, value_at
 from agent.dashboard.outliers import outlier_notices
@@ -147,9 +148,11 @@ def _low_pay(history: CampaignHistory, settings: Settings) -> _Found:
         needed = math.ceil(floor * wages.seconds_per_item * offer["bundle"] / 3600) - offer["bonus_cents"]
         if needed > offer["reward_cents"]:
             kind = f" on {work.name}" * (len(settings.work) > 1)
+            key = "hourly" if settings.pricing.hourly else "reward"
+            amount = hourly_for(work, offer["bundle"], needed) if settings.pricing.hourly else needed
             yield (
                 f"The median worker{kind} earns {history.money(wages.median)} an hour, under the floor of "
                 f"{history.money(floor)}, because the work takes longer than seconds_per_item. Raise the "
-                f'lowest pricing.reward to "{format_amount(needed)}" in the campaign file, and apply it.',
+                f'lowest pricing.{key} to "{format_amount(amount)}" in the campaign file, and apply it.',
                 "apply FILE",
             )

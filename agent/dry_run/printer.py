@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 
+from agent.campaign.settings import Settings
 from agent.marketplaces.connection import Connection
 from agent.marketplaces.interface import Bonus, KnownHit, Listing, Order, PostedHit, Report, Verdict
 from agent.units import pluralise
@@ -10,11 +11,9 @@ from agent.units import pluralise
 class DryRunPrinter:
     """Stands between the loop and a simulated marketplace."""
 
-    def __init__(
-        self, connection: Connection, say: Callable[[str], None], money: Callable[[int], str]
-    ) -> None:
+    def __init__(self, connection: Connection, say: Callable[[str], None], settings: Settings) -> None:
         self._inner, self._clock, self._say = connection.marketplace, connection.clock, say
-        self._money = money
+        self._money, self._unit = settings.money, "HIT" if settings.marketplace.UNIT == "HIT" else "task"
         self._start = connection.clock.now()
         self._rewards: dict[str, int] = {}
         self._work: dict[str, tuple[str, str]] = {}
@@ -25,7 +24,7 @@ class DryRunPrinter:
 
     def _tell(self, action: str, key: str, details: str = "") -> None:
         minutes, seconds = divmod(round((self._clock.now() - self._start).total_seconds()), 60)
-        hit = f"HIT {key.rpartition('-')[2]}"
+        hit = f"{self._unit} {key.rpartition('-')[2]}"
         when = f"+{minutes // 60:02d}:{minutes % 60:02d}:{seconds:02d}"
         self._say(f"{when}  {action:<8}  {hit:<9}  {details}".rstrip())
 

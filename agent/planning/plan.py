@@ -111,6 +111,7 @@ class BatchPlan:
             "first_offer": self._offer(self.first_offer),
             "fixed_price": None,
             "lower_bound_cents": self.least_cents,
+            "survey": self.work.is_survey,
         }
         if self.scenarios:
             summary["answers_range"] = self.answers_range

@@ -129,8 +129,8 @@ def check_guesses(campaign: Campaign) -> list[str]:
         if column is not None and column in shown:
             raise campaign.validation_error(
                 f"quality.{key}",
-                f"{batch.work.template} shows ${{{table.columns[column]}}}. Workers who see a guess "
-                "tend to follow it, so they could not check it. Remove it from the template.",
+                f"The page shows {table.columns[column]!r}. Workers who see a guess tend to follow it, "
+                f"so they could not check it. Remove it from {batch.work.template or '`show`'}.",
             )
     names = []
     for position, row in enumerate(table.rows):
@@ -139,10 +139,10 @@ def check_guesses(campaign: Campaign) -> list[str]:
             confidence_in(table, position, confidence, row[confidence])
 
     usable, notes = _usable(names, quality), []
-    if strays := [n for n in np.flatnonzero(~usable).tolist() if not is_blank(names[n])]:
+    if unknown := [n for n in np.flatnonzero(~usable).tolist() if not is_blank(names[n])]:
         notes.append(
-            f"{table.place(strays[0], guess)} is not one of quality.classes. "
-            f"Guesses like that ({len(strays):,} of {len(names):,}) count as blank."
+            f"{table.place(unknown[0], guess)} is not one of {', '.join(quality.classes or ())}. "
+            f"Guesses like that ({len(unknown):,} of {len(names):,}) count as blank."
         )
     guessed = int(usable.sum())
     if audit_size(guessed) == guessed:

@@ -7,9 +7,10 @@ from typing import Any
 from agent.units import format_money, pluralise
 
 
-def offer_text(offer: Mapping[str, Any], currency: str = "USD") -> str:
+def offer_text(offer: Mapping[str, Any], currency: str = "USD", *, survey: bool = False) -> str:
     bonus = f" + {format_money(offer['bonus_cents'], currency)} bonus" if offer["bonus_cents"] else ""
-    return f"{format_money(offer['reward_cents'], currency)}{bonus} for {pluralise(offer['bundle'], 'item')}"
+    work = "a participant" if survey else f"for {pluralise(offer['bundle'], 'item')}"
+    return f"{format_money(offer['reward_cents'], currency)}{bonus} {work}"
 
 
 def moment(time: str | datetime) -> str:

@@ -23,16 +23,25 @@ def describe_plan(plan: PlanSummary) -> str:
         *(_deadline_rows(plan) if by_deadline else _static_rows(plan)),
     ]
     lines = [
-        f"{plan['name']}: {pluralise(plan['items'], 'item')}{when}, {plan['policy']} policy",
+        f"{plan['name']}: {pluralise(plan['items'], 'participant' if _is_survey(plan) else 'item')}{when}, "
+        f"{plan['policy']} policy",
         "",
         *labelled(rows),
     ]
     return "\n".join([*lines, *(f"\nNote: {note}" for note in plan["notes"])])
 
 
+def _is_survey(plan: PlanSummary) -> bool:
+    return plan["work"][0].get("survey", False)
+
+
+def _offer(plan: PlanSummary, offer: OfferSummary) -> str:
+    return offer_text(offer, plan["currency"], survey=_is_survey(plan))
+
+
 def _for_each(plan: PlanSummary) -> str:
     cents = plan["expected_cost_cents"] / plan["items"]
-    if cents >= 100:
+    if cents >= 100 or _is_survey(plan):
         return f"{_money(plan, cents)} each"
     return f"{cents:.2f}{'p' if plan['currency'] == 'GBP' else '¢'} an item"
 
@@ -46,7 +55,7 @@ def _money(plan: PlanSummary, cents: float) -> str:
 
 
 def _with_wage(plan: PlanSummary, offer: OfferSummary) -> str:
-    return f"{offer_text(offer, plan['currency'])}, or {_money(plan, offer['hourly_wage_cents'])} an hour"
+    return f"{_offer(plan, offer)}, or {_money(plan, offer['hourly_wage_cents'])} an hour"
 
 
 def _of(plan: PlanSummary, work: WorkSummary) -> str:
@@ -73,14 +82,15 @@ def _deadline_rows(plan: PlanSummary) -> Iterator[tuple[str, str]]:
         yield _likely_cost(plan)
         yield "Likely finish", _finish(plan["finish_hours_range"])
     if plan["expected_unfinished"] >= 0.05:
-        yield "Left undone", f"{plan['expected_unfinished']:,.1f} answers on average"
+        unit = "participants" if _is_survey(plan) else "answers"
+        yield "Left undone", f"{plan['expected_unfinished']:,.1f} {unit} on average, counting the late runs"
     for work in plan["work"]:
         of = _of(plan, work)
         yield f"First offer{of}", _with_wage(plan, work["first_offer"])
         # Under quality control that price is for more answers than are likely to be needed.
         if "scenarios" not in work and (sure := work.get("fixed_price_as_sure")):
             cost = _money(plan, sure["expected_cost_cents"])
-            yield f"Fixed price, same odds{of}", f"{offer_text(sure, plan['currency'])}: {cost}"
+            yield f"Fixed price, same odds{of}", f"{_offer(plan, sure)}: {cost}"
     if doubts:
         forecast = plan["as_forecast"]
         yield (
@@ -97,8 +107,8 @@ def _deadline_rows(plan: PlanSummary) -> Iterator[tuple[str, str]]:
     if plan["margin_seconds"]:
         yield (
             "Margin",
-            f"the last {format_duration(timedelta(seconds=plan['margin_seconds']))} is left for work in "
-            "progress",
+            f"the last {format_duration(timedelta(seconds=plan['margin_seconds']))} before the deadline is "
+            "left for work in progress",
         )
 
 
@@ -112,7 +122,7 @@ def _fixed_price_rows(plan: PlanSummary, *, doubts: bool) -> Iterator[tuple[str,
                 text = f"{_money(plan, cents)} on average, with the number of answers known ahead{steady}"
         elif fixed := work["fixed_price"]:
             cost = _money(plan, fixed["expected_cost_cents"])
-            text = f"{offer_text(fixed, plan['currency'])}: {cost}{steady}"
+            text = f"{_offer(plan, fixed)}: {cost}{steady}"
         yield f"Best fixed price{_of(plan, work)}", text
 
 

@@ -20,8 +20,13 @@ def results_sheet(
     return sheets[by](queries, snapshot, labels.field_of(queries, snapshot, field, needed=by != "worker"))
 
 
-def notes_on_results(queries: CampaignQueries, snapshot: CampaignSnapshot) -> list[str]:
-    notes = describe_gaps(queries, snapshot)
+def notes_on_results(queries: CampaignQueries, snapshot: CampaignSnapshot, by: RowKind) -> list[str]:
+    notes, settings = describe_gaps(queries, snapshot), snapshot.settings
+    if by == "item" and not any(map(settings.needs_distinct_workers, settings.work)):
+        notes.append(
+            "Each item has one answer, which nobody checked, "
+            "so `certainty` is only that of a typical worker. Use [quality] to measure it."
+        )
     if snapshot.settings.marketplace.is_built_in:
         notes.insert(0, "These answers are made up: the campaign ran with simulated workers.")
     return notes

@@ -193,7 +193,7 @@ def _rows(status: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
         if offer := work["offer"]:
             yield (
                 f"Offer{of}",
-                offer_text(offer, status["currency"])
+                offer_text(offer, status["currency"], survey=bool(status["completion_code"]))
                 + ("" if offer["reason"] == "policy" else f" ({offer['reason']})"),
             )
         if market := work["market"]:

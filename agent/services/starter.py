@@ -15,10 +15,11 @@ from agent.campaign.defaults import ROOM_TO_RISE
 from agent.campaign.load import load_campaign
 from agent.errors import BadInput
 from agent.examples import name_for, write_files
-from agent.files.items import MEDIA_KINDS, read_items, relative_name
+from agent.files.items import read_items, relative_name
 from agent.files.tables import Table, column_key
 from agent.files.text import read_text
 from agent.marketplaces.prolific.rules import HOURLY_FLOOR_CENTS
+from agent.task_pages.media import media_kind
 from agent.units import format_amount
 
 # The highest fees, and some over for work that takes longer than was thought.
@@ -208,7 +209,7 @@ def _shown(study: Study, table: Table) -> list[str]:
 
     def is_shown(name: str) -> bool:
         filled = [cell for cell in cells[name] if cell.strip()]
-        media = sum(Path(cell.partition("?")[0]).suffix.lower() in MEDIA_KINDS for cell in filled)
+        media = sum(bool(media_kind(cell.strip())) for cell in filled)
         words = sum(len(re.findall(r"[^\W\d]+", cell)) > 1 and " " in cell.strip() for cell in filled)
         return column_key(name) == "text" or 2 * max(media, words) > len(filled)
 

@@ -31,3 +31,20 @@ def test_a_users_own_module_that_hides_ours_is_named(tmp_path, own):
     for arguments in ["-m", "finishthem", "status"], ["-c", "from finishthem import plan"]:
         result = subprocess.run([sys.executable, *arguments], cwd=tmp_path, capture_output=True, text=True)
         assert f"{own.partition('/')[0]} hides finishthem's own" in result.stderr
+
+
+def test_errors_name_arguments_and_logs_are_words(tmp_path, capsys):
+    file = write_campaign(tmp_path, items=2, marketplace={"kind": "prolific"}, pricing={"reward": "0.50"})
+    finishthem.run(file)
+    logs = capsys.readouterr().err
+    assert "the price changes at most" in logs and '{"' not in logs and "\x1b" not in logs
+    with pytest.raises(finishthem.BadInput, match=r"^field=: no answer has a field named 'nope'"):
+        finishthem.answers("job", by="item", field="nope")
+    with pytest.warns(UserWarning, match="made up|nobody checked") as said:
+        finishthem.answers("job", by="item", field="id")
+    assert "nobody checked" in str(said[-1].message)
+    with pytest.raises(finishthem.BadInput, match=r"name its database with db=\.$"):
+        finishthem.status("job", db="nowhere.db")
+    file = write_campaign(tmp_path, name="paid", marketplace={"endpoint": "live"})
+    with pytest.raises(finishthem.BadInput, match=r"Add live=True .*`finishthem run --dry-run`"):
+        finishthem.run(file)

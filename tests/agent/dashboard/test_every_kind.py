@@ -162,6 +162,22 @@ def test_work_that_takes_longer_than_the_file_says_is_flagged_until_the_offer_is
     assert "Needs attention" not in shown(address)
 
 
+def test_low_pay_is_answered_with_an_hourly_rate_where_the_file_has_one(sqlite_world, address):
+    pricing = {"reward": None, "hourly": "6.00", "bundle": 1}
+    work = {"seconds_per_item": 30, "intro_seconds": 30}
+    world = sqlite_world(**ONE_PRICE | {"pricing": pricing}, work=work, limits={"min_hourly_wage": "6.00"})
+    world.tick()
+    submissions = [world.accept(worker=f"A{n}") for n in range(5)]
+    world.wait(minutes=2)
+    for submit in submissions:
+        submit()
+    world.tick()
+    assert 'pricing.hourly to "12.00"' in shown(address)
+    world.edit(pricing={"hourly": "12.00"})
+    world.tick()
+    assert "Needs attention" not in shown(address)
+
+
 @pytest.mark.parametrize(
     ("endpoint", "at_once", "command"),
     [("local", False, "finishthem run --db URL"), ("live", True, "finishthem run --live --db URL")],
