@@ -15,7 +15,7 @@ from policies.arrays import Floats, Ints
 from policies.hull import lower_hull
 from policies.offers import Menu, bundles, costs
 
-_MAX_BUNDLES = 4
+_MAX_BUNDLES, _MAX_BUNDLES_FOR_ANY_SHAPE = 4, 6
 _MAX_OF_ONE_BUNDLE = 32
 _MAX_TABULATED = 64
 # Offers this far below the pivot sell nothing in any market that is tabulated.
@@ -32,7 +32,7 @@ class Shortlist:
     @classmethod
     def of(cls, menu: Menu, take: Floats, pivot: float, *, coarse: bool = False) -> Self:
         cost, bundle = costs(menu), bundles(menu)
-        hulls = _best_bundles(cost / bundle, take, bundle, pivot)
+        hulls = _best_bundles(cost / bundle, take, bundle, pivot, any_shape=coarse)
         most = min(_MAX_OF_ONE_BUNDLE, _MAX_TABULATED // len(hulls))
         most = 2 * most // 3 if coarse else most
         tabulated, start = [], 0
@@ -88,11 +88,14 @@ def _hull(offers: Ints, cost_per_item: Floats, take: Floats) -> Ints:
     return np.asarray(corners[cost_per_item[corners] < np.append(cheapest_from_here[1:], math.inf)])
 
 
-def _best_bundles(cost_per_item: Floats, take: Floats, bundle: Ints, pivot: float) -> list[Ints]:
+def _best_bundles(
+    cost_per_item: Floats, take: Floats, bundle: Ints, pivot: float, *, any_shape: bool
+) -> list[Ints]:
     """A hull for each of a few bundle sizes.
 
     The smallest suits the last items and the fastest suits a crisis. The others are added one by one, each
-    for what it saves at speeds around the pivot.
+    for what it saves at speeds around the pivot. If the response to pay may have `any_shape`, any pay
+    may be needed, so they must also leave no wide gap between one pay and the next.
     """
     usable = take >= min(_SLOWEST * pivot, take.max())
     hulls = {
@@ -100,13 +103,19 @@ def _best_bundles(cost_per_item: Floats, take: Floats, bundle: Ints, pivot: floa
         for size in np.unique(bundle[usable]).tolist()
     }
     speeds = pivot * np.geomspace(1 / 4, 8, 11)
+    levels = np.geomspace(*np.maximum([cost_per_item[usable].min(), cost_per_item.max()], 0.01), 22)
 
     def bill(sizes: set[int]) -> float:
         hull = _hull(np.concatenate([hulls[size] for size in sizes]), cost_per_item, take)
-        return float(np.interp(speeds, take[hull], cost_per_item[hull]).sum())
+        at_speeds = np.interp(speeds, take[hull], cost_per_item[hull]).sum()
+        pays = np.sort(cost_per_item[np.concatenate([hulls[size] for size in sizes])])
+        at_levels = pays[np.searchsorted(pays, levels).clip(max=len(pays) - 1)].sum()
+        return float(at_speeds + any_shape * at_levels)
 
     kept = {min(hulls), int(bundle[fastest_offer(cost_per_item, take)])}
-    while len(kept) < min(len(hulls), _MAX_BUNDLES):
+    if any_shape:
+        kept.add(int(bundle[usable][cost_per_item[usable].argmin()]))
+    while len(kept) < min(len(hulls), _MAX_BUNDLES_FOR_ANY_SHAPE if any_shape else _MAX_BUNDLES):
         kept.add(min(sorted(hulls.keys() - kept), key=lambda size: bill(kept | {size})))
     return [hulls[size] for size in sorted(kept)]
 

@@ -32,7 +32,7 @@ def test_every_row_gets_one_answer_and_the_ledger_equals_the_charges(cli, tmp_pa
             template=TEMPLATE,
             work={"items": str(items), "seconds_per_item": 20},
             # The sandbox's clock does not wait for a busy test machine, so lateness must not end the run.
-            goal={"deadline": "10h", "interval": "1h", "if_missed": "continue"},
+            goal={"deadline": "24h", "interval": "1h", "if_missed": "continue"},
             pricing=LEVERS[lever] | {"policy": "adaptive"},
             market={"arrivals": str(trace)},
             marketplace={"endpoint": url, "poll": "10m"},

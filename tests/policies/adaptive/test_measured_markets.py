@@ -156,3 +156,11 @@ def test_the_doubling_rival_doubles_at_each_stall():
             belief, Sales(step, offer, np.array([hits]), np.ones(1), np.zeros(1, dtype=bool))
         )
     assert offered == [12, 12, 12, 12, 24, 24, 48, 48, 96, 96, 100]
+
+
+def test_a_menu_of_bundles_keeps_pay_at_every_level():
+    menu = tuple(Offer(300, 0, bundle) for bundle in range(5, 51))
+    market = Market(Arrivals((5100,)), LogitTake(15, -0.39, 2000), 8)
+    policy = solve_adaptive(Job(2000, menu, market, 24, 4), Confidence(0.99)).policy
+    sizes = np.array(sorted(menu[index].bundle for index in policy.shortlist.offers))
+    assert (sizes[0], sizes[-1]) == (5, 50) and (sizes[1:] / sizes[:-1]).max() < 2.2
