@@ -208,4 +208,6 @@ class Settings(Section):
 
     @property
     def poll(self) -> timedelta:
-        return self.marketplace.poll or min(self.goal.interval / 5, timedelta(minutes=2))
+        # A survey runs for days, and its places stay open between polls.
+        longest = timedelta(minutes=10 if self.survey else 2)
+        return self.marketplace.poll or min(self.goal.interval / 5, longest)

@@ -52,6 +52,7 @@ class CampaignHistory:
         self.campaign, self.batches = queries.campaign, queries.batches
         self.status = status_of(queries, odds=False)
         self.currency: str = self.status["currency"]
+        self.unit = "participant" if self.status["completion_code"] else "item"
         self.active = self.campaign.state in ACTIVE
         # An edit can be newer than the loop's last look.
         self.now = max(self.seconds(self.campaign.observed_at), self.seconds(queries.plan().starts_at))

@@ -51,7 +51,7 @@ def overview_of(history: CampaignHistory, time_budget: TimeBudget, now: datetime
         Figure(
             "Done",
             f"{status['items_done']:,}",
-            f"of {pluralise(status['items'], 'item')}{working}",
+            f"of {pluralise(status['items'], history.unit)}{working}",
             status["items_done"] / status["items"],
         ),
         Figure(
@@ -122,7 +122,7 @@ def _offer(history: CampaignHistory) -> Figure:
     value = history.money(pays[0]) + f"–{history.money(pays[-1])}" * (len(pays) > 1)
     if len(offers) > 1:
         return Figure("Offer", value, f"a task, over {len(offers)} kinds of work")
-    plain = f"for {pluralise(offers[0]['bundle'], 'item')}"
+    plain = f"for {pluralise(offers[0]['bundle'], history.unit)}"
     return Figure(
         "Offer", value, offer_text(offers[0], history.currency) if offers[0]["bonus_cents"] else plain
     )

@@ -105,15 +105,17 @@ def progress_panel(history: CampaignHistory) -> Panel:
     def reading(time: float) -> str:
         planned = _range_at(bands, time)
         expected = (
-            f"; the plan expected {between(*(f'{each:,}' for each in planned))} items" if planned else ""
+            f"; the plan expected {between(*(f'{each:,}' for each in planned))} {history.unit}s"
+            if planned
+            else ""
         )
-        return f"{value_at(done, time):,.0f} of {pluralise(items, 'item')} done{expected}"
+        return f"{value_at(done, time):,.0f} of {pluralise(items, history.unit)} done{expected}"
 
     lead = f"{reading(history.now)}."
     if history.campaign.observed_at is None:
         lead = "Nothing has been posted yet."
     elif not history.active:
-        lead = f"It ended with {status['items_done']:,} of {pluralise(items, 'item')} done."
+        lead = f"It ended with {status['items_done']:,} of {pluralise(items, history.unit)} done."
     ticks = amount_axis(items, count_label).ticks
     ticks = [*(tick for tick in ticks if tick[0] < 0.9 * items), (items, count_label(items))]
     chart = history.chart(f"Items done over time. {lead}", Axis(0, items, ticks))
@@ -128,7 +130,7 @@ def progress_panel(history: CampaignHistory) -> Panel:
             "An item is done with its last answer, so the line can trail the band, which counts answers "
             f"as shares of items. {pluralise(status['answers_done'], 'answer')} so far."
         )
-    chart.steps(done, history.now, "actual", "Items done")
+    chart.steps(done, history.now, "actual", f"{history.unit.capitalize()}s done")
     chart.dot(done[-1], "actual")
     history.read(chart, reading)
     return Panel("progress", "Progress", lead, chart, note=note.strip())
@@ -229,7 +231,8 @@ def price_panel(history: CampaignHistory, number: int) -> Panel:
         return Panel(f"price-{number}", title, "No offer has been made yet.")
     label = partial(item_money, currency=history.currency)
     pays = [pay_per_item(choice) for _, _, choice in spans]
-    lead = f"Workers have been offered {between(label(min(pays)), label(max(pays)))} an item."
+    each = "an item" if history.unit == "item" else "each"
+    lead = f"Workers have been offered {between(label(min(pays)), label(max(pays)))} {each}."
     fixed = [
         (period, (price["reward_cents"] + price["bonus_cents"]) / price["bundle"])
         for period in history.periods

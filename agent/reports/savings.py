@@ -99,7 +99,7 @@ def describe_savings(saved: Mapping[str, Any], currency: str) -> list[str]:
     if (cents := saved["price_cents"]) == 0:
         phrases.append("nothing on price")
     elif cents is not None:
-        change = f"{money(cents)} on price" if cents > 0 else f"{money(-cents)} lost on price"
+        change = f"{money(cents)} on price" if cents > 0 else f"{money(-cents)} more in pay"
         phrases.append(f"{change}, against {money(saved['fixed_price_cost_cents'])} at a fixed price")
     if answers := saved["fewer_answers"]:
         amount, count = money(abs(saved["fewer_answers_cents"])), pluralise(abs(answers), "answer")

@@ -5,6 +5,9 @@ item is raised until the goal is met. A lump sum for being late would meet a con
 but only by giving up when far behind; a penalty on each item keeps every item worth buying. For the same
 reason a goal that means to finish keeps a penalty at which late states pay more, even if it could be met
 with none, unless that adds over 5% to the cost.
+
+A policy is never a random mix of two, so on a short menu it may beat its goal and cost more than a mix would.
+At a low confidence it can cost more than a fixed price.
 """
 
 import math

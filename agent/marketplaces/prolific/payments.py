@@ -1,4 +1,7 @@
-"""Rewards, rejections and bonuses. Prolific pays a bonus again each time that it is sent."""
+"""Rewards, rejections and bonuses. Prolific pays a bonus again each time that it is sent.
+
+Bonuses go one to a call, since Prolific does not say whether a bulk payment can partly succeed.
+"""
 
 from collections.abc import Sequence
 from contextlib import suppress

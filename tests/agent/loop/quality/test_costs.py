@@ -91,7 +91,7 @@ def test_a_loss_is_not_called_a_saving():
     saved = savings(Purchases(50, True, [[(None, 400.0)]]), 500, -5)
     assert (saved["price_cents"], saved["fewer_answers_cents"]) == (-100, -40)
     price, answers = describe_savings(saved, "GBP")
-    assert "£1.00 lost on price, against £4.00" in price and "£0.40 lost on 5 answers added" in answers
+    assert "£1.00 more in pay, against £4.00" in price and "£0.40 lost on 5 answers added" in answers
 
 
 @pytest.mark.parametrize(("deadline", "sizes"), [("24h", [3, 3]), ("40m", [1, 3, 3])])
