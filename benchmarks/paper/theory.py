@@ -37,8 +37,8 @@ def speed_ups() -> Section:
     return Section(
         "speed-ups",
         "3.2 The speed-ups",
-        "[Methods](methods.md) has the corrected error bound, and what the solver does without the "
-        "conjecture.",
+        "The solver does without the conjecture: it skips an offer only when a bound proves it beaten. "
+        "`policies/poisson.py` has the corrected error bound.",
         [
             Claim("Table 1: cut-offs of 35, 53 and 99", ", ".join(map(str, points)), points == [35, 53, 99]),
             Claim(
