@@ -5,6 +5,8 @@ import math
 from collections.abc import Iterator
 from pathlib import Path
 
+import numpy as np
+
 from agent.errors import BadInput
 from agent.files.header_detection import Record
 
@@ -14,14 +16,17 @@ _BATCH_ROWS = 5000
 def read_parquet(path: Path, names: list[str]) -> Iterator[Record]:
     """Fills in `names`. A row's line is the one that it would have in a CSV file."""
     try:
-        from pyarrow import ArrowException, parquet
+        from pyarrow import ArrowException, float32, parquet
     except ImportError:
         raise BadInput(f"{path}: reading Parquet needs an extra: pip install 'finishthem[parquet]'") from None
     try:
         with parquet.ParquetFile(path) as file:
             names += [name for name in file.schema_arrow.names if not name.startswith("__index_level_")]
             batches = file.iter_batches(_BATCH_ROWS, columns=names)
+            singles = [field.name for field in file.schema_arrow if field.type == float32()]
             for line, row in enumerate((row for batch in batches for row in batch.to_pylist()), 2):
+                # Widened as it is, 0.1 would read 0.10000000149011612.
+                row |= {name: float(str(np.float32(row[name]))) for name in singles if row.get(name)}
                 yield line, [_cell(row[name], f"{path}, line {line}: {name!r}") for name in names]
     except (ArrowException, OSError, ValueError) as error:
         raise BadInput(f"{path}: this Parquet file cannot be read ({error}). Export it again.") from None

@@ -5,6 +5,7 @@ import pytest
 from agent.errors import BadInput
 from agent.files.delimited import UnclearQuotes
 from agent.files.items import read_items
+from agent.files.tables import read_table
 
 ROWS = [{"id": "007", "text": 'He said "no"'}, {"id": "8", "text": "Café, au lait"}]
 CELLS = [list(row.values()) for row in ROWS]
@@ -115,3 +116,10 @@ def test_quotes_that_swallow_rows_of_uneven_width_are_reported(tmp_path):
     text = 'id\ttext\tnote\n1\t"Opens\n2\tplain\tseen\n3\tcloses"\n'
     assert read(tmp_path, "items.tsv", text).doubtful_quotes == 2
     assert len(read(tmp_path, "items.tsv", text.replace('closes"', "never closes")).rows) == 3
+
+
+def test_single_precision_numbers_in_parquet_are_read_as_they_were_written(tmp_path):
+    pyarrow, parquet = pytest.importorskip("pyarrow"), pytest.importorskip("pyarrow.parquet")
+    scores = pyarrow.array([0.1, None, 1e-7, float("nan")], pyarrow.float32())
+    parquet.write_table(pyarrow.table({"text": list("abcd"), "score": scores}), tmp_path / "a.parquet")
+    assert [row[1] for row in read_table(tmp_path / "a.parquet").rows] == ["0.1", "", "1e-07", ""]
