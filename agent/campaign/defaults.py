@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from agent.campaign.audiences import AUDIENCES, RECOMMENDED_HOURLY_CENTS, AudienceName
 from agent.campaign.sections.market import MarketSettings
 from agent.campaign.sections.pricing import Levers
+from agent.campaign.sections.quality import Quality
 from agent.campaign.sections.work import Work
 from agent.campaign.settings import Settings
 
@@ -17,7 +18,7 @@ INTRO_SECONDS = 30.0
 ROOM_TO_RISE = 1.5
 """The top of a suggested range of pay, over its bottom."""
 _SITTING_SECONDS, _MAX_BUNDLE = 600, 200
-_MAX_REWARDS = 30
+_SHORTEST_SECONDS, _MAX_REWARDS = 60, 30
 # Quality control asks for about this many an item.
 _ANSWERS_UNDER_QUALITY = 3
 
@@ -50,9 +51,14 @@ def people_by_hourly_pay(name: AudienceName) -> MarketSettings:
     )
 
 
-def sitting_size(work: Work, count: int) -> int:
+def sitting_size(work: Work, count: int, quality: Quality | None = None) -> int:
     """Items for about ten minutes' work, shared out evenly so that the last sitting is not nearly empty."""
     size = min(max(1, round(_SITTING_SECONDS / work.seconds_per_item)), _MAX_BUNDLE)
+    if quality:
+        # This weighs the last tasks' empty places against every task's introduction.
+        answers, wasted = _ANSWERS_UNDER_QUALITY * count, quality.empty_tasks
+        best = math.sqrt(answers * work.intro_seconds / (wasted * work.seconds_per_item))
+        size = min(size, max(round(best), math.ceil(_SHORTEST_SECONDS / work.seconds_per_item)))
     return math.ceil(count / math.ceil(count / size))
 
 
@@ -68,7 +74,11 @@ def _priced(settings: Settings, work: Work, count: int) -> Work:
     pricing = settings.pricing
     if "intro_seconds" not in work.model_fields_set and not work.is_survey:
         work = work.model_copy(update={"intro_seconds": INTRO_SECONDS})
-    bundle = max(pricing.bundle) if "bundle" in pricing.model_fields_set else sitting_size(work, count)
+    bundle = (
+        max(pricing.bundle)
+        if "bundle" in pricing.model_fields_set
+        else sitting_size(work, count, settings.quality)
+    )
     bundle = 1 if work.is_survey else bundle
     rewards = sorted({reward_for(work, bundle, cents) for cents in pricing.hourly or ()})
     step = math.ceil(len(rewards) / _MAX_REWARDS)

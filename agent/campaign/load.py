@@ -164,11 +164,12 @@ def _check_currency(path: Path, value: object, currency: str, key: str = "") -> 
         for each in value:
             _check_currency(path, each, currency, key)
     elif isinstance(value, str) and re.fullmatch(r"\s*[$£][0-9.,\s]+", value):
-        sign = format_money(0, currency)[0]
+        sign, other = format_money(0, currency)[0], "GBP" if currency == "USD" else "USD"
         if sign not in value:
             raise BadInput(
                 f"{path}: {key[1:]}: {value!r} is not in {currency}, the marketplace's currency, and amounts "
-                f"are not converted. Write it in {sign}, or check [marketplace]."
+                f"are not converted. Write it in {sign}, or if your account is in "
+                f'{other}, put currency = "{other}" under [marketplace].'
             )
 
 

@@ -68,7 +68,7 @@ class Settings(Section):
             quality = quality | {"field": judged[0].name}
         elif "field" not in quality and questions:
             raise ValueError(
-                f'it judges one question. Name it: field = "{judged[0].name}"'
+                f'it judges one question. Name it on the line after [quality]: field = "{judged[0].name}"'
                 if judged
                 else "it needs a question of kind single, scale or comparison. Add one, or remove [quality]"
             )

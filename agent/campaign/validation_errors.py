@@ -38,7 +38,14 @@ def checked(model: type[Model], data: dict[str, Any], path: Path) -> Model:
     try:
         return model.model_validate(data)
     except ValidationError as error:
-        lines = [f"{path}: {_place(problem, data)}{_fix(problem, model)}" for problem in error.errors()]
+        fixes = [(problem, _fix(problem, model)) for problem in error.errors()]
+        # A key that was misspelt is not missing as well.
+        meant = {(*problem["loc"][:-1], fix.rpartition(" Did you mean ")[2][:-1]) for problem, fix in fixes}
+        lines = [
+            f"{path}: {_place(problem, data)}{fix}"
+            for problem, fix in fixes
+            if not (problem["type"] == "missing" and problem["loc"] in meant)
+        ]
         lines = [line if line.endswith("?") else f"{line}." for line in lines]
         raise BadInput("\n".join(list(dict.fromkeys(lines))[:_MAX_SHOWN])) from None
 

@@ -163,8 +163,8 @@ def replay(
         print_json(asdict(result))
     elif difference is None:
         print(
-            f"{name}: the loop made all {result.decisions:,} decisions again from {result.observations:,} "
-            "observations."
+            f"{name}: the replay agrees with all {result.decisions:,} pricing decisions, from "
+            f"{result.observations:,} looks at the marketplace."
         )
     else:
         print(

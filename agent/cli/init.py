@@ -63,10 +63,16 @@ def init(
     ] = None,
     deadline: Annotated[str | None, typer.Option(help="Such as 48h, or a time with its zone.")] = None,
     marketplace: Annotated[
-        Kind | None, typer.Option(case_sensitive=False, help="By default, Prolific.")
+        Kind | None,
+        typer.Option(
+            case_sensitive=False, help="By default Prolific, or MTurk with only --items and --template."
+        ),
     ] = None,
     audience: Annotated[
         Audience | None, typer.Option(case_sensitive=False, help="How narrow your Prolific filters are.")
+    ] = None,
+    encoding: Annotated[
+        str | None, typer.Option(help="Of the items, such as cp1252, if they do not show it.")
     ] = None,
 ) -> None:
     """Write a campaign for your items or your survey. With only DIR, write an example."""
@@ -75,13 +81,25 @@ def init(
 
     asks = sys.stdin.isatty()
     described = any(
-        (guess, question, choices, show, url, participants, seconds, deadline, marketplace, audience)
+        (
+            guess,
+            question,
+            choices,
+            show,
+            url,
+            participants,
+            seconds,
+            deadline,
+            marketplace,
+            audience,
+            encoding,
+        )
     )
     if not (described or (asks and items and not template)):
         file = write_starter(folder, items, template)
         own = " Put your own title and seconds_per_item in it." * bool(items)
         beside = "" if template else f", with {'items.csv and ' * (not items)}task.html beside it"
-        _say_next(f"Wrote {file}{beside}.{own}", file)
+        _say_next(f"Wrote {file}{beside}. It is for MTurk's emulator.{own}", file)
         return
     if not (items or url or asks or question or participants or template):
         items, question, choices = _example(folder)
@@ -113,6 +131,7 @@ def init(
         participants=participants,
         audience=audience,
         deadline=deadline,
+        encoding=encoding,
     )
     file, notes = write_study(folder, study)
     guessed = f" Pay rests on seconds_per_item, which is a guess of {usual_seconds}." * (not seconds)

@@ -85,7 +85,9 @@ def _on_price(take: TakeFit, batches: Sequence[PastBatch]) -> list[str]:
             f"extrapolated.{rough}"
         ]
     if unpriced := _names([batch for batch in batches if np.isnan(batch.record.takes.pay).any()]):
-        notes.append(f"{unpriced}: no reward is shown, so it has no say in the take curve. Give --reward.")
+        notes.append(
+            f"{unpriced}: no reward is shown, so it says nothing of the response to pay. Give --reward."
+        )
     return notes
 
 

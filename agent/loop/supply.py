@@ -71,10 +71,10 @@ def replenish(
     if any(hit.retired_at and hit.unclaimed for hit in own):
         free = free[: len(free) - len(free) % offer.bundle]
     intents: list[Hit] = []
-    fill = quality.hit_filler(uow, batch, own)
+    fill, at_work = quality.hit_filler(uow, batch, own), any(hit.in_progress for hit in own)
     while free:
-        # Under quality control it also waits for more items to open, while workers have other work.
-        if len(free) < offer.bundle and (on_offer or intents) and quality.fills_later(tick, uow):
+        # Under quality control it also waits for answers that are on their way, and may open more items.
+        if len(free) < offer.bundle and (on_offer or intents or at_work) and quality.fills_later(tick, uow):
             break
         items, slots = fill(free, offer.bundle)
         hit = _intend(tick, uow, snapshot, offer, terms[3], items, min(room, slots))

@@ -164,6 +164,7 @@ def _beside_baselines(
         fixed=fixed and replace(fixed, outlook=_bought(request, fixed.outlook)),
         share_bought=request.share_bought,
         scenarios=request.scenarios,
+        empty_tasks=request.settings.quality.empty_tasks if request.settings.quality else 0.0,
         fewest_answers=_fewest_answers(request, batch),
         as_sure=fixed_offer_as_sure(job, policy, min(outlook.on_time_probability, goal.level))
         if isinstance(policy, AdaptivePolicy) and isinstance(goal, Confidence)

@@ -53,6 +53,11 @@ class BatchPlan:
     scenarios: tuple[Scenario, ...] = ()
     """Equally likely, in rising order. There are none where the number of answers is known."""
     fewest_answers: int = 1
+    empty_tasks: float = 0.0
+    """What the gaps in part-filled bundles come to, under quality control."""
+
+    def gaps_cents(self, offer: Offer) -> float:
+        return self.empty_tasks * (offer.bundle - 1) / offer.bundle * offer.cost_cents
 
     @property
     def first_index(self) -> int:
@@ -96,7 +101,7 @@ class BatchPlan:
         if not self.scenarios:
             return self.fixed.outlook.expected_cost_cents if self.fixed else None
         costs = [
-            -(-each.answers // each.fixed.bundle) * each.fixed.cost_cents
+            -(-each.answers // each.fixed.bundle) * each.fixed.cost_cents + self.gaps_cents(each.fixed)
             for each in self.scenarios
             if each.fixed
         ]

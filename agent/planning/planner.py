@@ -134,10 +134,9 @@ def _note_doubt(request: Request, plan: Plan) -> None:
     # The odds with doubt are simulated, so a small shortfall is only noise.
     if isinstance(goal, Confidence) and odds < goal.level - 0.0015:
         request.notes.append(
-            f"The odds are below the goal of {percent(goal.level)} because the market may be slower than "
-            "forecast, "
-            "or answer weakly to pay, so that even the top pay would be too slow. A later deadline raises "
-            "them most. Higher top pay helps too, and is paid only if the work falls behind."
+            f"The odds are below goal.confidence, which is {percent(goal.level)}. People may come more "
+            "slowly than forecast, and more pay may bring few more of them. A later deadline raises "
+            "the odds most. Higher top pay helps too, and is paid only if the work falls behind."
         )
 
 
@@ -157,7 +156,8 @@ def _under_cap(request: Request, plan: Plan) -> Plan:
                 saved += max(0.0, free.expected_cost_cents - capped.expected_cost_cents)
     if lost:
         request.notes.append(
-            f"limits.max_spend cost the deadline in {lost:.2%} of {CHECK_RUNS:,} simulated runs, which the "
-            "odds allow for. A higher cap would be spent only if the market turned out slow."
+            f"In {lost:.2%} of {CHECK_RUNS:,} simulated runs, limits.max_spend kept the pay too low to "
+            "finish on time. The odds allow for that. "
+            "A higher cap would be spent only if the market turned out slow."
         )
     return replace(plan, lost_to_cap=lost, saved_by_cap_cents=saved)

@@ -43,7 +43,9 @@ def _over_scenarios(plan: Plan, batch: BatchPlan) -> Plan:
     assert batch.job and batch.outlook and batch.as_forecast
     totals = spread_over([each.answers for each in batch.scenarios], RUNS)
     play = partial(runs_from_start, batch.job, batch.policy, runs=RUNS, totals=totals)
-    runs = play(cap_cents=plan.cap_cents)
+    gaps = batch.gaps_cents(batch.first_offer)
+    runs = play(cap_cents=max(0, round(plan.cap_cents - gaps)))
+    runs = replace(runs, cost_cents=np.minimum(runs.cost_cents + round(gaps), plan.cap_cents))
     out_of_money = runs.cost_cents + max(offer.cost_cents for offer in batch.job.menu) > plan.cap_cents
     # The solver's odds already allow for a slow market, with no more answers than it priced for.
     lost = ~runs.on_time & (out_of_money | (totals > batch.answers))
@@ -51,15 +53,15 @@ def _over_scenarios(plan: Plan, batch: BatchPlan) -> Plan:
     missed = min(1 - batch.outlook.on_time_probability, float((~runs.on_time & ~lost).mean()) + 1 / RUNS)
     unfinished = min(batch.outlook.expected_unfinished, float((runs.unfinished * ~lost).mean()))
     # A saving must not come of work that the cap left undone.
-    uncapped = runs
+    uncapped = runs.cost_cents
     if out_of_money.any() or isinstance(batch.policy, AdaptivePolicy):
-        uncapped = play(cap_cents=None, doubting=False)
+        uncapped = play(cap_cents=None, doubting=False).cost_cents + round(gaps)
     costed = replace(
         batch,
         outlook=Outlook(
             float(runs.cost_cents.mean()), unfinished + float((runs.unfinished * lost).mean()), 1 - missed
         ),
-        as_forecast=replace(batch.as_forecast, expected_cost_cents=float(uncapped.cost_cents.mean())),
+        as_forecast=replace(batch.as_forecast, expected_cost_cents=float(uncapped.mean())),
     )
     return replace(plan, batches=(costed,), lost_to_cap=float(lost.mean()), ranges=_ranges(plan, [runs]))
 

@@ -1,6 +1,7 @@
 """A model's guesses, as the items' columns give them."""
 
 import math
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Self
@@ -74,6 +75,8 @@ def class_numbers(names: Iterable[str], classes: Sequence[str]) -> Ints:
     """`UNKNOWN` for a name that is none of the classes."""
     loose = {loose_class_key(name): number for number, name in enumerate(classes)}
     exact = {class_key(name): number for number, name in enumerate(classes)}
+    # A column of booleans is often written as true and false.
+    loose = {word: loose[name] for word, name in (("true", "yes"), ("false", "no")) if name in loose} | loose
     found = [exact.get(class_key(name), loose.get(loose_class_key(name), UNKNOWN)) for name in names]
     return np.array(found, dtype=np.int64)
 
@@ -140,6 +143,15 @@ def check_guesses(campaign: Campaign) -> list[str]:
 
     usable, notes = _usable(names, quality), []
     if unknown := [n for n in np.flatnonzero(~usable).tolist() if not is_blank(names[n])]:
+        if not usable.any():
+            found = ", ".join(
+                repr(name[:30]) for name, _ in Counter(names[n] for n in unknown).most_common(5)
+            )
+            raise campaign.validation_error(
+                "quality.guess",
+                f"no guess in {table.columns[guess]!r} is one of {', '.join(quality.classes or ())}. "
+                f"It has {found}. Spell the choices as the model does, or name another column.",
+            )
         notes.append(
             f"{table.place(unknown[0], guess)} is not one of {', '.join(quality.classes or ())}. "
             f"Guesses like that ({len(unknown):,} of {len(names):,}) count as blank."
@@ -148,7 +160,8 @@ def check_guesses(campaign: Campaign) -> list[str]:
     if audit_size(guessed) == guessed:
         return [
             *notes,
-            f"Only {guessed:,} items have a guess. The audit takes them all, so it saves nothing.",
+            f"With only {guessed:,} guesses, people must check them all to audit the model, "
+            "so they save nothing.",
         ]
     return [
         *notes,

@@ -46,7 +46,11 @@ def forecast_cents(
         coming = sum(hit.in_progress * len(hit.item_numbers) for hit in own)
         left = max(0, batch.answers_wanted - batch.answers_spare - batch.answers_done - coming)
         offer = {"reward_cents": decision.reward_cents, "bonus_cents": decision.bonus_cents}
-        cents += -(-left // decision.bundle) * cents_a_task(settings, number, offer)
+        tasks = float(-(-left // decision.bundle))
+        if settings.quality:
+            # The gaps that remain shrink with the answers that do.
+            tasks += min(settings.quality.empty_tasks, left / 2) * (1 - 1 / decision.bundle)
+        cents += round(tasks * cents_a_task(settings, number, offer))
     return max(paid, min(cents, campaign.cap_cents))
 
 

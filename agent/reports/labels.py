@@ -24,6 +24,8 @@ def field_of(
     """The field that holds the label: the one asked for, quality control's, or the only one there is."""
     if snapshot.settings.quality and asked in (None, snapshot.settings.quality.field):
         return snapshot.settings.quality.field
+    if not asked and (choices := [each.name for each in snapshot.settings.question if each.has_one_choice]):
+        return choices[0]
     names = sorted(
         {name for batch in snapshot.batches for name in queries.answer_fields(batch.id)} - {"taskAnswers"}
     )
@@ -74,6 +76,7 @@ def items_sheet(queries: CampaignQueries, snapshot: CampaignSnapshot, field: str
         tables, review = [reading.table], reading.review
     else:
         tables, review = [_vote_table(queries, snapshot, batch, field) for batch in queries.batches], None
+    others = [each.name for each in snapshot.settings.question if each.name != field]
     kinds, sources = ["work"] * (len(tables) > 1), ["source"] * bool(review and review.fit.guesses)
 
     def rows() -> Iterator[list[object]]:
@@ -81,6 +84,7 @@ def items_sheet(queries: CampaignQueries, snapshot: CampaignSnapshot, field: str
             judged = review.judgement if review else judge(table.votes, table.class_count)
             known = labelled(review) if review else table.votes.per_item > 0
             tally = table.votes.tally(table.class_count)[:, : len(table.classes)]
+            given = _answers_by_item(queries, batch, others)
             for n, row in enumerate(queries.rows(batch.id)):
                 counts = {
                     name: int(count) for name, count in zip(table.classes, tally[n], strict=True) if count
@@ -95,10 +99,31 @@ def items_sheet(queries: CampaignQueries, snapshot: CampaignSnapshot, field: str
                     source = ("both" if counts else "model") if review and review.fit.primed[n] else "people"
                 cells = dict(zip(batch.columns, row, strict=True))
                 about = [*(each.work.name for _ in kinds), n + 1, *verdict, sum(counts.values()), counts]
-                yield [*about, *(source for _ in sources), *(cells.get(name, "") for name in inputs)]
+                about += [*(source for _ in sources), *(" | ".join(given[n + 1, name]) for name in others)]
+                yield [*about, *(cells.get(name, "") for name in inputs)]
 
-    names = [*kinds, "item", "answer", "certainty", "answers", "votes", *sources]
+    names = [
+        *kinds,
+        "item",
+        "answer",
+        "certainty",
+        "answers",
+        "votes",
+        *sources,
+        *(f"Answer.{name}" for name in others),
+    ]
     return Sheet([*names, *(f"Input.{name}" for name in inputs)], rows())
+
+
+def _answers_by_item(
+    queries: CampaignQueries, batch: BatchRow, fields: list[str]
+) -> dict[tuple[int, str], list[str]]:
+    given: dict[tuple[int, str], list[str]] = defaultdict(list)
+    for answer, *_ in queries.answers(batch.id) if fields else ():
+        for name in fields:
+            if answer.counted and (value := "|".join(answer.fields.get(name, ()))):
+                given[answer.item_number, name].append(value)
+    return given
 
 
 def labels_sheet(queries: CampaignQueries, snapshot: CampaignSnapshot, field: str | None) -> Sheet:

@@ -71,7 +71,8 @@ def _answer_rows(plan: PlanSummary) -> Iterator[tuple[str, str]]:
 
 def _likely_cost(plan: PlanSummary) -> tuple[str, str]:
     low, _, high = (_money(plan, cents) for cents in plan["cost_cents_range"])
-    return "Likely cost", low if low == high else f"{low} to {high}, in nine runs of ten"
+    undone = "; late runs buy less" * ((plan["on_time_probability"] or 1.0) < 0.95)
+    return "Likely cost", low if low == high else f"{low} to {high}, in nine runs of ten{undone}"
 
 
 def _deadline_rows(plan: PlanSummary) -> Iterator[tuple[str, str]]:
@@ -85,12 +86,27 @@ def _deadline_rows(plan: PlanSummary) -> Iterator[tuple[str, str]]:
         unit = "participants" if _is_survey(plan) else "answers"
         yield "Left undone", f"{plan['expected_unfinished']:,.1f} {unit} on average, counting the late runs"
     for work in plan["work"]:
-        of = _of(plan, work)
-        yield f"First offer{of}", _with_wage(plan, work["first_offer"])
+        yield f"First offer{_of(plan, work)}", _with_wage(plan, work["first_offer"])
+    if doubts and all(map(_first_offer_will_do, plan["work"])) and (plan["on_time_probability"] or 0) > 0.99:
+        yield "Re-pricing", "saves nothing here, since that offer alone has the same odds"
+    else:
+        yield from _comparisons(plan, doubts=doubts)
+    if plan["margin_seconds"]:
+        margin = format_duration(timedelta(seconds=plan["margin_seconds"]))
+        yield "Margin", f"the last {margin} before the deadline is left for work in progress"
+
+
+def _first_offer_will_do(work: WorkSummary) -> bool:
+    sure, first = work.get("fixed_price_as_sure"), work["first_offer"]
+    return sure is not None and offer_text(sure) == offer_text(first)
+
+
+def _comparisons(plan: PlanSummary, *, doubts: bool) -> Iterator[tuple[str, str]]:
+    for work in plan["work"]:
         # Under quality control that price is for more answers than are likely to be needed.
         if "scenarios" not in work and (sure := work.get("fixed_price_as_sure")):
             cost = _money(plan, sure["expected_cost_cents"])
-            yield f"Fixed price, same odds{of}", f"{_offer(plan, sure)}: {cost}"
+            yield f"Fixed price, same odds{_of(plan, work)}", f"{_offer(plan, sure)}: {cost}"
     if doubts:
         forecast = plan["as_forecast"]
         yield (
@@ -104,12 +120,6 @@ def _deadline_rows(plan: PlanSummary) -> Iterator[tuple[str, str]]:
     if plan["lower_bound_cents"] is not None and "scenarios" not in plan:
         least = _money(plan, plan["lower_bound_cents"])
         yield "Least average cost", f"{least} for any pricing that finishes, if as forecast"
-    if plan["margin_seconds"]:
-        yield (
-            "Margin",
-            f"the last {format_duration(timedelta(seconds=plan['margin_seconds']))} before the deadline is "
-            "left for work in progress",
-        )
 
 
 def _fixed_price_rows(plan: PlanSummary, *, doubts: bool) -> Iterator[tuple[str, str]]:
@@ -119,7 +129,7 @@ def _fixed_price_rows(plan: PlanSummary, *, doubts: bool) -> Iterator[tuple[str,
         if "scenarios" in work:
             text = "none meets the goal if many answers are needed"
             if cents := plan["fixed_cost_cents"]:
-                text = f"{_money(plan, cents)} on average, with the number of answers known ahead{steady}"
+                text = f"{_money(plan, cents)} on average{steady}"
         elif fixed := work["fixed_price"]:
             cost = _money(plan, fixed["expected_cost_cents"])
             text = f"{_offer(plan, fixed)}: {cost}{steady}"

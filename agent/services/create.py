@@ -3,8 +3,12 @@
 import secrets
 from dataclasses import dataclass
 from datetime import datetime, timedelta
+from typing import Any
+
+import structlog
 
 from agent.campaign.load import Campaign
+from agent.campaign.settings import Settings
 from agent.planning.plan import Plan
 from agent.planning.warm_start import market_key
 from agent.quality.gold import load_gold
@@ -14,7 +18,10 @@ from agent.state.policy_format import pack
 from storage import tables
 from storage.database import Database
 from storage.plan_summary import PlanSummary
+from storage.queries.campaigns import CampaignRepository
 from storage.queries.files import PIECE_BYTES, FileStore
+
+log = structlog.get_logger()
 
 
 @dataclass(frozen=True)
@@ -71,9 +78,8 @@ def create_campaign(
         batches.append((stored, batch.table.rows))
     first, gold = plan_rows(campaign, plan, start, revision=1), load_gold(campaign)
     with database.repository(writing=True) as repository:
-        # Only a campaign that never posted anything can be here, and its file may since have been fixed.
         if earlier := repository.named(settings.name):
-            repository.remove(earlier.id)
+            _make_way(repository, earlier)
         uow = repository.add(row, batches)
         kept = FileStore(uow.session, row.id)
         for batch, (stored, _) in zip(campaign.batches, batches, strict=True):
@@ -83,6 +89,25 @@ def create_campaign(
         if settings.quality:
             uow.add_gold(uow.batches[0], gold, settings.quality.gold_uses)
     return row.id
+
+
+def _make_way(repository: CampaignRepository, earlier: tables.CampaignRow) -> None:
+    """It never posted anything, or else it is a rehearsal that has ended, and is kept under another name."""
+    uow = repository.unit_of_work(earlier.id)
+    if not uow.has_reached_marketplace():
+        repository.remove(earlier.id)
+        return
+    was, earlier.name = earlier.name, f"{earlier.name[:40]}-rehearsal-{earlier.id}"
+    for revision in range(1, earlier.revision + 1):
+        plan = uow.plan(revision)
+        settings = Settings.model_validate(plan.settings)
+        stored: dict[str, Any] = {**plan.settings, "name": earlier.name}
+        if settings.survey:
+            # The code would otherwise follow the new name.
+            stored["work"] = [stored["work"][0] | {"completion_code": settings.completion_code}]
+        plan.settings = stored
+    uow.session.flush()
+    log.warning("renamed", campaign=was, note=f"The last rehearsal is kept as {earlier.name}.")
 
 
 def plan_rows(

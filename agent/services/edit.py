@@ -59,6 +59,7 @@ class StartedCampaign:
 
 
 def find_started(database: Database, campaign: Campaign) -> StartedCampaign | None:
+    """None if the file starts a new campaign."""
     name = campaign.settings.name
     with database.repository() as repository:
         stored = repository.named(name)
@@ -78,9 +79,13 @@ def find_started(database: Database, campaign: Campaign) -> StartedCampaign | No
             bundles,
             queries.batches[0].answers_spare,
         )
+        fixed = [key for key in changed if not key.startswith(_MAY_CHANGE + _TUNING)]
+        cannot_go_on = fixed or (changed and lifecycle.is_over_for_good(stored))
+        if cannot_go_on and _is_past_rehearsal(queries):
+            return None
         if changed:
             _require_editable(queries, campaign, database.label)
-    if fixed := [key for key in changed if not key.startswith(_MAY_CHANGE + _TUNING)]:
+    if fixed:
         raise campaign.validation_error(
             "marketplace.kind" if "marketplace.kind" in fixed else ", ".join(fixed),
             f"{name} has begun in {database.label}, and its answers must all come from the same work on the "
@@ -89,6 +94,11 @@ def find_started(database: Database, campaign: Campaign) -> StartedCampaign | No
             "Only [goal], [pricing], [limits] and [market] can be edited.",
         )
     return StartedCampaign(stored.id, changed, so_far, stored.as_of, stored.state not in ACTIVE)
+
+
+def _is_past_rehearsal(queries: CampaignQueries) -> bool:
+    settings = Settings.model_validate(queries.plan().settings)
+    return settings.marketplace.is_built_in and queries.campaign.state not in ACTIVE
 
 
 def _require_editable(queries: CampaignQueries, campaign: Campaign, where: str) -> None:

@@ -19,6 +19,7 @@ from agent.files.items import read_items, relative_name
 from agent.files.tables import Table, column_key
 from agent.files.text import read_text
 from agent.marketplaces.prolific.rules import HOURLY_FLOOR_CENTS
+from agent.quality.checks import check_against_template
 from agent.task_pages.media import media_kind
 from agent.units import format_amount
 
@@ -31,6 +32,8 @@ _TO_GO_LIVE = {
     "mturk": 'For MTurk itself, write "sandbox" or "live"',
     "turkle": "For your team, write your Turkle server's address",
 }
+_NAMES = {"prolific": "Prolific", "mturk": "MTurk", "turkle": "Turkle"}
+_SHORTEST_SURVEY_SECONDS = 60
 _SAMPLE_ROWS = 200
 _PRIVATE = re.compile("label|guess|answer|gold|predict|reason|rationale|explanation|note|gpt|llm|model")
 # Quality control asks about some items many times.
@@ -54,6 +57,7 @@ class Study:
     deadline: str | None = None
     guess: str | None = None
     guess_confidence: str | None = None
+    encoding: str | None = None
 
 
 def usual_deadline(audience: str | None) -> str:
@@ -64,14 +68,16 @@ def write_study(folder: Path, study: Study) -> tuple[Path, list[str]]:
     """The file, and sentences on what was chosen. Nothing is written unless the campaign loads."""
     _check(study)
     page = read_text(study.template) if study.template else " ".join(f"{{{name}}}" for name in study.show)
-    table = read_items(study.items, base=folder, page=page) if study.items else None
+    table = read_items(study.items, study.encoding, base=folder, page=page) if study.items else None
     with tempfile.TemporaryDirectory() as scratch:
         trial = write_files(Path(scratch), {"campaign.toml": _campaign(folder, study, table, Path(scratch))})
         try:
-            load_campaign(trial)
+            check_against_template(load_campaign(trial))
         except BadInput as error:
             raise BadInput(str(error).replace(f"{trial}: ", "")) from None
-    notes = []
+    notes = [f"It is for {_NAMES[study.marketplace]}."]
+    if study.deadline and (deadline := _with_zone(study.deadline)) != study.deadline:
+        notes.append(f"The deadline is {deadline}, by this machine's time zone.")
     if study.question and table:
         shown = _shown(study, table)
         rest = ", ".join(name for name in table.columns if name not in shown)
@@ -100,6 +106,11 @@ def _check(study: Study) -> None:
     if study.url and not study.participants:
         raise BadInput(
             "Say how many people should take the survey. Add --participants 100, with your number."
+        )
+    if study.url and study.seconds < _SHORTEST_SURVEY_SECONDS:
+        raise BadInput(
+            f"A survey is paid for a minute or more, and this one is {study.seconds:g} seconds. "
+            f"If you meant minutes, give --seconds {study.seconds:g}m"
         )
     if not study.url and (not study.items or study.participants):
         raise BadInput("Give --items FILE and a --question, or a survey's --url and --participants.")
@@ -177,9 +188,10 @@ def _items(study: Study, items: Path, table: Table, base: Path) -> tuple[str, in
         else "Answer a question about each item"
     )
     template = f"template = {_quoted(relative_name(study.template, base))}\n" if study.template else ""
+    encoding = f"encoding = {_quoted(study.encoding)}\n" * bool(study.encoding)
     text = f"""[work]
 items = {_quoted(relative_name(items, base))}
-{template}title = {_quoted(title)}
+{encoding}{template}title = {_quoted(title)}
 description = "Look at each item, and answer a question about it."
 seconds_per_item = {study.seconds:g}
 """

@@ -35,7 +35,7 @@ class ValidatedCampaign:
                 log.warning(
                     "already_ended",
                     campaign=campaign.settings.name,
-                    note="Nothing is posted. A new name starts another.",
+                    note="Nothing is posted. A new name starts another, as does any edit to a rehearsal.",
                 )
             return started.id
         if started:

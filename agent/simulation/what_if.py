@@ -196,7 +196,7 @@ def _truth(
         market = replace(market, take=fit.take.curve)
         curve = f"the curve that this record's own prices show (s = {fit.take.curve.s:.3g})"
     else:
-        curve = "the campaign's take curve, as the record has too few prices to show one"
+        curve = "the campaign's own, as the record has too few prices to show one"
     notes = [
         "The price response is modelled, not observed. Demand at the pay that was offered comes from the "
         f"record; at any other pay it follows {curve}."

@@ -103,7 +103,7 @@ def _best_bundles(
         for size in np.unique(bundle[usable]).tolist()
     }
     speeds = pivot * np.geomspace(1 / 4, 8, 11)
-    levels = np.geomspace(*np.maximum([cost_per_item[usable].min(), cost_per_item.max()], 0.01), 22)
+    levels = np.geomspace(max(cost_per_item[usable].min(), 0.01), max(cost_per_item.max(), 0.01), 22)
 
     def bill(sizes: set[int]) -> float:
         hull = _hull(np.concatenate([hulls[size] for size in sizes]), cost_per_item, take)

@@ -61,7 +61,10 @@ class CampaignRepository:
             )
             while chunk := list(islice(items, _ROWS_A_STATEMENT)):
                 self._session.execute(insert(Item), chunk)
-        return UnitOfWork(self._session, campaign.id)
+        return self.unit_of_work(campaign.id)
+
+    def unit_of_work(self, campaign_id: int) -> UnitOfWork:
+        return UnitOfWork(self._session, campaign_id)
 
     def remove(self, campaign_id: int) -> None:
         self._session.execute(delete(CampaignRow).where(CampaignRow.id == campaign_id))

@@ -33,7 +33,7 @@ def test_a_users_own_module_that_hides_ours_is_named(tmp_path, own):
         assert f"{own.partition('/')[0]} hides finishthem's own" in result.stderr
 
 
-def test_errors_name_arguments_and_logs_are_words(tmp_path, capsys):
+def test_errors_name_arguments_and_logs_are_words(cli, tmp_path, capsys):
     file = write_campaign(tmp_path, items=2, marketplace={"kind": "prolific"}, pricing={"reward": "0.50"})
     finishthem.run(file)
     logs = capsys.readouterr().err

@@ -25,6 +25,11 @@ class Quality(Section):
     guess_confidence: str | None = Field(default=None, min_length=1)
     calibrate: bool = True
 
+    @property
+    def empty_tasks(self) -> float:
+        """The last items take a part-filled bundle for each answer. In rehearsals the gaps sum to this."""
+        return 0.3 * self.max_answers
+
     @model_validator(mode="after")
     def _confidence_of_a_guess(self) -> Self:
         if self.guess_confidence and self.guess in (None, self.guess_confidence):

@@ -1,9 +1,12 @@
+import csv
 import io
 import sys
 import tomllib
 from pathlib import Path
 
 import pytest
+
+from agent.campaign.load import load_campaign
 
 
 @pytest.fixture
@@ -98,3 +101,53 @@ def test_for_a_folder_it_names_the_columns_that_it_wrote(cli):
     result = cli("init", "job", "--items", "photos", "--question", "What is it?")
     assert "People will see image, and not name." in result.out
     assert written("job")["question"][0]["show"] == ["image"]
+
+
+def test_minutes_given_as_seconds_and_guesses_that_match_nothing_are_refused(cli, posts):
+    survey = "init", "devs", "--url", "https://example.org/s", "--participants", 20, "--seconds"
+    assert cli(*survey, 10).err.endswith("give --seconds 10m\n")
+    assert "It is for Prolific" in cli(*survey, "10m").out
+    asked = "--question", "Polite?", "--choices", "yes,no", "--guess", "model_rationale"
+    assert "no guess in 'model_rationale'" in cli("init", "tone", "--items", "posts.csv", *asked).err
+    assert not Path("tone").exists()
+
+
+def test_items_in_a_windows_code_page(cli):
+    Path("avis.csv").write_bytes("id;avis\n1;Très bien fait\n".encode("cp1252"))
+    assert cli("init", "avis", "--items", "avis.csv", "--question", "Bon ?", "--encoding", "cp1252").code == 0
+    assert "Très bien fait" in load_campaign(Path("avis/campaign.toml")).batches[0].table.rows[0]
+
+
+def test_a_misspelt_key_is_not_also_called_missing(cli):
+    cli("init", "job")
+    file = Path("job/campaign.toml")
+    file.write_text(file.read_text().replace("max_spend", "max_spent"))
+    error = cli("plan", "job").err
+    assert "Did you mean max_spend?" in error and "missing" not in error
+
+
+def test_an_edited_rehearsal_runs_again_and_the_last_is_kept(cli):
+    cli("init", "devs", "--url", "https://example.org/s", "--participants", 3, "--seconds", "2m")
+    first, file = cli("run", "devs", "--json").json, Path("devs/campaign.toml")
+    before = cli("export", "devs").out
+    file.write_text(file.read_text().replace("participants = 3", "participants = 4"))
+    again = cli("run", "devs", "--json")
+    assert "kept as devs-rehearsal-1" in again.err
+    assert (again.json["items_done"], again.json["completion_code"]) == (4, first["completion_code"])
+    assert cli("export", "devs-rehearsal-1").out == before
+    assert cli("replay", "devs-rehearsal-1").code == 0
+
+
+def test_a_row_for_each_item_has_every_questions_answer(cli):
+    Path("few.txt").write_text("The first post\nThe second post\n")
+    cli("init", "two", "--items", "few.txt", "--question", "Polite?", "--choices", "yes,no")
+    with Path("two/campaign.toml").open("a") as file:
+        file.write('[[question]]\nname = "force"\ntext = "How strongly?"\nkind = "scale"\n')
+    assert cli("run", "two").code == 0
+    answers, items = (
+        list(csv.DictReader(io.StringIO(cli("export", "two", "--by", by).out))) for by in ("answer", "item")
+    )
+    assert [(row["answer"], row["Answer.force"]) for row in items] == [
+        (row["Answer.answer"], row["Answer.force"]) for row in answers
+    ]
+    assert len(items) == 2

@@ -72,7 +72,7 @@ def test_the_work_itself_cannot_change(make_world, change, key):
 
 
 def test_a_finished_campaign_is_never_bought_again(make_world):
-    world = make_world(items=1, **ONE_PRICE)
+    world = make_world(items=1, marketplace={"endpoint": "http://127.0.0.1:9"}, **ONE_PRICE)
     world.finish()
     with pytest.raises(BadInput, match=r"already finished .* give it another name"):
         world.edit(goal={"deadline": "9h"})

@@ -80,7 +80,7 @@ def test_media_is_told_from_the_cell(tmp_path, cell, shown):
         ({"question": [POLITE | {"kind": "comparison"}]}, "needs two columns"),
         ({"question": [POLITE | {"name": "ft.skipped"}], "quality": {}}, "cannot name an answer"),
         ({"quality": {"guess": "text"}}, "holds the model's guess"),
-        ({"question": EVERY_KIND, "quality": {}}, 'Name it: field = "polite"'),
+        ({"question": EVERY_KIND, "quality": {}}, 'after \\[quality\\]: field = "polite"'),
         ({"work": {"consent": "consnet.md"}}, "work.consent: there is no file"),
         ({"work": {"consent": "items.csv"}}, "Save it as Markdown or HTML"),
         ({"work": {"instructions": " "}}, "work.instructions: it is empty"),

@@ -1,5 +1,7 @@
 """What the plan, `status` and the dashboard say of a quality campaign's cost and labels."""
 
+from itertools import cycle
+
 import pytest
 
 from agent.dashboard.dashboard import Dashboard
@@ -104,3 +106,17 @@ def test_a_part_filled_task_waits_while_there_is_other_work_and_time(sqlite_worl
     assert sorted(len(world.pages(hit)) for hit in world.on_offer()) == sizes
     answer_all(world, "ABCDE")
     assert world.audit()["items_done"] == 7
+
+
+def test_a_part_filled_task_waits_for_answers_that_are_on_their_way(sqlite_world):
+    pricing = QUICK["pricing"] | {"bundle": 3}
+    world = sqlite_world(items=4, quality=QUALITY, goal={"deadline": "48h"}, **QUICK | {"pricing": pricing})
+    world.tick()
+    [hit] = world.on_offer()
+    at_work = [world.accept(hit, f"A{n}") for n in range(hit.max_assignments)]
+    world.tick()
+    assert not world.on_offer()
+    for submit, label in zip(at_work, cycle(["yes", "no"])):
+        submit(*((f"item{n}.label", label) for n in (1, 2, 3)))
+    world.tick()
+    assert [len(world.pages(each)) for each in world.on_offer()] == [3]

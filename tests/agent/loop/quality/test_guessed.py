@@ -10,7 +10,7 @@ from sqlalchemy import select
 from agent.campaign.load import load_campaign
 from agent.errors import BadInput
 from agent.quality.checks import check_against_template
-from agent.quality.guesses import confidence_of
+from agent.quality.guesses import class_numbers, confidence_of
 from agent.quality.stored import VoteReader, stored_quality
 from agent.quality.summary import quality_summary
 from agent.reports.export import describe_gaps
@@ -163,8 +163,12 @@ def test_a_campaign_stored_before_calibrate_existed_goes_on_without_it_after_an_
 @pytest.mark.parametrize(
     ("changes", "cells", "message"),
     [
-        ({"template": TEMPLATE + "${Model}"}, {}, r"quality.guess: task.html shows \$\{model\}.*Remove it"),
-        ({"template": TEMPLATE + "<!-- ${p} -->"}, {}, r"guess_confidence: task.html shows \$\{p\}"),
+        (
+            {"template": TEMPLATE + "${Model}"},
+            {},
+            r"quality.guess: The page shows 'model'.*Remove it from task.html",
+        ),
+        ({"template": TEMPLATE + "<!-- ${p} -->"}, {}, r"guess_confidence: The page shows 'p'"),
         ({"quality": GUESSED | {"guess": "modle"}}, {}, "no column 'modle'. Did you mean model"),
         ({"quality": GUESSED | {"guess": None}}, {}, "guess_confidence goes with guess"),
         (
@@ -184,7 +188,7 @@ def test_guesses_that_are_no_class_are_pointed_out_and_gold_needs_none(sqlite_wo
     work = write_guesses(tmp_path, 5, guess=lambda n: "unsure" if n > 3 else "yes")
     quality = GUESSED | {"classes": ["yes", "no"], "gold": "gold.csv"}
     stray, few = check_against_template(load_campaign(write_campaign(tmp_path, work=work, quality=quality)))
-    assert "line 5: 'unsure' under 'model'" in stray and "2 of 5" in stray and "Only 3 items" in few
+    assert "line 5: 'unsure' under 'model'" in stray and "2 of 5" in stray and "only 3 guesses" in few
     world = sqlite_world(work=work, quality=quality)
     answer_all(world, "ABCD")
     assert world.audit()["items_done"] == 5
@@ -193,3 +197,11 @@ def test_guesses_that_are_no_class_are_pointed_out_and_gold_needs_none(sqlite_wo
 @pytest.mark.parametrize(("cell", "number"), [(" 0,93", 0.93), ("93 %", 0.93), ("−1e-2", -0.01)])
 def test_a_confidence_is_read_as_spreadsheets_write_it(cell, number):
     assert confidence_of(cell) == pytest.approx(number)
+
+
+def test_true_and_false_are_yes_and_no_and_a_column_with_no_class_is_refused(tmp_path):
+    assert class_numbers(["TRUE", "false", "maybe"], ["No", "Yes"]).tolist() == [1, 0, -1]
+    work = write_guesses(tmp_path, 3, guess=lambda n: "pour")
+    file = write_campaign(tmp_path, work=work, quality=GUESSED | {"classes": ["yes", "no"]})
+    with pytest.raises(BadInput, match=r"no guess in 'model' is one of yes, no\. It has 'pour'"):
+        check_against_template(load_campaign(file))
