@@ -17,7 +17,7 @@ from agent.errors import BadInput
 from agent.examples import name_for, write_files
 from agent.files.items import read_items, relative_name
 from agent.files.tables import Table, column_key
-from agent.files.text import read_text
+from agent.files.text import UnknownEncoding, read_text
 from agent.marketplaces.prolific.rules import HOURLY_FLOOR_CENTS
 from agent.quality.checks import check_against_template
 from agent.task_pages.media import media_kind
@@ -68,7 +68,10 @@ def write_study(folder: Path, study: Study) -> tuple[Path, list[str]]:
     """The file, and sentences on what was chosen. Nothing is written unless the campaign loads."""
     _check(study)
     page = read_text(study.template) if study.template else " ".join(f"{{{name}}}" for name in study.show)
-    table = read_items(study.items, study.encoding, base=folder, page=page) if study.items else None
+    try:
+        table = read_items(study.items, study.encoding, base=folder, page=page) if study.items else None
+    except UnknownEncoding as error:
+        raise BadInput(f"{error} Or name it. For Western Europe's, add --encoding cp1252") from None
     with tempfile.TemporaryDirectory() as scratch:
         trial = write_files(Path(scratch), {"campaign.toml": _campaign(folder, study, table, Path(scratch))})
         try:

@@ -114,7 +114,8 @@ def test_minutes_given_as_seconds_and_guesses_that_match_nothing_are_refused(cli
 
 def test_items_in_a_windows_code_page(cli):
     Path("avis.csv").write_bytes("id;avis\n1;Très bien fait\n".encode("cp1252"))
-    assert cli("init", "avis", "--items", "avis.csv", "--question", "Bon ?", "--encoding", "cp1252").code == 0
+    command = "init", "avis", "--items", "avis.csv", "--question", "Bon ?"
+    assert cli(*command, *cli(*command).err.split()[-2:]).code == 0
     assert "Très bien fait" in load_campaign(Path("avis/campaign.toml")).batches[0].table.rows[0]
 
 
