@@ -3,7 +3,8 @@
     python -m benchmarks.rehearsal [--items N] [--marketplace prolific|mturk]
 
 Both rehearse the same files, each in a process of its own, and the earlier code is taken from git. It exits
-with 1 unless each rehearsal takes at most a quarter of the processor time that it did.
+with 1 unless each rehearsal takes at most a quarter of the processor time that it did. They take turns,
+and the least of three times counts, since a shared machine's speed varies.
 """
 
 import argparse
@@ -19,7 +20,7 @@ from pathlib import Path
 from benchmarks.markdown import table
 
 BASELINE = "6fc256c"
-TARGET = 4.0
+TARGET, TURNS = 4.0, 3
 ROOT = Path(__file__).parent.parent
 CASES = {
     "Quality control": '[quality]\nfield = "feeling"\nclasses = ["positive", "negative"]',
@@ -100,11 +101,12 @@ def main() -> bool:
     with tempfile.TemporaryDirectory() as scratch:
         baseline = unpack_baseline(Path(scratch))
         for case in CASES:
-            results = []
-            for code in baseline, ROOT:
-                folder = Path(scratch) / f"{case} {len(results)}"
+            turns = []
+            for code in [baseline, ROOT] * TURNS:
+                folder = Path(scratch) / f"{case} {len(turns)}"
                 write_campaign(folder, case, options.items, options.marketplace)
-                results.append(rehearse(code, folder))
+                turns.append(rehearse(code, folder))
+            results = min(turns[::2]), min(turns[1::2])
             ratio = results[0][0] / results[1][0]
             met &= ratio >= TARGET
             cells = [f"{seconds:.1f} s for {answers:,} answers" for seconds, answers in results]

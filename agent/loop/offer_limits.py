@@ -1,5 +1,6 @@
 """Holds an offer to the deadline, the floors and the cap, whatever the policy says."""
 
+import math
 from collections.abc import Sequence
 from datetime import timedelta
 
@@ -25,8 +26,8 @@ def within_limits(
 ) -> tuple[int, str]:
     settings, menu, rates = tick.snapshot.settings, snapshot.menu, snapshot.take_rates
     reason = "policy"
-    if (kept := _kept_offer(tick, uow, snapshot, index, left)) is not None:
-        index, reason = kept, "too many price changes"
+    if (allowed := _within_listings(tick, uow, snapshot, index, left)) != index:
+        index, reason = allowed, "few price changes left"
     # The margin is there so that work which comes back can be taken again at once.
     if tick.snapshot.timetable.is_in_margin(tick.now) and settings.hurries_in_margin:
         index, reason = int(rates.argmax()), "last call"
@@ -68,19 +69,32 @@ def within_limits(
     return index, reason
 
 
-def _kept_offer(tick: Tick, uow: UnitOfWork, snapshot: BatchSnapshot, index: int, left: int) -> int | None:
-    """The offer in force, if a cut would open a tiny listing or leave too few for later rises."""
+def _within_listings(tick: Tick, uow: UnitOfWork, snapshot: BatchSnapshot, index: int, left: int) -> int:
+    """Where listings are limited, the last is kept for the top offer. No cut opens a tiny one."""
     most, rates = tick.snapshot.rules.max_listings, snapshot.take_rates
     if most is None or uow.campaign.has_first_rules or tick.snapshot.timetable.deadline is None:
-        return None
+        return index
     last = uow.last_decision(snapshot.id)
-    if last is None or rates[index] >= rates[last.menu_index]:
-        return None
+    if last is None or rates[index] == rates[last.menu_index]:
+        return index
+    offer, (used, unfilled) = snapshot.menu[index], _listings_used(pay.spells(uow, snapshot.id))
+    terms = offer.reward_cents, offer.bonus_cents, offer.bundle, uow.batch(snapshot.id).measured_seconds
+    is_new = unfilled.get(terms, math.inf) > left // offer.bundle
     # A longer ladder is the requester's word that more listings are fine.
-    most = max(most, len(rates) + 1)
-    needed = len(pay.terms_posted(uow, snapshot.id)) + 1 + int((rates > rates[index]).sum())
-    too_small = left < _FEWEST_HITS_FOR_A_CUT * snapshot.menu[index].bundle
-    return last.menu_index if too_small or needed > most else None
+    none_left = used + is_new >= max(most, len(rates) + 1)
+    if rates[index] > rates[last.menu_index]:
+        return int(rates.argmax()) if is_new and none_left else index
+    too_small = is_new and left < _FEWEST_HITS_FOR_A_CUT * offer.bundle
+    return last.menu_index if too_small or none_left else index
+
+
+def _listings_used(spells: Sequence[pay.Spell]) -> tuple[int, dict[pay.Terms, int]]:
+    """And the slots that each was left with. A listing serves again if it is given that much work."""
+    used, unfilled = 0, dict[pay.Terms, int]()
+    for spell in spells:
+        used += unfilled.get(spell.terms, math.inf) > spell.slots
+        unfilled[spell.terms] = spell.unfilled
+    return used, unfilled
 
 
 def _cheapest(menu: Menu, indexes: Sequence[int]) -> int:

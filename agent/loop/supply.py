@@ -61,7 +61,14 @@ def replenish(
     room = _tier_room(tick, snapshot, batch, hits, decision, short + on_offer) - on_offer
     if tick.snapshot.rules.max_listings and not uow.campaign.has_first_rules:
         # A listing cannot shrink, so it can be used again only with as much work as it was left with.
-        short = max(short, pay.left_unfilled(uow, batch.id, terms) - on_offer)
+        unfilled = pay.left_unfilled(uow, batch.id, terms)
+        short = max(short, unfilled - on_offer)
+        # Its items may be on the listing that is closing, and are worth waiting a moment for.
+        closing = any(
+            hit.retired_at and hit.unclaimed and tick.now - hit.retired_at < tick.snapshot.poll for hit in own
+        )
+        if unfilled and closing and not on_offer:
+            return []
     if (pilot := pilot_room(tick, uow, batch, own)) is not None:
         short, room = min(short, pilot - on_offer), min(room, pilot - on_offer)
     if min(short, room) <= 0:
@@ -91,7 +98,7 @@ def _held_terms(tick: Tick, uow: UnitOfWork, batch: BatchRow) -> pay.Terms | Non
     """The last that were listed, while the marketplace lists no others and they are still fair."""
     if batch.terms_held_until and tick.now >= batch.terms_held_until:
         batch.terms_held_until = None
-    if not (batch.terms_held_until and (posted := pay.terms_posted(uow, batch.id))):
+    if not (batch.terms_held_until and (posted := [spell.terms for spell in pay.spells(uow, batch.id)])):
         return None
     (reward, bonus, bundle, measured), settings = posted[-1], tick.snapshot.settings
     listed = measured or settings.work[batch.position].seconds_per_item

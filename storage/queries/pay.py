@@ -2,6 +2,8 @@
 
 from collections import Counter
 from collections.abc import Iterator
+from itertools import groupby
+from typing import NamedTuple
 
 from sqlalchemy import String, bindparam, cast, exists, func, select, text
 
@@ -36,12 +38,29 @@ def terms_of(hit: Hit) -> Terms:
     return hit.reward_cents, hit.bonus_cents, hit.bundle, hit.measured_seconds
 
 
-def terms_posted(queries: CampaignQueries, batch_id: int) -> list[Terms]:
-    """In order, with an entry for each change."""
-    query = select(*_TERMS).where(Hit.batch_id == batch_id, Hit.posted_at.is_not(None)).order_by(Hit.serial)
-    rows = queries.session.execute(query)
-    every: list[Terms] = [(reward, bonus, bundle, seconds) for reward, bonus, bundle, seconds in rows]
-    return [terms for n, terms in enumerate(every) if n == 0 or terms != every[n - 1]]
+class Spell(NamedTuple):
+    """HITs that were posted one after another on the same terms."""
+
+    terms: Terms
+    slots: int
+    unfilled: int
+
+
+def spells(queries: CampaignQueries, batch_id: int) -> list[Spell]:
+    """In order."""
+    query = (
+        select(Hit.slots, Hit.submitted)
+        .add_columns(*_TERMS)
+        .where(Hit.batch_id == batch_id, Hit.posted_at.is_not(None))
+    )
+    found = []
+    for terms, group in groupby(
+        queries.session.execute(query.order_by(Hit.serial)), lambda row: tuple(row[2:])
+    ):
+        rows = list(group)
+        slots = sum(row.slots for row in rows)
+        found.append(Spell(terms, slots, slots - sum(row.submitted for row in rows)))
+    return found
 
 
 def left_unfilled(queries: CampaignQueries, batch_id: int, terms: Terms) -> int:

@@ -48,3 +48,14 @@ def test_errors_name_arguments_and_logs_are_words(cli, tmp_path, capsys):
     file = write_campaign(tmp_path, name="paid", marketplace={"endpoint": "live"})
     with pytest.raises(finishthem.BadInput, match=r"Add live=True .*`finishthem run --dry-run`"):
         finishthem.run(file)
+
+
+@pytest.mark.slow
+def test_a_survey_of_specialists_costs_about_what_its_plan_says(cli):
+    asked = "--participants", 60, "--seconds", "15m", "--audience", "specialist", "--deadline", "14d"
+    cli("init", "devs", "--url", "https://example.org/s", *asked)
+    with open("devs/campaign.toml", "a") as file:
+        file.write('poll = "1h"\n')
+    spent = [finishthem.run("devs", db=f"{seed}.db", seed=seed).spent_cents for seed in range(8)]
+    planned = finishthem.plan("devs").details["as_forecast"]["expected_cost_cents"]
+    assert sum(spent) / len(spent) == pytest.approx(planned, rel=0.12)

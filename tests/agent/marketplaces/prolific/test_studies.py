@@ -361,3 +361,30 @@ def test_a_long_study_is_read_only_as_far_back_as_it_changed(start):
     world.loop.tick()
     assert world.sent.count("list_submissions") == 1
     assert world.status()["answers_done"] == 1
+
+
+@pytest.mark.parametrize(
+    ("working", "wanted", "expected", "studies"),
+    [
+        # A paused study serves again, so going back publishes nothing.
+        (False, [20, 40, 20, 40, 20], [20, 40, 20, 40, 20], 2),
+        # Each has more places than there is work left, and the fourth study is kept for the top price.
+        (True, [20, 40, 20, 30, 20], [20, 40, 20, 40, 40], 4),
+    ],
+)
+def test_a_price_that_rose_can_fall_again(start, monkeypatch, working, wanted, expected, studies):
+    pricing = {"reward": ["0.20", "0.30", "0.40"], "policy": "paper"}
+    world = start(
+        items=12, pricing=pricing, goal={"deadline": "12h"}, marketplace={"poll": "10m"}, ticked=False
+    )
+    policy = world.loop.snapshot.batches[0].policy
+    rewards = [offer.reward_cents for offer in policy.menu]
+    monkeypatch.setattr(type(policy), "choose", lambda _, step, left, belief: [rewards.index(wanted[step])])
+    offered = []
+    for _ in wanted:
+        world.run(minutes=30)
+        offered += {study.reward_cents for study in world.on_offer()}
+        if working:
+            world.accept()()
+        world.run(minutes=30)
+    assert (offered, len(world.hits())) == (expected, studies)
