@@ -193,7 +193,7 @@ def campaign(cli, release):
 
 
 def library(cli, release):
-    for package in ("policies", "policies.quality"):
+    for package in ("finishthem", "policies", "policies.quality"):
         module = importlib.import_module(package)
         for name in module.__all__:
             yield from library_lines(getattr(module, name), f"library {package}.{name}")
