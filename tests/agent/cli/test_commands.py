@@ -114,6 +114,7 @@ def test_replay_names_the_first_decision_that_differs(cli, tmp_path):
     assert (result.code, difference["number"], difference["recorded"]["reward_cents"]) == (1, 2, 99)
 
 
+@pytest.mark.slow
 def test_only_a_real_campaign_teaches_the_next_plan(cli, tmp_path, monkeypatch):
     def file(name, **more):
         return write_campaign(tmp_path, name=name, items=25, pricing={"policy": "adaptive"}, **QUICK | more)

@@ -44,6 +44,7 @@ def pace_in(file, cents):
 
 
 @pytest.mark.parametrize("name", REAL_COUNTS)
+@pytest.mark.slow
 def test_each_real_file_gives_its_counts_and_a_market_that_plans(real_data, command, campaign, name):
     [file] = command("fit", real_data / name, "--json", "--output", "market.toml")["files"]
     assert (file["kind"], file["assignments"], file["workers"]) == REAL_COUNTS[name]

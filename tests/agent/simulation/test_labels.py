@@ -133,6 +133,7 @@ def test_a_bad_file_of_labels_is_refused(simulate, tmp_path, text, validation_er
     assert result.code == 2 and validation_error in result.err
 
 
+@pytest.mark.slow
 def test_entailment_reaches_92_percent_with_under_five_answers(simulate, tmp_path, real_data):
     labels = real_data / "labels" / "rte.standardized.tsv"
     file = campaign(tmp_path, 800, quality=QUALITY, goal={"deadline": "12h"})
@@ -142,6 +143,7 @@ def test_entailment_reaches_92_percent_with_under_five_answers(simulate, tmp_pat
     assert ten["accuracy"] == pytest.approx((685 + 65 / 2) / 800)
 
 
+@pytest.mark.slow
 def test_product_matching_beats_the_majority_of_three(simulate, tmp_path, real_data):
     files = (
         real_data / "labels" / "product_answers.csv",

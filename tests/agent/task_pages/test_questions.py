@@ -118,4 +118,4 @@ def test_questions_run_to_an_export_on_every_marketplace(cli, tmp_path, kind):
     rows = list(csv.DictReader(io.StringIO(cli("export", "job").out)))
     assert len(rows) == 3 and all(row[f"Answer.{each['name']}"] for row in rows for each in EVERY_KIND)
     (tmp_path / "practice.csv").write_text("id,text,answer\n0,Thanks a lot,Yes\n")
-    assert cli("run", file).code != 0
+    assert "kept as job-rehearsal-1" in cli("run", file).err

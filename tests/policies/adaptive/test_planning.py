@@ -95,6 +95,7 @@ def test_the_papers_case_is_met_with_doubt_and_costs_little_more_than_the_paper_
 @pytest.mark.parametrize(
     ("truth", "over"), [(market(0.25), 0.03), (market(s=25), 0.05), (market(0.5, run=8), 0.09)]
 )
+@pytest.mark.slow
 def test_it_keeps_the_deadline_near_the_oracles_cost_when_the_forecast_is_wrong(paper_plan, truth, over):
     runs = run(PAPER, paper_plan.policy, truth, runs=1000)
     assert runs.on_time.mean() >= 0.994
@@ -190,6 +191,7 @@ def test_a_market_in_which_nobody_works_is_planned_for_a_penalty_and_refused_for
         solve_adaptive(job, Confidence(0.5))
 
 
+@pytest.mark.slow
 def test_a_large_batch_has_small_tables_and_costs_little_over_the_bound():
     plan = solve_adaptive(Job(100_000, rewards(150), market(500), 24, 2), Confidence(0.999), doubt=NARROW)
     assert sum(array.nbytes for array in plan.policy.to_arrays().values()) < 10e6

@@ -151,6 +151,7 @@ def test_raising_the_price_in_slow_markets_does_not_hide_the_slope():
     assert fit_market(records).take.curve.s == pytest.approx(15, rel=0.12)
 
 
+@pytest.mark.slow
 def test_intervals_for_the_slope_and_pace_hold_in_bursty_markets_with_luck():
     rng, slopes, paces = np.random.default_rng(10), [], []
     for _ in range(70):
@@ -165,6 +166,7 @@ def test_intervals_for_the_slope_and_pace_hold_in_bursty_markets_with_luck():
     assert 0.82 <= np.mean(paces) <= 0.98
 
 
+@pytest.mark.slow
 def test_intervals_for_each_hour_hold_in_an_overdispersed_series():
     rng, held, errors = np.random.default_rng(11), [], []
     for _ in range(8):

@@ -65,6 +65,7 @@ def test_the_audit_finds_the_accuracy_of_a_model_through_a_noisy_crowd():
 @pytest.mark.parametrize(
     "model", [useless, constant, right_on(0.6, boasts=True), right_on(0.6, blank=0.7), right_on(1, blank=1)]
 )
+@pytest.mark.slow
 def test_a_poor_column_costs_little_and_loses_no_accuracy(model):
     pool, truth = Crowd(shares=(0.8, 0.2), skill=0.8, items=500).draw(1)
     (alone, alone_right), (helped, right) = outcome(None, pool, truth), outcome(model, pool, truth)

@@ -33,6 +33,7 @@ def settle(world):
 
 @pytest.mark.parametrize("error", [lost_reply(), Crash()], ids=["no reply", "crash"])
 @pytest.mark.parametrize("when", ["before", "after"])
+@pytest.mark.slow
 def test_a_fault_at_every_call(make_world, error, when):
     """Posts, re-prices under a held claim, pauses, resumes and ends. Each call fails once on the way."""
     world, failed = make_world(items=2, pricing={"reward": "0.40"}, goal={"deadline": "24h"}), []
