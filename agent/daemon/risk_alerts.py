@@ -5,12 +5,11 @@ from datetime import timedelta
 
 import structlog
 
-from agent.campaign.defaults import hourly_for
 from agent.daemon.advisory import advisory
 from agent.loop.loop import Loop, TickResult
 from agent.marketplaces.interface import Marketplace
 from agent.planning.mid_run import BatchForecast, batch_forecasts
-from agent.planning.suggestions import hours_needed, offer_needed, rounded_up
+from agent.planning.suggestions import hours_needed, offer_needed, rounded_up, top_pay
 from agent.state.progress import answers_left
 from agent.units import format_amount, format_duration
 from policies.deadline.solve import combined
@@ -131,10 +130,7 @@ class RiskMonitor:
         offer = offer_needed(job, forecast.batch.work, rules, forecast.could_finish)
         # Nothing that has been seen says what pay far beyond the menu would do.
         if offer and offer.reward_cents <= _MAX_RAISE * top:
-            lever, cents = "reward", offer.reward_cents
-            if self._loop.snapshot.settings.pricing.hourly:
-                lever, cents = "hourly pay", hourly_for(forecast.batch.work, offer.bundle, offer.reward_cents)
-            fixes.append(f'a top {lever} of "{format_amount(cents)}"')
+            fixes.append(top_pay(self._loop.snapshot.settings, forecast.batch.work, offer))
         if not fixes:
             return (
                 "Too few people are taking the work for more pay to save it. Let more people qualify, check "

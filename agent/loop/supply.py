@@ -98,13 +98,13 @@ def _held_terms(tick: Tick, uow: UnitOfWork, batch: BatchRow) -> pay.Terms | Non
     """The last that were listed, while the marketplace lists no others and they are still fair."""
     if batch.terms_held_until and tick.now >= batch.terms_held_until:
         batch.terms_held_until = None
-    if not (batch.terms_held_until and (posted := [spell.terms for spell in pay.spells(uow, batch.id)])):
+    if not (batch.terms_held_until and (spells := pay.spells(uow, batch.id))):
         return None
-    (reward, bonus, bundle, measured), settings = posted[-1], tick.snapshot.settings
+    (reward, bonus, bundle, measured), settings = spells[-1].terms, tick.snapshot.settings
     listed = measured or settings.work[batch.position].seconds_per_item
     time = timedelta(seconds=max(listed, median_seconds(tick, uow, batch.id)) * bundle)
     fair = reward >= least_reward_cents(tick.snapshot.rules, settings.limits.min_hourly_wage, time, bonus)
-    return posted[-1] if fair else None
+    return spells[-1].terms if fair else None
 
 
 def _supply_wanted(

@@ -1,13 +1,12 @@
 """Says why a deadline cannot be met, and what would do."""
 
-from agent.campaign.defaults import hourly_for
 from agent.campaign.load import Batch
 from agent.planning.forecast import meets
 from agent.planning.refusals import Changes, new_pay
 from agent.planning.request import HOUR, Request
-from agent.planning.suggestions import hours_needed, offer_needed, rounded_up
+from agent.planning.suggestions import hours_needed, offer_needed, rounded_up, top_pay
 from agent.planning.timing import margin_of
-from agent.units import format_amount, format_duration, percent
+from agent.units import format_duration, percent
 from policies.goals import (
     Confidence,
     DeadlineGoal,
@@ -38,10 +37,7 @@ def out_of_reach(request: Request, batch: Batch, job: Job, goal: DeadlineGoal) -
             if bill > request.settings.cap_cents
             else ""
         )
-        top, cents = "reward", offer.reward_cents
-        if request.settings.pricing.hourly:
-            top, cents = "hourly pay", hourly_for(batch.work, offer.bundle, cents)
-        fixes.append(f'a top {top} of "{format_amount(cents)}"{cap}')
+        fixes.append(top_pay(request.settings, batch.work, offer) + cap)
     fastest = max(job.menu, key=job.market.take.rate)
     pace = float(job.market.expected_hits((fastest,), [0, job.hours])[0, 0]) * fastest.bundle
     wanted = (

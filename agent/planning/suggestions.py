@@ -5,8 +5,11 @@ from collections.abc import Callable
 from dataclasses import replace
 from datetime import timedelta
 
+from agent.campaign.defaults import hourly_for
 from agent.campaign.sections.work import Work
+from agent.campaign.settings import Settings
 from agent.marketplaces.interface import Rules
+from agent.units import format_amount
 from policies.goals import Job
 from policies.offers import Offer
 
@@ -51,3 +54,10 @@ def rounded_up(duration: timedelta) -> timedelta:
     seconds = duration.total_seconds()
     unit = 1 if seconds < 600 else 60 if seconds < 10 * 3600 else 3600
     return timedelta(seconds=math.ceil(seconds / unit) * unit)
+
+
+def top_pay(settings: Settings, work: Work, offer: Offer) -> str:
+    """In the terms that the campaign file uses."""
+    if settings.pricing.hourly:
+        return f'a top hourly pay of "{format_amount(hourly_for(work, offer.bundle, offer.reward_cents))}"'
+    return f'a top reward of "{format_amount(offer.reward_cents)}"'

@@ -15,12 +15,11 @@ from storage.database import Database
 from storage.errors import LostOwnership
 from storage.prolific import statements
 from storage.prolific.tables import Blocklist, Consent, Participation, Study, TaskPage, Transfer
+from storage.queries.chunks import chunks
 from storage.queries.files import FileStore
 from storage.unit_of_work import UnitOfWork
 
 Row = TypeVar("Row", TaskPage, Study, Participation, Transfer, Blocklist, Consent)
-
-_IDS_A_QUERY = 5000
 
 
 class Campaign(NamedTuple):
@@ -180,7 +179,7 @@ class ProlificStore:
         if submission_ids is None:
             return self._all(statements.PARTICIPATIONS)
         query = statements.THESE_PARTICIPATIONS
-        return [each for ids in _chunks(submission_ids) for each in self._all(query, ids=ids)]
+        return [each for ids in chunks(submission_ids) for each in self._all(query, ids=ids)]
 
     def participations_on(self, tasks: Collection[TaskPage]) -> list[Participation]:
         return self._all(statements.PARTICIPATIONS_ON, ids=[task.id for task in tasks]) if tasks else []
@@ -208,7 +207,7 @@ class ProlificStore:
 
     def standings(self, submission_ids: Collection[str]) -> list[Standing]:
         query = statements.THESE_STANDINGS
-        found = [Standing(*row) for ids in _chunks(submission_ids) for row in self._execute(query, ids=ids)]
+        found = [Standing(*row) for ids in chunks(submission_ids) for row in self._execute(query, ids=ids)]
         return sorted(found, key=lambda each: (each.started_at, each.submission_id))
 
     def standings_in(self, study_id: int, statuses: Collection[str]) -> list[Standing]:
@@ -217,7 +216,7 @@ class ProlificStore:
 
     def statuses(self, submission_ids: Collection[str]) -> dict[str, tuple[str, bool]]:
         """The status of each that is known, and whether it has been reported."""
-        rows = (row for ids in _chunks(submission_ids) for row in self._execute(statements.STATUSES, ids=ids))
+        rows = (row for ids in chunks(submission_ids) for row in self._execute(statements.STATUSES, ids=ids))
         return {submission_id: (status, final) for submission_id, status, final in rows}
 
     def tally(self, study_id: int) -> Counter[str]:
@@ -268,11 +267,6 @@ class ProlificStore:
         if found is None:
             found = Blocklist(campaign_id=self.campaign.id, barred=[], members=[], perhaps_members=[])
         return found
-
-
-def _chunks(ids: Collection[str]) -> Iterator[list[str]]:
-    ids = list(ids)
-    return (ids[start : start + _IDS_A_QUERY] for start in range(0, len(ids), _IDS_A_QUERY))
 
 
 def _by_task(rows: CursorResult[*tuple[Any, ...]]) -> Iterator[set[str]]:

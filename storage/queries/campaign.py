@@ -1,6 +1,6 @@
 """What can be read about one campaign."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from datetime import datetime
 from functools import cached_property
 from typing import Literal, NamedTuple
@@ -10,6 +10,7 @@ from sqlalchemy.orm import Session, contains_eager
 
 from storage.errors import LostOwnership
 from storage.queries import statements
+from storage.queries.chunks import chunks
 from storage.tables import (
     Alert,
     Answer,
@@ -28,7 +29,6 @@ from storage.tables import (
 )
 
 _STREAMED = {"yield_per": 1000}
-_KEYS_A_STATEMENT = 5000
 
 
 class HitProgress(NamedTuple):
@@ -98,8 +98,8 @@ class CampaignQueries:
     def items(self, batch_id: int, numbers: Sequence[int]) -> dict[int, Item]:
         """Each is read once a transaction, so asking for many at first spares later queries."""
         unread = [number for number in numbers if (batch_id, number) not in self._items]
-        for some in _in_parts(batch_id, unread):
-            self._keep(self.session.scalars(statements.ITEMS, some))
+        for some in chunks(unread):
+            self._keep(self.session.scalars(statements.ITEMS, {"batch": batch_id, "numbers": some}))
         return {number: self._items[batch_id, number] for number in numbers}
 
     def _keep(self, items: Iterable[Item]) -> list[Item]:
@@ -125,7 +125,9 @@ class CampaignQueries:
     ) -> set[tuple[int, str]]:
         """(item number, worker) for each answer to these items."""
         query = statements.ANSWERED_BY if rejected_too else statements.ANSWERED_AND_NOT_REJECTED
-        parts = (self.session.execute(query, some) for some in _in_parts(batch_id, numbers))
+        parts = (
+            self.session.execute(query, {"batch": batch_id, "numbers": some}) for some in chunks(numbers)
+        )
         return {(number, worker) for part in parts for number, worker in part}
 
     def answer_fields(self, batch_id: int) -> set[str]:
@@ -213,8 +215,3 @@ class CampaignQueries:
     def sandbox_calls(self) -> Iterable[SandboxCall]:
         query = select(SandboxCall).where(SandboxCall.campaign_id == self._id).order_by(SandboxCall.id)
         return self.session.scalars(query, execution_options=_STREAMED)
-
-
-def _in_parts(batch_id: int, numbers: Sequence[int]) -> Iterator[dict[str, object]]:
-    for start in range(0, len(numbers), _KEYS_A_STATEMENT):
-        yield {"batch": batch_id, "numbers": numbers[start : start + _KEYS_A_STATEMENT]}

@@ -1,15 +1,13 @@
 """Queries across campaigns."""
 
 from collections.abc import Iterable, Sequence
-from itertools import islice
 
 from sqlalchemy import delete, insert, select
 from sqlalchemy.orm import Session
 
+from storage.queries.chunks import chunks
 from storage.tables import ACTIVE, Alert, BatchRow, CampaignRow, Decision, Item, PolicyRow
 from storage.unit_of_work import UnitOfWork
-
-_ROWS_A_STATEMENT = 5000
 
 
 class CampaignRepository:
@@ -59,7 +57,7 @@ class CampaignRepository:
                 {"batch_id": batch.id, "number": number, "cells": cells, "needed": needed}
                 for number, cells in enumerate(rows, 1)
             )
-            while chunk := list(islice(items, _ROWS_A_STATEMENT)):
+            for chunk in chunks(items):
                 self._session.execute(insert(Item), chunk)
         return self.unit_of_work(campaign.id)
 

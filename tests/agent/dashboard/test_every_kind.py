@@ -145,16 +145,20 @@ def test_a_decision_to_offer_nothing_is_not_drawn_as_a_price(sqlite_world, addre
     assert "Offer None off the market" in text and "Nothing is on offer" in text
 
 
-def test_work_that_takes_longer_than_the_file_says_is_flagged_until_the_offer_is_enough(
-    sqlite_world, address
-):
-    world = sqlite_world(limits={"min_hourly_wage": "6.00"}, **ONE_PRICE)
+def five_workers_take_two_minutes(world):
     world.tick()
     submissions = [world.accept(worker=f"A{n}") for n in range(5)]
     world.wait(minutes=2)
     for submit in submissions:
         submit()
     world.tick()
+
+
+def test_work_that_takes_longer_than_the_file_says_is_flagged_until_the_offer_is_enough(
+    sqlite_world, address
+):
+    world = sqlite_world(limits={"min_hourly_wage": "6.00"}, **ONE_PRICE)
+    five_workers_take_two_minutes(world)
     text = shown(address)
     assert "earns $3.00 an hour, under the floor of $6.00" in text and 'pricing.reward to "0.20"' in text
     world.edit(pricing={"reward": "0.20"})
@@ -166,12 +170,7 @@ def test_low_pay_is_answered_with_an_hourly_rate_where_the_file_has_one(sqlite_w
     pricing = {"reward": None, "hourly": "6.00", "bundle": 1}
     work = {"seconds_per_item": 30, "intro_seconds": 30}
     world = sqlite_world(**ONE_PRICE | {"pricing": pricing}, work=work, limits={"min_hourly_wage": "6.00"})
-    world.tick()
-    submissions = [world.accept(worker=f"A{n}") for n in range(5)]
-    world.wait(minutes=2)
-    for submit in submissions:
-        submit()
-    world.tick()
+    five_workers_take_two_minutes(world)
     assert 'pricing.hourly to "12.00"' in shown(address)
     world.edit(pricing={"hourly": "12.00"})
     world.tick()
