@@ -19,7 +19,7 @@ from benchmarks import real_data
 from benchmarks.oracle import demand_pmf, oracle_cents
 from policies.adaptive import AdaptivePolicy, Doubt, solve_adaptive
 from policies.arrays import Ints
-from policies.baselines import lower_bound_cents
+from policies.bill import lower_bound_cents
 from policies.goals import Confidence, Job
 from policies.market import Arrivals, LogitTake, Market
 from policies.offers import Menu, Offer

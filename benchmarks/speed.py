@@ -18,7 +18,7 @@ from functools import partial
 from benchmarks.markdown import table
 from benchmarks.paper_case import ARRIVALS_PER_HOUR, paper_job, scaled_job
 from benchmarks.rivals import algorithm_2, quantecon_solver
-from policies.baselines import lower_bound_cents
+from policies.bill import lower_bound_cents
 from policies.deadline.induction import backward_induction
 from policies.deadline.solve import penalty_cents, solve_deadline
 from policies.deadline.transitions import Transitions

@@ -5,11 +5,12 @@ names may change.
 """
 
 from policies.adaptive import AdaptivePlan, AdaptivePolicy, Doubt, solve_adaptive
-from policies.baselines import FixedPrice, fixed_price, lower_bound_cents
+from policies.baselines import FixedPrice, fixed_price
+from policies.bill import lower_bound_cents
 from policies.deadline.multi_type import SeveralPlan, solve_several
 from policies.deadline.solve import DeadlinePlan, solve_deadline
 from policies.evaluation import evaluate
-from policies.goals import Confidence, Job, MaxUnfinished, Outlook, Penalty, TooLarge, Unreachable
+from policies.goals import Confidence, Job, MaxUnfinished, Outlook, Penalty, Priority, TooLarge, Unreachable
 from policies.market import Arrivals, ElasticTake, LogitTake, Market, MeasuredTake
 from policies.offers import Offer
 from policies.policy import Policy, Sales
@@ -38,6 +39,7 @@ __all__ = [
     "Outlook",
     "Penalty",
     "Policy",
+    "Priority",
     "Runs",
     "Sales",
     "SeveralPlan",

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 
@@ -88,7 +89,25 @@ class Confidence:
             raise ValueError(f"a confidence must lie between 0 and 1, not {self.level}")
 
 
-DeadlineGoal = Penalty | MaxUnfinished | Confidence
+PriorityName = Literal["cost", "balanced", "deadline"]
+BILLS_IF_LATE: dict[PriorityName, int] = {"cost": 3, "balanced": 10, "deadline": 40}
+
+
+@dataclass(frozen=True)
+class Priority:
+    """What the deadline is worth: being late counts as 3, 10 or 40 times the bill.
+
+    The bill is `lower_bound_cents`, the least that the job could cost if its forecast were right.
+    """
+
+    name: PriorityName
+
+    def __post_init__(self) -> None:
+        if self.name not in BILLS_IF_LATE:
+            raise ValueError(f'a priority must be "cost", "balanced" or "deadline", not {self.name!r}')
+
+
+DeadlineGoal = Priority | Penalty | MaxUnfinished | Confidence
 
 
 @dataclass(frozen=True)

@@ -94,7 +94,8 @@ def explore(
             continue
         changes: dict[str, Any] = {"deadline": horizon}
         if confidence:
-            changes |= {"confidence": confidence, "penalty": None, "alpha": None, "max_unfinished": None}
+            changes |= dict.fromkeys(("priority", "penalty", "alpha", "max_unfinished"))
+            changes["confidence"] = confidence
         settings = campaign.settings.model_copy(
             update={"goal": goal.model_copy(update=changes), "limits": limits}
         )

@@ -15,7 +15,8 @@ from agent.planning.request import CHECK_RUNS, HOUR, Request, deadline_goal
 from agent.planning.timing import margin_needed
 from agent.planning.warm_start import warm_start_for
 from policies.adaptive import AdaptivePolicy, Doubt, solve_adaptive
-from policies.baselines import fixed_price, lower_bound_cents, resolving_policy
+from policies.baselines import fixed_price, resolving_policy
+from policies.bill import lower_bound_cents
 from policies.deadline.multi_type import solve_several
 from policies.deadline.solve import solve_deadline
 from policies.doubling import DoublingPolicy

@@ -10,7 +10,7 @@ from policies.adaptive import AdaptivePolicy, best_odds, forecast
 from policies.adaptive.odds import Markets, flat_out, runs_in
 from policies.arrays import Floats, Ints
 from policies.evaluation import fixed_outlooks, shortfall
-from policies.goals import DeadlineGoal, Job, Outlook, Penalty
+from policies.goals import DeadlineGoal, Job, Outlook, Penalty, Priority
 from policies.offers import Offer
 from policies.policy import Policy
 from policies.quality.buying import learning_the_need
@@ -19,7 +19,7 @@ from policies.simulation import Runs, Truth, simulate
 
 def meets(job: Job, goal: DeadlineGoal, *, bursts: bool) -> bool:
     """Whether some offer, held throughout, would meet the goal in the forecast market."""
-    if isinstance(goal, Penalty):
+    if isinstance(goal, Priority | Penalty):
         return True
     outlooks = flat_out(job).values() if bursts else fixed_outlooks(job)
     return any(shortfall(outlook, goal) <= 1 for outlook in outlooks)

@@ -14,6 +14,7 @@ from policies.goals import (
     DeadlineGoal,
     MaxUnfinished,
     Penalty,
+    Priority,
     Progress,
 )
 from storage.database import Database
@@ -35,6 +36,8 @@ class CampaignProgress:
 
 
 def deadline_goal(goal: Goal) -> DeadlineGoal:
+    if goal.priority:
+        return Priority(goal.priority)
     if goal.penalty is not None:
         return Penalty(goal.penalty, goal.alpha or 0.0)
     return MaxUnfinished(goal.max_unfinished) if goal.max_unfinished else Confidence(goal.confidence or 0.999)

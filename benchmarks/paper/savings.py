@@ -9,7 +9,8 @@ from scipy.special import gammaincinv
 from benchmarks.markdown import table
 from benchmarks.paper.page import Claim, Panel, Section, rising
 from benchmarks.paper_case import ITEMS, TAKE, paper_job
-from policies.baselines import faridani_price, fixed_price, lower_bound_cents, resolving_policy
+from policies.baselines import faridani_price, fixed_price, resolving_policy
+from policies.bill import lower_bound_cents
 from policies.deadline.solve import solve_deadline
 from policies.evaluation import evaluate, fixed_outlooks
 from policies.goals import Confidence, Job, MaxUnfinished, Outlook, Penalty

@@ -29,6 +29,7 @@ from policies.adaptive.policy import AdaptivePolicy
 from policies.adaptive.prior import Doubt
 from policies.adaptive.shortlist import Shortlist
 from policies.adaptive.tables import Induction, Lateness
+from policies.bill import penalty_of
 from policies.evaluation import shortfall
 from policies.goals import (
     Confidence,
@@ -37,6 +38,7 @@ from policies.goals import (
     MaxUnfinished,
     Outlook,
     Penalty,
+    Priority,
     Progress,
     TooLarge,
     Unreachable,
@@ -104,9 +106,9 @@ def solve_adaptive(
         raise TooLarge(f"{job.steps:,} intervals is past the limit of {MAX_STEPS:,}: use a longer interval")
     if doubt.trusts_shape:
         job = replace(job, seconds_per_item=0.0)
-    if isinstance(goal, Penalty):
-        planner = _Planner(job, doubt, seed, change_cents)
-        policy = planner.policy(Lateness(lump=goal.cents * goal.alpha, each=goal.cents))
+    if isinstance(goal, Priority | Penalty):
+        planner, penalty = _Planner(job, doubt, seed, change_cents), penalty_of([job], goal)
+        policy = planner.policy(Lateness(lump=penalty.cents * penalty.alpha, each=penalty.cents))
         plan = AdaptivePlan(policy, planner.with_doubt(policy), planner.as_forecast(policy))
     else:
         try:

@@ -1,6 +1,8 @@
 """The cheapest way to finish by a deadline (section 3).
 
-A `Penalty` is solved as it stands. For a `Confidence` or `MaxUnfinished`, the penalty on each unfinished
+A `Penalty` is solved as it stands, and a `Priority` as the penalty that it stands for.
+
+For a `Confidence` or `MaxUnfinished`, the penalty on each unfinished
 item is raised until the goal is met. A lump sum for being late would meet a confidence for slightly less,
 but only by giving up when far behind; a penalty on each item keeps every item worth buying. For the same
 reason a goal that means to finish keeps a penalty at which late states pay more, even if it could be met
@@ -16,6 +18,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from policies.bill import penalty_of
 from policies.deadline.induction import backward_induction, fastest_step
 from policies.deadline.penalty_search import Trial, least_penalty
 from policies.deadline.transitions import Transitions
@@ -27,6 +30,7 @@ from policies.goals import (
     MaxUnfinished,
     Outlook,
     Penalty,
+    Priority,
     Progress,
     Unreachable,
 )
@@ -67,7 +71,10 @@ def solve_together(
     for job in jobs:
         check_size(job)
     solver = _Solver(jobs)
-    plans = solver.solve(goal, progress) if isinstance(goal, Penalty) else _meet(solver, goal, progress)
+    if isinstance(goal, Priority | Penalty):
+        plans = solver.solve(penalty_of(jobs, goal), progress)
+    else:
+        plans = _meet(solver, goal, progress)
     if progress:
         progress(1.0)
     return plans

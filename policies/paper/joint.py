@@ -22,9 +22,20 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from policies.arrays import Floats, Ints
+from policies.bill import penalty_of
 from policies.deadline.penalty_search import Trial, least_penalty
 from policies.evaluation import shortfall
-from policies.goals import Confidence, DeadlineGoal, Job, Outlook, Penalty, Progress, TooLarge, Unreachable
+from policies.goals import (
+    Confidence,
+    DeadlineGoal,
+    Job,
+    Outlook,
+    Penalty,
+    Priority,
+    Progress,
+    TooLarge,
+    Unreachable,
+)
 from policies.offers import bundles, costs
 from policies.poisson import at_least, pmf_from_zero
 from policies.policy import within_cap
@@ -62,8 +73,9 @@ def solve_joint(
     """
     model = _Model(jobs, max_spend_cents)
     late = (model.unfinished > 0).astype(np.float64)
-    if isinstance(goal, Penalty):
-        actions, floor = model.solve(goal.cents * (model.unfinished + goal.alpha * late), progress)
+    if isinstance(goal, Priority | Penalty):
+        penalty = penalty_of(jobs, goal)
+        actions, floor = model.solve(penalty.cents * (model.unfinished + penalty.alpha * late), progress)
         outlook = model.follow(actions)
     else:
         measure, allowed = (

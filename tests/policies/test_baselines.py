@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from scipy.optimize import brentq, linprog
 
-from policies.baselines import faridani_price, fixed_price, lower_bound_cents, resolving_policy
+from policies.baselines import faridani_price, fixed_price, resolving_policy
+from policies.bill import lower_bound_cents
 from policies.deadline.solve import solve_deadline
 from policies.evaluation import fastest_outlook
 from policies.goals import Confidence, MaxUnfinished, Penalty

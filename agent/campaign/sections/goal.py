@@ -13,6 +13,7 @@ from agent.campaign.fields import (
     Period,
     Section,
 )
+from policies.goals import PriorityName
 
 
 class Goal(Section):
@@ -20,6 +21,7 @@ class Goal(Section):
     budget: Cents | None = None
     hour_value: Cents | None = None
     interval: Period = timedelta(minutes=20)
+    priority: PriorityName | None = None
     confidence: Number | None = Field(default=None, gt=0, lt=1)
     max_unfinished: Number | None = Field(default=None, gt=0)
     penalty: Cents | None = None
@@ -38,7 +40,7 @@ class Goal(Section):
             raise ValueError(
                 f"give one of deadline, budget or hour_value{has}. Spending is capped in [limits]"
             )
-        odds = self._given("confidence", "max_unfinished", "penalty")
+        odds = self._given("priority", "confidence", "max_unfinished", "penalty")
         if len(odds) > 1:
             raise ValueError(f"{' and '.join(odds)} each say how much the deadline matters. Keep one")
         if self.alpha is not None and self.penalty is None:
