@@ -9,6 +9,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, field, fields
 from datetime import UTC, datetime
+from numbers import Integral
 from pathlib import Path
 from typing import Any, cast, get_args
 
@@ -84,6 +85,10 @@ def plan(file: PathLike, *, db: PathLike | None = None) -> Plan:
 
 def run(file: PathLike, *, db: PathLike | None = None, live: bool = False, seed: int = 0) -> Status:
     """Starts or resumes the campaign, and returns once it is settled. `live` allows real money."""
+    if not isinstance(live, bool):
+        raise BadInput(f"live={live!r} will not do. Give True to spend real money, or False.")
+    if isinstance(seed, bool) or not isinstance(seed, Integral) or not 0 <= seed <= 2**31:
+        raise BadInput(f"seed={seed!r} will not do. Give a whole number from 0 to {2**31}.")
     configure_logs(logging.WARNING, readable=True)
     campaign, address = load_campaign(Path(file)), _address(db)
     if address == DEFAULT_DB:
@@ -92,7 +97,7 @@ def run(file: PathLike, *, db: PathLike | None = None, live: bool = False, seed:
     with (
         _errors_for_python(),
         closing(Database(address)) as database,
-        Runner(database, Options(live, seed)) as runner,
+        Runner(database, Options(live, int(seed))) as runner,
     ):
         with progress_bar("Planning") as progress:
             runner.start([campaign], progress)

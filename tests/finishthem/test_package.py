@@ -59,3 +59,12 @@ def test_a_survey_of_specialists_costs_about_what_its_plan_says(cli):
     spent = [finishthem.run("devs", db=f"{seed}.db", seed=seed).spent_cents for seed in range(8)]
     planned = finishthem.plan("devs").details["as_forecast"]["expected_cost_cents"]
     assert sum(spent) / len(spent) == pytest.approx(planned, rel=0.12)
+
+
+@pytest.mark.parametrize(
+    "given", [{"live": "false"}, {"live": 1}, {"live": None}, {"seed": "1"}, {"seed": -1}]
+)
+def test_run_refuses_a_flag_or_seed_of_another_type_before_it_reads_anything(given):
+    [name] = given
+    with pytest.raises(finishthem.BadInput, match=f"{name}=.* will not do"):
+        finishthem.run("no such file.toml", **given)
