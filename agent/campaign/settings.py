@@ -194,7 +194,7 @@ class Settings(Section):
     @property
     def bars_workers(self) -> bool:
         """Whether `Marketplace.bar` may be called."""
-        return bool(self.quality and (self.quality.gold or self.quality.max_per_worker))
+        return self.survey is None
 
     @property
     def cap_cents(self) -> int:

@@ -168,6 +168,6 @@ def _notes(campaign: Campaign, labels: Labels) -> list[str]:
         notes.append(
             f"{short:,} of {items:,} items have fewer than {wanted} answers to draw. They stop at their last."
         )
-    if settings.bars_workers:
+    if settings.quality and (settings.quality.gold or settings.quality.max_per_worker):
         notes.append("Any gold items are in the cost, but here they test nobody, and no worker is barred.")
     return notes

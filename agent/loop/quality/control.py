@@ -38,7 +38,7 @@ class VotingControl(QualityControl):
 
     def __init__(self, settings: Settings, quality: Quality, queries: CampaignQueries) -> None:
         batch = queries.batches[0]
-        self._quality, self._bars_workers = quality, settings.bars_workers
+        self._quality, self._bars_workers = quality, bool(quality.gold or quality.max_per_worker)
         self._gold_share = gold_share(quality, batch.items, len(quality_queries.gold_items(queries, batch)))
         self._reader = VoteReader(quality)
         self._committed: Ints | None = None
