@@ -159,6 +159,7 @@ name = "{name}"
 {work}
 [goal]
 deadline = {deadline}  # or a time with a zone: "2027-01-15T17:00:00-05:00"
+priority = "balanced"  # or "cost" or "deadline": `finishthem plan` shows all three
 
 [pricing]
 hourly = {hourly}  # pay rises only if the deadline needs it
