@@ -43,6 +43,7 @@ class Work(Section):
     intro_seconds: Number = Field(default=0.0, ge=0, le=3600)
     time_allowed: Period | None = None
     answers_per_item: Whole = Field(default=1, ge=1, le=1_000_000)
+    shuffle: bool = False
     review: Literal["automatic", "manual"] = "automatic"
     pricing: Levers | None = None
     market: MarketSettings | None = None
@@ -76,7 +77,7 @@ class Work(Section):
             raise ValueError(
                 f"a survey needs a url, participants, a title and a description. Add {' and '.join(lacking)}"
             )
-        own = ("items", "count", "template", "columns", "consent", "instructions", "practice")
+        own = ("items", "count", "template", "columns", "consent", "instructions", "practice", "shuffle")
         if extra := [key for key in own if getattr(self, key)]:
             raise ValueError(f"a survey's questions are at its url. Remove {' and '.join(extra)}")
 
