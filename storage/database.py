@@ -2,8 +2,8 @@
 
 import sqlite3
 import threading
-from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, closing, contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +19,7 @@ from storage.unit_of_work import UnitOfWork
 from storage.upgrade import upgrade
 
 MEMORY = ":memory:"
+_SQLITE_WAIT_SECONDS = 60.0
 
 
 class Database:
@@ -32,6 +33,8 @@ class Database:
         self._sqlite = url.get_backend_name() == "sqlite"
         self._file = Path(url.database) if self._sqlite and url.database not in (None, "", MEMORY) else None
         self.label = str(self._file or url.set(query={}).render_as_string(hide_password=True))
+        self.location = str(self._file.resolve()) if self._file else None if self._sqlite else self.label
+        """How a process in any folder would name the database, without a password. None in memory."""
         if self._file and not self._file.exists() and not (create and self._file.parent.is_dir()):
             fix = (
                 "Make its folder first."
@@ -108,6 +111,22 @@ class Database:
         with self.session(writing=writing) as session:
             yield CampaignRepository(session)
 
+    def clear_deleted(self, tables: Sequence[str]) -> bool:
+        """Rewrites these tables on disk, without their old rows. False if a reader kept some from going."""
+        try:
+            with self._lock, closing(self._engine.raw_connection()) as connection:
+                driver: Any = connection.driver_connection
+                if self._sqlite:
+                    driver.execute("VACUUM")
+                    return not driver.execute("PRAGMA wal_checkpoint(TRUNCATE)").fetchone()[0]
+                # The connection is not given back to the pool in this mode.
+                connection.detach()
+                driver.autocommit = True
+                driver.execute(f"VACUUM FULL {', '.join(tables)}")
+                return True
+        except self._engine.dialect.loaded_dbapi.Error as error:
+            raise StorageError(f"{self.label}: {str(error).strip().splitlines()[0]}") from error
+
     def own(self, name: str) -> AbstractContextManager[None]:
         """The sole right to run a campaign, or `AlreadyOwned`. It lapses when the process dies."""
         return self._locks.hold(name)
@@ -148,7 +167,9 @@ def _postgres_engine(url: URL) -> Engine:
 
 def _sqlite_engine(url: URL, file: Path | None) -> Engine:
     pool: dict[str, Any] = {"pool_timeout": 300} if file else {"poolclass": StaticPool}
-    engine = create_engine(url, connect_args={"timeout": 60, "check_same_thread": False}, **pool)
+    engine = create_engine(
+        url, connect_args={"timeout": _SQLITE_WAIT_SECONDS, "check_same_thread": False}, **pool
+    )
 
     @event.listens_for(engine, "connect")
     def _configure(connection: Any, _: object) -> None:

@@ -2,7 +2,7 @@
 
 from datetime import UTC, datetime
 from enum import StrEnum
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 from sqlalchemy import (
     JSON,
@@ -170,6 +170,19 @@ class PolicyRow(Base):
     """Equal for batches that forecast the same market, so that one can start from what another learnt."""
 
 
+class Agreement(NamedTuple):
+    """A person's answer to the daemon's questions about one batch. Each repeats what still stands."""
+
+    asked_after: int = 0
+    """The last observation before the answer was given. A replay needs that."""
+    seconds: float | None = None
+    """The time of an item that the person has agreed to pay for."""
+    untimed_tasks: int = 0
+    """How many of the batch's first tasks had times that the person declined."""
+    answers_skipped: int = 0
+    """How many answers had been skipped when the person agreed to go on."""
+
+
 class BatchRow(Base):
     """One kind of work in a campaign. Running totals spare each tick a sum over the whole batch."""
 
@@ -203,6 +216,27 @@ class BatchRow(Base):
     """The median time of an item, once it has replaced the requester's estimate."""
     terms_held_until: Mapped[datetime | None]
     """The marketplace would list no new terms, so the last ones stay on offer until then."""
+    proposed_seconds: Mapped[float | None]
+    """A measured time of an item that would move pay past a bound, and so waits for a person."""
+    agreements: Mapped[list[Any] | None]
+    """Each `Agreement` as a list, oldest first."""
+    answers_skipped: Mapped[int] = mapped_column(default=0, server_default="0")
+    """Answers that were paid for and not given, apart from those to items that others had skipped."""
+    answers_set_aside: Mapped[int] = mapped_column(default=0, server_default="0")
+    """The answers that set-aside items still lacked. `items_done` includes those items."""
+
+    @property
+    def agreement(self) -> Agreement:
+        return Agreement(*self.agreements[-1]) if self.agreements else Agreement()
+
+    @property
+    def answers_expected(self) -> int:
+        return self.answers_wanted - self.answers_spare
+
+    @property
+    def answers_lacking(self) -> int:
+        """The most that will still be asked for. Quality control leaves set-aside items out by itself."""
+        return self.answers_wanted - self.answers_done - (0 if self.judged else self.answers_set_aside)
 
 
 class Item(Base):
@@ -216,6 +250,7 @@ class Item(Base):
             "number",
             **only("needed > 0 AND NOT reserved"),
         ),
+        Index("ix_items_set_aside", "batch_id", **only("set_aside")),
     )
 
     batch_id: Mapped[int] = mapped_column(ForeignKey("batches.id", ondelete="CASCADE"), primary_key=True)
@@ -228,6 +263,12 @@ class Item(Base):
     refusals: Mapped[int] = mapped_column(default=0)
     gold: Mapped[str | None]
     """The known answer of an item that tests workers. These are numbered after the batch's own."""
+    skipped_by: Mapped[list[Any] | None]
+    """The worker behind each skip of this item, in a task that was otherwise done."""
+    left_by: Mapped[list[Any] | None]
+    """Workers who saw this item, and then left the task or skipped most of it."""
+    set_aside: Mapped[bool] = mapped_column(default=False, server_default=false())
+    """Several people could not answer the item, so it is no longer asked."""
 
 
 class Observation(Base):
@@ -245,7 +286,9 @@ class Observation(Base):
     complete: Mapped[bool]
     """False if the marketplace stopped answering part of the way through."""
     reports: Mapped[list[Any]]
-    """[serial, in progress, closed, lost] for each HIT that had changed."""
+    """[serial, in progress, closed, lost] for each HIT that had changed, and then any workers who left it."""
+    safeguards: Mapped[bool] = mapped_column(default=True, server_default=false())
+    """False before schema 0006, when pay had no bounds and skipping no effect. A replay needs that."""
     answers_done: Mapped[int] = mapped_column(default=0)
     spent_cents: Mapped[int] = mapped_column(default=0)
 
@@ -298,7 +341,7 @@ class Hit(Base):
     """The most that one assignment can cost, however the marketplace rounds its fees."""
     seconds_allowed: Mapped[int]
     measured_seconds: Mapped[float | None]
-    """Its batch's, when it was made."""
+    """The batch's measured time of an item when this HIT was made."""
     slots: Mapped[int]
     submitted: Mapped[int] = mapped_column(default=0)
     in_progress: Mapped[int] = mapped_column(default=0)
@@ -321,7 +364,7 @@ class Hit(Base):
 
 
 NEWLY_REJECTED = "struck_in IS NULL AND (verdict = 'rejected' OR rejection IS NOT NULL)"
-"""Here or on the marketplace's own site."""
+"""Work that was rejected here or on the marketplace's own site, and that the loop has yet to act on."""
 
 
 class Assignment(Base):
@@ -330,6 +373,7 @@ class Assignment(Base):
     __tablename__ = "assignments"
     __table_args__ = (
         UniqueConstraint("hit_id", "external_id"),
+        Index(None, "external_id"),
         Index("ix_assignments_newly_rejected", "hit_id", **only(NEWLY_REJECTED)),
         Index("ix_assignments_struck", "hit_id", **only("struck_in IS NOT NULL")),
         Index("ix_assignments_turned_away", "hit_id", **only("turned_away")),
@@ -354,13 +398,26 @@ class Assignment(Base):
     struck_in: Mapped[int | None]
     """The observation at which its answers stopped counting, after a rejection."""
     turned_away: Mapped[bool] = mapped_column(default=False, server_default=false())
-    """The worker came and found no work. It holds no slot and no answers, and is there to be paid."""
+    """The row holds no slot and no answers, and is there to be paid. Usually the worker found no work."""
+    part_paid: Mapped[bool] = mapped_column(default=False, server_default=false())
+    """With `turned_away`: the row carries a person's bonus for work that timed out, or was not accepted."""
+    amendment: Mapped[dict[str, Any] | None] = mapped_column(deferred=True)
+    """If full answers replaced a draft: the `observation`, their time `at`, and the `draft`'s fields."""
+    erased_after: Mapped[int | None]
+    """If the worker's answers were erased, the last observation before that."""
 
     hit: Mapped[Hit] = relationship()
+
+    @property
+    def submission_id(self) -> str:
+        """The marketplace's id. A row that is only there to be paid has a suffix after that."""
+        return self.external_id.rpartition("/")[0] if self.turned_away else self.external_id
 
 
 SKIPPED = "ft.skipped"
 """The field by which a page says that an item was left unanswered."""
+NOT_SENT, OUT_OF_TIME = "not sent", "time ran out"
+"""Values of that field for an item that the worker may never have seen."""
 
 
 def is_blank(fields: dict[str, Any]) -> bool:

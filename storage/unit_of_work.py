@@ -11,6 +11,7 @@ from storage.ledger import Ledger
 from storage.prolific.tables import Study
 from storage.queries import statements
 from storage.queries.campaign import CampaignQueries
+from storage.queries.shuffle import shuffle_key
 from storage.tables import (
     Alert,
     Answer,
@@ -86,9 +87,13 @@ class UnitOfWork(CampaignQueries):
             for number, (cells, answer) in enumerate(gold, batch.items + 1)
         )
 
-    def free_items(self, batch_id: int, limit: int) -> list[Item]:
+    def free_items(self, batch_id: int, limit: int, *, shuffled: bool = False) -> list[Item]:
         """Items to offer next: part-answered ones first, and any that the marketplace refused last."""
-        return self._keep(self.session.scalars(statements.FREE_ITEMS, {"batch": batch_id, "limit": limit}))
+        query = statements.FREE_ITEMS
+        if shuffled:
+            key = shuffle_key(Item.number, self.campaign.seed)
+            query = query.order_by(None).order_by(Item.refusals, Item.needed, key, Item.number)
+        return self._keep(self.session.scalars(query, {"batch": batch_id, "limit": limit}))
 
     def intend(self, hit: Hit, items: Sequence[Item]) -> None:
         """Reserves the items and the money for a HIT that is about to be posted."""
@@ -156,7 +161,7 @@ class UnitOfWork(CampaignQueries):
         batch.hits_done += 1
         # Under the first rules an item with no fields counted, if another had some, and a replay must agree.
         empty_counts = campaign.has_first_rules and any(fields for fields, _ in work.answers)
-        rows, counted = [], []
+        rows = []
         for number, (fields, vote) in zip(hit.item_numbers, work.answers, strict=True):
             item, key = items[number], (batch.id, number, assignment.worker)
             is_given = not is_blank(fields) or (empty_counts and not fields)
@@ -164,8 +169,7 @@ class UnitOfWork(CampaignQueries):
             if work.distinct:
                 answered.add(key)
             if counts:
-                item.needed = max(0, item.needed - 1)
-                counted.append(item)
+                self.count_answer(batch, item, assignment.submitted_at)
             rows.append(
                 {
                     "batch_id": batch.id,
@@ -175,22 +179,34 @@ class UnitOfWork(CampaignQueries):
                     "counted": counts,
                 }
             )
-        batch.answers_done += len(counted)
-        batch.gold_done += sum(item.gold is not None for item in counted)
-        if not batch.judged:
-            batch.items_done += sum(item.needed == 0 for item in counted)
-        # Answers that arrive once every item is certain were not needed, so they make nothing late.
-        if counted and campaign.ending != State.FINISHED:
-            campaign.last_answer_at = max(
-                campaign.last_answer_at or assignment.submitted_at, assignment.submitted_at
-            )
         return rows
 
+    def count_answer(self, batch: BatchRow, item: Item, at: datetime) -> None:
+        """Moves the totals for one more answer to the item, which was submitted at this time."""
+        campaign = self.campaign
+        item.needed = max(0, item.needed - 1)
+        batch.answers_done += 1
+        batch.gold_done += item.gold is not None
+        batch.items_done += item.needed == 0 and not batch.judged
+        # Answers that arrive once every item is certain were not needed, so they make nothing late.
+        if campaign.ending != State.FINISHED:
+            campaign.last_answer_at = max(campaign.last_answer_at or at, at)
+
+    def set_aside(self, batch: BatchRow, item: Item) -> None:
+        """Stops asking for an item that no live HIT holds."""
+        batch.answers_set_aside += max(1, item.needed)
+        batch.items_done += not batch.judged
+        item.set_aside, item.needed = True, 0
+
     def discard_answers(self, work: Assignment, observation_id: int) -> None:
-        """Stops counting a rejected submission, so that its items are asked again."""
+        """Notes that a submission's rejection has been acted on, and stops counting its answers."""
+        work.struck_in = observation_id
+        self.stop_counting(work)
+
+    def stop_counting(self, work: Assignment) -> None:
+        """Takes a submission's answers out of the totals, so that its items are asked again."""
         batch = self.batch(work.hit.batch_id)
         items = self.items(batch.id, work.hit.item_numbers)
-        work.struck_in = observation_id
         counted = select(Answer).where(Answer.assignment_id == work.id, Answer.counted)
         for answer in self.session.scalars(counted).all():
             item, answer.counted = items[answer.item_number], False
@@ -198,7 +214,9 @@ class UnitOfWork(CampaignQueries):
                 repeat.counted = True
                 continue
             batch.answers_done -= 1
-            if not batch.judged:
+            if item.set_aside:
+                batch.answers_set_aside += 1
+            elif not batch.judged:
                 batch.items_done -= item.needed == 0
                 item.needed += 1
 
@@ -209,6 +227,7 @@ class UnitOfWork(CampaignQueries):
             Assignment.worker == work.worker,
             Assignment.id > work.id,
             Assignment.struck_in.is_(None),
+            Assignment.erased_after.is_(None),
         )
         query = select(Answer).join(Answer.assignment).where(*same_item, *same_worker, ~Answer.counted)
         return next(

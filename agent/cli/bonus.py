@@ -1,4 +1,4 @@
-"""Paying workers more, by hand."""
+"""Commands about individual workers and their pay: bonuses, agreeing to more, and erasure."""
 
 from pathlib import Path
 from typing import Annotated
@@ -16,7 +16,7 @@ def bonus(
     ] = None,
     amount: Annotated[str | None, typer.Argument(metavar="[AMOUNT]", help="Such as 1.50.")] = None,
     file: Annotated[
-        Path | None, typer.Option(metavar="CSV", help="A table with the columns worker and amount.")
+        Path | None, typer.Option(metavar="CSV", help="A table of ids and amounts, with or without a header.")
     ] = None,
     reason: Annotated[str, typer.Option(help="A worker gets one bonus for each reason.")] = "thanks",
     max_spend: Annotated[
@@ -29,8 +29,12 @@ def bonus(
     live: Live = False,
     db: Db = DEFAULT_DB,
 ) -> None:
-    """Pay a bonus to one worker, or to each in a table, within the cap."""
-    from agent.services.bonuses import Request, grant, read_requests
+    """Pay a bonus to one worker, or to each in a table, within the cap.
+
+    It can also part-pay someone who timed out, returned the work or was rejected.
+    """
+    from agent.services.bonus_lists import Request, read_requests
+    from agent.services.bonuses import grant
 
     if (worker is None) != (amount is None) or (worker and file) or not (worker or file or max_spend):
         raise BadInput("Give a worker and an amount, or --file. See `finishthem bonus --help`.")
@@ -42,4 +46,38 @@ def bonus(
     say("The daemon pays what is owed. If none is up, use `finishthem run`.")
 
 
-COMMANDS: Commands = [(bonus, 'reviews A2F9K3 1.50 --reason "Found a broken item"')]
+def agree(name: Name, live: Live = False, db: Db = DEFAULT_DB) -> None:
+    """Agree to what the daemon has stopped to ask: higher pay, larger top-ups, or going on despite skips."""
+    from agent.services import agreements
+
+    with stored_campaign(db, name) as (database, campaign_id):
+        print(agreements.agree(database, campaign_id, live=live))
+    say("The daemon carries that out. If none is up, use `finishthem run`.")
+
+
+def decline(name: Name, db: Db = DEFAULT_DB) -> None:
+    """Refuse the higher pay that the daemon proposes, because the times behind it are not real."""
+    from agent.services import agreements
+
+    with stored_campaign(db, name) as (database, campaign_id):
+        print(agreements.decline(database, campaign_id))
+
+
+def forget(
+    name: Name,
+    worker: Annotated[str, typer.Argument(metavar="WORKER", help="The person's id on the marketplace.")],
+    db: Db = DEFAULT_DB,
+) -> None:
+    """Erase one person's answers, drafts and uploads for good. The record of their pay is kept."""
+    from agent.services import forget as forgetting
+
+    with stored_campaign(db, name) as (database, campaign_id):
+        print(forgetting.forget(database, campaign_id, worker.strip()))
+
+
+COMMANDS: Commands = [
+    (bonus, 'reviews A2F9K3 1.50 --reason "Found a broken item"'),
+    (agree, "reviews"),
+    (decline, "reviews"),
+    (forget, "reviews A2F9K3"),
+]

@@ -161,6 +161,11 @@ def replay(
     difference = result.first_difference
     if as_json:
         print_json(asdict(result))
+    elif result.unchecked:
+        print(
+            f"{name}: the replay agrees with the first {result.confirmed:,} pricing decisions. The other "
+            f"{result.unchecked:,} rest on answers that have been erased, and cannot be checked."
+        )
     elif difference is None:
         print(
             f"{name}: the replay agrees with all {result.decisions:,} pricing decisions, from "

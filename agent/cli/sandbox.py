@@ -41,6 +41,12 @@ def sandbox(
         float | None,
         typer.Option(min=0, help="How long workers really take. The default is what each listing says."),
     ] = None,
+    careless: Annotated[
+        float,
+        typer.Option(
+            min=0, max=1, help="The share of workers who skip, rush, idle, guess, leave or are late."
+        ),
+    ] = 0.0,
     balance: Annotated[
         str, typer.Option(metavar="DOLLARS", help="What the account starts with.")
     ] = "10000.00",
@@ -100,6 +106,7 @@ def sandbox(
             return_rate=settings.return_rate,
             abandon_rate=settings.abandon_rate,
             by_the_hour=by_the_hour,
+            careless=careless,
         ),
         seed=seed,
         fill=fill,

@@ -83,7 +83,7 @@ class Daemon:
         logging.getLogger("apscheduler").setLevel(logging.ERROR)
         self._watched = time.monotonic()
         self.failures: dict[int, Exception] = {}
-        self.interrupted = False
+        self.interrupted = self._forever = False
 
     def add(self, run: OwnedCampaign) -> None:
         """Safe from any thread."""
@@ -106,7 +106,7 @@ class Daemon:
 
         `progress` is told the share done of the campaigns that it began with, whenever that changes.
         """
-        first, shown = list(self.runs.values()), 0.0
+        first, shown, self._forever = list(self.runs.values()), 0.0, forever
         with self._signals():
             self._scheduler.start()
             try:
@@ -172,10 +172,13 @@ class Daemon:
             self._drop(run)
         elif result.next_at is None or run.until(result):
             self._drop(run)
+        elif _rehearsal_asks(run, result) and not self._forever:
+            # Its time stands still until it is run again, so the question is printed with its status.
+            self._drop(run)
         else:
             run.last_seen, run.job_id = (result.state, result.revision), None
-            if result.awaits_review and isinstance(run.clock, ManualClock):
-                # Jumping on would approve everything before a person could look.
+            if _rehearsal_asks(run, result) or (result.awaits_review and isinstance(run.clock, ManualClock)):
+                # Jumping on would approve everything, or miss the deadline, before a person could look.
                 self._schedule(run, _REVIEW_SECONDS)
             # A clock that jumps would race a paused campaign to its deadline, so it waits for the resume.
             elif not (result.state == State.PAUSED and result.quiet and isinstance(run.clock, ManualClock)):
@@ -201,3 +204,7 @@ class Daemon:
                     # The job is gone if its tick is under way.
                     with suppress(JobLookupError):
                         self._scheduler.modify_job(run.job_id, next_run_time=datetime.now(UTC))
+
+
+def _rehearsal_asks(run: OwnedCampaign, result: TickResult) -> bool:
+    return result.awaits_agreement and result.quiet and isinstance(run.clock, ManualClock)

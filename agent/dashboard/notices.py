@@ -12,6 +12,7 @@ from agent.campaign.settings import Settings
 from agent.dashboard.campaign_history import CampaignHistory, value_at
 from agent.dashboard.outliers import outlier_notices
 from agent.dashboard.wages import Wages
+from agent.marketplaces.registry import rules_of
 from agent.net.addresses import is_loopback
 from agent.units import format_amount, format_duration, pluralise
 from storage.tables import State
@@ -27,7 +28,7 @@ class Notice:
 
 
 def notices(history: CampaignHistory, now: datetime, db_option: str) -> list[Notice]:
-    """now is by this machine's clock. db_option ends each command."""
+    """The campaign's notices. `now` is by this machine's clock, and `db_option` ends each command."""
     settings = Settings.model_validate(history.queries.plan().settings)
     found = [
         *_silence(history, settings, now),
@@ -35,7 +36,8 @@ def notices(history: CampaignHistory, now: datetime, db_option: str) -> list[Not
         *_state(history),
         *_behind(history),
         *_low_pay(history, settings),
-        *outlier_notices(history.queries),
+        # Once the campaign has ended, all of its work has been decided.
+        *(outlier_notices(history.queries) if history.active else ()),
     ]
     live = settings.marketplace.spends_real_money
     return [
@@ -48,7 +50,7 @@ def notices(history: CampaignHistory, now: datetime, db_option: str) -> list[Not
 
 
 def _spends(command: str) -> bool:
-    return command.split()[0] in ("run", "apply", "pause", "stop")
+    return command.split()[0] in ("run", "apply", "pause", "stop", "agree")
 
 
 _Found = Iterator[tuple[str, str | None]]
@@ -73,10 +75,14 @@ def _silence(history: CampaignHistory, settings: Settings, now: datetime) -> _Fo
 def _alerts(history: CampaignHistory) -> _Found:
     name = history.campaign.name
     for topic, alert in history.queries.alerts.items():
+        if topic == "late_rejection" and not history.active:
+            continue  # Its items can no longer be asked again, so there is nothing to do.
         # Only the topic picks the command, since a message can quote a worker or a marketplace.
         command = {
             "payments": f"resolve {name}",
             "review": f"review {name}",
+            "work_time": f"agree {name}",
+            "skipping": f"agree {name}",
             "quality": f"export {name}",
             "deadline": "apply FILE",
             "edited": "apply FILE",
@@ -138,7 +144,8 @@ def _behind(history: CampaignHistory) -> _Found:
 
 def _low_pay(history: CampaignHistory, settings: Settings) -> _Found:
     floor = settings.limits.min_hourly_wage
-    if not floor or history.campaign.state != State.RUNNING:
+    # Where the loop times the work, it raises the pay or asks by itself.
+    if not floor or history.campaign.state != State.RUNNING or rules_of(settings).pilot:
         return
     for number, work in enumerate(settings.work):
         wages, offer = Wages.of(history.earnings(number)), history.status["work"][number]["offer"]

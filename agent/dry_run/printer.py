@@ -4,7 +4,17 @@ from collections.abc import Callable, Iterator, Sequence
 
 from agent.campaign.settings import Settings
 from agent.marketplaces.connection import Connection
-from agent.marketplaces.interface import Bonus, KnownHit, Listing, Order, PostedHit, Report, Verdict
+from agent.marketplaces.interface import (
+    Bonus,
+    KnownHit,
+    Listing,
+    News,
+    Order,
+    PostedHit,
+    Report,
+    Verdict,
+    Visit,
+)
 from agent.units import pluralise
 
 
@@ -28,12 +38,13 @@ class DryRunPrinter:
         when = f"+{minutes // 60:02d}:{minutes % 60:02d}:{seconds:02d}"
         self._say(f"{when}  {action:<8}  {hit:<9}  {details}".rstrip())
 
-    def observe(self, hits: Sequence[KnownHit], *, thorough: bool) -> Iterator[Report]:
-        for report in self._inner.observe(hits, thorough=thorough):
-            self._work.update(
-                (work.id, (report.key, work.worker)) for work in (*report.submissions, *report.turned_away)
-            )
-            yield report
+    def observe(self, hits: Sequence[KnownHit], *, thorough: bool) -> Iterator[News]:
+        for news in self._inner.observe(hits, thorough=thorough):
+            if isinstance(news, Report):
+                self._work.update((work.id, (news.key, work.worker)) for work in news.submissions)
+            elif isinstance(news, Visit):
+                self._work[news.id.rpartition("/")[0]] = news.key, news.worker
+            yield news
 
     def post(self, orders: Sequence[Order]) -> Iterator[PostedHit]:
         for order, posted in zip(orders, self._inner.post(orders), strict=True):
@@ -54,7 +65,7 @@ class DryRunPrinter:
             self._tell("re-price", hit.key, f"{self._money(listing.reward_cents)}: {listing.title}")
 
     def approve_in_bulk(self, submission_ids: Sequence[str]) -> set[str]:
-        """Each is said as it is approved."""
+        """Nothing is approved in bulk, so that each payment is said as it is made."""
         return set()
 
     def approve(self, submission_id: str) -> Verdict:

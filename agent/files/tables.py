@@ -41,6 +41,7 @@ class Table:
     """Sentences on what was left out."""
     doubtful_quotes: int | None = None
     """A line whose quotes were taken to enclose a cell, but may be part of its text."""
+    header_line: int = 1
 
     def find(self, *names: str) -> int | None:
         """The first of these columns that is there, whatever its case, spaces and underscores."""
@@ -127,7 +128,7 @@ def _headed(path: Path, records: Iterator[Record], delimiter: str | None) -> Tab
                     names.extend([""] * (len(cells) - len(names)))
             yield line, cells
 
-    return gathered(path, names, fitted())
+    return replace(gathered(path, names, fitted()), header_line=first[start][0])
 
 
 def gathered(path: Path, names: list[str], records: Iterable[Record]) -> Table:

@@ -3,9 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from agent.loop import payments, posting
+from agent.loop import bars, payments, posting
 from agent.loop.context import Tick
-from agent.loop.quality.interface import QualityControl
 from agent.marketplaces.interface import KnownHit, Order
 from storage.tables import Hit, Payment
 
@@ -25,7 +24,7 @@ class Actions:
         listed = self.fresh or self.barred or self.rewards or self.closed
         return bool(listed) or self.bonuses_due or self.ending or any(map(posting.awaits_a_call, self.hits))
 
-    def carry_out(self, tick: Tick, quality: QualityControl, *, thorough: bool) -> None:
+    def carry_out(self, tick: Tick, *, thorough: bool) -> None:
         """Withdrawing and paying come first, and no kind of call waits on another that is failing."""
         with tick.attempt():
             posting.withdraw(tick, self.hits)
@@ -42,7 +41,7 @@ class Actions:
         with tick.attempt():
             posting.withdraw(tick, in_doubt)
         with tick.attempt():
-            quality.send_bars(tick, self.barred)
+            bars.send(tick, self.barred)
         with tick.attempt():
             posting.reprice(tick, self.hits)
         with tick.attempt():

@@ -18,9 +18,9 @@ from storage.unit_of_work import UnitOfWork
 _log = structlog.get_logger()
 
 MAX_FAILURES = 2
-"""Of one kind of call in a tick. One may be the fault of that HIT or payment, but more suggest an outage."""
+"""The failures of one kind of call that a tick bears. One may be that HIT's fault; more suggest an outage."""
 MAX_CALLS_PER_TICK = MAX_ORDERS
-"""Posts, or payments. More wait for the next tick, which then comes at once, so polling is not starved."""
+"""The most posts, or payments, in a tick. The rest go in the next, which comes at once after a poll."""
 
 
 @dataclass
@@ -31,9 +31,11 @@ class Tick:
     owner: str
     clock: Clock
     now: datetime
+    safeguards: bool = True
+    """False in a replay of a tick from before pay had bounds, and skipping any effect."""
     observation_id: int = 0
     failure: MarketplaceError | None = None
-    """The first of the tick."""
+    """The tick's first failed call."""
     wound_up: bool = False
     again: bool = False
     """Set when this tick has left work that another could do straight away."""
@@ -70,6 +72,18 @@ class Tick:
             in_progress=hit.in_progress,
             withdrawn=hit.withdrawn_at is not None,
         )
+
+    def command(self, verb: str, options: str = "") -> str:
+        """A command that can move this campaign's money, quoted for a message."""
+        settings = self.snapshot.settings
+        words = [
+            "finishthem",
+            verb,
+            settings.name,
+            options,
+            "--live" * settings.marketplace.spends_real_money,
+        ]
+        return f"`{' '.join(filter(None, words))}`"
 
     def log(self, event: str, level: str = "info", **details: object) -> None:
         at = self.now.isoformat(timespec="seconds")

@@ -3,28 +3,46 @@
 import secrets
 from dataclasses import dataclass, field
 from datetime import datetime
+from typing import TypeVar
 
 from agent.clock import Clock
 from agent.errors import BadInput
-from agent.loop import manual_review, payments, posting, supply, top_ups
+from agent.loop import bars, manual_review, payments, posting, skipping, supply
 from agent.loop.actions import Actions
+from agent.loop.amendments import amend
 from agent.loop.context import Tick
-from agent.loop.listing_times import ListingTimes
+from agent.loop.fair_pay.rules import FairPay, PayRules
 from agent.loop.observations import record
 from agent.loop.offer_limits import UNDER_THE_FLOOR
 from agent.loop.pricing import decide
 from agent.loop.quality.control import quality_control_for
 from agent.loop.quality.interface import QualityControl
 from agent.loop.rejections import apply_rejections
-from agent.loop.work_time import retime
-from agent.marketplaces.interface import KnownHit, Marketplace, Report
+from agent.marketplaces.interface import Amendment, KnownHit, Marketplace, News, Report, TakenBack, Visit
 from agent.state import lifecycle
 from agent.state.lifecycle import Event
 from agent.state.snapshot import CampaignSnapshot
 from storage.database import Database
+from storage.queries import erasure
 from storage.queries.campaign import CampaignQueries
 from storage.tables import ACTIVE, Hit, HitState, State
 from storage.unit_of_work import UnitOfWork
+
+Kind = TypeVar("Kind", bound=News)
+
+_QUESTIONS = {"work_time", "skipping"}
+_OVER_AT_THE_END = (
+    "funds",
+    "funds_low",
+    "deadline",
+    "edited",
+    "posting",
+    "pay_floor",
+    "barring",
+    "publishing",
+    "skipping",
+    "quality",
+)
 
 
 class NothingPosted(BadInput):
@@ -43,15 +61,20 @@ class TickResult:
     awaits_review: bool = False
     """All that is left waits for a person."""
     share_done: float = 1.0
-    """Of the answers that are expected."""
+    """The share of the expected answers that have been given."""
+    awaits_agreement: bool = False
+    """Nothing more is offered until a person agrees."""
 
 
 @dataclass
 class _Seen:
-    reports: list[Report] = field(default_factory=list)
+    news: list[News] = field(default_factory=list)
     complete: bool = False
     clock_checked: bool = False
     """Payments rest on the time: when a review runs out, and how long a request key is remembered."""
+
+    def only(self, kind: type[Kind]) -> list[Kind]:
+        return [each for each in self.news if isinstance(each, kind)]
 
 
 class Loop:
@@ -62,7 +85,7 @@ class Loop:
 
     def __init__(self, campaign_id: int, marketplace: Marketplace, database: Database, clock: Clock) -> None:
         self._owner = secrets.token_hex(8)
-        self._times = ListingTimes()
+        self._fair_pay = FairPay()
         self._marketplace, self._database, self._clock = marketplace, database, clock
         with database.queries(campaign_id) as queries:
             self.snapshot = CampaignSnapshot.read(queries)
@@ -70,7 +93,9 @@ class Loop:
         with database.transaction(campaign_id) as uow:
             uow.campaign.owner = self._owner
 
-    def tick(self) -> TickResult:
+    def tick(self, earlier_rules: PayRules | None = None) -> TickResult:
+        """A replay gives `earlier_rules` for a tick that ran before pay had bounds."""
+        pay_rules = earlier_rules or self._fair_pay
         with self._database.queries(self.snapshot.id) as queries:
             campaign = queries.campaign
             queries.require_owner(self._owner)
@@ -81,6 +106,7 @@ class Loop:
             tick = Tick(
                 self.snapshot, self._marketplace, self._database, self._owner, self._clock, self._clock.now()
             )
+            tick.safeguards = earlier_rules is None
             posted = [tick.known_hit(hit) for hit in queries.posted_hits()]
             thorough = _begins_an_interval(tick, queries)
             unreviewed = manual_review.to_check_on_site(tick, queries)
@@ -94,53 +120,70 @@ class Loop:
             if uow.campaign.revision != self.snapshot.revision:
                 tick.snapshot = self.snapshot = CampaignSnapshot.read(uow)
             hits = uow.live_hits()
-            news = record(tick, uow, self._quality, hits, seen.reports, complete=seen.complete)
+            news = record(
+                tick, uow, self._quality, hits, seen.only(Report), seen.only(Visit), complete=seen.complete
+            )
             closed = [tick.known_hit(hit) for hit in hits if hit.state == HitState.CLOSED]
             hits = [hit for hit in hits if hit.state != HitState.CLOSED]
+            for amendment in seen.only(Amendment):
+                if amend(tick, uow, self._quality, hits, amendment):
+                    # Both keep what they have read, which has just changed.
+                    pay_rules.reread()
+                    self._quality, news = quality_control_for(self.snapshot.settings, uow), True
+            taken_back = uow.assignments_known_as([each.id for each in seen.only(TakenBack)])
+            verdicts += [(work, "rejected") for work in taken_back if work.verdict is None]
             manual_review.record_verdicts(tick, uow, verdicts)
             news |= apply_rejections(tick, uow)
             self._quality.update(tick, uow, hits, news=news or thorough)
-            if news or uow.campaign.state != State.RUNNING or uow.campaign.top_up_cents:
-                top_ups.update(tick, uow, hits, self._times)
-            actions = self._prepare(tick, uow, hits, closed, seen, news=news or thorough)
+            pay_rules.update(tick, uow, hits, news=news)
+            actions = _prepare(tick, uow, hits, closed, seen, self._quality, pay_rules, news=news or thorough)
             if not actions.any():
                 return _conclude(tick, uow, new_interval=new_interval)
 
-        actions.carry_out(tick, self._quality, thorough=thorough)
+        actions.carry_out(tick, thorough=thorough)
         with tick.transaction() as uow:
             if actions.fresh and "posting" in uow.alerts and not uow.has_reached_marketplace():
                 refusal = uow.alerts["posting"].message
                 raise NothingPosted(f"{refusal} Nothing was posted, so fix the campaign and run it again.")
             return _conclude(tick, uow, new_interval=new_interval)
 
-    def _prepare(
-        self, tick: Tick, uow: UnitOfWork, hits: list[Hit], closed: list[KnownHit], seen: _Seen, *, news: bool
-    ) -> Actions:
-        rewards, bonuses_due = [], False
-        if seen.clock_checked:
-            rewards = payments.prepare_rewards(tick, uow)
-            bonuses_due = bool(uow.due_payments("bonus", tick.now, 1))
-        if not seen.complete:
-            # Nothing can be decided without a full look, but work can still be withdrawn and paid for.
-            if uow.campaign.state != State.RUNNING or _is_out_of_time(tick):
-                supply.retire(tick, hits)
-            return Actions([hit for hit in hits if posting.is_leaving(hit)], rewards, bonuses_due)
-        was = uow.campaign.state
-        intents = _decide(tick, uow, hits, self._quality, news=news)
-        if uow.campaign.state != was:
-            # The campaign could otherwise end in this tick, with its last top-ups unpaid.
-            top_ups.update(tick, uow, hits, self._times)
-            bonuses_due = bool(uow.due_payments("bonus", tick.now, 1))
-        return Actions(
-            hits,
-            rewards,
-            bonuses_due,
-            resends=posting.prepare_resends(tick, uow, hits),
-            fresh=[(hit, posting.order_for(tick, uow, hit)) for hit in intents],
-            barred=self._quality.unsent_bars(uow),
-            closed=closed,
-            ending=uow.campaign.state == State.SETTLING and not hits,
-        )
+
+def _prepare(
+    tick: Tick,
+    uow: UnitOfWork,
+    hits: list[Hit],
+    closed: list[KnownHit],
+    seen: _Seen,
+    quality: QualityControl,
+    pay_rules: PayRules,
+    *,
+    news: bool,
+) -> Actions:
+    rewards, bonuses_due = [], False
+    if seen.clock_checked:
+        rewards = payments.prepare_rewards(tick, uow)
+        bonuses_due = bool(uow.due_payments("bonus", tick.now, 1))
+    if not seen.complete:
+        # Nothing can be decided without a full look, but work can still be withdrawn and paid for.
+        if uow.campaign.state != State.RUNNING or _is_out_of_time(tick):
+            supply.retire(tick, hits)
+        return Actions([hit for hit in hits if posting.is_leaving(hit)], rewards, bonuses_due)
+    was = uow.campaign.state
+    intents = _decide(tick, uow, hits, quality, pay_rules, news=news)
+    if uow.campaign.state != was:
+        # The campaign could otherwise end in this tick, with its last top-ups unpaid.
+        pay_rules.update(tick, uow, hits, news=True)
+        bonuses_due = bool(uow.due_payments("bonus", tick.now, 1))
+    return Actions(
+        hits,
+        rewards,
+        bonuses_due,
+        resends=posting.prepare_resends(tick, uow, hits),
+        fresh=[(hit, posting.order_for(tick, uow, hit)) for hit in intents],
+        barred=bars.unsent(uow),
+        closed=closed,
+        ending=uow.campaign.state == State.SETTLING and not hits,
+    )
 
 
 def _begins_an_interval(tick: Tick, queries: CampaignQueries) -> bool:
@@ -152,8 +195,8 @@ def _begins_an_interval(tick: Tick, queries: CampaignQueries) -> bool:
 def _observe(tick: Tick, hits: list[KnownHit], *, thorough: bool) -> _Seen:
     seen = _Seen()
     with tick.attempt():
-        for report in tick.marketplace.observe(hits, thorough=thorough):
-            seen.reports.append(report)
+        for news in tick.marketplace.observe(hits, thorough=thorough):
+            seen.news.append(news)
         seen.complete = seen.clock_checked = True
     if not seen.complete:
         with tick.attempt():
@@ -185,13 +228,16 @@ def _conclude(tick: Tick, uow: UnitOfWork, *, new_interval: bool) -> TickResult:
     next_at = min(tick.now + snapshot.poll, snapshot.timetable.next_edge(tick.now))
     if tick.again and not tick.failure:
         next_at = tick.now
-    expected = sum(batch.answers_wanted - batch.answers_spare for batch in uow.batches)
+    expected = sum(batch.answers_expected for batch in uow.batches)
     done = min(1.0, sum(batch.answers_done for batch in uow.batches) / max(1, expected))
-    return TickResult(campaign.state, snapshot.revision, next_at, quiet, new_interval, awaits_review, done)
+    asks = campaign.state == State.RUNNING and not _QUESTIONS.isdisjoint(uow.alerts)
+    return TickResult(
+        campaign.state, snapshot.revision, next_at, quiet, new_interval, awaits_review, done, asks
+    )
 
 
 def _decide(
-    tick: Tick, uow: UnitOfWork, hits: list[Hit], quality: QualityControl, *, news: bool
+    tick: Tick, uow: UnitOfWork, hits: list[Hit], quality: QualityControl, pay_rules: PayRules, *, news: bool
 ) -> list[Hit]:
     """Decides what should be on the market, and returns the new intents to post."""
     campaign, snapshot = uow.campaign, tick.snapshot
@@ -206,15 +252,24 @@ def _decide(
         supply.retire(tick, hits)
         return []
     intents: list[Hit] = []
-    waiting = False
+    under_the_floor = asking = False
+    skipped = [batch for _, batch in unfinished if skipping.is_past_the_bound(tick, uow, batch)]
     for planned, batch in unfinished:
-        batch_snapshot = retime(tick, uow, planned, batch, news=news)
-        decision = decide(tick, uow, batch_snapshot, batch, hits + intents, quality)
-        intents += supply.replenish(tick, uow, batch_snapshot, batch, hits + intents, decision, quality)
-        waiting |= decision.reason == UNDER_THE_FLOOR
-    if not waiting:
+        offering = pay_rules.offering(tick, uow, planned, hits, news=news)
+        decision = decide(tick, uow, offering.batch, batch, hits + intents, quality)
+        if batch.proposed_seconds or batch in skipped:
+            asking = True
+            supply.retire(tick, [hit for hit in hits if hit.batch_id == batch.id])
+        else:
+            intents += supply.replenish(tick, uow, offering, batch, hits + intents, decision, quality)
+            under_the_floor |= decision.reason == UNDER_THE_FLOOR
+    if skipped:
+        tick.alert(uow, "skipping", skipping.question(tick, skipped))
+    else:
+        tick.all_clear(uow, "skipping")
+    if not under_the_floor:
         tick.all_clear(uow, "pay_floor")
-    if not (hits or intents or waiting):
+    if not (hits or intents or under_the_floor or asking):
         lifecycle.apply(campaign, Event.CAP_REACHED)
     return intents
 
@@ -223,10 +278,11 @@ def _end(tick: Tick, uow: UnitOfWork) -> None:
     campaign = uow.campaign
     done = sum(batch.items_done for batch in uow.batches)
     items = sum(batch.items for batch in uow.batches)
-    lifecycle.settle(campaign, tick.now, all_done=done == items)
-    tick.all_clear(
-        uow, "funds", "funds_low", "deadline", "edited", "posting", "pay_floor", "barring", "publishing"
-    )
+    # Erasing answers after the end leaves gaps, but the campaign did finish.
+    had_finished = campaign.ended_at is not None and campaign.ending == State.FINISHED
+    all_done = done == items or (had_finished and bool(erasure.erased_work(uow)))
+    lifecycle.settle(campaign, tick.now, all_done=all_done)
+    tick.all_clear(uow, *_OVER_AT_THE_END)
     tick.log(
         campaign.state, items_done=done, items=items, spent=tick.snapshot.settings.money(campaign.spent_cents)
     )

@@ -3,8 +3,10 @@
 from collections.abc import Sequence
 from datetime import datetime, timedelta
 
+from agent.campaign.settings import Settings
 from agent.loop.context import MAX_CALLS_PER_TICK, Tick
 from agent.marketplaces.interface import Submission, Verdict
+from agent.task_pages.bundle import Fields
 from agent.task_pages.survey import CODE_FIELD
 from agent.units import pluralise
 from storage.queries import manual_review as review_queries
@@ -15,12 +17,16 @@ from storage.unit_of_work import UnitOfWork
 _BEFORE_AUTO_APPROVAL = timedelta(hours=1)
 
 
+def has_wrong_code(settings: Settings, fields: Fields) -> bool:
+    """Whether these are a survey's fields, without its completion code."""
+    entered = "".join(fields.get(CODE_FIELD, ())).strip().casefold()
+    return settings.survey is not None and entered != settings.completion_code.casefold()
+
+
 def payment_due(tick: Tick, hit: Hit, work: Submission) -> datetime:
     """Work that nobody reviews is paid just before the marketplace would pay it anyway, with its bonus."""
-    kind = tick.snapshot.batch_of(hit).work
-    entered = "".join(work.fields.get(CODE_FIELD, ())).strip().casefold()
-    wrong_code = kind.is_survey and entered != tick.snapshot.settings.completion_code.casefold()
-    if work.verdict or not (kind.review == "manual" or wrong_code):
+    is_reviewed = tick.snapshot.batch_of(hit).work.review == "manual"
+    if work.verdict or not (is_reviewed or has_wrong_code(tick.snapshot.settings, work.fields)):
         return tick.now
     return max(tick.now, work.submitted_at + tick.snapshot.rules.auto_approval - _BEFORE_AUTO_APPROVAL)
 

@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 
+from agent.loop import skipping
 from agent.loop.context import Tick
 from agent.loop.manual_review import payment_due
 from agent.loop.quality.interface import QualityControl
 from agent.loop.repricing import is_given_up, terms_accepted
-from agent.marketplaces.interface import Report, Submission
+from agent.marketplaces.interface import Report, Submission, Visit
 from agent.state import lifecycle
-from agent.task_pages.bundle import split_answers
 from storage.tables import Assignment, Hit, HitState, Observation
 from storage.unit_of_work import NewWork, UnitOfWork
 
@@ -19,10 +19,11 @@ def record(
     quality: QualityControl,
     hits: Sequence[Hit],
     reports: Sequence[Report],
+    visits: Sequence[Visit],
     *,
     complete: bool,
 ) -> bool:
-    """Returns whether anything was news."""
+    """Records one look at the marketplace. Returns whether anything was news."""
     campaign = uow.campaign
     observation = uow.add(
         Observation(
@@ -32,12 +33,13 @@ def record(
             phase=lifecycle.phase_of(campaign),
             revision=campaign.revision,
             complete=complete,
+            safeguards=tick.safeguards,
             reports=[],
         )
     )
     tick.observation_id = observation.id
-    visits = [_record_visit(tick, uow, report.key, each) for report in reports for each in report.turned_away]
-    reports = [report for report in reports if not report.turned_away]
+    for visit in visits:
+        _record_visit(tick, uow, visit)
     were_on_offer = _batches_on_offer(hits)
     by_key = {tick.snapshot.key_of(hit): hit for hit in hits}
     changing = [by_key[report.key] for report in reports if report.closed or report.submissions]
@@ -49,8 +51,11 @@ def record(
     news = []
     for report in reports:
         hit = by_key[report.key]
-        if _apply(tick, uow, hit, report) or before[hit.id] != (hit.submitted, hit.in_progress):
-            news.append([hit.serial, report.in_progress, report.closed, report.lost])
+        left_by = report.left_by if skipping.note_leavers(uow, hit, report.left_by) else ()
+        if _apply(tick, uow, hit, report) or left_by or before[hit.id] != (hit.submitted, hit.in_progress):
+            news.append([hit.serial, report.in_progress, report.closed, report.lost, *left_by])
+            if left_by or hit.state == HitState.CLOSED or hit.submitted > before[hit.id][0]:
+                skipping.set_aside(tick, uow, hit)
             before[hit.id] = hit.submitted, hit.in_progress
     observation.reports = news
     for hit in hits:
@@ -69,16 +74,16 @@ def record(
     return bool(observation.reports or visits)
 
 
-def _record_visit(tick: Tick, uow: UnitOfWork, key: str, visit: Submission) -> Assignment:
-    """There is no work to judge, so it is approved as it stands."""
-    return uow.add(
+def _record_visit(tick: Tick, uow: UnitOfWork, visit: Visit) -> None:
+    """A visit has no work to judge, so it is approved as it stands."""
+    uow.add(
         Assignment(
-            hit=uow.hit(int(key.rpartition("-")[2])),
+            hit=uow.hit(int(visit.key.rpartition("-")[2])),
             observation_id=tick.observation_id,
             external_id=visit.id,
             worker=visit.worker,
-            accepted_at=visit.accepted_at,
-            submitted_at=visit.submitted_at,
+            accepted_at=visit.at,
+            submitted_at=visit.at,
             reward_cents=0,
             bonus_cents=0,
             raw="",
@@ -97,7 +102,7 @@ def _batches_on_offer(hits: Sequence[Hit]) -> set[int]:
 
 
 def _apply(tick: Tick, uow: UnitOfWork, hit: Hit, report: Report) -> bool:
-    """All but its submissions. Returns whether it closed the HIT."""
+    """Applies all of a report but its submissions. Returns whether the report closed the HIT."""
     if report.lost:
         # A HIT that was posted a moment ago may only be lagging.
         if tick.now - (hit.posted_at or tick.now) < tick.snapshot.rules.max_listing_delay:
@@ -126,7 +131,9 @@ def _record_work(
                 known.add((hit.id, submission.id))
                 new.append((submission, _new_work(tick, quality, hit, submission)))
     uow.record_work([work for _, work in new])
-    for submission, (hit, assignment, _, _) in new:
+    for submission, work in new:
+        hit, assignment = work.hit, work.assignment
+        skipping.note_work(tick, uow, work)
         fee_cents = hit.reward_fee_cents, hit.bonus_fee_cents
         if hit.earlier_terms:
             reward, bonus = assignment.reward_cents, assignment.bonus_cents
@@ -150,8 +157,6 @@ def _new_work(tick: Tick, quality: QualityControl, hit: Hit, work: Submission) -
         raw=work.raw,
         verdict=work.verdict,
     )
-    answers = [
-        (fields, quality.vote_of(fields)) for fields in split_answers(work.fields, len(hit.item_numbers))
-    ]
+    answers = [(fields, quality.vote_of(fields)) for fields in skipping.answers_in(tick, hit, work.fields)]
     distinct = tick.snapshot.settings.needs_distinct_workers(tick.snapshot.batch_of(hit).work)
     return NewWork(hit, assignment, answers, distinct)

@@ -7,7 +7,6 @@ from datetime import timedelta
 import numpy as np
 
 from agent.loop.context import Tick
-from agent.loop.work_time import median_seconds
 from agent.marketplaces.listing import hourly_wage_cents
 from agent.state.snapshot import BatchSnapshot
 from agent.units import format_amount
@@ -41,7 +40,7 @@ def within_limits(
     ]
     if index not in fair:
         index, reason = _cheapest(menu, fair), "min_hourly_wage"
-    if seconds := median_seconds(tick, uow, snapshot.id):
+    if seconds := snapshot.floor_seconds:
         least = {
             size: tick.snapshot.rules.min_reward_cents(timedelta(seconds=seconds * size))
             for size in {offer.bundle for offer in menu}
@@ -89,7 +88,7 @@ def _within_listings(tick: Tick, uow: UnitOfWork, snapshot: BatchSnapshot, index
 
 
 def _listings_used(spells: Sequence[pay.Spell]) -> tuple[int, dict[pay.Terms, int]]:
-    """And the slots that each was left with. A listing serves again if it is given that much work."""
+    """How many listings were used, and the slots left on each. One serves again if given that much work."""
     used, unfilled = 0, dict[pay.Terms, int]()
     for spell in spells:
         used += unfilled.get(spell.terms, math.inf) > spell.slots

@@ -5,7 +5,7 @@ from datetime import timedelta
 from enum import Enum, auto
 
 from agent.loop.context import MAX_CALLS_PER_TICK, MAX_FAILURES, Tick
-from agent.loop.top_ups import TOP_UP, VISIT
+from agent.loop.fair_pay.top_ups import TOP_UP, VISIT
 from agent.marketplaces.interface import AlreadySent, Bonus, Busy, OutOfFunds, Overdue, Refused, Unavailable
 from agent.units import pluralise
 from storage.tables import Payment, PaymentState
@@ -37,7 +37,7 @@ _Result = tuple[_Outcome, Refused | None]
 
 
 def prepare_rewards(tick: Tick, uow: UnitOfWork) -> list[Payment]:
-    """Those that are due, marked as perhaps sent."""
+    """The rewards that are due, marked as perhaps sent."""
     rewards = uow.due_payments("reward", tick.now, MAX_CALLS_PER_TICK)
     for payment in rewards:
         if payment.assignment.verdict is None:
@@ -56,7 +56,7 @@ def pay_rewards(tick: Tick, rewards: Sequence[Payment]) -> None:
 
 
 def pay_bonuses(tick: Tick) -> None:
-    """Those whose rewards have been dealt with."""
+    """Sends the bonuses whose rewards have been dealt with."""
     with tick.transaction() as uow:
         bonuses = uow.due_payments("bonus", tick.now, MAX_CALLS_PER_TICK)
         sent_before = {payment.id for payment in bonuses if payment.first_sent_at}
@@ -108,7 +108,7 @@ def _send_bonus(tick: Tick, payment: Payment, *, in_doubt: bool) -> _Result:
     bonus = Bonus(
         f"{tick.snapshot.key}-b{payment.id}",
         payment.attempt,
-        work.external_id,
+        work.submission_id,
         work.worker,
         payment.amount_cents,
         tick.send_by,

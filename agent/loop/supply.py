@@ -7,11 +7,11 @@ import numpy as np
 
 from agent.loop.belief_update import hits_taken
 from agent.loop.context import MAX_CALLS_PER_TICK, Tick
+from agent.loop.fair_pay.rules import Offering
 from agent.loop.offer_limits import UNDER_THE_FLOOR
 from agent.loop.quality.interface import QualityControl
 from agent.loop.repricing import offer_anew
-from agent.loop.work_time import median_seconds, pilot_room
-from agent.marketplaces.listing import least_reward_cents, time_allowed, timed, work_time
+from agent.marketplaces.listing import least_reward_cents, round_time, time_allowed, timed, work_time
 from agent.state.progress import answers_left, belief_of
 from agent.state.snapshot import BatchSnapshot
 from policies.offers import Offer
@@ -21,6 +21,7 @@ from storage.tables import BatchRow, Decision, Hit, HitState, Item
 from storage.unit_of_work import UnitOfWork
 
 _LIFETIME_PAST_DEADLINE = timedelta(days=7)
+_ROUNDS_TO_GATHER = 4
 
 
 def retire(tick: Tick, hits: Sequence[Hit]) -> None:
@@ -31,17 +32,17 @@ def retire(tick: Tick, hits: Sequence[Hit]) -> None:
 def replenish(
     tick: Tick,
     uow: UnitOfWork,
-    snapshot: BatchSnapshot,
+    offering: Offering,
     batch: BatchRow,
     hits: Sequence[Hit],
     decision: Decision,
     quality: QualityControl,
 ) -> list[Hit]:
     """Retires HITs that are on other terms or have run out of time, and returns the new intents."""
-    own = [hit for hit in hits if hit.batch_id == batch.id]
+    snapshot, own = offering.batch, [hit for hit in hits if hit.batch_id == batch.id]
     offer = snapshot.menu[decision.menu_index]
     terms = offer.reward_cents, offer.bonus_cents, offer.bundle, batch.measured_seconds
-    if held := _held_terms(tick, uow, batch):
+    if held := _held_terms(tick, uow, batch, snapshot.floor_seconds):
         terms, offer = held, Offer(*held[:3])
     if decision.reason == UNDER_THE_FLOOR:
         retire(tick, own)
@@ -69,19 +70,24 @@ def replenish(
         )
         if unfilled and closing and not on_offer:
             return []
-    if (pilot := pilot_room(tick, uow, batch, own)) is not None:
+    if (pilot := offering.pilot_room) is not None:
         short, room = min(short, pilot - on_offer), min(room, pilot - on_offer)
     if min(short, room) <= 0:
         return []
-    free = uow.free_items(batch.id, min(short, MAX_CALLS_PER_TICK) * offer.bundle)
+    free = uow.free_items(
+        batch.id, min(short, MAX_CALLS_PER_TICK) * offer.bundle, shuffled=snapshot.work.shuffle
+    )
     # A part-filled HIT costs as much as a full one, so it waits for items that are about to be freed.
     if any(hit.retired_at and hit.unclaimed for hit in own):
         free = free[: len(free) - len(free) % offer.bundle]
     intents: list[Hit] = []
     fill, at_work = quality.hit_filler(uow, batch, own), any(hit.in_progress for hit in own)
     while free:
-        # Under quality control it also waits for answers that are on their way, and may open more items.
-        if len(free) < offer.bundle and (on_offer or intents or at_work) and quality.fills_later(tick, uow):
+        # It also waits for other work, which may free skipped items or open more under quality control.
+        more_may_come = len(free) < offer.bundle and (on_offer or intents or at_work)
+        if more_may_come and (
+            quality.fills_later(tick, uow) or _waits_for_skips(tick, snapshot, batch, offer)
+        ):
             break
         items, slots = fill(free, offer.bundle)
         hit = _intend(tick, uow, snapshot, offer, terms[3], items, min(room, slots))
@@ -94,15 +100,24 @@ def replenish(
     return intents
 
 
-def _held_terms(tick: Tick, uow: UnitOfWork, batch: BatchRow) -> pay.Terms | None:
-    """The last that were listed, while the marketplace lists no others and they are still fair."""
+def _waits_for_skips(tick: Tick, snapshot: BatchSnapshot, batch: BatchRow, offer: Offer) -> bool:
+    """Whether people have been skipping items, and there is time to gather those into fewer tasks."""
+    deadline = tick.snapshot.timetable.deadline
+    wait = _ROUNDS_TO_GATHER * round_time(work_time(snapshot.work, offer.bundle), tick.snapshot.poll)
+    if deadline is None:
+        return batch.answers_skipped > 0
+    return batch.answers_skipped > 0 and deadline - tick.now > max(wait, tick.snapshot.timetable.interval)
+
+
+def _held_terms(tick: Tick, uow: UnitOfWork, batch: BatchRow, floor_seconds: float) -> pay.Terms | None:
+    """The terms last listed, while the marketplace lists no others and they are still fair."""
     if batch.terms_held_until and tick.now >= batch.terms_held_until:
         batch.terms_held_until = None
     if not (batch.terms_held_until and (spells := pay.spells(uow, batch.id))):
         return None
     (reward, bonus, bundle, measured), settings = spells[-1].terms, tick.snapshot.settings
     listed = measured or settings.work[batch.position].seconds_per_item
-    time = timedelta(seconds=max(listed, median_seconds(tick, uow, batch.id)) * bundle)
+    time = timedelta(seconds=max(listed, floor_seconds) * bundle)
     fair = reward >= least_reward_cents(tick.snapshot.rules, settings.limits.min_hourly_wage, time, bonus)
     return spells[-1].terms if fair else None
 
@@ -153,7 +168,7 @@ def _intend(
     items: Sequence[Item],
     slots: int,
 ) -> Hit | None:
-    """None if the cap leaves no room for it."""
+    """A new HIT for these items, or None if the cap leaves no room for one."""
     rules = tick.snapshot.rules
     most = offer.pay_cents + rules.fees(offer.reward_cents, offer.bonus_cents, slots).max_cost_cents
     if most:
@@ -164,9 +179,12 @@ def _intend(
     several = tick.snapshot.settings.needs_distinct_workers(snapshot.work)
     answered = uow.workers_who_answered(snapshot.id, [item.number for item in items]) if several else set()
     planned = tick.snapshot.settings.work[uow.batch(snapshot.id).position]
-    allowed = time_allowed(
-        timed(planned, measured_seconds), offer.bundle, rules, tick.snapshot.timetable.horizon
-    )
+    horizon = tick.snapshot.timetable.horizon
+    allowed = time_allowed(timed(planned, measured_seconds), offer.bundle, rules, horizon)
+    if measured_seconds and tick.safeguards:
+        # However quick other people were, nobody gets less time than the campaign file gives.
+        as_planned = time_allowed(planned, offer.bundle, rules, horizon)
+        allowed = max(allowed, rules.time_limit(work_time(planned, offer.bundle), as_planned))
     hit = Hit(
         batch_id=snapshot.id,
         barred_workers=sorted({worker for _, worker in answered}),

@@ -132,8 +132,7 @@ class Report:
 
     `closed` promises that no more work can arrive and that all of it has been reported.
     `lost` means that the marketplace does not know the HIT.
-    A report with `turned_away` says nothing else, and its HIT may have closed: these workers came for work
-    on its terms and found none.
+    `left_by` names the workers known to have opened the HIT and left it, and may repeat them.
     """
 
     key: str
@@ -141,7 +140,37 @@ class Report:
     submissions: tuple[Submission, ...] = ()
     closed: bool = False
     lost: bool = False
-    turned_away: tuple[Submission, ...] = ()
+    left_by: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Visit:
+    """A worker came for work on the terms of the HIT with this key, and found none. The HIT may be closed."""
+
+    key: str
+    id: str
+    worker: str
+    at: datetime
+
+
+@dataclass(frozen=True)
+class Amendment:
+    """A worker's full answers, which came after a draft had been reported as this submission."""
+
+    id: str
+    at: datetime
+    raw: str
+    fields: Fields
+
+
+@dataclass(frozen=True)
+class TakenBack:
+    """A worker has withdrawn this submission, which was reported and is not yet paid."""
+
+    id: str
+
+
+News = Report | Visit | Amendment | TakenBack
 
 
 @dataclass(frozen=True)
@@ -175,7 +204,7 @@ class Rules(Protocol):
     max_listings: int | None
     """Where each change of price needs a new listing: how many one kind of work should keep to."""
     pilot: int
-    """How many HITs are timed before the rest are offered. With 0, the requester's estimate always stands."""
+    """How many tasks are timed before the rest are offered. With 0, the requester's estimate stands."""
     shortest_interval: timedelta
     """The least time between planned price changes."""
     reprices_in_place: bool
@@ -191,6 +220,9 @@ class Rules(Protocol):
 
     def min_reward_cents(self, work_time: timedelta) -> int:
         """The marketplace's own pay floor, for a HIT that takes so long. A bonus does not count."""
+
+    def time_limit(self, work_time: timedelta, time_allowed: timedelta) -> timedelta:
+        """The time that a worker really gets, where the marketplace rounds up what is asked for."""
 
     def held_for(self, work_time: timedelta, time_allowed: timedelta) -> timedelta:
         """For how long work can still arrive on a HIT that has been taken or withdrawn."""
@@ -210,7 +242,7 @@ class Marketplace(Protocol):
     def check_clock(self) -> None:
         """Makes sure that a recent reply vouches for the clock. An `observe` that completes has done so."""
 
-    def observe(self, hits: Sequence[KnownHit], *, thorough: bool) -> Iterator[Report]:
+    def observe(self, hits: Sequence[KnownHit], *, thorough: bool) -> Iterator[News]:
         """Reports on HITs with news. Unless `thorough`, it need not notice work that is only accepted."""
 
     def post(self, orders: Sequence[Order]) -> Iterator[PostedHit]:

@@ -5,6 +5,7 @@ from datetime import timedelta
 from fractions import Fraction
 
 from agent.campaign.sections.work import Work
+from agent.campaign.settings import Settings
 from agent.marketplaces.interface import Listing, Rules
 from agent.units import format_money
 from policies.offers import Offer
@@ -34,6 +35,17 @@ def hourly_wage_cents(work: Work, offer: Offer) -> Fraction:
 def least_reward_cents(rules: Rules, hourly_wage: int, time: timedelta, bonus_cents: int) -> int:
     """For a HIT that takes so long. A bonus counts towards the wage, but not the marketplace's floor."""
     return max(rules.min_reward_cents(time), -(-hourly_wage * time // timedelta(hours=1)) - bonus_cents)
+
+
+def has_pay_floor(rules: Rules) -> bool:
+    """Whether the marketplace judges pay by the time taken. Elsewhere, accepted work may lie in a queue."""
+    return rules.min_reward_cents(timedelta(hours=1)) > 0
+
+
+def unused_limit_notes(settings: Settings, marketplace: str) -> tuple[str, ...]:
+    """For a marketplace that hands out tasks itself, so that one worker's cannot be counted on arrival."""
+    note = f"limits.max_tasks_per_worker has no effect on {marketplace}. Use quality.max_per_worker."
+    return (note,) if settings.limits.max_tasks_per_worker else ()
 
 
 def time_allowed(work: Work, bundle: int, rules: Rules, horizon: timedelta | None) -> timedelta:

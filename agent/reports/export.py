@@ -14,7 +14,7 @@ from agent.state.snapshot import BatchSnapshot, CampaignSnapshot
 from agent.task_pages.bundle import PAGE_FIELD
 from agent.task_pages.survey import CODE_FIELD
 from agent.units import format_amount, pluralise
-from storage.queries import pay
+from storage.queries import erasure, pay, skips
 from storage.queries import quality as quality_queries
 from storage.queries.campaign import CampaignQueries
 from storage.tables import Answer, Assignment, BatchRow, Hit, Item
@@ -67,7 +67,11 @@ def _column_for(field: str) -> str:
 
 
 def left_out_of_export(queries: CampaignQueries, snapshot: CampaignSnapshot) -> set[str]:
-    """A return may be a withdrawal of consent."""
+    """The submissions that were erased, or returned: a return may be a withdrawal of consent."""
+    return _withdrawn(queries, snapshot) | {work.external_id for work in erasure.erased_work(queries)}
+
+
+def _withdrawn(queries: CampaignQueries, snapshot: CampaignSnapshot) -> set[str]:
     kept = snapshot.settings.marketplace.keeps_returned_work(by_default=queries.campaign.has_first_rules)
     return set() if kept else pay.returned(queries)
 
@@ -81,14 +85,16 @@ def _status(work: Assignment, returned: set[str]) -> str:
 def _participants_sheet(queries: CampaignQueries, snapshot: CampaignSnapshot) -> Sheet:
     """A row for each person, to join to the survey's own data. `review --file` reads it back."""
     returned, extra = pay.returned(queries), pay.extra_cents_paid(queries)
-    left_out = left_out_of_export(queries, snapshot)
+    left_out, paid = left_out_of_export(queries, snapshot), pay.cents_paid(queries)
+    part_paid = {work.submission_id: paid[work.id] for work in queries.assignments(turned_away=True)}
 
     def rows() -> Iterator[list[object]]:
         found = sorted(queries.answers(snapshot.batches[0].id), key=lambda row: row[2].submitted_at)
         for answer, _, work, hit in found:
             if work.external_id in left_out:
                 continue
-            offered = [work.reward_cents, work.bonus_cents, extra[work.id]]
+            part = part_paid.get(work.external_id, 0)
+            amounts = [work.reward_cents, work.bonus_cents, extra[work.id] + part, paid[work.id] + part]
             yield [
                 work.worker,
                 work.external_id,
@@ -97,7 +103,7 @@ def _participants_sheet(queries: CampaignQueries, snapshot: CampaignSnapshot) ->
                 "|".join(answer.fields.get(CODE_FIELD, ())),
                 *(time.isoformat(timespec="seconds") for time in (work.accepted_at, work.submitted_at)),
                 round((work.submitted_at - work.accepted_at).total_seconds()),
-                *map(format_amount, [*offered, sum(offered) * (work.verdict == "approved")]),
+                *map(format_amount, amounts),
                 snapshot.settings.marketplace.currency,
                 "",
                 "",
@@ -171,7 +177,14 @@ def describe_gaps(queries: CampaignQueries, snapshot: CampaignSnapshot) -> list[
                 f"{len(gaps):,} of {pluralise(stored.items, 'item')} in {batch.work.items} still lack {lack} "
                 f"(the first row under the header is 1): {_ranges(gaps)}"
             )
-    if left_out := len(left_out_of_export(queries, snapshot)):
+        if numbers := skips.set_aside(queries, stored):
+            lines.append(
+                f"Set aside, as several people skipped or left them: {pluralise(len(numbers), 'item')} in "
+                f"{batch.work.items} (the first row under the header is 1): {_ranges(numbers)}"
+            )
+    if erased := len(erasure.erased_work(queries)):
+        lines.append(f"Left out: {pluralise(erased, 'submission')} that `finishthem forget` erased.")
+    if left_out := len(_withdrawn(queries, snapshot)):
         lines.append(
             f"Left out: {pluralise(left_out, 'finished submission')} that the participants returned."
         )

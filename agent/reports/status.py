@@ -1,11 +1,12 @@
 """Where a campaign stands, as of the loop's last look at the marketplace."""
 
 from collections.abc import Iterator, Mapping
-from datetime import datetime
+from datetime import datetime, timedelta
 from functools import partial
 from typing import Any
 
 from agent.campaign.settings import Settings
+from agent.loop.fair_pay.top_ups import unfunded_cents
 from agent.marketplaces.registry import rules_of
 from agent.planning.mid_run import batch_forecasts
 from agent.quality.summary import QualitySummary, quality_summary
@@ -17,6 +18,7 @@ from agent.state.snapshot import CampaignSnapshot
 from agent.units import format_duration, format_money, percent, pluralise
 from policies.deadline.solve import combined
 from storage.database import Database
+from storage.queries import skips
 from storage.queries.campaign import CampaignQueries
 from storage.tables import ACTIVE, CampaignRow, PaymentState, State
 
@@ -32,7 +34,7 @@ def was_on_time(campaign: CampaignRow, deadline: datetime | None) -> bool | None
 
 
 def read_status(database: Database, campaign_id: int, *, odds: bool = True) -> dict[str, Any]:
-    """With the results so far, and whether a daemon is running the campaign."""
+    """The status, with the results so far, and whether a daemon is running the campaign."""
     with database.queries(campaign_id) as queries:
         running = database.is_owned(queries.campaign.name)
         simulated = queries.plan().settings["marketplace"]["endpoint"] == "local"
@@ -83,12 +85,15 @@ def status_of(queries: CampaignQueries, *, odds: bool = True) -> dict[str, Any]:
     for batch, work in zip(queries.batches, plan.settings["work"], strict=True):
         own, decision = [hit for hit in hits if hit.batch_id == batch.id], queries.last_decision(batch.id)
         pricing = decision and campaign.state == State.RUNNING and batch.items_done < batch.items
+        set_aside = len(skips.set_aside(queries, batch))
         works.append(
             {
                 "name": work.get("name"),
                 "items": batch.items,
-                "items_done": batch.items_done,
-                "answers_wanted": batch.answers_wanted - batch.answers_spare,
+                "items_done": batch.items_done - set_aside,
+                "items_set_aside": set_aside,
+                "measured_seconds": batch.measured_seconds,
+                "answers_wanted": batch.answers_expected,
                 "answers_done": batch.answers_done,
                 "hits_on_offer": sum(hit.unclaimed for hit in own if hit.posted_at and not hit.withdrawn_at),
                 "hits_in_progress": sum(hit.in_progress for hit in own),
@@ -106,8 +111,10 @@ def status_of(queries: CampaignQueries, *, odds: bool = True) -> dict[str, Any]:
         "observed_at": campaign.observed_at,
         "finished_at": campaign.last_answer_at if campaign.state == State.FINISHED else None,
     }
-    totals = ("items", "items_done", "answers_wanted", "answers_done", "hits_on_offer", "hits_in_progress")
+    totals: tuple[str, ...] = ("items", "items_done", "items_set_aside", "answers_wanted", "answers_done")
+    totals += ("hits_on_offer", "hits_in_progress")
     owed = queries.total_cents(PaymentState.OWED) + queries.total_cents(PaymentState.HELD)
+    owed += unfunded_cents(queries)
     planned = plan.summary["expected_cost_cents"] + plan.summary["already_committed_cents"]
     forecast = forecast_cents(queries, settings, hits, campaign.spent_cents + owed)
     status: dict[str, Any] = {
@@ -174,6 +181,11 @@ def _rows(status: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
             f"{status['items_done']:,} of {pluralise(status['items'], 'item')}"
             + answers * (status["answers_wanted"] > status["items"]),
         )
+    if status["items_set_aside"]:
+        yield (
+            "Set aside",
+            f"{pluralise(status['items_set_aside'], 'item')} that people skipped, named by `export`",
+        )
     owed = f", and {money(status['owed_cents'])} is owed" * bool(status["owed_cents"])
     yield (
         "Spent",
@@ -190,6 +202,12 @@ def _rows(status: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
         yield from ((name, f"{value} ({details})") for name, value, details in describe_labels(labels))
     for work in status["work"]:
         of = f" ({work['name']})" if len(status["work"]) > 1 else ""
+        if seconds := work["measured_seconds"]:
+            each = "a person" if status["completion_code"] else "an item"
+            yield (
+                f"Time{of}",
+                f"measured at {format_duration(timedelta(seconds=seconds))} {each}, and paid for that",
+            )
         if offer := work["offer"]:
             yield (
                 f"Offer{of}",

@@ -2,55 +2,19 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
-from pathlib import Path
 
 from agent.campaign.settings import Settings
 from agent.errors import BadInput
-from agent.files.tables import read_table
 from agent.marketplaces.registry import rules_of
+from agent.services.bonus_lists import Request
 from agent.state import lifecycle
 from agent.units import format_amount, format_money, parse_cents, pluralise
 from storage.database import Database
-from storage.queries import pay
+from storage.queries import part_payments, pay
 from storage.tables import Assignment, PaymentState
 from storage.unit_of_work import UnitOfWork
 
-_WHO = (
-    "worker",
-    "WorkerId",
-    "participant",
-    "participant id",
-    "PROLIFIC_PID",
-    "AssignmentId",
-    "submission id",
-)
 _OVER = (lifecycle.Phase.ENDED, lifecycle.Phase.REPAYING)
-
-
-@dataclass(frozen=True)
-class Request:
-    who: str
-    """A worker's id, or an assignment's."""
-    amount: str
-    place: str
-    """Where it was written, to begin a message with."""
-
-
-def read_requests(path: Path, encoding: str | None = None) -> list[Request]:
-    table = read_table(path, encoding)
-    who, amount = table.find(*_WHO), table.find("amount", "bonus")
-    if who is None or amount is None:
-        raise BadInput(
-            f"{path}: it needs the columns worker and amount, and has {', '.join(table.columns)[:200]}. "
-            "Make its first line: worker,amount"
-        )
-    if not table.rows:
-        raise BadInput(f"{path}: there is a header but no bonuses. Add a row for each worker.")
-    return [
-        Request(row[who].strip(), row[amount].strip(), f"{path}, line {line}")
-        for row, line in zip(table.rows, table.lines, strict=True)
-    ]
 
 
 def grant(
@@ -75,7 +39,9 @@ def grant(
         if max_spend is not None:
             _raise_cap(uow, _cents(Request("", max_spend, "--max-spend"), settings), settings)
         kind, rules = f"bonus ({reason})", rules_of(settings)
-        new = _not_yet_granted(uow, requests, kind, settings)
+        amounts = [(request, _cents(request, settings)) for request in requests]
+        wanted = [(request, cents) for request, cents in amounts if cents]
+        new = _not_yet_granted(uow, wanted, kind, settings)
         fees = [rules.fees(0, cents, 1) for _, cents in new]
         # The fee on a reward of nothing is no part of it.
         nothing = rules.fees(0, 0, 1).max_cost_cents
@@ -104,7 +70,11 @@ def grant(
             f"{settings.money(total)} is owed to {pluralise(len(new), 'worker')}: "
             f"up to {settings.money(cost)} with fees."
         )
-    if repeats := len(requests) - len(new):
+    if zeros := len(requests) - len(wanted):
+        lines.append(f"{pluralise(zeros, 'row')} with an amount of 0 paid nothing.")
+    if not requests and max_spend is None:
+        lines.append("The list has no rows, so nothing is owed.")
+    if repeats := len(wanted) - len(new):
         lines.append(f"{repeats:,} had this bonus already. To pay another, give another --reason.")
     return "\n".join(lines)
 
@@ -129,16 +99,13 @@ def _cents(request: Request, settings: Settings) -> int:
     if "," in request.amount:
         raise BadInput(f'{request.place}: write {request.amount!r} with a point and no commas, like "1.50".')
     try:
-        cents = parse_cents(request.amount)
+        return parse_cents(request.amount)
     except ValueError as error:
         raise BadInput(f"{request.place}: {error}.") from None
-    if not cents:
-        raise BadInput(f"{request.place}: the amount is nothing. Give more, or leave it out.")
-    return cents
 
 
 def _not_yet_granted(
-    uow: UnitOfWork, requests: Sequence[Request], kind: str, settings: Settings
+    uow: UnitOfWork, requests: Sequence[tuple[Request, int]], kind: str, settings: Settings
 ) -> list[tuple[Assignment, int]]:
     approved = [work for work in uow.assignments() if work.verdict == "approved" and not work.rejection]
     known = {name: work for work in approved for name in (work.worker, work.external_id)}
@@ -148,10 +115,13 @@ def _not_yet_granted(
         if each.kind == kind and each.state != PaymentState.VOID
     }
     new, named = [], set()
-    for request in requests:
-        cents, work = _cents(request, settings), known.get(request.who)
+    for request, cents in requests:
+        work = known.get(request.who) or part_payments.row_for(uow, request.who)
         if work is None:
-            problem = f"no approved work has the id {request.who[:80]!r}. `finishthem export` lists the ids."
+            problem = (
+                f"no approved work has the id {request.who[:80]!r}, nor any that timed out, was returned "
+                "or was rejected. Review work that is waiting first. `finishthem export` lists the ids."
+            )
         elif work.worker in named:
             problem = f"{work.worker} is named twice. Add the amounts up in one row."
         elif granted.get(work.worker, cents) != cents:

@@ -91,7 +91,7 @@ class _Rehearsal:
         saved = {"consents": self._consents.get(ticket, {}), "maxUpload": MAX_UPLOAD_BYTES}
         return self.standing(ticket) or with_saved(self._page, saved)
 
-    def standing(self, ticket: str) -> Finished | None:
+    def standing(self, ticket: str, *, sending: bool = False) -> Finished | None:
         return self._done if ticket in self._finished else None
 
     def file(self, ticket: str, address: str) -> File:

@@ -1,19 +1,24 @@
 """Runs a recorded campaign through the loop again, and compares each decision with the one recorded."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from datetime import datetime
+from itertools import takewhile
 from typing import Any
 
 from agent.campaign.settings import Settings
 from agent.clock import ManualClock
 from agent.loop.loop import Loop
 from agent.marketplaces.interface import (
+    Amendment,
     Bonus,
     Busy,
     KnownHit,
     Listing,
     ListingThrottled,
+    News,
     Order,
     OutOfFunds,
     PostedHit,
@@ -22,14 +27,16 @@ from agent.marketplaces.interface import (
     Submission,
     Unavailable,
     Verdict,
+    Visit,
 )
+from agent.services.unbounded_pay import UnboundedPay
 from agent.state import lifecycle
 from agent.task_pages.bundle import Fields
 from storage.database import MEMORY, Database
-from storage.queries import pay
+from storage.queries import erasure, part_payments, pay
 from storage.queries import quality as quality_queries
 from storage.queries.campaign import CampaignQueries
-from storage.tables import Decision, Observation, PaymentState, PlanRow, PolicyRow
+from storage.tables import Agreement, Decision, Observation, PaymentState, PlanRow, PolicyRow
 from storage.unit_of_work import Row, UnitOfWork
 
 _COMPARED = ("step", "answers_left", "cents_left", "reward_cents", "bonus_cents", "bundle")
@@ -49,6 +56,8 @@ class Replay:
     decisions: int
     confirmed: int
     first_difference: Difference | None
+    unchecked: int = 0
+    """The decisions that rest on votes which have since been erased, and so cannot be made again."""
 
 
 class Recording:
@@ -62,54 +71,66 @@ class Recording:
         for hit in queries.hits():
             for observation_id, event in hit.history:
                 self._calls[observation_id, hit.serial].append(event)
-        fields: dict[int, Fields] = defaultdict(dict)
+        answers: dict[int, dict[int, Fields]] = defaultdict(dict)
         for batch in queries.batches:
-            for answer, _, _, hit in queries.answers(batch.id):
-                place = hit.item_numbers.index(answer.item_number) + 1
-                prefix = f"item{place}." if len(hit.item_numbers) > 1 else ""
-                fields[answer.assignment_id] |= {prefix + name: each for name, each in answer.fields.items()}
+            for answer, *_ in queries.answers(batch.id):
+                answers[answer.assignment_id][answer.item_number] = answer.fields
         works = queries.assignments()
         self._rejected = {work.external_id: work for work in works if work.struck_in}
         paid = queries.payments(PaymentState.PAID) if self._rejected else []
         self._paid = {(each.assignment.external_id, each.kind) for each in paid}
+        self._news: dict[int, list[News]] = defaultdict(list)
+        amendments = pay.amendments(queries)
         for work in works:
-            at_once: Verdict | None = "rejected" if work.struck_in == work.observation_id else None
+            fields = _as_sent([answers[work.id][number] for number in work.hit.item_numbers])
+            if amendment := amendments.get(work.id):
+                at = datetime.fromisoformat(amendment["at"])
+                self._news[amendment["observation"]].append(Amendment(work.external_id, at, "", fields))
+                fields = _as_sent(amendment["draft"])
+            at_once = work.struck_in == work.observation_id
             submission = Submission(
                 work.external_id,
                 work.worker,
                 work.accepted_at,
                 work.submitted_at,
                 "",
-                fields[work.id],
-                at_once,
+                fields,
+                "rejected" if at_once else None,
             )
             self._work[work.observation_id, work.hit.serial].append(submission)
-
-        self._visits = defaultdict(list)
         for work in queries.assignments(turned_away=True):
-            visit = Submission(
-                work.external_id, work.worker, work.accepted_at, work.submitted_at, "", {}, None
-            )
-            key = f"{queries.campaign.key}-{work.hit.serial}"
-            self._visits[work.observation_id].append(Report(key, turned_away=(visit,)))
+            if not work.part_paid:
+                key = f"{queries.campaign.key}-{work.hit.serial}"
+                self._news[work.observation_id].append(
+                    Visit(key, work.external_id, work.worker, work.accepted_at)
+                )
         self._bonuses = [
-            (each, each.assignment.external_id)
+            (each, each.assignment, each.assignment.hit.serial)
             for each in pay.extras(queries)
             if each.asked_after is not None
         ]
+        self._agreements = [batch.agreements or [] for batch in queries.batches]
+        self.erased = erasure.erased_work(queries)
 
-    def repeat_bonuses(self, uow: UnitOfWork) -> None:
-        """Those that a person had asked for before the tick that is being played."""
+    def repeat_commands(self, uow: UnitOfWork) -> None:
+        """Repeats the bonuses, agreements and erasures that came before the tick which is being played."""
         while self._bonuses and (self._bonuses[0][0].asked_after or 0) < self.playing.id:
-            was, name = self._bonuses.pop(0)
-            work = next(work for work in uow.assignments() if work.external_id == name)
+            was, on, serial = self._bonuses.pop(0)
+            known = uow.assignments_known_as([on.external_id])
+            work = known[0] if known else part_payments.add(uow, uow.hit(serial), on.external_id, on.worker)
             # A person can raise the cap of a campaign that has ended.
             uow.ledger.set_cap(max(uow.campaign.cap_cents, uow.campaign.committed_cents + was.reserved_cents))
             most = was.reserved_cents - was.amount_cents
             uow.ledger.create_extra(work, was.kind, was.amount_cents, was.fee_cents, most, self.playing.at)
+        for batch, agreements in zip(uow.batches, self._agreements, strict=True):
+            batch.agreements = [each for each in agreements if Agreement(*each).asked_after < self.playing.id]
+        due = [work.external_id for work in self.erased if (work.erased_after or 0) < self.playing.id]
+        for work in uow.assignments_known_as(due):
+            if work.erased_after is None:
+                erasure.stop_counting(uow, work, pay.last_observation_id(uow))
 
     def repeat_rejections(self, uow: UnitOfWork) -> None:
-        """Those that the tick which is being played acted on."""
+        """Repeats the rejections that the tick which is being played acted on."""
         recorded = {key: work for key, work in self._rejected.items() if work.struck_in == self.playing.id}
         for work in uow.assignments() if recorded else ():
             if was := recorded.get(work.external_id):
@@ -121,14 +142,13 @@ class Recording:
     def _happened(self, key: str) -> list[str]:
         return self._calls.get((self.playing.id, _serial(key)), [])
 
-    def observe(self, hits: Sequence[KnownHit], *, thorough: bool) -> Iterator[Report]:
+    def observe(self, hits: Sequence[KnownHit], *, thorough: bool) -> Iterator[News]:
         keys = {_serial(hit.key): hit.key for hit in hits}
-        for serial, in_progress, closed, lost in self.playing.reports:
+        for serial, in_progress, closed, lost, *left_by in self.playing.reports:
             if serial in keys:
-                yield Report(
-                    keys[serial], in_progress, tuple(self._work[self.playing.id, serial]), closed, lost
-                )
-        yield from self._visits[self.playing.id]
+                submissions = tuple(self._work[self.playing.id, serial])
+                yield Report(keys[serial], in_progress, submissions, closed, lost, tuple(left_by))
+        yield from self._news[self.playing.id]
         if not self.playing.complete:
             raise Unavailable("It did not answer then.")
 
@@ -197,6 +217,16 @@ class Recording:
         raise Busy("A recording has no account.")
 
 
+def _as_sent(answers: Sequence[Fields]) -> Fields:
+    """The form that gives these fields for each item."""
+    prefixes = [f"item{place}." for place in range(1, len(answers) + 1)] if len(answers) > 1 else [""]
+    return {
+        prefix + name: each
+        for prefix, own in zip(prefixes, answers, strict=True)
+        for name, each in own.items()
+    }
+
+
 def _serial(key: str) -> int:
     return int(key.rpartition("-")[2])
 
@@ -227,26 +257,29 @@ def replay(database: Database, campaign_id: int) -> Replay:
         uow.activate_plan(*revisions[1])
         uow.add_gold(uow.batches[0], gold, quality.gold_uses if quality else 0)
     copy_id = campaign.id
-    loop = Loop(copy_id, recording, scratch, clock)
-    for observation in recording.observations:
+    loop, earlier_rules = Loop(copy_id, recording, scratch, clock), UnboundedPay()
+    # Quality control decided from the votes, so with some erased the replay stops where those first came.
+    stop = min((work.observation_id for work in recording.erased if quality), default=math.inf)
+    unchecked = sum(decision.observation_id >= stop for decision in recorded)
+    for observation in takewhile(lambda each: each.id < stop, recording.observations):
         recording.playing, clock.time = observation, observation.at
         # Pauses, stops, edits and rejections came from outside the loop.
         with scratch.transaction(copy_id) as uow:
             lifecycle.restore(uow.campaign, observation)
             if observation.revision != uow.campaign.revision:
                 uow.activate_plan(*revisions[observation.revision])
-            recording.repeat_bonuses(uow)
+            recording.repeat_commands(uow)
             recording.repeat_rejections(uow)
-        loop.tick()
+        loop.tick(None if observation.safeguards else earlier_rules)
     with scratch.queries(copy_id) as queries:
         replayed = _decisions(queries)
     scratch.close()
-    for n in range(max(len(recorded), len(replayed))):
+    for n in range(max(len(recorded) - unchecked, len(replayed))):
         was, now = (_terms(each[n]) if n < len(each) else None for each in (recorded, replayed))
         if was != now:
             at = (was or now or {})["at"]
             return Replay(len(recording.observations), len(recorded), n, Difference(n + 1, at, was, now))
-    return Replay(len(recording.observations), len(recorded), len(recorded), None)
+    return Replay(len(recording.observations), len(recorded), len(recorded) - unchecked, None, unchecked)
 
 
 def _copy(row: Row, *columns: str) -> Row:

@@ -11,6 +11,7 @@ from agent.marketplaces.connection import Connection
 from agent.planning.planner import make_plan
 from agent.services.create import StoredPlan, create_campaign
 from agent.services.edit import StartedCampaign, find_started, revise
+from agent.state.find_campaign import note_database
 from policies.goals import Progress
 from storage.database import Database
 
@@ -19,7 +20,7 @@ log = structlog.get_logger()
 
 @dataclass(frozen=True)
 class ValidatedCampaign:
-    """There is no `plan` for a campaign that is unchanged, and no `link` to the built-in sandbox."""
+    """There is no `plan` for a campaign that is unchanged, and no `connection` to the built-in sandbox."""
 
     campaign: Campaign
     connection: Connection | None
@@ -37,6 +38,7 @@ class ValidatedCampaign:
                     campaign=campaign.settings.name,
                     note="Nothing is posted. A new name starts another, as does any edit to a rehearsal.",
                 )
+            note_database(database, campaign)
             return started.id
         if started:
             revise(database, campaign_id := started.id, campaign, plan)
@@ -49,6 +51,7 @@ class ValidatedCampaign:
                 else (self.connection.clock if self.connection else SystemClock()).now()
             )
             campaign_id = create_campaign(database, campaign, plan, start, seed=seed)
+        note_database(database, campaign)
         log.info(
             "planned",
             campaign=campaign.settings.name,

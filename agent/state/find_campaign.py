@@ -38,29 +38,55 @@ def _name_in(path: Path) -> str:
 
 def refuse_a_second_database(address: str, campaigns: Sequence[Campaign]) -> None:
     """The default database is in the current folder, so running from another would buy the work again."""
+    here = Path(address).resolve()
     for campaign in campaigns:
-        if Path(address).is_file() and _has_started(Path(address), campaign.settings.name):
+        name, is_real = campaign.settings.name, not campaign.settings.marketplace.is_built_in
+        # A real campaign replaces a rehearsal, so a rehearsal here is no sign that it began here.
+        if _has_started(here, name, for_real=is_real):
             continue
-        folder = campaign.path.resolve().parent
-        for other in (folder / address, folder.parent / address):
-            if (
-                other.is_file()
-                and other != Path(address).resolve()
-                and _has_started(other, campaign.settings.name)
-            ):
-                raise BadInput(
-                    f"{campaign.settings.name} has already begun in {other}, "
-                    f"and would start again in {Path(address).resolve()}. "
-                    f"Add --db {shlex.quote(str(other))} to go on with it, "
-                    "or give the file a new name = for a new campaign."
-                )
+        folder, rehearsed_here = campaign.path.resolve().parent, _has_started(here, name, for_real=False)
+        beside = [path for path in (folder / address, folder.parent / address) if path != here]
+        others = [str(path) for path in beside if _has_started(path, name, for_real=rehearsed_here)]
+        note, fix = _note_for(campaign), ""
+        if is_real and (noted := _noted_database(note, name)):
+            others, fix = [noted], f" If that database is gone for good, delete {note}."
+        if others:
+            raise BadInput(
+                f"{name} has already begun in {others[0]}, and would start again in {here}. "
+                f"Add --db {shlex.quote(others[0])} to go on with it, "
+                f"or give the file a new name = for a new campaign.{fix}"
+            )
 
 
-def _has_started(path: Path, name: str) -> bool:
-    with (
-        suppress(StorageError),
-        closing(Database(str(path), create=False)) as database,
-        database.repository() as repository,
-    ):
-        return repository.named(name) is not None
+def note_database(database: Database, campaign: Campaign) -> None:
+    """Writes beside a real campaign's file where it is stored, for a later run from any other folder."""
+    if not campaign.settings.marketplace.is_built_in and database.location:
+        # The folder may be read-only, as it often is on a server.
+        with suppress(OSError):
+            _note_for(campaign).write_text(f"{database.location}\n", encoding="utf-8")
+
+
+def _note_for(campaign: Campaign) -> Path:
+    return campaign.path.resolve().with_name(f".{campaign.settings.name}.database")
+
+
+def _noted_database(note: Path, name: str) -> str | None:
+    """A database that cannot be looked at, being a server's or out of reach, may well hold the campaign."""
+    try:
+        noted = note.read_text(encoding="utf-8").strip()
+    except (OSError, ValueError):
+        return None
+    is_readable = "://" not in noted and Path(noted).is_file()
+    return None if is_readable and not _has_started(Path(noted), name, for_real=True) else noted
+
+
+def _has_started(path: Path, name: str, *, for_real: bool) -> bool:
+    """With `for_real`, a rehearsal does not count."""
+    with suppress(StorageError), closing(Database(str(path), create=False)) as database:
+        with database.repository() as repository:
+            found = repository.named(name)
+        if found and for_real:
+            with database.queries(found.id) as queries:
+                return bool(queries.plan().settings["marketplace"]["endpoint"] != "local")
+        return found is not None
     return False

@@ -14,13 +14,9 @@ def belief_of(decision: Decision) -> Floats:
 
 
 def answers_left(batch: BatchRow, hits: Sequence[Hit]) -> int:
-    """Those that nobody has given or is working on."""
+    """The answers that nobody has given or is working on."""
     own = [hit for hit in hits if hit.batch_id == batch.id]
-    left = (
-        batch.answers_wanted
-        - batch.answers_done
-        - sum(hit.in_progress * len(hit.item_numbers) for hit in own)
-    )
+    left = batch.answers_lacking - sum(hit.in_progress * len(hit.item_numbers) for hit in own)
     if batch.answers_wanted == batch.items:
         return left
     left = max(0, left)

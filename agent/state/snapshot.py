@@ -23,7 +23,7 @@ from storage.queries.campaign import CampaignQueries, HitProgress
 from storage.tables import Hit
 
 # The median of a few is rough, and each rise in it would otherwise need a new price.
-_CLEAR_OF_THE_FLOOR = 1.1
+CLEAR_OF_THE_FLOOR = 1.1
 
 
 @dataclass(frozen=True)
@@ -37,6 +37,8 @@ class BatchSnapshot:
     """An offer that would do the whole batch in the time allowed, for when the plan has run out."""
     retimed_menu: Menu | None = None
     setting: Setting = field(default_factory=Setting)
+    floor_seconds: float = 0.0
+    """The time of an item by which the marketplace's pay floor is judged. 0 until that has been measured."""
 
     @property
     def policy(self) -> Policy:
@@ -115,7 +117,7 @@ class CampaignSnapshot:
             return batch
         work, menu = timed(batch.work, seconds), []
         for offer in batch.menu:
-            time = work_time(work, offer.bundle) * _CLEAR_OF_THE_FLOOR
+            time = work_time(work, offer.bundle) * CLEAR_OF_THE_FLOOR
             reward = max(
                 math.ceil(
                     round(

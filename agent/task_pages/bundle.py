@@ -7,7 +7,7 @@ against the marketplace's size limit. Fields come back as `item1.label`, `item2.
 
 import json
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import chain, islice, zip_longest
 
 from agent.task_pages.escaping import with_forms
@@ -74,6 +74,12 @@ def split_answers(fields: Mapping[str, list[str]], items: int) -> list[Fields]:
             for answer in answers:
                 answer.setdefault(name, values)
     return [_with_crowd_fields(answer) for answer in answers]
+
+
+def items_sent(names: Iterable[str], items: int) -> set[int]:
+    """The places, from 1, of a bundle's items that have a field of their own among these."""
+    places = {int(found[1]) for found in map(_NUMBERED.fullmatch, names) if found}
+    return places.intersection(range(1, items + 1))
 
 
 def _with_crowd_fields(fields: Fields) -> Fields:

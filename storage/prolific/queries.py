@@ -31,14 +31,14 @@ class Campaign(NamedTuple):
 
 
 class Supply(NamedTuple):
-    """Of one offer's open tasks."""
+    """The totals of one offer's open tasks."""
 
     offered: int = 0
-    """Those that are neither withdrawn nor expired."""
+    """The tasks that are neither withdrawn nor expired."""
     free_slots: int = 0
-    """On those."""
+    """The free slots on the offered tasks."""
     at_work: int = 0
-    """Participants, on any."""
+    """The participants at work on any open task."""
 
 
 class Standing(NamedTuple):
@@ -55,6 +55,8 @@ class Standing(NamedTuple):
     final: bool
     bulk_approved_at: datetime | None
     completion_code: str
+    lapsed_task_id: int | None
+    draft_state: str | None
 
 
 @contextmanager
@@ -98,14 +100,20 @@ class ProlificStore:
         return UnitOfWork(self._session, self.campaign.id)
 
     def set_alert(self, topic: str, message: str | None, at: datetime) -> bool:
-        """None clears it. Returns whether that is news."""
+        """A message of None clears the alert. Returns whether that is news."""
         uow = self._unit_of_work
         return uow.raise_alert(topic, message, at) if message else uow.clear_alert(topic, at)
+
+    def has_alert(self, *topics: str) -> bool:
+        return any(topic in self._unit_of_work.alerts for topic in topics)
 
     # Tasks
 
     def tasks(self, keys: Collection[str]) -> list[TaskPage]:
         return self._all(statements.THESE_TASKS, keys=list(keys)) if keys else []
+
+    def task(self, task_id: int) -> TaskPage | None:
+        return self._session.get(TaskPage, task_id)
 
     def open_tasks(self) -> list[TaskPage]:
         return self._all(statements.OPEN_TASKS)
@@ -150,7 +158,7 @@ class ProlificStore:
         return bytes(self._execute(statements.PAGE, task=task_id).scalar_one())
 
     def drop_pages(self, keys: Collection[str]) -> None:
-        """Of closed tasks, which nobody can be shown."""
+        """Drops the pages of closed tasks, which nobody can be shown."""
         self._session.connection().execute(statements.DROP_PAGES, {"keys": list(keys)})
 
     # Studies
@@ -191,11 +199,11 @@ class ProlificStore:
         """By offer."""
         return Counter(self._execute(statements.OFFERS_WITHOUT_WORK, statuses=list(statuses)).scalars())
 
-    def arrival(self, study_id: int, submission_id: str) -> tuple[Study, Participation | None, list[str]]:
-        """The study, the participation if it is known, and the workers who are barred."""
+    def arrival(self, study_id: int, submission_id: str) -> tuple[Study, Participation | None]:
+        """The study, and the participation if it is known."""
         wanted = {"own": self.campaign.id, "study": study_id, "submission": submission_id}
-        study, participation, barred = self._session.execute(statements.ARRIVAL, wanted).one()
-        return study, participation, barred or []
+        study, participation = self._session.execute(statements.ARRIVAL, wanted).one()
+        return study, participation
 
     def standing(self, submission_id: str) -> Standing | None:
         found = self._execute(statements.STANDING, submission=submission_id).first()
@@ -224,15 +232,38 @@ class ProlificStore:
         return Counter(dict(self._execute(statements.TALLY, study=study_id).all()))
 
     def count_completed(self, study_id: int, statuses: Collection[str]) -> int:
-        """Of those that now have one of these statuses."""
-        return int(self._execute(statements.COMPLETED, study=study_id, statuses=list(statuses)).scalar_one())
+        """How many of the study's completed submissions now have one of these statuses."""
+        return int(
+            self._execute(statements.COMPLETED_COUNT, study=study_id, statuses=list(statuses)).scalar_one()
+        )
 
     def draft(self, submission_id: str) -> str | None:
         return self._execute(statements.DRAFT, submission=submission_id).scalar()
 
-    def save_answers(self, submission_id: str, answers: str, at: datetime) -> None:
-        """In place of the draft."""
-        self._execute(statements.SAVE_ANSWERS, submission=submission_id, sent=answers, at=at)
+    def save_answers(self, submission_id: str, answers: str, at: datetime, *, skipped_most: bool) -> None:
+        """Stores a participant's answers in place of their draft."""
+        wanted = {"submission": submission_id, "sent": answers, "at": at, "careless": skipped_most}
+        self._execute(statements.SAVE_ANSWERS, **wanted)
+
+    def unrecorded_amendments(self) -> list[Participation]:
+        """The participations whose full answers have come since their draft was reported."""
+        return self._all(statements.UNRECORDED_AMENDMENTS)
+
+    def unpaid_in(self, statuses: Collection[str]) -> list[str]:
+        """The reported submissions that have one of these statuses, and no verdict in the ledger."""
+        return sorted(self._execute(statements.UNPAID_IN_STATUSES, statuses=list(statuses)).scalars())
+
+    def rewards_sent_as_bonuses(self) -> dict[str, str]:
+        """The status of each submission whose reward has been, or may have been, paid as a bonus."""
+        return dict(self._execute(statements.REWARDS_SENT_AS_BONUSES).all())
+
+    def lapsed_from(self, tasks: Collection[TaskPage]) -> list[Participation]:
+        """The participations that held one of these tasks when their time ran out."""
+        return self._all(statements.LAPSED_FROM, ids=[task.id for task in tasks]) if tasks else []
+
+    def studies_with_extras(self) -> set[int]:
+        """The studies in which someone has had a top-up, or a bonus that a person asked for."""
+        return set(self._execute(statements.STUDIES_WITH_EXTRAS).scalars())
 
     def rejected_here(self, statuses: Collection[str]) -> dict[str, str]:
         """The reasons, by submission, for work that a person rejected and that has one of these statuses."""
@@ -240,7 +271,7 @@ class ProlificStore:
         return {submission_id: reason or "" for submission_id, reason in found}
 
     def unrecorded_visits(self) -> list[Participation]:
-        """Of those who found no work, and are not yet in the ledger."""
+        """The participations that found no work, and are not yet in the ledger."""
         return self._all(statements.UNRECORDED_VISITS)
 
     def consents(self, worker: str) -> dict[str, datetime]:
@@ -260,6 +291,14 @@ class ProlificStore:
             .order_by(Transfer.key, Transfer.attempt)
         )
         return self._all(query.where(Transfer.submission_id == submission_id) if submission_id else query)
+
+    def kept_out(self) -> set[str]:
+        """Workers who are barred, have had their share, or have skipped most of a task not yet judged."""
+        return {*self._execute(statements.KEPT_OUT).scalars(), *self.blocklist().barred}
+
+    def is_kept_out(self, worker: str) -> bool:
+        found = self._execute(statements.IS_KEPT_OUT, worker=worker).first()
+        return found is not None or worker in self.blocklist().barred
 
     def blocklist(self) -> Blocklist:
         """One that has yet to be made is kept only if it is added."""

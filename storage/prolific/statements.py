@@ -1,13 +1,15 @@
 """The queries of every tick and every participant. Each is built once, since building is the slow part."""
 
-from sqlalchemy import BigInteger, and_, bindparam, case, exists, func, null, select, text, update
+from sqlalchemy import BigInteger, and_, bindparam, case, exists, func, null, select, text, union, update
 from sqlalchemy.orm import defer
 
-from storage.prolific.tables import Blocklist, Consent, Participation, Study, TaskPage
-from storage.tables import Assignment, CampaignRow, Hit
+from storage.prolific.tables import COMPLETED, Blocklist, Consent, Participation, Study, TaskPage, Transfer
+from storage.tables import EXTRA_PAYMENT, Assignment, Bar, CampaignRow, Hit, Payment, PaymentState, PlanRow
 
 VISIT = "/visit"
 """Ends the id of a wasted visit, since the same submission could yet be completed."""
+REWARD = "reward-"
+"""Begins the key of a transfer that stands in for a reward, where a submission cannot be approved."""
 
 _OWN = bindparam("own", type_=BigInteger)
 _OWN_PARTICIPATION = Participation.campaign_id == _OWN
@@ -90,10 +92,9 @@ OFFERS_WITHOUT_WORK = (
     .where(_OWN_PARTICIPATION, Participation.task_id.is_(None), _IN_STATUSES)
 )
 ARRIVAL = (
-    select(Study, Participation, Blocklist.barred)
+    select(Study, Participation)
     .select_from(Study)
     .outerjoin(Participation, and_(*_THIS_ONE))
-    .outerjoin(Blocklist, Blocklist.campaign_id == _OWN)
     .where(Study.id == bindparam("study"))
 )
 WITHOUT_WORK = PARTICIPATIONS.where(Participation.task_id.is_(None), _IN_STATUSES)
@@ -118,6 +119,8 @@ _STANDINGS = select(
     Participation.final,
     Participation.bulk_approved_at,
     Study.completion_code,
+    Participation.lapsed_task_id,
+    Participation.draft_state,
 ).join(Study, _IN_STUDY)
 STANDING = _STANDINGS.where(*_THIS_ONE)
 THESE_STANDINGS = _STANDINGS.where(*_THESE)
@@ -130,7 +133,7 @@ TALLY = (
     .where(Participation.study_id == bindparam("study"))
     .group_by(Participation.status)
 )
-COMPLETED = select(func.count(Participation.submitted_at)).where(
+COMPLETED_COUNT = select(func.count(Participation.submitted_at)).where(
     Participation.study_id == bindparam("study"), _IN_STATUSES
 )
 DRAFT = select(Participation.draft).where(*_THIS_ONE)
@@ -138,6 +141,39 @@ SAVE_ANSWERS = (
     update(Participation)
     .where(*_THIS_ONE)
     .values(answers=bindparam("sent"), submitted_at=bindparam("at"), draft=null())
+    .values(skipped_most=bindparam("careless"))
+)
+_RECORDED = (
+    select(Assignment.id)
+    .join(Assignment.hit)
+    .where(Assignment.external_id == Participation.submission_id, Hit.campaign_id + 0 == _OWN)
+)
+# Each condition is spelt as in its partial index, or SQLite would not use that.
+UNRECORDED_AMENDMENTS = PARTICIPATIONS.where(
+    text(f"draft_state = '{COMPLETED}'"), _RECORDED.where(Assignment.amendment.is_(None)).exists()
+)
+UNPAID_IN_STATUSES = (
+    select(Participation.submission_id)
+    .select_from(Payment)
+    .join(Payment.assignment)
+    .join(Participation, and_(_OWN_PARTICIPATION, Participation.submission_id == Assignment.external_id))
+    .where(Payment.campaign_id == _OWN, Payment.state.in_((PaymentState.OWED, PaymentState.HELD)))
+    .where(Payment.kind == "reward", Assignment.verdict.is_(None), _IN_STATUSES)
+)
+REWARDS_SENT_AS_BONUSES = (
+    select(Participation.submission_id, Participation.status)
+    .join(Transfer, and_(Transfer.campaign_id == _OWN, Transfer.submission_id == Participation.submission_id))
+    .where(_OWN_PARTICIPATION, Transfer.key >= REWARD, Transfer.key.startswith(REWARD))
+)
+LAPSED_FROM = PARTICIPATIONS.where(
+    Participation.task_id.is_(None), Participation.lapsed_task_id.in_(bindparam("ids"))
+)
+STUDIES_WITH_EXTRAS = (
+    select(Participation.study_id)
+    .select_from(Payment)
+    .join(Payment.assignment)
+    .join(Participation, and_(_OWN_PARTICIPATION, Participation.submission_id == Assignment.external_id))
+    .where(Payment.campaign_id == _OWN, text(EXTRA_PAYMENT))
 )
 REJECTED_HERE = (
     select(Participation.submission_id, Assignment.rejection)
@@ -154,3 +190,19 @@ CONSENTS = select(Consent.version, Consent.at).where(
 # The blocklist
 
 BLOCKLIST = select(Blocklist).where(Blocklist.campaign_id == _OWN)
+_MOST_TASKS = (
+    select(PlanRow.settings[("limits", "max_tasks_per_worker")].as_integer())
+    .join(CampaignRow, and_(CampaignRow.id == PlanRow.campaign_id, CampaignRow.revision == PlanRow.revision))
+    .where(CampaignRow.id == _OWN)
+    .scalar_subquery()
+)
+_WORKERS = select(Participation.worker).where(_OWN_PARTICIPATION)
+_KEPT_OUT = (
+    select(Bar.worker).where(Bar.campaign_id == _OWN),
+    _WORKERS.where(text("skipped_most"), ~_RECORDED.exists()),
+    _WORKERS.where(_MOST_TASKS.is_not(None), Participation.task_id.is_not(None))
+    .group_by(Participation.worker)
+    .having(func.count() >= _MOST_TASKS),
+)
+KEPT_OUT = union(*_KEPT_OUT)
+IS_KEPT_OUT = union(*(each.where(each.selected_columns[0] == bindparam("worker")) for each in _KEPT_OUT))

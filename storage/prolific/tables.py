@@ -8,6 +8,9 @@ from sqlalchemy.orm import Mapped, mapped_column
 
 from storage.tables import Base, only
 
+HANDED_IN, COMPLETED = "handed in", "completed"
+"""What has become of a draft: it was handed in when time ran out, and then the full answers came."""
+
 
 def _campaign(*, primary_key: bool = False) -> Mapped[int]:
     return mapped_column(ForeignKey("campaigns.id", ondelete="CASCADE"), primary_key=primary_key)
@@ -33,6 +36,8 @@ class TaskPage(Base):
     """Whether anyone but its first sender may know of it. Until then a refusal can undo it."""
     withdrawn: Mapped[bool] = mapped_column(default=False)
     closed: Mapped[bool] = mapped_column(default=False)
+    left_by: Mapped[list[Any] | None]
+    """Workers who were given the page, and returned it or timed out with no answers."""
 
 
 class Study(Base):
@@ -85,6 +90,9 @@ class Participation(Base):
         Index(
             "ix_desk_seats_turned_away", "campaign_id", "started_at", **only("turned_away_from IS NOT NULL")
         ),
+        Index("ix_desk_seats_completed_late", "campaign_id", **only(f"draft_state = '{COMPLETED}'")),
+        Index("ix_desk_seats_skipped_most", "campaign_id", **only("skipped_most")),
+        Index(None, "campaign_id", "worker"),
     )
 
     campaign_id: Mapped[int] = _campaign(primary_key=True)
@@ -113,7 +121,12 @@ class Participation(Base):
     turned_away_from: Mapped[str | None]
     """If there was no work for them, the key of a task on the same terms."""
     bulk_approved_at: Mapped[datetime | None]
-    """When it was sent in a bulk approval, which is carried out later."""
+    """When an approval was sent that may be carried out later, as one in bulk is."""
+    lapsed_task_id: Mapped[int | None]
+    """The task that the participant held when time ran out. Late answers can take its slot again."""
+    draft_state: Mapped[str | None]
+    """`HANDED_IN` or `COMPLETED`, if the answers began as a draft."""
+    skipped_most: Mapped[bool] = mapped_column(default=False, server_default=false())
 
 
 class Consent(Base):

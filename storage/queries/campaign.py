@@ -112,7 +112,7 @@ class CampaignQueries:
         return self.session.scalars(query, execution_options=_STREAMED)
 
     def gaps(self, batch_id: int) -> list[int]:
-        """The numbers of the items that still need an answer."""
+        """The numbers of the items that still need an answer, apart from those that are set aside."""
         query = (
             select(Item.number)
             .where(Item.batch_id == batch_id, Item.needed > 0, Item.gold.is_(None))
@@ -131,7 +131,8 @@ class CampaignQueries:
         return {(number, worker) for part in parts for number, worker in part}
 
     def answer_fields(self, batch_id: int) -> set[str]:
-        query = select(Answer.fields).where(Answer.batch_id == batch_id)
+        query = select(Answer.fields).join(Answer.assignment)
+        query = query.where(Answer.batch_id == batch_id, Assignment.erased_after.is_(None))
         return {
             name for fields in self.session.scalars(query, execution_options=_STREAMED) for name in fields
         }
@@ -155,8 +156,19 @@ class CampaignQueries:
             self.session.scalars(query.options(contains_eager(Assignment.hit)).order_by(Assignment.id))
         )
 
+    def assignments_known_as(self, external_ids: Sequence[str]) -> list[Assignment]:
+        query = select(Assignment).join(Assignment.hit).where(Hit.campaign_id + 0 == self._id)
+        parts = (query.where(Assignment.external_id.in_(some)) for some in chunks(external_ids))
+        return [work for part in parts for work in self.session.scalars(part.order_by(Assignment.id))]
+
+    def answers_in(self, work: Assignment) -> list[Answer]:
+        """One submission's answers, in the order of its HIT's items."""
+        query = select(Answer).where(Answer.assignment_id == work.id)
+        by_number = {answer.item_number: answer for answer in self.session.scalars(query)}
+        return [by_number[number] for number in work.hit.item_numbers]
+
     def seconds_per_item(self, batch_id: int, latest: int) -> list[float]:
-        """From accepting to submitting, over the bundle that was on offer."""
+        """Each of the latest submissions' time from accepting to submitting, over its bundle."""
         rows = self.session.execute(statements.LATEST_TIMES, {"batch": batch_id, "limit": latest})
         return [(end - start).total_seconds() / bundle for start, end, bundle in rows]
 

@@ -3,9 +3,9 @@
 from collections import Counter
 from collections.abc import Iterator
 from itertools import groupby
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from sqlalchemy import String, bindparam, cast, exists, func, select, text
+from sqlalchemy import bindparam, exists, func, select, text
 
 from storage.prolific.tables import Participation
 from storage.queries.campaign import CampaignQueries
@@ -20,16 +20,20 @@ _TERMS = (Hit.reward_cents, Hit.bonus_cents, Hit.bundle, Hit.measured_seconds)
 # These are read at every tick with news, so they are built once and load no objects.
 _OWN = exists().where(Hit.id == Assignment.hit_id, Hit.campaign_id == bindparam("campaign"))
 # Each condition is spelt as in its partial index, or SQLite would not use that.
-_VISITS = select(Assignment.id).where(text("turned_away"), _OWN)
-_REJECTED = select(Assignment.id).where(text("struck_in IS NOT NULL"), Assignment.verdict == "rejected", _OWN)
+_VISITS = select(Assignment.id).where(text("turned_away"), ~Assignment.part_paid, _OWN)
+_REJECTED = select(Assignment.id, Assignment.verdict).where(
+    text("struck_in IS NOT NULL"),
+    (Assignment.verdict == "rejected") | Assignment.rejection.is_not(None),
+    _OWN,
+)
 _EXTRAS = select(Payment).where(Payment.campaign_id == bindparam("campaign"), text(EXTRA_PAYMENT))
-_TIMED_WORK = (
-    select(Assignment.id)
-    .add_columns(*WORK_TIMES, Hit.batch_id, *_TERMS)
+_LATER_ANSWERS = (
+    select(Assignment.id, Assignment.worker, Answer.fields)
+    .add_columns(*WORK_TIMES, Hit.batch_id, Hit.seconds_allowed, *_TERMS)
     .join(Assignment.hit)
+    .join(Answer, Answer.assignment_id == Assignment.id)
     # Adding 0 keeps the database off the campaign's index, which would take it through every HIT.
     .where(Assignment.id > bindparam("after"), Hit.campaign_id + 0 == bindparam("campaign"))
-    .where(exists().where(Answer.assignment_id == Assignment.id, cast(Answer.fields, String) != "{}"))
     .order_by(Assignment.id)
 )
 
@@ -75,21 +79,38 @@ def left_unfilled(queries: CampaignQueries, batch_id: int, terms: Terms) -> int:
     return int(queries.session.scalar(query.limit(1)) or 0)
 
 
-def timed_work(queries: CampaignQueries, after: int) -> Iterator[tuple[int, int, Terms, float]]:
-    """The id, batch, terms and seconds of each later assignment that holds an answer."""
-    rows = queries.session.execute(_TIMED_WORK, {"campaign": queries.campaign.id, "after": after})
-    for work_id, accepted_at, submitted_at, batch_id, reward, bonus, bundle, measured in rows:
-        yield (
-            work_id,
-            batch_id,
-            (reward, bonus, bundle, measured),
-            (submitted_at - accepted_at).total_seconds(),
-        )
+class SubmittedTask(NamedTuple):
+    work_id: int
+    batch_id: int
+    worker: str
+    terms: Terms
+    seconds: float
+    """From accepting to submitting."""
+    seconds_allowed: int
+    answers: list[dict[str, Any]]
 
 
-def rejected(queries: CampaignQueries) -> set[int]:
-    """The assignments that the marketplace has rejected, and whose answers no longer count."""
-    return set(queries.session.scalars(_REJECTED, {"campaign": queries.campaign.id}))
+def tasks_after(queries: CampaignQueries, work_id: int) -> Iterator[SubmittedTask]:
+    """The submissions that were recorded after this one, in order."""
+    rows = queries.session.execute(_LATER_ANSWERS, {"campaign": queries.campaign.id, "after": work_id})
+    for _, group in groupby(rows, lambda row: row[0]):
+        own = list(group)
+        later_id, worker, _, began, ended, batch_id, allowed, reward, bonus, bundle, measured = own[0]
+        terms, seconds = (reward, bonus, bundle, measured), (ended - began).total_seconds()
+        yield SubmittedTask(later_id, batch_id, worker, terms, seconds, allowed, [row[2] for row in own])
+
+
+def rejected(queries: CampaignQueries) -> dict[int, str]:
+    """The verdict on each rejected assignment. It is "approved" if the rejection came too late."""
+    rows = queries.session.execute(_REJECTED, {"campaign": queries.campaign.id})
+    return {work_id: str(verdict) for work_id, verdict in rows}
+
+
+def amendments(queries: CampaignQueries) -> dict[int, dict[str, Any]]:
+    """The `amendment` of each assignment that has one."""
+    query = select(Assignment.id, Assignment.amendment).where(Assignment.amendment.is_not(None), _OWN)
+    rows = queries.session.execute(query, {"campaign": queries.campaign.id})
+    return {work_id: amendment for work_id, amendment in rows if amendment}
 
 
 def assignment(queries: CampaignQueries, work_id: int) -> Assignment:
@@ -108,12 +129,19 @@ def extras(queries: CampaignQueries) -> list[Payment]:
     )
 
 
+def cents_paid(queries: CampaignQueries, *kinds: str) -> Counter[int]:
+    """What the ledger shows as paid on each assignment, before fees: of these kinds, or of all."""
+    query = select(Payment.assignment_id, func.sum(Payment.amount_cents)).where(
+        Payment.campaign_id == queries.campaign.id, Payment.state == PaymentState.PAID
+    )
+    query = query.where(Payment.kind.in_(kinds)) if kinds else query
+    rows = queries.session.execute(query.group_by(Payment.assignment_id))
+    return Counter({work_id: int(cents) for work_id, cents in rows})
+
+
 def extra_cents_paid(queries: CampaignQueries) -> Counter[int]:
-    """By assignment, before fees."""
-    paid: Counter[int] = Counter()
-    for payment in extras(queries):
-        paid[payment.assignment_id] += payment.amount_cents * (payment.state == PaymentState.PAID)
-    return paid
+    """What was paid on each assignment beyond its offer, before fees."""
+    return cents_paid(queries) - cents_paid(queries, "reward", "bonus")
 
 
 def returned(queries: CampaignQueries) -> set[str]:

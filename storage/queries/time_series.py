@@ -84,6 +84,7 @@ class Charts:
             .join(Assignment, Assignment.id == Answer.assignment_id)
             .join(Item, (Item.batch_id == Answer.batch_id) & (Item.number == Answer.item_number))
             .where(Answer.batch_id == batch_id, Answer.counted, Item.needed <= 0, Item.gold.is_(None))
+            .where(~Item.set_aside)
             .group_by(Answer.item_number)
             .subquery()
         )
@@ -117,25 +118,27 @@ class Charts:
     def earnings(self, batch_id: int) -> list[Earnings]:
         """What is owed counts as earned, and rejected work as time with no pay.
 
-        Work that the marketplace gave no duration for is left out.
+        Work that the marketplace gave no duration for is left out, as is a worker who has only had a visit.
         """
         earned = (
             select(func.coalesce(func.sum(Payment.amount_cents), 0))
             .where(Payment.assignment_id == Assignment.id, Payment.state != PaymentState.VOID)
             .scalar_subquery()
         )
+        is_work = ~Assignment.turned_away
         query = (
             select(
                 Assignment.worker,
-                func.count(),
-                func.sum(func.json_array_length(Hit.item_numbers)),
+                func.count().filter(is_work),
+                func.sum(func.json_array_length(Hit.item_numbers)).filter(is_work),
                 func.sum(earned),
                 func.sum(self._seconds(Assignment.submitted_at) - self._seconds(Assignment.accepted_at)),
             )
             .join(Hit, Hit.id == Assignment.hit_id)
             .where(Hit.campaign_id == self._id, Hit.batch_id == batch_id)
-            .where(Assignment.submitted_at > Assignment.accepted_at, ~Assignment.turned_away)
+            .where((Assignment.submitted_at > Assignment.accepted_at) | Assignment.turned_away)
             .group_by(Assignment.worker)
+            .having(func.count().filter(is_work) > 0)
         )
         # SQLite's times are good to a millisecond.
         return [

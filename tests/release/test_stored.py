@@ -16,7 +16,7 @@ from tests.release import inputs
 from tests.release.releases import RELEASES, csv_rows, engine_of
 
 # These are worked out afresh, and a later version may know or say more.
-_AFRESH = ("on_time_probability", "market", "attention")
+_AFRESH = ("on_time_probability", "market", "attention", "krippendorff_alpha")
 _EVERY_EXPORT = ("finished", "quality", "half-mturk")
 _MAIN_EXPORTS = ("--by answer --format csv", "--payroll assignment --format csv")
 

@@ -30,6 +30,7 @@ class MarketplaceSettings(Section):
     currency: Literal["USD", "GBP"] = "USD"
     poll: Period | None = None
     calls_per_second: Number | None = Field(default=None, ge=0.1)
+    rehearse_careless: Number | None = Field(default=None, ge=0, le=1)
 
     @field_validator("endpoint")
     @classmethod

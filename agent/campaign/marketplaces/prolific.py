@@ -10,6 +10,16 @@ from agent.campaign.fields import Duration, Number, Section, Whole
 from agent.campaign.marketplaces.base import MarketplaceSettings, is_url
 
 ID = re.compile(r"[A-Za-z0-9]{1,64}")
+STUDY_LABELS = (
+    "survey",
+    "writing_task",
+    "annotation",
+    "decision_making_task",
+    "interview",
+    "other",
+    *(f"ai_{use}" for use in ("annotation", "evaluation", "reasoning", "fact_checking", "safety", "other")),
+    *(f"ai_data_creation_{medium}" for medium in ("text", "audio", "video", "images")),
+)
 
 
 def _id(value: str) -> str:
@@ -80,7 +90,7 @@ class ProlificSettings(MarketplaceSettings):
     content_warning_details: str | None = None
     study_labels: tuple[str, ...] | None = None
     credential_pool_id: str | None = None
-    naivety_distribution_rate: Number = Field(default=0, ge=0, le=1)
+    naivety_distribution_rate: Number | None = Field(default=None, ge=0, le=1)
     max_concurrent_submissions: Whole | None = Field(default=None, ge=1)
     max_submissions_per_participant: Whole | None = Field(default=None, ge=1)
 
@@ -120,6 +130,21 @@ class ProlificSettings(MarketplaceSettings):
     def task_url(self) -> str:
         """Where participants reach the task server."""
         return self.public_url or f"http://{self.listen}"
+
+    @property
+    def has_quotas(self) -> bool:
+        return any(each.weightings for group in self.filters for each in group.filters or [group])
+
+    @property
+    def content_warning(self) -> str | None:
+        """The one warning that a study can carry. "explicit" is the stronger."""
+        warnings = self.content_warnings or ()
+        return next((each for each in ("explicit", "sensitive") if each in warnings), None)
+
+    @property
+    def study_label(self) -> str | None:
+        """The one label that a study can carry: the first that Prolific knows."""
+        return next((each for each in self.study_labels or () if each in STUDY_LABELS), None)
 
     def keeps_returned_work(self, *, by_default: bool) -> bool:
         return self.returned_work == "keep" if self.returned_work else by_default

@@ -17,6 +17,7 @@ import structlog
 from agent.marketplaces.interface import (
     AlreadySent,
     Bonus,
+    Busy,
     KnownHit,
     Listing,
     Order,
@@ -139,7 +140,7 @@ class MTurk:
                 Description=f"{purpose} It has no effect on any other work.",
                 QualificationTypeStatus="Active",
             )["QualificationType"]
-        except (MTurkError, AlreadySent):
+        except (MTurkError, AlreadySent) as error:
             ours = self._api.rows(
                 "list_qualification_types",
                 "QualificationTypes",
@@ -148,6 +149,8 @@ class MTurk:
                 MustBeOwnedByCaller=True,
             )
             if (made := next((each for each in ours if each.get("Name") == name), None)) is None:
+                if "already" in str(error).lower():
+                    raise Busy("MTurk has yet to list a qualification that it has made.") from None
                 raise
         return str(made["QualificationTypeId"])
 

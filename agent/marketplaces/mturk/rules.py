@@ -5,6 +5,7 @@ from datetime import timedelta
 from agent.campaign.sections.qualifications import Qualifications
 from agent.campaign.settings import Settings
 from agent.marketplaces.interface import Fees, Lever, Listing, Rules
+from agent.marketplaces.listing import unused_limit_notes
 from agent.marketplaces.mturk.qualifications import requirements
 from agent.marketplaces.mturk.question_xml import question_xml
 from agent.task_pages.escaping import UNSENDABLE
@@ -61,6 +62,9 @@ class MTurkRules:
     def min_reward_cents(self, work_time: timedelta) -> int:
         return 0
 
+    def time_limit(self, work_time: timedelta, time_allowed: timedelta) -> timedelta:
+        return time_allowed
+
     def held_for(self, work_time: timedelta, time_allowed: timedelta) -> timedelta:
         return time_allowed
 
@@ -96,6 +100,7 @@ class MTurkRules:
 
 def rules_of(settings: Settings) -> Rules:
     rules = MTurkRules(settings.qualifications, charged=settings.marketplace.fees != "none")
+    rules.notes = unused_limit_notes(settings, "MTurk")
     if settings.survey:
-        rules.notes = (f"The survey must end by showing the completion code {settings.completion_code}.",)
+        rules.notes += (f"The survey must end by showing the completion code {settings.completion_code}.",)
     return rules

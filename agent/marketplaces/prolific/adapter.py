@@ -15,11 +15,11 @@ from agent.marketplaces.interface import (
     KnownHit,
     Listing,
     MarketplaceError,
+    News,
     Order,
     Overdue,
     PostedHit,
     Refused,
-    Report,
     Unavailable,
 )
 from agent.marketplaces.prolific import blocklist, statuses
@@ -45,13 +45,17 @@ class Prolific:
         self._troubled = True
 
     def balance_cents(self) -> int:
-        """With what studies have locked, since this campaign's share of that will pay for its work."""
+        """The balance with what studies have locked, since this campaign's share pays for its work."""
         return self._account.balance().total_balance
 
-    def observe(self, hits: Sequence[KnownHit], *, thorough: bool) -> Iterator[Report]:
+    def observe(self, hits: Sequence[KnownHit], *, thorough: bool) -> Iterator[News]:
         with self._account.store(writing=False) as store:
             # An idle study changes only if a person starts it, or someone finishes after their time.
-            studies = store.studies() if thorough else store.busy_studies(statuses.LIVE)
+            studies = (
+                store.studies()
+                if thorough
+                else store.busy_studies([*statuses.LIVE, statuses.AWAITING_REVIEW])
+            )
             unrejected = (
                 store.rejected_here([statuses.TIMED_OUT, statuses.AWAITING_REVIEW]) if thorough else {}
             )
@@ -157,12 +161,12 @@ class Prolific:
             for study in store.studies(ended_too=True):
                 study.retired, study.ended = True, False
         self._studies.sync_places(opening=False)
-        visits = settle(self._account, [])
+        news = settle(self._account, [])
         with self._account.store() as store:
             going = [each for each in store.studies() if each.may_recruit or each.status == statuses.PAUSED]
             self._account.alert(store, "studies", None)
-        if visits:
-            raise Unavailable("Someone who found no work has yet to be paid for the visit.")
+        if news:
+            raise Unavailable("A late answer, a return or a wasted visit has yet to be recorded.")
         if going:
             raise Unavailable(f"Study {going[0].external_id} is not yet known to have stopped.")
 

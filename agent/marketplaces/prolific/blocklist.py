@@ -1,7 +1,7 @@
 """The campaign's own participant group, which each of its studies excludes.
 
-It holds those who are barred for good and, for as long as that lasts, those who have answered everything
-that is on offer. Prolific would otherwise give them a place that they could only return. For a
+The group holds those who are barred or have had their share and, for as long as that lasts, those who have
+answered everything on offer. Prolific would otherwise give them a place that they could only return. For a
 survey it holds everyone who has had a place, so that nobody takes it again at another price.
 """
 
@@ -11,7 +11,6 @@ from datetime import datetime
 from agent.marketplaces.prolific.account import Account
 from agent.marketplaces.prolific.schemas import Made
 from storage.prolific.queries import ProlificStore
-from storage.prolific.tables import Blocklist
 from storage.tables import State
 
 
@@ -36,8 +35,8 @@ def bar(account: Account, workers: Sequence[str]) -> None:
     update(account)
 
 
-def _wanted(account: Account, store: ProlificStore, stored: Blocklist, members: set[str]) -> set[str]:
-    settings, wanted = account.settings, set(stored.barred)
+def _wanted(account: Account, store: ProlificStore, members: set[str]) -> set[str]:
+    settings, wanted = account.settings, store.kept_out()
     if settings.survey:
         return wanted | store.workers()
     if any(map(settings.needs_distinct_workers, settings.work)):
@@ -50,7 +49,7 @@ def add_newcomers(account: Account) -> None:
     with account.store() as store:
         stored = store.blocklist()
         known = {*stored.members, *stored.perhaps_members}
-        if not (workers := _wanted(account, store, stored, known) - known):
+        if not (workers := _wanted(account, store, known) - known):
             return
         store.add(stored).perhaps_members = sorted(workers.union(stored.perhaps_members))
     try:
@@ -67,7 +66,7 @@ def update(account: Account) -> None:
     with account.store() as store:
         stored = store.blocklist()
         members, perhaps = set(stored.members), set(stored.perhaps_members)
-        wanted = _wanted(account, store, stored, members)
+        wanted = _wanted(account, store, members)
         changes = {"POST": wanted - members, "DELETE": (members | perhaps) - wanted}
         if not any(changes.values()):
             return

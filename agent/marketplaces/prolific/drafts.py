@@ -5,8 +5,9 @@ import re
 from collections.abc import Sequence
 from datetime import datetime, timedelta
 
-from storage.prolific.tables import Participation, Study
-from storage.tables import SKIPPED
+from storage.prolific.queries import ProlificStore
+from storage.prolific.tables import HANDED_IN, Participation, Study
+from storage.tables import OUT_OF_TIME, SKIPPED
 
 _OF_AN_ITEM = re.compile(r"(?:item[0-9]+\.)?(.*)", re.DOTALL)
 
@@ -32,13 +33,24 @@ def saved(draft: str | None) -> object:
 
 
 def hand_in_if_earned(participation: Participation, study: Study) -> None:
-    """For someone whose time ran out. If they were slow and had not left, their work is kept and paid."""
-    if participation.answers is not None or not (participation.progress_at and participation.draft):
+    """Hands in the draft of someone whose time ran out, if they were slow and had not left."""
+    if participation.answers is not None or participation.task_id is None:
+        return
+    if not (participation.progress_at and participation.draft):
         return
     fields = json.loads(participation.draft)["fields"]
     answered, items = _progress(fields)
     allowed = timedelta(minutes=study.listing["maximum_allowed_time"])
     was_at_work = participation.progress_at >= participation.started_at + allowed * 0.75
     if answered and (was_at_work or 2 * answered >= items):
-        participation.answers, participation.submitted_at = json.dumps(fields), participation.progress_at
+        marked = [(name, OUT_OF_TIME if name.endswith(SKIPPED) else value) for name, value in fields]
+        participation.answers, participation.submitted_at = json.dumps(marked), participation.progress_at
+        participation.draft, participation.draft_state = None, HANDED_IN
+
+
+def discard(store: ProlificStore, participation: Participation) -> None:
+    """Closes a participant's page for good, and drops what it had saved."""
+    if participation.ticket:
         participation.draft = None
+        store.files.drop_from(participation.submission_id)
+    participation.ticket = participation.lapsed_task_id = None

@@ -55,6 +55,9 @@ def findings(api: Api, settings: Settings, items: int) -> Iterator[Finding]:
         "estimated_completion_time": max(1, round(time / timedelta(minutes=1))),
         "filters": list(map(filter_of, config.filters)),
         "study_type": "SINGLE",
+        **config.model_dump(
+            mode="json", include={"device_compatibility", "peripheral_requirements"}, exclude_none=True
+        ),
     }
     try:
         predicted = api.call(Prediction, "POST", "studies/predicted-recruitment-time/", study)
@@ -66,6 +69,10 @@ def findings(api: Api, settings: Settings, items: int) -> Iterator[Finding]:
         predicted.lower_bound_hours,
         predicted.upper_bound_hours,
     )
+    if predicted.limit_at and hours > predicted.limit_at:
+        beyond = f"Prolific predicts over {predicted.limit_at:g} hours, and calls such predictions unstable"
+        yield Finding(_TIME, True, f"{beyond}. Plan on market.audience instead")
+        return
     spread = f" ({low:.3g} to {high:.3g})" if low is not None and high is not None else ""
     yield Finding(
         _TIME,

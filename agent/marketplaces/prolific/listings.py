@@ -20,9 +20,7 @@ _IDS = ("PROLIFIC_PID", "STUDY_ID", "SESSION_ID")
 _AS_WRITTEN = {
     "device_compatibility",
     "peripheral_requirements",
-    "content_warnings",
     "content_warning_details",
-    "study_labels",
     "credential_pool_id",
     "naivety_distribution_rate",
 }
@@ -85,8 +83,16 @@ def study_fields(study: Study, settings: Settings, campaign_key: str, group_id: 
     }
     if config.max_concurrent_submissions:
         limits["max_concurrent_submissions"] = config.max_concurrent_submissions
+    optional = {
+        "content_warnings": config.content_warning and [config.content_warning],
+        "study_labels": config.study_label and [config.study_label],
+        "study_type": "QUOTA" if config.has_quotas else None,
+        # 0 shows tasks to everyone at once. A survey keeps Prolific's lean to less experienced people.
+        "naivety_distribution_rate": None if survey else 0,
+    }
     return {
         **study.listing,
+        **{name: value for name, value in optional.items() if value is not None},
         **config.model_dump(mode="json", include=_AS_WRITTEN, exclude_none=True),
         "internal_name": study.name,
         "project": project_id(config),

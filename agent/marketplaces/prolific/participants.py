@@ -14,9 +14,10 @@ from agent.marketplaces.interface import MarketplaceError
 from agent.marketplaces.prolific import blocklist, drafts
 from agent.marketplaces.prolific.account import Account
 from agent.marketplaces.prolific.api import NotFound
+from agent.marketplaces.prolific.capacity import Capacity, Slots
 from agent.marketplaces.prolific.rules import completion_url
 from agent.marketplaces.prolific.schemas import SubmissionState
-from agent.marketplaces.prolific.statuses import LIVE
+from agent.marketplaces.prolific.statuses import LIVE, RETURNED, TIMED_OUT
 from agent.marketplaces.prolific.studies import StudyManager
 from agent.marketplaces.prolific.sync import sync_study, update_participation
 from agent.marketplaces.prolific.task_server.interface import (
@@ -28,14 +29,24 @@ from agent.marketplaces.prolific.task_server.interface import (
     upload_name,
 )
 from agent.marketplaces.prolific.task_server.rate_limits import MAX_UPLOAD_BYTES, MAX_UPLOADED_BYTES
+from agent.task_pages.bundle import item_pages, items_sent
 from agent.task_pages.page import with_saved
 from storage.prolific.queries import ProlificStore, Standing
-from storage.prolific.tables import Consent
+from storage.prolific.tables import COMPLETED, HANDED_IN, Consent
 from storage.queries.files import PIECE_BYTES
+from storage.tables import SKIPPED
 
 _STRANGER = "This link does not match a submission. Open the study from Prolific."
 _OVER = (
     "This submission is over: it was returned, completed or ran out of time. No answers can be sent for it."
+)
+_TOO_LATE = (
+    "Sorry, your time ran out, and these items have gone to someone else. If you had done much of the work, "
+    "send the researcher a message on Prolific: they can pay you for it."
+)
+_PAID_BY_BONUS = (
+    "Thank you: your answers are saved. Your time had run out, so your reward is paid as a bonus. "
+    "You need no completion code, and can close this page."
 )
 _NO_WORK = (
     "Sorry, there is no work left in this study that you can do. Please go back to Prolific and return the "
@@ -61,19 +72,13 @@ class ProlificGateway:
         worker, study_id, submission_id = ids
         with self._account.store(writing=False) as store:
             study, known = store.study_known_as(study_id), store.standing(submission_id)
-        if study is None:
+        if known and known.worker != worker:
             raise Stranger(_STRANGER)
-        own_id, offer = study
-        if known and (known.worker, known.study_id) != (worker, own_id):
-            raise Stranger(_STRANGER)
+        if known and known.ticket and study and study[0] == known.study_id:
+            return self.standing(known.ticket) or Admitted(known.ticket, submission_id, worker, study_id)
+        state, own_id, offer = self._confirmed(worker, study_id, submission_id, is_ours=study is not None)
         if known and known.ticket:
-            return self._finished(known) or Admitted(known.ticket, submission_id, worker, study_id)
-        try:
-            state = self._account.api.call(SubmissionState, "GET", f"submissions/{submission_id}/")
-        except NotFound:
-            raise Stranger(_STRANGER) from None
-        if (state.id, state.participant, state.study_id) != (submission_id, worker, study_id):
-            raise Stranger(_STRANGER)
+            return self.standing(known.ticket) or Admitted(known.ticket, submission_id, worker, study_id)
         arrived = self._account.now()
         ticket = self._admit(own_id, state)
         if ticket is None:
@@ -88,19 +93,40 @@ class ProlificGateway:
             raise TurnedAway(_NO_WORK)
         return Admitted(ticket, submission_id, worker, study_id)
 
+    def _confirmed(
+        self, worker: str, study_id: str, submission_id: str, *, is_ours: bool
+    ) -> tuple[SubmissionState, int, str]:
+        """The submission as Prolific has it, and our study's id and offer. The link may name a child."""
+        if not (is_ours or self._account.config.has_quotas):
+            raise Stranger(_STRANGER)
+        try:
+            state = self._account.api.call(SubmissionState, "GET", f"submissions/{submission_id}/")
+        except NotFound:
+            raise Stranger(_STRANGER) from None
+        with self._account.store(writing=False) as store:
+            study = store.study_known_as(state.parent_study_id or state.study_id or "")
+        is_theirs = (state.id, state.participant) == (submission_id, worker)
+        if not (study and is_theirs and study_id in (state.study_id, state.parent_study_id)):
+            raise Stranger(_STRANGER)
+        return state, *study
+
     def _turn_away(self, submission_id: str, offer: str) -> None:
         """Their place would go to one person after another until the next poll, so it is closed now."""
         with self._account.store() as store:
             if participation := store.participation(submission_id):
                 participation.turned_away_from = participation.turned_away_from or store.last_task_key(offer)
+        self._close_spare_places(offer)
+
+    def _close_spare_places(self, offer: str) -> None:
         with self._syncing, suppress(MarketplaceError):
             StudyManager(self._account).sync_places(offer, opening=False)
 
     def _admit(self, study_id: int, state: SubmissionState) -> str | None:
-        """Their ticket, if there is work for them."""
+        """The participant's ticket, if there is work for them."""
         with self._account.store() as store:
-            study, known, barred = store.arrival(study_id, state.id)
-            task_id = None if state.participant in barred else store.task_for(state.participant, study.offer)
+            study, known = store.arrival(study_id, state.id)
+            kept_out = store.is_kept_out(state.participant)
+            task_id = None if kept_out else store.task_for(state.participant, study.offer)
             participation = update_participation(store, study, known, state, self._account)
             if participation.status not in LIVE or study.ended:
                 raise TurnedAway(_OVER)
@@ -123,7 +149,7 @@ class ProlificGateway:
     def page(self, ticket: str) -> str | Finished:
         with self._account.store(writing=False) as store:
             participation = _holder(store, ticket)
-            if finished := self._finished(participation):
+            if finished := self._finished(store, participation):
                 return finished
             consents = {version: _stamp(at) for version, at in store.consents(participation.worker).items()}
             saved = {
@@ -133,14 +159,19 @@ class ProlificGateway:
             }
             return with_saved(_page(store, participation), saved)
 
-    def standing(self, ticket: str) -> Finished | None:
+    def standing(self, ticket: str, *, sending: bool = False) -> Finished | None:
         with self._account.store(writing=False) as store:
-            return self._finished(_holder(store, ticket))
+            participation = _holder(store, ticket)
+            return (
+                None
+                if sending and _takes_full_answers(participation)
+                else self._finished(store, participation)
+            )
 
     def file(self, ticket: str, address: str) -> File:
         with self._account.store(writing=False) as store:
             participation = _holder(store, ticket)
-            is_theirs = not self._finished(participation) and address in _page(store, participation)
+            is_theirs = not self._finished(store, participation) and address in _page(store, participation)
             if not is_theirs or (size := store.files.size(address)) is None:
                 raise Stranger("This work has no such file.")
 
@@ -156,7 +187,9 @@ class ProlificGateway:
     def consent(self, ticket: str, version: str) -> str:
         with self._account.store() as store:
             participation = _holder(store, ticket)
-            if self._finished(participation) or f'"version":"{version}"' not in _page(store, participation):
+            if self._finished(store, participation) or f'"version":"{version}"' not in _page(
+                store, participation
+            ):
                 raise TurnedAway("This is not the consent that this study asks for. Reload the page.")
             if (at := store.consents(participation.worker).get(version)) is None:
                 at = store.add(
@@ -166,7 +199,7 @@ class ProlificGateway:
 
     def save_draft(self, ticket: str, draft: object, fields: Sequence[tuple[str, str]]) -> None:
         with self._account.store() as store:
-            if not self._finished(holder := _holder(store, ticket)):
+            if not self._finished(store, holder := _holder(store, ticket)):
                 [participation] = store.participations([holder.submission_id])
                 drafts.save(participation, draft, fields, self._account.now())
 
@@ -186,13 +219,47 @@ class ProlificGateway:
             return address
 
     def hand_in(self, ticket: str, fields: Sequence[tuple[str, str]]) -> Finished:
+        skipped_most, retaken_offer, now = False, None, self._account.now()
         with self._account.store() as store:
-            participation = _holder(store, ticket)
-            if not self._finished(participation):
-                store.save_answers(participation.submission_id, json.dumps(list(fields)), self._account.now())
-        return Finished(completion_url(self._account.config, participation.completion_code))
+            holder = _holder(store, ticket)
+            if _takes_full_answers(holder):
+                [participation] = store.participations([holder.submission_id])
+                participation.answers, participation.submitted_at = json.dumps(list(fields)), now
+                participation.draft_state = COMPLETED if participation.final else None
+            elif not self._finished(store, holder):
+                skipped_most = _skips_most(fields, len(item_pages(_page(store, holder))))
+                if holder.task_id is None:
+                    retaken_offer = self._retake_slot(store, holder)
+                store.save_answers(
+                    holder.submission_id, json.dumps(list(fields)), now, skipped_most=skipped_most
+                )
+            paid = _is_paid_by_bonus(store, holder)
+        if skipped_most:
+            # They could otherwise take task after task before the next poll, which does this if it fails now.
+            with suppress(MarketplaceError):
+                blocklist.add_newcomers(self._account)
+        if retaken_offer:
+            self._close_spare_places(retaken_offer)
+        if paid:
+            raise TurnedAway(_PAID_BY_BONUS)
+        return Finished(completion_url(self._account.config, holder.completion_code))
 
-    def _finished(self, participation: Standing) -> Finished | None:
+    def _retake_slot(self, store: ProlificStore, holder: Standing) -> str:
+        """Gives someone who timed out their slot again, if nobody else has it. Returns the task's offer."""
+        capacity = Capacity(store, self._account.now())
+        slots, task = Slots(store, capacity), store.task(holder.lapsed_task_id or 0)
+        if task is None or task.closed or not slots.free(task):
+            raise TurnedAway(_TOO_LATE)
+        has_had_it = any(each.worker == holder.worker for each in slots.participations[task.id])
+        if has_had_it or sum(map(slots.free, slots.tasks_of(task.offer))) <= capacity.expected(task.offer):
+            raise TurnedAway(_TOO_LATE)
+        [participation] = store.participations([holder.submission_id])
+        participation.task_id, participation.lapsed_task_id = task.id, None
+        return task.offer
+
+    def _finished(self, store: ProlificStore, participation: Standing) -> Finished | None:
+        if _is_paid_by_bonus(store, participation):
+            raise TurnedAway(_PAID_BY_BONUS)
         if participation.answered:
             return Finished(completion_url(self._account.config, participation.completion_code))
         if participation.final:
@@ -200,8 +267,27 @@ class ProlificGateway:
         return None
 
 
+def _takes_full_answers(participation: Standing) -> bool:
+    """Whether a draft was handed in for the participant, whose own answers may still replace it."""
+    return participation.draft_state == HANDED_IN and participation.status != RETURNED
+
+
+def _is_paid_by_bonus(store: ProlificStore, participation: Standing) -> bool:
+    """If it is, entering the completion code would have Prolific pay the reward a second time."""
+    timed_out = participation.status == TIMED_OUT
+    return timed_out and participation.submission_id in store.rewards_sent_as_bonuses()
+
+
+def _skips_most(fields: Sequence[tuple[str, str]], items: int) -> bool:
+    names = [name for name, _ in fields]
+    skipped = [name for name in names if name.endswith(SKIPPED)]
+    if items == 1 or SKIPPED in skipped:
+        return bool(skipped)
+    return 2 * len(items_sent(names, items) - items_sent(skipped, items)) < items
+
+
 def _page(store: ProlificStore, participation: Standing) -> str:
-    return zlib.decompress(store.page(participation.task_id or 0)).decode()
+    return zlib.decompress(store.page(participation.task_id or participation.lapsed_task_id or 0)).decode()
 
 
 def _stamp(at: datetime) -> str:

@@ -8,16 +8,25 @@ from contextlib import suppress
 from dataclasses import replace
 from datetime import datetime, timedelta
 
-from agent.marketplaces.interface import AlreadySent, Bonus, Overdue, Refused, Unavailable, Verdict
+from agent.marketplaces.interface import (
+    AlreadySent,
+    Bonus,
+    Busy,
+    OutOfFunds,
+    Overdue,
+    Refused,
+    Unavailable,
+    Verdict,
+)
 from agent.marketplaces.prolific.account import Account
 from agent.marketplaces.prolific.api import NotFound, Throttled, Unreached
 from agent.marketplaces.prolific.schemas import BulkBonus, SubmissionState
-from agent.marketplaces.prolific.statuses import APPROVED, AWAITING_REVIEW, RETURNED, VERDICTS
+from agent.marketplaces.prolific.statuses import APPROVED, AWAITING_REVIEW, RETURNED, TIMED_OUT, VERDICTS
 from agent.marketplaces.prolific.studies import StudyManager
 from agent.marketplaces.prolific.sync import sync_study, update_participation
 from agent.units import format_amount
 from storage.prolific.queries import Standing
-from storage.prolific.statements import VISIT
+from storage.prolific.statements import REWARD
 from storage.prolific.tables import Study, Transfer
 
 _STATUS_GOOD_FOR = timedelta(minutes=1)
@@ -31,10 +40,6 @@ _AFTER_THE_REASON = (
     "If you think that is a mistake, please send us a message on Prolific."
 )
 _NO_REPLY = "Prolific gave no answer when it was sent, and would pay it again if it were sent again."
-
-
-def _on_submission(bonus: Bonus) -> Bonus:
-    return replace(bonus, submission_id=bonus.submission_id.removesuffix(VISIT))
 
 
 class Payer:
@@ -64,8 +69,9 @@ class Payer:
         if not submission_ids:
             return []
         with self._account.store(writing=False) as store:
-            found = store.standings(submission_ids)
-        return [each for each in found if each.status == AWAITING_REVIEW and each.answered]
+            found, by_bonus = store.standings(submission_ids), store.rewards_sent_as_bonuses()
+        waiting = [each for each in found if each.status == AWAITING_REVIEW and each.answered]
+        return [each for each in waiting if each.submission_id not in by_bonus]
 
     def _looked_at_again(self, participations: list[Standing]) -> list[Standing]:
         for study_id in sorted({each.study_id for each in participations}):
@@ -86,16 +92,45 @@ class Payer:
             return verdict
         if not participation.answered:
             return self._leave_to_a_person(state)
-        if state.status == RETURNED:
+        if state.status == RETURNED or self._may_have_gone_as_a_bonus(participation):
             return self._pay_as_bonus(participation)
+        if state.status == TIMED_OUT:
+            return self._pay_timed_out(participation, send_by)
         return self._decide(submission_id, {"action": "APPROVE"}, send_by)
+
+    def _may_have_gone_as_a_bonus(self, participation: Standing) -> bool:
+        with self._account.store(writing=False) as store:
+            return participation.submission_id in store.rewards_sent_as_bonuses()
+
+    def _pay_timed_out(self, participation: Standing, send_by: datetime) -> Verdict:
+        """Prolific may refuse to approve timed-out work. Its reward then goes as a bonus."""
+        name = participation.submission_id
+        self._note_approval_sent(name, send_by)
+        try:
+            return self._decide(name, {"action": "APPROVE"}, send_by)
+        except (Busy, OutOfFunds):
+            raise
+        except Refused:
+            self._note_approval_sent(name, participation.bulk_approved_at)
+            # An earlier approval that had no reply could yet arrive, and then both would be paid.
+            if (
+                self._sent_in_bulk_within(participation, _BULK_IS_OVER)
+                or self._read(name).status != TIMED_OUT
+            ):
+                raise
+        return self._pay_as_bonus(participation)
+
+    def _note_approval_sent(self, submission_id: str, at: datetime | None) -> None:
+        with self._account.store() as store:
+            for participation in store.participations([submission_id]):
+                participation.bulk_approved_at = at
 
     def reject(self, submission_id: str, reason: str) -> Verdict:
         state = self._read_to_decide(submission_id)
         if verdict := VERDICTS.get(state.status):
             return verdict
         participation = self._participation(submission_id)
-        if state.status != AWAITING_REVIEW:
+        if state.status != AWAITING_REVIEW or self._may_have_gone_as_a_bonus(participation):
             self._note(state)
             # Returned or timed out, so it is unpaid for as long as nobody pays it.
             return "approved" if self.has_paid(self._reward(participation)) else "rejected"
@@ -179,23 +214,22 @@ class Payer:
         )
 
     def _reward(self, participation: Standing) -> Bonus:
-        key, send_by = f"reward-{participation.submission_id}", self._account.now() + _SEND_WITHIN
+        key, send_by = f"{REWARD}{participation.submission_id}", self._account.now() + _SEND_WITHIN
         reward = self._study_of(participation).listing["reward"]
         return Bonus(key, 1, participation.submission_id, participation.worker, reward, send_by)
 
     def _pay_as_bonus(self, participation: Standing) -> Verdict:
-        """A returned submission cannot be approved, but its answers are used, so it is owed the reward."""
+        """Pays the reward of a submission that cannot be approved, but whose answers are used."""
         try:
             self.send_bonus(self._reward(participation))
         except AlreadySent:
             raise AlreadySent(
-                f"The participant answered and then returned it, so the reward went as a bonus. {_NO_REPLY} "
+                f"The submission could not be approved, so the reward went as a bonus. {_NO_REPLY} "
                 "If Prolific does not list it, pay it there by hand. Then record it as paid."
             ) from None
         return "approved"
 
     def has_paid(self, bonus: Bonus) -> bool:
-        bonus = _on_submission(bonus)
         transfers = self._transfers(bonus)
         sent = [each for each in transfers if each.key == bonus.key]
         if not sent or any(each.paid for each in sent):
@@ -209,7 +243,6 @@ class Payer:
         return True
 
     def send_bonus(self, bonus: Bonus) -> None:
-        bonus = _on_submission(bonus)
         if self.has_paid(bonus):
             return
         others = self._transfers(bonus)

@@ -131,7 +131,9 @@ def _cost(api: Api, settings: Settings) -> _Result:
 
 def _filters(api: Api, settings: Settings) -> _Result:
     config = config_of(settings)
-    known = {each.filter_id: each for each in api.call(Page[KnownFilter], "GET", "filters/").results}
+    # The catalogue has the filters on participant groups only when it is given their workspace.
+    query = {"workspace_id": api.call(Project, "GET", f"projects/{project_id(config)}/").workspace}
+    known = {each.filter_id: each for each in api.call(Page[KnownFilter], "GET", "filters/", query).results}
     wanted, unchecked = [each for group in config.filters for each in group.filters or [group]], []
     for each in [*wanted, Filter(id=BLOCKLIST_FILTER, one_of=("any",))]:
         if (theirs := known.get(each.id)) is None:

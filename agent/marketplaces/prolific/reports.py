@@ -5,8 +5,8 @@ from collections import defaultdict
 from collections.abc import Sequence
 from itertools import chain
 
-from agent.marketplaces.interface import KnownHit, Report, Submission
-from agent.marketplaces.prolific import statuses
+from agent.marketplaces.interface import Amendment, KnownHit, News, Report, Submission, TakenBack, Visit
+from agent.marketplaces.prolific import drafts, statuses
 from agent.marketplaces.prolific.account import Account
 from agent.marketplaces.prolific.capacity import Capacity, Slots
 from agent.task_pages.bundle import Fields
@@ -19,7 +19,7 @@ from storage.prolific.tables import Participation
 _OVER = (statuses.UNSENT, statuses.AWAITING_REVIEW, statuses.COMPLETED, statuses.DELETED)
 
 
-def settle(account: Account, hits: Sequence[KnownHit]) -> list[Report]:
+def settle(account: Account, hits: Sequence[KnownHit]) -> list[News]:
     with account.store() as store:
         capacity = Capacity(store, account.now())
         slots = Slots(store, capacity)
@@ -40,12 +40,22 @@ def settle(account: Account, hits: Sequence[KnownHit]) -> list[Report]:
             for task in slots.spare(offer, done[::-1]):
                 task.closed = True
             in_progress |= slots.in_progress(offer)
+        for participation in store.lapsed_from(
+            [task for task in slots.tasks if task.closed and task.left_by]
+        ):
+            drafts.discard(store, participation)
         for study in capacity.studies:
             waited_on = study.may_recruit or capacity.live(study) or study.id in unmatched
             waited_on = waited_on or (study.paused_on_site and not capacity.is_ending)
             study.ended = study.retired and study.status in _OVER and not waited_on
         _alert(account, store, capacity)
-        return [*_reports(store, slots, hits, in_progress), *map(_visit, store.unrecorded_visits())]
+        returned = [] if account.keeps_returned_work(store) else store.unpaid_in([statuses.RETURNED])
+        return [
+            *_reports(store, slots, hits, in_progress),
+            *map(_visit, store.unrecorded_visits()),
+            *map(_amendment, store.unrecorded_amendments()),
+            *map(TakenBack, returned),
+        ]
 
 
 def _alert(account: Account, store: ProlificStore, capacity: Capacity) -> None:
@@ -57,19 +67,44 @@ def _alert(account: Account, store: ProlificStore, capacity: Capacity) -> None:
             f"there, or use `finishthem resume {account.settings.name}`."
         )
     account.alert(store, "paused_on_site", message)
-    underpaying = [str(study.external_id) for study in store.studies(ended_too=True) if study.underpaying]
+    account.alert(store, "underpaying", _underpaying(account, store, capacity))
+    statuses_now = store.rewards_sent_as_bonuses().items()
+    completed = [name for name, status in statuses_now if status == statuses.AWAITING_REVIEW]
     message = (
-        f"Prolific marks these studies as underpaying: {', '.join(underpaying)}. "
-        "Top-ups go as bonuses once a price is over, and the mark may outlast them. "
-        "Look at those before you use Prolific's own adjustment, which is outside the ledger and the cap."
+        f"These submissions timed out, were paid by bonus, and have since been completed: "
+        f"{', '.join(completed)}. Prolific pays them again after 21 days, outside the cap. "
+        "Ask the participants to return them."
     )
-    account.alert(store, "underpaying", message if underpaying else None)
+    account.alert(store, "completed_late", message if completed else None)
 
 
-def _visit(participation: Participation) -> Report:
-    at = participation.started_at
-    visit = Submission(participation.submission_id + VISIT, participation.worker, at, at, "", {}, None)
-    return Report(participation.turned_away_from or "", turned_away=(visit,))
+def _underpaying(account: Account, store: ProlificStore, capacity: Capacity) -> str | None:
+    """Prolific's mark needs a person only once the campaign is over, on a study where nobody got more."""
+    marked = (
+        [study for study in store.studies(ended_too=True) if study.underpaying] if capacity.is_ending else []
+    )
+    topped_up = store.studies_with_extras() if marked else set()
+    unmet = [str(study.external_id) for study in marked if study.id not in topped_up]
+    # Either of these alerts already says what would pay those people more.
+    if not unmet or store.has_alert("work_time", "top_ups"):
+        return None
+    name = account.settings.name
+    return (
+        f"Prolific marks these studies as underpaying: {', '.join(unmet)}. The daemon paid no top-ups "
+        "there, as the other times do not bear that out. Prolific may insist, so look at the times in "
+        f"`finishthem export {name} --by worker`, and pay with `finishthem bonus {name} WORKER AMOUNT`. "
+        "Prolific's own adjustment is outside the ledger and the cap."
+    )
+
+
+def _visit(participation: Participation) -> Visit:
+    key, name = participation.turned_away_from or "", participation.submission_id + VISIT
+    return Visit(key, name, participation.worker, participation.started_at)
+
+
+def _amendment(participation: Participation) -> Amendment:
+    work = _submission(participation)
+    return Amendment(work.id, work.submitted_at, work.raw, work.fields)
 
 
 def _assign_unmatched(account: Account, store: ProlificStore, slots: Slots) -> set[int]:
@@ -114,13 +149,14 @@ def _reports(
         if not task.acknowledged:
             task.acknowledged = True
         participations, at_work = finished[task.id], in_progress.get(task.id, 0)
-        if task.closed or (len(participations), at_work) != (hit.submitted, hit.in_progress):
-            reports.append(Report(hit.key, at_work, tuple(map(_submission, participations)), task.closed))
+        if task.closed or task.left_by or (len(participations), at_work) != (hit.submitted, hit.in_progress):
+            submissions, left_by = tuple(map(_submission, participations)), tuple(task.left_by or ())
+            reports.append(Report(hit.key, at_work, submissions, task.closed, left_by=left_by))
     return reports
 
 
 def _submission(participation: Participation) -> Submission:
-    """One with no answers has no fields."""
+    """A participation with no answers gives a submission with no fields."""
     fields: Fields = {}
     for name, value in json.loads(participation.answers or "[]"):
         fields.setdefault(name, []).append(value)

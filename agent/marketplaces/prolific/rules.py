@@ -1,10 +1,11 @@
 """Prolific's fees, pay floor and limits."""
 
 import math
+from collections.abc import Iterator
 from datetime import timedelta
 from fractions import Fraction
 
-from agent.campaign.marketplaces.prolific import ProlificSettings
+from agent.campaign.marketplaces.prolific import STUDY_LABELS, ProlificSettings
 from agent.campaign.sections.qualifications import Qualifications
 from agent.campaign.settings import Settings
 from agent.marketplaces.interface import Fees, Lever, Listing
@@ -40,6 +41,22 @@ def completion_note(settings: Settings) -> str:
     )
 
 
+def _falling_pay_note(settings: Settings) -> str:
+    cut = 1 - 1 / (1 + settings.limits.max_reward_rise)
+    return (
+        f"Pay may fall, by up to {cut:.0%}, if ten people are clearly quicker than seconds_per_item "
+        "(pricing.may_fall). Later participants would then get less than earlier ones for the same work."
+    )
+
+
+def _notes_on_unsent_keys(config: ProlificSettings) -> Iterator[str]:
+    if len(set(config.content_warnings or ())) > 1:
+        yield f'marketplace.content_warnings: Prolific takes one, so "{config.content_warning}" is sent.'
+    if config.study_labels and list(config.study_labels) != [config.study_label]:
+        sent = f'only "{config.study_label}" is sent' if config.study_label else "none is sent"
+        yield f"marketplace.study_labels: {sent}, since Prolific takes one of {', '.join(STUDY_LABELS)}."
+
+
 def minutes_allowed(work_time: timedelta, time_allowed: timedelta) -> int:
     """Prolific will not set less than 2 + 2t + 2√t minutes for an estimate of t."""
     minutes = max(1, round(work_time / _MINUTE))
@@ -73,6 +90,9 @@ class ProlificRules:
         self.notes: tuple[str, ...] = ()
         if settings.qualifications != Qualifications():
             self.notes = ("[qualifications] has no effect on Prolific. Use marketplace.filters.",)
+        if settings.pricing.may_fall and config.pilot:
+            self.notes += (_falling_pay_note(settings),)
+        self.notes += tuple(_notes_on_unsent_keys(config))
         if settings.survey:
             self.notes += (completion_note(settings),)
             self.without_daemon = "Its study goes on at its present price until it fills, and nobody is paid."
@@ -97,8 +117,11 @@ class ProlificRules:
         """The nearest whole minute, or the one below where rounding up would read as under the floor."""
         return max(1, min(round(listing.work_time / _MINUTE), listing.reward_cents * 60 // self._floor))
 
+    def time_limit(self, work_time: timedelta, time_allowed: timedelta) -> timedelta:
+        return minutes_allowed(work_time, time_allowed) * _MINUTE
+
     def held_for(self, work_time: timedelta, time_allowed: timedelta) -> timedelta:
-        return _RESERVATION + minutes_allowed(work_time, time_allowed) * _MINUTE
+        return _RESERVATION + self.time_limit(work_time, time_allowed)
 
     def listing_problem(self, listing: Listing) -> tuple[str, str] | None:
         if minutes_allowed(listing.work_time, timedelta(0)) > _MAX_MINUTES:

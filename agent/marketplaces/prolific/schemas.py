@@ -46,6 +46,8 @@ class Prediction(BaseModel):
     precise_recruitment_time_hours: float = Field(gt=0, allow_inf_nan=False)
     lower_bound_hours: float | None = None
     upper_bound_hours: float | None = None
+    limit_at: float | None = None
+    """Prolific calls a prediction of more hours than this unstable."""
 
 
 class HourlyRates(BaseModel):
@@ -78,6 +80,8 @@ class SubmissionState(BaseModel):
     started_at: AwareDatetime | None = None
     completed_at: AwareDatetime | None = None
     study_id: str | None = None
+    parent_study_id: str | None = None
+    """In a quota study, the study that was published. `study_id` is then one of its children."""
     code: str | None = Field(default=None, validation_alias=AliasChoices("entered_code", "study_code"))
     return_requested: str | None = None
     bonus_payments: list[Decimal] = []

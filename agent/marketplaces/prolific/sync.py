@@ -162,7 +162,7 @@ def update_participation(
     row: SubmissionState,
     account: Account,
 ) -> Participation:
-    """One that has lapsed with no answers gives up its slot and its page. So does work that is taken back."""
+    """A participation that lapses with no answers gives up its slot. So does work that is taken back."""
     if participation is None:
         participation = Participation(
             submission_id=row.id, study_id=study.id, worker=row.participant, started_at=account.now()
@@ -184,8 +184,15 @@ def update_participation(
         if participation.status == statuses.TIMED_OUT:
             drafts.hand_in_if_earned(participation, study)
         if participation.status in LAPSED and participation.answers is None:
-            if participation.ticket:
-                participation.draft = None
-                store.files.drop_from(participation.submission_id)
-            participation.task_id = participation.ticket = None
+            _free_slot(store, participation)
     return participation
+
+
+def _free_slot(store: ProlificStore, participation: Participation) -> None:
+    """Someone who timed out keeps their page while the task is open, since they may be about to finish."""
+    if task := participation.task_id and store.task(participation.task_id):
+        task.left_by = sorted({*(task.left_by or ()), participation.worker})
+        participation.lapsed_task_id = task.id
+    participation.task_id = None
+    if participation.status != statuses.TIMED_OUT:
+        drafts.discard(store, participation)

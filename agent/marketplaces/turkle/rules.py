@@ -7,6 +7,7 @@ from agent.campaign.marketplaces.turkle import TurkleSettings
 from agent.campaign.sections.qualifications import Qualifications
 from agent.campaign.settings import Settings
 from agent.marketplaces.interface import Fees, Lever, Listing
+from agent.marketplaces.listing import unused_limit_notes
 from agent.units import format_duration
 
 # Turkle sets no limit on a row, but nginx by default refuses a request of over a megabyte.
@@ -56,8 +57,11 @@ class TurkleRules:
     def min_reward_cents(self, work_time: timedelta) -> int:
         return 0
 
+    def time_limit(self, work_time: timedelta, time_allowed: timedelta) -> timedelta:
+        return timedelta(hours=whole_hours(time_allowed))
+
     def held_for(self, work_time: timedelta, time_allowed: timedelta) -> timedelta:
-        return timedelta(hours=whole_hours(time_allowed)) + self._expire_every
+        return self.time_limit(work_time, time_allowed) + self._expire_every
 
     def listing_problem(self, listing: Listing) -> tuple[str, str] | None:
         if (over := len(listing.title) - _TITLE_CHARACTERS) > 0:
@@ -76,4 +80,6 @@ def config_of(settings: Settings) -> TurkleSettings:
 
 
 def rules_of(settings: Settings) -> TurkleRules:
-    return TurkleRules(config_of(settings), settings.qualifications)
+    rules = TurkleRules(config_of(settings), settings.qualifications)
+    rules.notes += unused_limit_notes(settings, "Turkle")
+    return rules

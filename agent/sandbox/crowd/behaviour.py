@@ -17,6 +17,7 @@ from itertools import chain
 from random import Random
 from typing import Generic, Protocol, TypeVar
 
+from agent.sandbox.crowd.conduct import CARELESS, Conduct, seconds_taken
 from agent.sandbox.crowd.workers import Worker, random_worker, worker_id
 from agent.sandbox.event_queue import Timeline
 from policies.market import Market
@@ -25,6 +26,7 @@ from policies.offers import Offer
 _SECONDS_IF_UNSTATED = 60
 _PROFILES = 500
 _RANDOM_TRIES = 30
+_SKIPPERS_RUN = 10
 
 
 @dataclass(frozen=True)
@@ -40,12 +42,19 @@ class Habits:
     """The size of the pool. None brings a new worker for each visit."""
     by_the_hour: bool = False
     """The market is then of people, who answer to an hour's pay. Its time starts with the first listing."""
+    careless: float = 0.0
+    """The share of workers who behave in one of the `careless_ways`, each as likely as another."""
+    careless_ways: tuple[Conduct, ...] = CARELESS
+    first_workers: tuple[Conduct, ...] = ()
+    """The conduct of the first people to start work, in order, whatever the share."""
 
     def __post_init__(self) -> None:
         if not (0 <= (self.seconds_per_item or 0) < math.inf and 0 <= self.spread <= 10):
             raise ValueError("seconds_per_item must be finite and 0 or more, and spread from 0 to 10")
         if not (self.return_rate >= 0 and self.abandon_rate >= 0 and self.quit_rate < 1):
             raise ValueError("return_rate and abandon_rate must be 0 or more, and add up to less than 1")
+        if not 0 <= self.careless <= 1:
+            raise ValueError(f"careless must be a share from 0 to 1, not {self.careless}")
         if self.workers is not None and self.workers < 1:
             raise ValueError(f"workers must be 1 or more, not {self.workers}")
 
@@ -88,7 +97,10 @@ class WorkerSite(Protocol[Task, Taken]):
 
     def accept(self, worker: Worker, task: Task) -> Taken: ...
 
-    def finish(self, taken: Taken, random: Random) -> None: ...
+    def finish(self, taken: Taken, random: Random, conduct: Conduct) -> None: ...
+
+    def save_draft(self, taken: Taken, random: Random) -> None:
+        """The worker has answered some of the items. Only a page with a server of its own keeps them."""
 
     def give_back(self, taken: Taken) -> None: ...
 
@@ -117,8 +129,8 @@ class Visitors(Generic[Task, Taken]):
         self._habits = habits
         self._seed = seed
         # Separate streams, so that two policies on one seed meet much the same workers.
-        self._gaps, self._people, self._random, self._answers = (
-            Random(f"{seed} {stream}") for stream in ("gaps", "people", "luck", "answers")
+        self._gaps, self._people, self._random, self._answers, self._slips = (
+            Random(f"{seed} {stream}") for stream in ("gaps", "people", "luck", "answers", "conduct")
         )
         self._pool = [
             random_worker(worker_id(seed, n), self._people) for n in range(habits.workers or _PROFILES)
@@ -130,6 +142,8 @@ class Visitors(Generic[Task, Taken]):
         self._budget = self._gaps.expovariate(1)
         self._budget_as_of = 0.0
         self._booking = 0
+        self.conducts: dict[str, Conduct] = {}
+        """The conduct of each worker who has started work."""
 
     def reconsider(self) -> None:
         if self._habits.by_the_hour and not self._draws:
@@ -212,15 +226,31 @@ class Visitors(Generic[Task, Taken]):
         return best
 
     def _work(self, worker: Worker, draw: _Draw, task: Task, first: _Draw) -> None:
-        taken = self._site.accept(worker, task)
+        taken, conduct = self._site.accept(worker, task), self._conduct_of(worker)
 
         def finish() -> None:
-            self._site.finish(taken, self._answers)
-            stays = self._random.random() >= 1 / first.mean_run
+            self._site.finish(taken, self._answers, conduct)
+            stays = self._random.random() >= 1 / (
+                _SKIPPERS_RUN if conduct is Conduct.SKIP else first.mean_run
+            )
             if stays and (choice := self._choose(worker, at_least=first.appeal)):
                 self._work(worker, *choice, first=first)
 
-        self._timeline.after(self._work_seconds(draw.terms), finish)
+        usual, allowed = self._work_seconds(draw.terms), draw.terms.allowed_seconds
+        if conduct is Conduct.LATE:
+            self._timeline.after(0.9 * allowed, partial(self._site.save_draft, taken, self._slips))
+        self._timeline.after(seconds_taken(conduct, usual, allowed, self._slips), finish)
+
+    def _conduct_of(self, worker: Worker) -> Conduct:
+        habits, started = self._habits, len(self.conducts)
+        if worker.id not in self.conducts:
+            if started < len(habits.first_workers):
+                self.conducts[worker.id] = habits.first_workers[started]
+            elif self._slips.random() < habits.careless:
+                self.conducts[worker.id] = self._slips.choice(habits.careless_ways)
+            else:
+                self.conducts[worker.id] = Conduct.HONEST
+        return self.conducts[worker.id]
 
     def _quit(self, worker: Worker, draw: _Draw, task: Task) -> None:
         taken = self._site.accept(worker, task)

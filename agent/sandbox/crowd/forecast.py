@@ -12,4 +12,5 @@ def habits_of(settings: Settings, work: Work) -> Habits:
         return_rate=market.return_rate,
         abandon_rate=market.abandon_rate,
         workers=max(500, 4 * work.answers_per_item),
+        careless=settings.marketplace.rehearse_careless or 0.0,
     )

@@ -5,8 +5,9 @@ from collections.abc import Iterable
 from contextlib import suppress
 from random import Random
 
-from agent.sandbox.crowd.answers import Known, answer_page
+from agent.sandbox.crowd.answers import Known
 from agent.sandbox.crowd.behaviour import PAPER, Habits, Terms, Visitors
+from agent.sandbox.crowd.conduct import Conduct, answers_of
 from agent.sandbox.crowd.listings import terms_of
 from agent.sandbox.crowd.workers import Worker
 from agent.sandbox.mturk.emulator import Emulator
@@ -42,6 +43,7 @@ class Crowd:
             visitors = Visitors(board.timeline, _WorkerSite(board, titled, known), market, habits, seed)
             board.watchers.append(visitors.reconsider)
             visitors.reconsider()
+        self.conducts = visitors.conducts
 
 
 class _WorkerSite:
@@ -65,15 +67,19 @@ class _WorkerSite:
     def accept(self, worker: Worker, task: Hit) -> Claim:
         return self._board.accept(worker, task)
 
-    def finish(self, taken: Claim, random: Random) -> None:
-        if not self._board.is_live(taken):
+    def finish(self, taken: Claim, random: Random, conduct: Conduct) -> None:
+        if conduct is Conduct.DRAFT or not self._board.is_live(taken):
             return
-        fields = answer_page(parse_question(taken.hit.question).html, random, taken.worker.id, self._known)
+        page = parse_question(taken.hit.question).html
+        fields = answers_of(conduct, page, random, taken.worker.id, self._known)
         if fields:
             with suppress(Refusal):
                 self._board.submit(taken, fields)
         # Work that could not be handed in is returned.
         self._board.release(taken)
+
+    def save_draft(self, taken: Claim, random: Random) -> None:
+        """A draft stays in the worker's browser."""
 
     def give_back(self, taken: Claim) -> None:
         self._board.release(taken)

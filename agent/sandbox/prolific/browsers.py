@@ -1,5 +1,6 @@
 """How a simulated participant reaches the task server: in this process, or over HTTP on loopback."""
 
+import json
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -13,6 +14,8 @@ from agent.marketplaces.prolific.task_server.interface import Finished, Particip
 from agent.net.addresses import is_loopback
 from storage.errors import StorageError
 
+_SUBMIT = "/mturk/externalSubmit"
+
 
 class Down(Exception):
     """The task server may answer later."""
@@ -25,12 +28,15 @@ class Form:
 
 
 class Browser(Protocol):
-    """Either call may raise `Down` or `TurnedAway`."""
+    """Any call may raise `Down` or `TurnedAway`."""
 
     def open(self, url: str) -> Form: ...
 
     def send(self, form: Form, fields: Sequence[tuple[str, str]]) -> str:
         """Returns the completion URL."""
+
+    def save(self, form: Form, fields: Sequence[tuple[str, str]]) -> None:
+        """Saves a draft."""
 
 
 def query_of(url: str) -> dict[str, str]:
@@ -61,6 +67,10 @@ class DirectBrowser:
         with self._server() as gateway:
             return gateway.hand_in(form.action, fields).url
 
+    def save(self, form: Form, fields: Sequence[tuple[str, str]]) -> None:
+        with self._server() as gateway:
+            gateway.save_draft(form.action, None, fields)
+
 
 class HttpBrowser:
     """A study can name any address, and this goes only to loopback."""
@@ -68,17 +78,15 @@ class HttpBrowser:
     def __init__(self, client: httpx.Client) -> None:
         self._client = client
 
-    def _fetch(
-        self, url: str, expected: int, fields: Sequence[tuple[str, str]] | None = None
-    ) -> httpx.Response:
+    def _fetch(self, url: str, expected: int, body: str | None = None) -> httpx.Response:
         if not is_loopback(url):
             raise TurnedAway("The simulated crowd stays on this machine.")
         try:
-            if fields is None:
+            if body is None:
                 response = self._client.get(url)
             else:
                 kind = {"content-type": "application/x-www-form-urlencoded"}
-                response = self._client.post(url, content=urlencode(fields), headers=kind)
+                response = self._client.post(url, content=body, headers=kind)
         except (httpx.HTTPError, httpx.InvalidURL):
             raise Down from None
         if response.status_code == 429 or response.is_server_error:
@@ -89,7 +97,11 @@ class HttpBrowser:
 
     def open(self, url: str) -> Form:
         page = self._fetch(url, 303).headers.get("location", "")
-        return Form(self._fetch(page, 200).text, f"{query_of(page).get('turkSubmitTo')}/mturk/externalSubmit")
+        return Form(self._fetch(page, 200).text, f"{query_of(page).get('turkSubmitTo')}{_SUBMIT}")
 
     def send(self, form: Form, fields: Sequence[tuple[str, str]]) -> str:
-        return str(self._fetch(form.action, 303, fields).headers.get("location", ""))
+        return str(self._fetch(form.action, 303, urlencode(fields)).headers.get("location", ""))
+
+    def save(self, form: Form, fields: Sequence[tuple[str, str]]) -> None:
+        url = f"{form.action.removesuffix(_SUBMIT)}/draft"
+        self._fetch(url, 204, json.dumps({"draft": None, "fields": fields}))

@@ -2,14 +2,16 @@
 
 import re
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from html import unescape
 from random import Random
 
 from agent.marketplaces.prolific.task_server.interface import TurnedAway
-from agent.sandbox.crowd.answers import Known, answer_page
+from agent.sandbox.crowd.answers import Known
 from agent.sandbox.crowd.behaviour import Habits, Terms, Visitors
+from agent.sandbox.crowd.conduct import Conduct, answers_of, first_items
 from agent.sandbox.crowd.listings import terms_of
 from agent.sandbox.crowd.workers import Worker
 from agent.sandbox.prolific.browsers import Browser, Down, Form, query_of
@@ -17,6 +19,7 @@ from agent.sandbox.prolific.emulator import Emulator
 from agent.sandbox.prolific.fills import Arrival, replay_fill
 from agent.sandbox.prolific.records import LIVE, Study, Submission
 from agent.sandbox.prolific.workspace import Workspace
+from agent.task_pages.bundle import item_pages
 from policies.market import Market
 
 Job = Callable[[], None]
@@ -47,6 +50,7 @@ class _Visit:
     submission: Submission
     form: Form | None = None
     tries: int = 0
+    conduct: Conduct = Conduct.HONEST
 
 
 class Crowd:
@@ -75,12 +79,14 @@ class Crowd:
         self._emulator, self._browser, self._mistakes, self._dispatch = emulator, browser, mistakes, dispatch
         self._random, self._known = Random(f"{seed} slips"), known
         self._title = re.compile("(?s:.*)" if titled is None else rf"{re.escape(titled)}( \([^()]*\))?")
+        self.conducts: dict[str, Conduct] = {}
         with emulator.workspace() as workspace:
             self._workspace: Workspace = workspace
             if fill is not None:
                 replay_fill(workspace, self, fill, seed)
                 return
             visitors = Visitors(workspace.timeline, self, market, habits, seed)
+            self.conducts = visitors.conducts
             workspace.watchers.append(visitors.reconsider)
             visitors.reconsider()
 
@@ -105,8 +111,15 @@ class Crowd:
         self._later(self._random.uniform(0, 660) if self._chance(self._mistakes.dawdle) else 0, visit)
         return visit
 
-    def finish(self, taken: _Visit, random: Random) -> None:
-        self._dispatch(partial(self._go_on, taken, Random(random.random())))
+    def finish(self, taken: _Visit, random: Random, conduct: Conduct) -> None:
+        taken.conduct = conduct
+        if conduct is Conduct.DRAFT:
+            self.save_draft(taken, random)
+        else:
+            self._dispatch(partial(self._go_on, taken, Random(random.random())))
+
+    def save_draft(self, taken: _Visit, random: Random) -> None:
+        self._dispatch(partial(self._save, taken, Random(random.random())))
 
     def give_back(self, taken: _Visit) -> None:
         self._workspace.give_back(taken.submission)
@@ -126,12 +139,13 @@ class Crowd:
         """Opens the page and, once the work is done, hands it in."""
         with self._emulator.workspace() as workspace:
             # Someone whose answers may have arrived keeps trying, to learn whether they did.
-            if visit.submission.status not in LIVE and visit.submission.answers is None:
+            goes_on = visit.submission.answers is not None or visit.conduct is Conduct.LATE
+            if visit.submission.status not in LIVE and not goes_on:
                 return
             url = workspace.start(visit.submission)
             if not _TASK_SERVER.search(url):
                 if answering:
-                    self._end_survey(workspace, visit.submission)
+                    self._end_survey(workspace, visit)
                 return
         try:
             visit.form = visit.form or self._browser.open(url)
@@ -145,12 +159,23 @@ class Crowd:
                 else:
                     workspace.give_back(visit.submission)
 
-    def _end_survey(self, workspace: Workspace, submission: Submission) -> None:
-        mistakes = self._mistakes
+    def _save(self, visit: _Visit, random: Random) -> None:
+        form, submission = visit.form, visit.submission
+        if form is None or submission.status not in LIVE:
+            return
+        answers = answers_of(Conduct.HONEST, form.page, random, submission.participant, self._known)
+        prefixes = [prefix for prefix, _ in item_pages(form.page)]
+        draft = first_items(answers or [], form.page, random.randint(1, len(prefixes)))
+        draft += [(f"{prefix}ft.seconds_in_view", "1.0") for prefix in prefixes]
+        with suppress(Down, TurnedAway):
+            self._browser.save(form, draft)
+
+    def _end_survey(self, workspace: Workspace, visit: _Visit) -> None:
+        submission, mistakes = visit.submission, self._mistakes
         if self._chance(mistakes.never_finish):
             return
-        code = "NOCODE" if self._chance(mistakes.skip_the_work) else submission.study.completion_code
-        self._complete(workspace, submission, code)
+        has_no_code = self._chance(mistakes.skip_the_work) or visit.conduct is Conduct.SKIP
+        self._complete(workspace, submission, "NOCODE" if has_no_code else submission.study.completion_code)
 
     def _complete(self, workspace: Workspace, submission: Submission, code: str) -> None:
         workspace.complete(submission, code)
@@ -159,11 +184,14 @@ class Crowd:
 
     def _hand_in(self, visit: _Visit, form: Form, random: Random) -> None:
         submission, mistakes = visit.submission, self._mistakes
-        if submission.answers is None and self._chance(mistakes.skip_the_work):
+        is_on_time = submission.status in LIVE
+        if is_on_time and submission.answers is None and self._chance(mistakes.skip_the_work):
             with self._emulator.workspace() as workspace:
                 workspace.complete(submission, "NOCODE")
             return
-        fields = submission.answers or answer_page(form.page, random, submission.participant, self._known)
+        fields = submission.answers or answers_of(
+            visit.conduct, form.page, random, submission.participant, self._known
+        )
         if not fields:
             raise TurnedAway("The page cannot be read.")
         submission.answers = fields

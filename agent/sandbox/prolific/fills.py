@@ -12,6 +12,7 @@ from typing import Any
 from agent.errors import BadInput
 from agent.files.tables import Table, is_blank, read_table
 from agent.sandbox.crowd.behaviour import WorkerSite
+from agent.sandbox.crowd.conduct import Conduct
 from agent.sandbox.crowd.workers import Worker, worker_id
 from agent.sandbox.prolific.records import Study
 from agent.sandbox.prolific.workspace import Workspace
@@ -74,7 +75,7 @@ def replay_fill(
             waiting.popleft()
             taken = site.accept(worker, study)
             if arrival.status in _FINISHED:
-                timeline.after(arrival.seconds, partial(site.finish, taken, random))
+                timeline.after(arrival.seconds, partial(site.finish, taken, random, Conduct.HONEST))
             elif arrival.status in _RETURNED:
                 timeline.after(arrival.seconds, partial(site.give_back, taken))
 

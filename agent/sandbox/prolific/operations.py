@@ -11,6 +11,7 @@ from functools import cached_property, lru_cache
 from statistics import median
 from typing import Any
 
+from agent.campaign.marketplaces.prolific import STUDY_LABELS
 from agent.sandbox.prolific.records import Refusal, Study, Submission
 from agent.sandbox.prolific.workspace import PROJECT_ID, WORKSPACE_ID, Workspace, object_id
 
@@ -21,6 +22,7 @@ _STATUSES = ("RESERVED", "ACTIVE", "AWAITING REVIEW", "APPROVED", "RETURNED", "T
 _TEXT_FIELDS = ("name", "description", "external_study_url", "prolific_id_option")
 _NUMBER_FIELDS = ("total_available_places", "estimated_completion_time", "reward")
 _CHANGEABLE = {"internal_name", "submissions_config", "total_available_places"}
+_ONE_OF = {"content_warnings": {"sensitive", "explicit"}, "study_labels": set(STUDY_LABELS)}
 _FILTERS = {
     "age": "range",
     "approval_rate": "range",
@@ -122,7 +124,9 @@ def calculate_cost(workspace: Workspace, _: str, given: Json) -> Json:
 
 @_at("GET", "filters/")
 def list_filters(workspace: Workspace, _: str, given: Json) -> Json:
-    return {"results": [{"filter_id": name, "title": name, "type": kind} for name, kind in _FILTERS.items()]}
+    """The filters on participant groups are listed only for a workspace."""
+    names = [name for name in _FILTERS if "workspace_id" in given or not name.startswith("participant_group")]
+    return {"results": [{"filter_id": name, "title": name, "type": _FILTERS[name]} for name in names]}
 
 
 def _require_forecasts(workspace: Workspace) -> None:
@@ -142,9 +146,10 @@ def recommend_rewards(workspace: Workspace, _: str, given: Json) -> list[Json]:
 
 @_at("POST", "studies/predicted-recruitment-time/")
 def predict_recruitment(workspace: Workspace, _: str, given: Json) -> Json:
-    """A made-up figure: 100 places an hour, halved by each filter."""
+    """A made-up figure: 100 places an hour, halved by each filter and by each kind of requirement."""
     _require_forecasts(workspace)
-    hours = given["total_available_places"] / 100 * 2 ** min(20, len(given["filters"]))
+    limits = len(given["filters"]) + len(given.keys() & {"device_compatibility", "peripheral_requirements"})
+    hours = given["total_available_places"] / 100 * 2 ** min(20, limits)
     return {
         "precise_recruitment_time_hours": hours,
         "lower_bound_hours": hours / 2,
@@ -192,6 +197,11 @@ def _checked(workspace: Workspace, fields: Json) -> Json:
         # The real catalogue has hundreds more, and any campaign must be able to rehearse.
         if _FILTERS.get(each["filter_id"], kind) != kind:
             raise refuse("filters", f"There is no {kind} filter {each['filter_id']}.")
+        if each.get("weightings") and fields.get("study_type") != "QUOTA":
+            raise refuse("study_type", "A study with weighted filters must be a QUOTA study.")
+    for name, choices in _ONE_OF.items():
+        if len(given := fields.get(name) or ()) > 1 or not set(given) <= choices:
+            raise refuse(name, f"Give at most one of {', '.join(sorted(choices))}.")
     return deepcopy(fields)
 
 
@@ -222,6 +232,21 @@ def list_studies(workspace: Workspace, project_id: str, given: Json) -> Json:
 @_at("GET", "studies/{id}/")
 def get_study(workspace: Workspace, study_id: str, given: Json) -> Json:
     return _study(workspace, _one(workspace.studies, study_id))
+
+
+@_at("GET", "studies/{id}/cost/")
+def get_study_cost(workspace: Workspace, study_id: str, given: Json) -> Json:
+    """What the study has cost or, if projected, would cost with every place filled."""
+    study = _one(workspace.studies, study_id)
+
+    def breakdown(amounts: list[int]) -> Json:
+        fees, tax = (sum(workspace.fee_and_vat(cents)[part] for cents in amounts) for part in (0, 1))
+        parts = {"rewards": sum(amounts), "fees": fees, "tax": tax}
+        return {name: {"amount": cents, "currency": workspace.currency} for name, cents in parts.items()}
+
+    paid = study.places if given.get("is_projected") == "true" else study.counts["APPROVED"]
+    bonuses = [cents for each in study.submissions for cents in each.bonuses]
+    return {"rewards": breakdown([study.reward_cents] * paid), "bonuses": breakdown(bonuses)}
 
 
 @_at("PATCH", "studies/{id}/")
@@ -266,10 +291,11 @@ def _in_common(submission: Submission) -> Json:
 
 
 def _submission(submission: Submission) -> Json:
+    study = submission.study
     return _in_common(submission) | {
         "participant": submission.participant,
         "entered_code": submission.code,
-        "study_id": submission.study.id,
+        "study_id": study.child_id or study.id,
     }
 
 
@@ -292,7 +318,12 @@ def list_submissions(workspace: Workspace, _: str, given: Json) -> Json:
 def get_submission(workspace: Workspace, submission_id: str, given: Json) -> Json:
     submission = _one(workspace.submissions, submission_id)
     asked = _time(submission.return_requested)
-    return _submission(submission) | {"bonus_payments": list(submission.bonuses), "return_requested": asked}
+    parent = {"parent_study_id": submission.study.id} if submission.study.child_id else {}
+    return (
+        _submission(submission)
+        | parent
+        | {"bonus_payments": list(submission.bonuses), "return_requested": asked}
+    )
 
 
 @_at("POST", "submissions/{id}/transition/")

@@ -42,6 +42,10 @@ class Switches:
     """Prolific itself pauses each study after so many."""
     publishes_per_hour: int | None = None
     """Publishing more often gets a 429."""
+    approves_timed_out: bool = True
+    """A timed-out submission can be approved."""
+    link_names_child_study: bool = False
+    """A quota study's link holds the id of the participant's child study."""
     error_shape: Literal["wrapped", "bare", "message"] = "wrapped"
 
 
@@ -74,6 +78,11 @@ class Study:
     @property
     def completion_code(self) -> str:
         return str(self.fields["completion_codes"][0]["code"])
+
+    @property
+    def child_id(self) -> str | None:
+        """A quota study has a child for each of its cells. One stands for them all here."""
+        return self.id[::-1] if self.fields.get("study_type") == "QUOTA" else None
 
     @property
     def taken(self) -> int:

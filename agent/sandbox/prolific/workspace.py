@@ -203,7 +203,8 @@ class Workspace:
             submission.started_at = self.timeline.now
             self._move(submission, "ACTIVE")
             self.timeline.after(study.allowed_seconds, partial(self._time_out, submission, "ACTIVE"))
-        values = {"PROLIFIC_PID": submission.participant, "STUDY_ID": study.id, "SESSION_ID": submission.id}
+        study_id = (self.switches.link_names_child_study and study.child_id) or study.id
+        values = {"PROLIFIC_PID": submission.participant, "STUDY_ID": study_id, "SESSION_ID": submission.id}
         url = str(study.fields["external_study_url"])
         for name, value in values.items():
             url = url.replace(f"{{{{%{name}%}}}}", value)
@@ -248,7 +249,8 @@ class Workspace:
     def approve(self, submission: Submission) -> None:
         if submission.status == "APPROVED":
             return
-        if submission.status not in ("AWAITING REVIEW", "TIMED-OUT", "REJECTED"):
+        timed_out = submission.status == "TIMED-OUT" and self.switches.approves_timed_out
+        if not (timed_out or submission.status in ("AWAITING REVIEW", "REJECTED")):
             raise Refusal(f"A submission that is {submission.status} cannot be approved.")
         reward = submission.study.reward_cents
         if submission.status not in HOLDS_A_PLACE:

@@ -17,8 +17,9 @@ from agent.clock import ManualClock
 from agent.marketplaces.interface import KnownHit, Listing, Order, PostedHit, Report, Submission
 from agent.marketplaces.turkle.payroll import PaidByPayroll
 from agent.marketplaces.turkle.rules import config_of, whole_hours
-from agent.sandbox.crowd.answers import Known, answer_page
+from agent.sandbox.crowd.answers import Known
 from agent.sandbox.crowd.behaviour import Terms, Visitors
+from agent.sandbox.crowd.conduct import Conduct, answers_of
 from agent.sandbox.crowd.forecast import habits_of
 from agent.sandbox.crowd.listings import terms_of
 from agent.sandbox.crowd.workers import Worker
@@ -83,9 +84,11 @@ class _Batch:
         self.visitors.reconsider()
         return claim
 
-    def finish(self, taken: _Claim, random: Random) -> None:
+    def finish(self, taken: _Claim, random: Random, conduct: Conduct) -> None:
         task = taken.task
-        answers = answer_page(task.page, random, taken.worker, self._known) or [("blank", "")]
+        if conduct is Conduct.DRAFT or task.claims.get(taken.worker) is not taken:
+            return
+        answers = answers_of(conduct, task.page, random, taken.worker, self._known) or [("blank", "")]
         fields = {name: [value] for name, value in answers}
         name = f"{task.serial}-{len(task.finished) + 1}"
         task.finished.append(
@@ -94,6 +97,9 @@ class _Batch:
         if len(task.finished) == task.slots:
             task.page = ""
             self.unfinished.pop(task.key, None)
+
+    def save_draft(self, taken: _Claim, random: Random) -> None:
+        """A draft stays in the worker's browser."""
 
     def give_back(self, taken: _Claim) -> None:
         task, worker = taken.task, taken.worker

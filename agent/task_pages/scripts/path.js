@@ -219,7 +219,13 @@ function advance() {
   if (draft.at < steps.length - 1) return go(draft.at + 1);
   clock();
   save();
-  if (records.every((each) => each.skipped)) return tell("Nothing has been answered, so there is nothing to send. " + task.leave);
+  if (!records.every((each) => each.skipped)) return handIn();
+  // An item that nobody can answer must not cost each person who meets it their pay.
+  tell("Nothing has been answered.");
+  ask("<p>You have skipped every item. If none of them can be answered, send the task as it is. " + task.leave + "</p>", [["Go back", () => step.frame.contentWindow.focus()], ["Send it as it is", handIn]]);
+}
+
+function handIn() {
   const data = new FormData();
   for (const field of answers()) data.append(...field);
   if (server) waitFor(() => server.send(data));

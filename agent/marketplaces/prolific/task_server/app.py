@@ -127,7 +127,8 @@ def make_app(campaigns: Mapping[str, Hosted]) -> FastAPI:
     async def receive(key: str, ticket: str, purpose: str) -> ParticipantGateway:
         """Only someone who holds work may make the server read a body."""
         gateway = hosting(key, purpose, checked(ticket)).gateway
-        if finished := await run_in_threadpool(gateway.standing, ticket):
+        sending = purpose in ("upload", "answers")
+        if finished := await run_in_threadpool(gateway.standing, ticket, sending=sending):
             raise _Over(finished.url)
         return gateway
 

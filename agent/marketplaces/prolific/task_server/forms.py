@@ -8,6 +8,7 @@ from urllib.parse import parse_qsl
 from python_multipart.multipart import Field, File, FormParser, parse_options_header
 
 from agent.marketplaces.prolific.task_server.rate_limits import MAX_BODY_BYTES, MAX_FIELDS
+from storage.tables import NOT_SENT, SKIPPED
 
 # Its warnings about a bad form would land among the JSON logs.
 logging.getLogger("python_multipart").addHandler(logging.NullHandler())
@@ -25,7 +26,7 @@ class BadForm(Exception):
 
 
 def answers_in(content_type: str, body: bytes) -> list[tuple[str, str]]:
-    """Never empty, since work with no fields is taken for work that was never sent."""
+    """The form's answers. A form that holds none is marked as skipped."""
     kind = content_type.partition(";")[0].strip().lower()
     if kind == "application/x-www-form-urlencoded":
         fields = _encoded(body)
@@ -37,7 +38,7 @@ def answers_in(content_type: str, body: bytes) -> list[tuple[str, str]]:
         raise BadForm(400, "The form came with nothing in it. Go back and send it again.")
     # No database takes a NUL in text.
     kept = [(name.replace("\0", "\ufffd"), value.replace("\0", "\ufffd")) for name, value in fields]
-    return [field for field in kept if field[0] not in _NOT_ANSWERS] or [("blank", "")]
+    return [field for field in kept if field[0] not in _NOT_ANSWERS] or [(SKIPPED, NOT_SENT)]
 
 
 def draft_in(body: bytes) -> tuple[object, list[tuple[str, str]]]:

@@ -47,8 +47,8 @@ class ParticipantGateway(Protocol):
 
     def page(self, ticket: str) -> str | Finished: ...
 
-    def standing(self, ticket: str) -> Finished | None:
-        """None if the work is still open."""
+    def standing(self, ticket: str, *, sending: bool = False) -> Finished | None:
+        """None if the work is still open. To someone `sending` answers, so is a draft that was handed in."""
 
     def file(self, ticket: str, address: str) -> File:
         """Only one that this participant's page names."""
@@ -63,7 +63,7 @@ class ParticipantGateway(Protocol):
         """Keeps the file, and returns the name by which answers refer to it."""
 
     def hand_in(self, ticket: str, fields: Sequence[tuple[str, str]]) -> Finished:
-        """Returns once the answers are on disk. The first that are sent stand."""
+        """Returns once the answers are on disk. The first that the participant sends stand."""
 
 
 def entrance(public_url: str, campaign_key: str) -> str:
