@@ -27,7 +27,7 @@ def attempt(marketplace, seed):
     try:
         return SIMULATIONS[marketplace](seed, database(), with_replay=seed % 10 == 0)
     except Exception:
-        print(f"Seed {seed} failed:\n{traceback.format_exc(limit=-3)}", flush=True)
+        print(f"Seed {seed} failed:\n{traceback.format_exc(limit=-3, chain=False)}", flush=True)
         return Counter(violations=1)
 
 

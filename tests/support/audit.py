@@ -75,6 +75,7 @@ def check_settled(emulator, exported, spent_cents, rejected=()):
         assert paid[work.assignment_id] == work.reward_cents + bonus_cents(work.description), (
             "a worker was not paid what was offered"
         )
+    exported = [row for row in exported if not row.get("Page.skipped")]
     assert all(row["Input.id"] == row["Answer.id"] for row in exported), (
         "an answer is filed under another item"
     )

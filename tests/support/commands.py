@@ -1,5 +1,7 @@
 """Runs `finishthem`, in this process or in another."""
 
+import csv
+import io
 import json
 import re
 import subprocess
@@ -22,6 +24,11 @@ class Result:
     def json(self):
         assert self.out, self.err
         return json.loads(self.out)
+
+    @property
+    def rows(self):
+        assert self.out, self.err
+        return list(csv.DictReader(io.StringIO(self.out, newline="")))
 
 
 @contextmanager

@@ -72,6 +72,11 @@ def random_campaign(random):
     }, hours
 
 
+def careless_share(seed):
+    """Half of the campaigns have people who skip, rush, idle, guess, leave drafts and submit late."""
+    return Random(f"{seed} careless").choice([0, 0, 0.2, 0.6])
+
+
 class Trouble:
     """Strikes at random around calls and commits, until it is called off."""
 
@@ -233,6 +238,9 @@ class Trouble:
             self.seen["the forecast fails"] += 1
             raise FloatingPointError
 
+    def check_tick(self):
+        """Runs after a tick that completed. In `after_tick` a failed check would only be logged."""
+
     def tick(self):
         """Returns whether the campaign has ended."""
         world = self.world
@@ -252,6 +260,7 @@ class Trouble:
         except FloatingPointError:
             raise AssertionError("a failed forecast stopped the loop") from None
         else:
+            self.check_tick()
             if result.next_at is None:
                 return True
             if self.taken_cents or any(map(self.lasts, self.until)):
@@ -295,10 +304,11 @@ def see_through(world, trouble, hours):
         world.loop.snapshot.rules.auto_approval < 30 * world.settings.poll and trouble.random.random() < 0.5
     )
     for _ in range(2000):
-        if trouble.tick() and not person.resolve_all():
+        if trouble.tick() and not (person.resolve_all() or person.answer()):
             # On Prolific, an approval that is already on its way overturns a rejection on the site.
             world.rejected -= {work.id for work in world.work() if work.reward_paid} - person.told_to_reject
             return
+        person.answer()
         if not patient:
             person.review()
         if world.clock.now() >= give_up_at and not person.stopped:
@@ -314,7 +324,11 @@ def run_one(seed, database, *, with_replay=False):
     truth = Market(Arrivals((rate,)), LogitTake(15, -0.39, 2000), random.choice([1, 3]))
     # Slow workers keep accepted work in hand across price changes.
     habits = Habits(
-        seconds_per_item=random.choice([8, 200, 400]) * hours, return_rate=0.1, abandon_rate=0.1, workers=40
+        seconds_per_item=random.choice([8, 200, 400]) * hours,
+        return_rate=0.1,
+        abandon_rate=0.1,
+        workers=40,
+        careless=careless_share(seed),
     )
     with tempfile.TemporaryDirectory() as folder:
         options = {"habits": habits, "truth": truth, "seed": seed, "switches": switches, "name": f"job{seed}"}
@@ -335,4 +349,10 @@ def run_one(seed, database, *, with_replay=False):
             assert replay(database, world.id).first_difference is None, "the replay differs"
     with database.repository(writing=True) as repository:
         repository.remove(world.id)
-    return trouble.seen + Counter({f"ended {status['state']}": 1, "answers": status["answers_done"]})
+    return trouble.seen + Counter(
+        {
+            f"ended {status['state']}": 1,
+            "answers": status["answers_done"],
+            "items set aside": status["items_set_aside"],
+        }
+    )

@@ -66,11 +66,11 @@ class Progress:
                 for each in queries.troubled_payments()
                 if each.state == "held" or each.problem.startswith("It may have been paid")
             }
-            floored = "pay_floor" in queries.alerts
+            asking = bool({"pay_floor", "work_time", "skipping"} & queries.alerts.keys())
         on_offer, works = world.on_offer(), world.work()
         if on_offer and (person.stopped or person.paused):
             yield "withdraw", None
-        if state == "running" and not (on_offer or world.at_work() or floored or world.paused_on_site()):
+        if state == "running" and not (on_offer or world.at_work() or asking or world.paused_on_site()):
             yield "post", len(works)
         for work in works:
             if work.id in held or not work.items:

@@ -19,7 +19,7 @@ class Requester:
 
     def act(self):
         acts = {self.review: 6, self.resolve_one: 6, self.decide_on_site: 3, self.withdraw_on_site: 1}
-        acts |= {self.pause: 1, self.resume: 4, self.stop: 1} | self.more_acts()
+        acts |= {self.pause: 1, self.resume: 4, self.stop: 1, self.answer: 4} | self.more_acts()
         [act] = self.random.choices(list(acts), list(acts.values()))
         if act():
             self.seen[f"person: {act.__name__.replace('_', ' ')}"] += 1
@@ -41,6 +41,17 @@ class Requester:
     def stop(self):
         assert self.world.command("stop").code == 0
         self.stopped = True
+        return True
+
+    def answer(self):
+        """Agrees to what the daemon has stopped to ask, or sometimes declines."""
+        asked = "".join(self.world.status()["attention"])
+        if "finishthem agree" not in asked:
+            return False
+        declining = "finishthem decline" in asked and self.random.random() < 0.25
+        result = self.world.command("decline" if declining else "agree")
+        assert result.code == 0, result.err
+        self.seen["questions declined" if declining else "questions agreed to"] += 1
         return True
 
     def review(self):
@@ -126,12 +137,16 @@ class Requester:
                 assert "came too late" in "".join(status["attention"]), "a late rejection was not reported"
         paid = [work for work in works if work.reward_paid]
         if not world.settings.quality:
-            answered = {
-                (item, work.worker) for work in paid if work.id not in world.rejected for item in work.items
+            kept = [work for work in paid if work.id not in world.rejected]
+            answers = {(item, work.worker) for work in kept for item in work.items}
+            sure = {
+                (item, work.worker) for work in kept for item in work.items if item not in work.late_items
             }
-            counts = Counter(item for item, _ in answered).values()
-            done = sum(count >= world.most_answers for count in counts)
-            assert status["items_done"] == done, "the items done are not those with paid answers"
+            least, most = (
+                sum(count >= world.most_answers for count in Counter(item for item, _ in each).values())
+                for each in (sure, answers)
+            )
+            assert least <= status["items_done"] <= most, "the items done are not those with paid answers"
         # The cap allows for each fee being rounded up.
         spare = status["committed_cents"] - status["spent_cents"]
         assert 0 <= spare <= world.fee_rounding_cents * (len(paid) + self.extras_paid()), (

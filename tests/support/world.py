@@ -67,6 +67,8 @@ class Work:
     reward_paid: bool
     bonus_cents: int
     bonus_paid: bool
+    late_items: tuple[str, ...] = ()
+    """The `items` that came after a draft may have been handed in, and so may have been asked again."""
 
 
 class Skewed:
@@ -128,7 +130,7 @@ class World:
         self.emulator = Emulator(self.clock, balance_cents=balance, fees=fees, switches=self.switches)
         if habits:
             market = truth or market_of(settings.market, settings.work[0].seconds_per_item, START)
-            Crowd(self.emulator, market, seed=seed, habits=habits, known=(known := {}))
+            self.crowd = Crowd(self.emulator, market, seed=seed, habits=habits, known=(known := {}))
         self.before, self.after, self.sent, self.auditing = [], [], [], True
         self.rejected = set()
         """The submissions that a person has said to reject."""

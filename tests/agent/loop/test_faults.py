@@ -105,11 +105,11 @@ def post_first_and_stop_at_a_failure(monkeypatch):
     focus_on(monkeypatch, "post")
     carry_out = Actions.carry_out
 
-    def in_one_attempt(self, tick, quality, *, thorough):
+    def in_one_attempt(self, tick, *, thorough):
         with tick.attempt():
             posting.resend(tick, self.resends)
             posting.post(tick, self.fresh)
-            carry_out(replace(self, resends=(), fresh=()), tick, quality, thorough=thorough)
+            carry_out(replace(self, resends=(), fresh=()), tick, thorough=thorough)
 
     monkeypatch.setattr(Actions, "carry_out", in_one_attempt)
 

@@ -213,9 +213,11 @@ def test_qualifications_keywords_and_time_allowed_reach_the_marketplace(make_wor
     world.tick()
     listing = world.hits()[0].type
     assert (listing.keywords, listing.duration) == ("a,b", 420)
+    *asked, not_barred = listing.requirements
+    assert not_barred["Comparator"] == "DoesNotExist"
     assert [
         (each["QualificationTypeId"][-2:], each.get("IntegerValues") or each.get("LocaleValues"))
-        for each in listing.requirements
+        for each in asked
     ] == [
         ("L0", [95]),
         ("40", [100]),

@@ -56,7 +56,8 @@ def test_a_crash_after_hit_3_of_5_is_created_leaves_exactly_5(make_world, downti
     assert len(world.hits()) == 3
     world.clock.advance(downtime)
     world.restart()
-    world.tick()
+    # The qualification that bars a worker is found again through a listing, which lags.
+    world.run(minutes=5)
     assert len(world.hits()) == 5
     assert (world.finish()["items_done"], len(world.hits())) == (5, 5)
 

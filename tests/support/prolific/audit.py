@@ -3,10 +3,8 @@
 Prolific's bonuses have no labels, so `world.payments()` says what each was for. No amount is the daemon's.
 """
 
-import math
 import re
-from collections import Counter, defaultdict
-from statistics import median
+from collections import Counter
 
 from agent.sandbox.prolific.records import LIVE
 from tests.support.audit import item_ids
@@ -20,7 +18,16 @@ def bonus_cents(study):
     return int(found[1] + found[2]) if found else 0
 
 
-def _floor(world):
+def skips_most(fields):
+    return sum(name.endswith("ft.skipped") for name, _ in fields) > len(item_ids(fields))
+
+
+def items_added_late(world, work):
+    draft = world.earned_draft(work)
+    return tuple(set(item_ids(world.given(work))) - set(item_ids(draft))) if draft else ()
+
+
+def floor_cents(world):
     return {"USD": 800, "GBP": 600}[world.settings.marketplace.currency]
 
 
@@ -29,30 +36,33 @@ def _is_taken_back(world, work):
 
 
 def _is_owed(world, work):
-    done = work.acknowledged or work.status in PAYABLE
+    done = bool(world.given(work)) or work.status in PAYABLE
     return done and work.status != "REJECTED" and not _is_taken_back(world, work)
 
 
 def lost_its_place(world, work):
     """Prolific refills the place at once, though its answers are used. Whoever takes it may find no work."""
-    return bool(work.answers) and work.status in ("RETURNED", "TIMED-OUT") and not _is_taken_back(world, work)
+    return (
+        bool(world.given(work))
+        and work.status in ("RETURNED", "TIMED-OUT")
+        and not _is_taken_back(world, work)
+    )
 
 
 def refilled_unasked(world, study):
-    """A survey has no page of ours to turn anyone away. These completed it, and then freed their places."""
-    lapsed = [work for work in study.submissions if work.completed_at and work.status not in PAYABLE]
-    return sum(work.id not in world.rejected_by_daemon for work in lapsed) if world.settings.survey else 0
+    """A survey has no page of ours to turn anyone away. These completed it, and had lost their places."""
+    done = [work for work in study.submissions if work.completed_at]
+    lapsed = [work for work in done if work.timed_out or work.status not in PAYABLE]
+    return (
+        sum(work.timed_out or work.id not in world.rejected_by_daemon for work in lapsed)
+        if world.settings.survey
+        else 0
+    )
 
 
-def _listed_seconds(world, study):
-    """The file's estimate, unless a pilot has been timed and the study states another."""
-    description, settings = study.fields["description"], world.settings
-    bundle = re.search(r"Up to (\d+) items", description)
-    planned = settings.work[0].seconds_per_item * (int(bundle[1]) if bundle else 1)
-    amount, unit = re.search(r"About ([\d.]+) (second|minute)s of work", description).groups()
-    stated = float(amount) * {"second": 1, "minute": 60}[unit]
-    done = sum(bool(work.answers or work.completed_at) for work in world.workspace.submissions.values())
-    return stated if 0 < settings.marketplace.pilot <= done and abs(stated - planned) > 3 else planned
+def bundle_of(study):
+    found = re.search(r"Up to (\d+) items", study.fields["description"])
+    return int(found[1]) if found else 1
 
 
 def _is_late(work):
@@ -76,26 +86,28 @@ def check_limits(world):
         beyond = refilled_unasked(world, study)
         exposure += cost * max(0, places - sum(lost_its_place(world, work) for work in kept) - beyond)
         owed += cost * max(0, sum(_is_owed(world, work) for work in kept) - beyond)
-        seconds = _listed_seconds(world, study)
-        assert reward * 3600 >= _floor(world) * seconds, "a reward is under Prolific's floor"
+        # What people really took is judged in fair_pay.py.
+        seconds = settings.work[0].seconds_for(bundle_of(study)) * (not settings.pricing.may_fall)
+        assert reward * 3600 >= floor_cents(world) * seconds, "a reward is under Prolific's floor"
         assert (reward + bonus) * 3600 >= settings.limits.min_hourly_wage * seconds, (
             "an offer is under the wage floor"
         )
     assert max(owed, exposure) <= settings.cap_cents, "work done and on offer could pass the cap"
 
 
-def _items(work):
-    return [(item, work.participant) for item in item_ids(work.answers)]
+def _items(world, work):
+    return [(item, work.participant) for item in item_ids(world.given(work))]
 
 
 def check_ended(world, status, spent_cents):
-    """Promises 1 and 2, once the campaign has ended."""
+    """Promises 1 and 2, once the campaign has ended. Returns the work that was bought."""
     workspace, rejected, strays = world.workspace, world.rejected, world.strays()
     paid, charged = Counter(), 0
     for kind, charge in world.payments():
         paid[charge.submission_id] += charge.amount_cents * (kind in OFFERED)
         charged += (charge.amount_cents + charge.fee_cents) * (charge.submission_id not in strays)
-    everyone = [work for work in workspace.submissions.values() if work.id not in strays]
+    unseen = world.unseen()
+    everyone = [work for work in workspace.submissions.values() if work.id not in strays | unseen]
     studies = list(workspace.studies.values())
     # Someone whose answers were stored may never have seen that they were.
     unpaid = [
@@ -112,7 +124,6 @@ def check_ended(world, status, spent_cents):
         _check_survey(world, status, bought, strays)
     else:
         _check_answers(world, everyone, bought)
-    _check_extras(world, status, bought)
     assert spent_cents in (None, charged), "the ledger differs from the charges"
     assert all(study.status in ("AWAITING REVIEW", "COMPLETED") for study in studies if study.submissions), (
         "a study was not stopped"
@@ -120,18 +131,23 @@ def check_ended(world, status, spent_cents):
     assert not any(study.status in ("ACTIVE", "PUBLISHING", "PAUSED") for study in studies), (
         "work is still on the market"
     )
+    return bought
 
 
 def _check_answers(world, everyone, bought):
-    answers = [pair for work in bought if work.id not in world.rejected for pair in _items(work)]
-    assert max(Counter(item for item, _ in answers).values(), default=0) <= world.most_answers, (
+    kept = [work for work in bought if work.id not in world.rejected]
+    answers = [pair for work in kept for pair in _items(world, work)]
+    # The reward was owed for the draft, so answers that follow it cost nothing.
+    free = Counter((item, work.participant) for work in kept for item in items_added_late(world, work))
+    purchases = list((Counter(answers) - free).elements())
+    assert max(Counter(item for item, _ in purchases).values(), default=0) <= world.most_answers, (
         "an item was bought more often than asked"
     )
-    assert len(set(answers)) == len(answers), "a worker answered an item twice"
+    assert len(set(purchases)) == len(purchases), "a worker answered an item twice"
     rows = [row for row in world.export()[0] if row.get("Answer.id")]
     assert all(row["Input.id"] == row["Answer.id"] for row in rows), "an answer is filed under another item"
     shown = [work for work in everyone if work.id in world.rejected and not _is_taken_back(world, work)]
-    answers += [pair for work in shown for pair in _items(work)]
+    answers += [pair for work in shown for pair in _items(world, work)]
     assert sorted((row["Input.id"], row["WorkerId"]) for row in rows) == sorted(answers), "an answer was lost"
 
 
@@ -156,39 +172,3 @@ def _check_survey(world, status, bought, strays):
             work.study.id,
             work.code,
         )
-
-
-def _check_extras(world, status, bought):
-    """Top-ups, wasted visits, and the bonuses that a person asked for."""
-    extras = defaultdict(list)
-    for kind, charge in world.payments():
-        if kind not in OFFERED:
-            extras[kind, charge.submission_id].append(charge.amount_cents)
-    assert all(len(each) == 1 for each in extras.values()), "a payment was made twice"
-    says_owed = "is owed on" in "".join(status["attention"])
-    wage = world.settings.limits.min_hourly_wage
-    visit = math.ceil(max(_floor(world), wage) / 60)
-    visits = {name: cents for (kind, name), [cents] in extras.items() if kind == "visit"}
-    assert visits.items() <= dict.fromkeys(world.browser.turned_away, visit).items(), (
-        "a visit was paid wrongly"
-    )
-    assert says_owed or visits.keys() == world.browser.turned_away, "a wasted visit went unpaid"
-    listings = defaultdict(list)
-    for work in bought:
-        if work.answers or world.settings.survey:
-            listings[work.study.reward_cents, work.study.fields["description"]].append(work)
-    for (reward, _), works in listings.items():
-        # The daemon takes the time of those who never went back to Prolific from its own page.
-        times = [
-            work.completed_at - work.started_at for work in works if work.completed_at and not work.timed_out
-        ]
-        if len(times) < len(works) or world.was_reopened:
-            continue
-        hours = median(times) / 3600
-        due = max(_floor(world) * hours, wage * hours - bonus_cents(works[0].study)) - reward
-        for work in works:
-            [top_up] = extras.get(("top-up", work.id), [0])
-            assert top_up < max(0, due) + 1.001, "a top-up was too large"
-            assert top_up >= due - 0.001 or (says_owed and not top_up), (
-                "an underpaid worker was not topped up"
-            )

@@ -16,7 +16,8 @@ from agent.services.replay import replay
 from policies.market import Arrivals, LogitTake, Market
 from tests.support import faults, requester
 from tests.support.files import survey
-from tests.support.prolific.audit import OFFERED, lost_its_place
+from tests.support.prolific import fair_pay
+from tests.support.prolific.audit import OFFERED, lost_its_place, skips_most
 from tests.support.prolific.world import OPENING, World
 
 SPENDING = (*OPENING, "create_study", "transition_submission", "bulk_approve", "pay_bonuses")
@@ -96,9 +97,10 @@ class Requester(requester.Requester):
         return done
 
     def give_a_bonus(self):
-        if not (works := [work for work in self.world.work() if work.reward_paid]):
+        """To anyone. The command refuses work that is undecided, or that the daemon has yet to see."""
+        if not (works := list(self.world.workspace.submissions.values())):
             return False
-        worker = self.random.choice(works).worker
+        worker = self.random.choice(works).participant
         done = self.world.command("bonus", worker, "0.03").code == 0
         self.granted |= {worker: 3} if done else {}
         return done
@@ -130,23 +132,26 @@ class Requester(requester.Requester):
             ), "a wrong code was paid without a person's word"
 
     def _pay_reward(self, work):
-        """Only a person can settle one with no answers, or a returned one whose bonus had no reply."""
+        """Only a person can settle one with no answers, or a lapsed one whose bonus had no reply."""
         submission = self.world.workspace.submissions[work.id]
-        if submission.status == "RETURNED":
-            return bool(work.items) and self.world.pay_bonus_on_site(work, submission.study.reward_cents)
-        if work.payable and not work.items:
+        if submission.status in ("RETURNED", "TIMED-OUT"):
+            return bool(self.world.given(submission)) and self.world.pay_bonus_on_site(
+                work, submission.study.reward_cents
+            )
+        if work.payable and not (work.items or self.world.given(submission)):
             return self.world.decide_on_site(work, "approved")
         return super()._pay_reward(work)
 
 
 class Trouble(faults.Trouble):
     REQUESTER = Requester
-    MAX_CENTS_LEFT = 90
+    MAX_CENTS_LEFT, HIGHEST_REWARD = 90, 37
     EDITED_REWARDS = (["0.23", "0.37"], "0.28")
 
     def __init__(self, world, random):
         super().__init__(world, random)
         self.no_work, self.pauses = NoWorkCheck(world, self.seen), PauseCheck(world, self.seen)
+        self._under, self._ticks_under = set(), 0
         # A participant's luck is kept apart, since they come at times of their own.
         luck = Random(random.random())
         world.unreachable = lambda: (
@@ -161,12 +166,19 @@ class Trouble(faults.Trouble):
             return None
         return super().strikes("SendBonus" if operation in SPENDING else operation, *kinds)
 
-    def after_tick(self, result):
+    def check_tick(self):
+        self.world.emulator.now()
         with self.world.database.queries(self.world.id) as queries:
-            if not {"marketplace", "studies"} & queries.alerts.keys():
-                self.no_work.tick_was_clean(self._began)
-                self.pauses.tick_was_clean(self._began, queries.alerts.keys(), queries.campaign.state)
-        super().after_tick(result)
+            alerts, state = set(queries.alerts), queries.campaign.state
+        under_before, self._under = self._under, set()
+        if not {"marketplace", "studies"} & alerts:
+            self.no_work.tick_was_clean(self._began)
+            self.pauses.tick_was_clean(self._began, alerts, state)
+            self._under = fair_pay.recruiting_under_the_floor(self.world)
+        # One tick sees the times and withdraws the study, and work may end during it.
+        self._ticks_under = self._ticks_under + 1 if self._under & under_before else 0
+        assert self._ticks_under < 3, "work stayed on offer under the floor"
+        fair_pay.check_offers(self.world, self.HIGHEST_REWARD)
 
     def tick(self):
         self._began = self.world.clock.now()
@@ -282,8 +294,14 @@ class NoWorkCheck:
             for work in earlier
         ):
             self.seen["no work: had answered all that was free"] += 1
+        elif any(work.participant == arrival.participant and self._left_most_blank(work) for work in earlier):
+            self.seen["no work: had skipped most of a task"] += 1
         else:
             self.unexcused.append(submission_id)
+
+    def _left_most_blank(self, work):
+        given = self.world.given(work)
+        return skips_most(given) if given else work.code == "NOCODE"
 
 
 def run_one(seed, database, *, with_replay=False):
@@ -294,7 +312,13 @@ def run_one(seed, database, *, with_replay=False):
     truth = Market(Arrivals((rate,)), LogitTake(15, -0.39, 2000), random.choice([1, 3]))
     # Slow workers keep accepted work in hand across price changes.
     seconds = random.choice([30, 30, 200 * hours, 400 * hours])
-    habits = Habits(seconds_per_item=seconds, return_rate=0.1, abandon_rate=0.1, workers=40)
+    habits = Habits(
+        seconds_per_item=seconds,
+        return_rate=0.1,
+        abandon_rate=0.1,
+        workers=40,
+        careless=faults.careless_share(seed),
+    )
     careless = random.choice([0, 0.1])
     mistakes = Mistakes(
         0.4, 0.2, never_finish=careless, return_afterwards=careless, skip_the_work=careless / 2
@@ -325,6 +349,8 @@ def _see_through(world, trouble, hours, with_replay):
         f"ended {status['state']}": 1,
         "surveys": bool(world.settings.survey),
         "survey participants with no place in the ledger": len(world.strays()),
+        "answers that replaced a draft": sum(bool(work.late_items) for work in world.work()),
+        "items set aside": status["items_set_aside"],
         "top-ups": sum(kind == "top-up" for kind, _ in world.payments()),
         "answers": status["answers_done"],
         "studies published": len(world.hits()),

@@ -31,6 +31,7 @@ from tests.support import world as base
 from tests.support.audit import item_ids
 from tests.support.files import merged, write_campaign
 from tests.support.prolific import audit as prolific_audit
+from tests.support.prolific import fair_pay
 
 OPENING = ("transition_study", "update_study")
 _KINDS = {
@@ -45,24 +46,42 @@ _KINDS = {
 
 
 class _Browser(DirectBrowser):
-    """Notes those who find no work. `flaky` says whether a reply is lost on its way back."""
+    """Notes what the task server took, and who found no work. `flaky` says whether a reply is lost."""
 
     def __init__(self, world):
         super().__init__(world.task_server)
         self.on_no_work, self.flaky = lambda submission_id: None, lambda: False
-        self.turned_away = set()
+        self.turned_away, self._now, self._submissions = set(), world.emulator.now, {}
+        self.answers, self.drafts = {}, {}
+        """By submission: the fields, and when they were taken."""
 
     def open(self, url):
         try:
-            return self._back(super().open(url))
+            form = super().open(url)
         except TurnedAway as reason:
             if "no work left" in str(reason):
                 self.turned_away.add(query_of(url)["SESSION_ID"])
                 self.on_no_work(query_of(url)["SESSION_ID"])
             raise
+        self._submissions[form.action] = query_of(url)["SESSION_ID"]
+        return self._back(form)
 
     def send(self, form, fields):
-        return self._back(super().send(form, fields))
+        try:
+            url = super().send(form, fields)
+        except TurnedAway as reason:
+            if "your answers are saved" in str(reason):
+                self._note(self.answers, form, fields)
+            raise
+        self._note(self.answers, form, fields)
+        return self._back(url)
+
+    def save(self, form, fields):
+        super().save(form, fields)
+        self._note(self.drafts, form, fields)
+
+    def _note(self, taken, form, fields):
+        taken.setdefault(self._submissions[form.action], (list(fields), self._now().timestamp()))
 
     def _back(self, reply):
         if self.flaky():
@@ -103,6 +122,8 @@ class World(base.World):
         )
         self.before, self.after, self.sent, self.auditing = [], [], [], True
         self.rejected, self.rejected_by_daemon, self._kinds = set(), set(), {}
+        self.agreed = self.declined = False
+        """Whether a person has given such an answer about the pay."""
         self.dead, self.in_transaction, self.unreachable = False, False, lambda: False
         # The task server's own calls and commits meet no hooks: for it, trouble is being down.
         api = Api(make_client(NOWHERE, transport(self.emulator)), EventClock(self.emulator))
@@ -115,7 +136,7 @@ class World(base.World):
             market = truth or market_of(settings.market, settings.work[0].seconds_per_item, base.START)
             with database.queries(self.id) as queries:
                 known = known_answers(queries, self.loop.snapshot)
-            Crowd(
+            self.crowd = Crowd(
                 self.emulator,
                 self.browser,
                 market,
@@ -261,17 +282,25 @@ class World(base.World):
     def keeps_returned_work(self):
         return self.settings.marketplace.returned_work == "keep"
 
-    @property
-    def was_reopened(self):
-        """Work that is bought or rejected after a top-up was made moves the median that it rested on."""
-        with self.database.queries(self.id) as queries:
-            states = [each.state for each in queries.observations()]
-            made = min((each.owed_at for each in pay.extras(queries) if each.kind == "top-up"), default=None)
-            later = made and any(
-                work.verdict == "rejected" and (work.decided_at or work.submitted_at) >= made
-                for work in queries.assignments()
-            )
-        return bool(later) or ("settling" in states and "running" in states[states.index("settling") :])
+    def earned_draft(self, work):
+        """The draft of someone who timed out with half of it done, or was at work in the last quarter."""
+        fields, at = self.browser.drafts.get(work.id, ([], 0))
+        if not (fields and work.timed_out):
+            return None
+        was_at_work = at >= work.started_at + 0.75 * work.study.allowed_seconds
+        return fields if was_at_work or not prolific_audit.skips_most(fields) else None
+
+    def given(self, work):
+        """The answers that reached the task server, if any did."""
+        return (
+            self.browser.answers[work.id][0] if work.id in self.browser.answers else self.earned_draft(work)
+        )
+
+    def command(self, *arguments):
+        result = super().command(*arguments)
+        self.agreed |= (arguments[0], result.code) == ("agree", 0) and "seconds" in result.out
+        self.declined |= (arguments[0], result.code) == ("decline", 0)
+        return result
 
     def payments(self):
         """(what it was for, charge) for each of the emulator's charges."""
@@ -293,6 +322,35 @@ class World(base.World):
         with open_store(self.database, self.settings.name, writing=False) as store:
             return {each.submission_id for each in store.participations_without_work(prolific_audit.PAYABLE)}
 
+    def unseen(self):
+        """Those who timed out, and completed a survey after the campaign's last look. The manual says so."""
+        with self.database.queries(self.id) as queries:
+            campaign, known = queries.campaign, {work.external_id for work in queries.assignments()}
+        if not (self.settings.survey and campaign.ended_at):
+            return set()
+        late = [work for work in self.workspace.submissions.values() if work.timed_out and work.completed_at]
+        ended = campaign.as_of.timestamp()
+        return {work.id for work in late if work.completed_at >= ended} - known - self.strays()
+
+    def top_up_owed_at(self, work):
+        with self.database.queries(self.id) as queries:
+            return next(
+                each.owed_at.timestamp()
+                for each in pay.extras(queries)
+                if (each.kind, each.assignment.external_id) == ("top-up", work.id)
+            )
+
+    def last_change(self, work):
+        """When the ledger last learnt of something that decides whether this work is timed."""
+        with self.database.queries(self.id) as queries:
+            seen = {each.id: each.at.timestamp() for each in queries.observations()}
+            ids = [
+                number
+                for each in queries.assignments_known_as([work.id])
+                for number in (each.observation_id, each.struck_in, (each.amendment or {}).get("observation"))
+            ]
+        return max((seen[number] for number in ids if number), default=0)
+
     def needs_review(self, work):
         if not self.settings.survey:
             return super().needs_review(work)
@@ -307,20 +365,24 @@ class World(base.World):
         return [study for study in paused if study.id in known]
 
     def work(self):
-        paid, strays = {(charge.submission_id, kind) for kind, charge in self.payments()}, self.strays()
+        paid, strays = (
+            {(charge.submission_id, kind) for kind, charge in self.payments()},
+            self.strays() | self.unseen(),
+        )
         return [
             base.Work(
                 each.id,
                 each.participant,
-                [each.id] if self.settings.survey else item_ids(each.answers),
+                [each.id] if self.settings.survey else item_ids(self.given(each)),
                 {"APPROVED": "approved", "REJECTED": "rejected"}.get(each.status),
                 each.status == "AWAITING REVIEW",
                 (each.id, "reward") in paid,
                 prolific_audit.bonus_cents(each.study),
                 (each.id, "bonus") in paid,
+                prolific_audit.items_added_late(self, each),
             )
             for each in self.workspace.submissions.values()
-            if each.status not in LIVE and (each.answers or each.completed_at) and each.id not in strays
+            if each.status not in LIVE and (self.given(each) or each.completed_at) and each.id not in strays
         ]
 
     def _on_site(self, action, *arguments):
@@ -360,6 +422,5 @@ class World(base.World):
         status = self.status()
         self.check_limits()
         spent = status["spent_cents"] if fees_known else None
-        prolific_audit.check_ended(self, status, spent)
-        assert status["owed_cents"] == 0
+        fair_pay.check_extras(self, status, prolific_audit.check_ended(self, status, spent))
         return status

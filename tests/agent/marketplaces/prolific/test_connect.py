@@ -174,7 +174,11 @@ def test_a_filter_is_held_to_the_real_catalogue_and_let_through_on_a_sandbox(set
         "data_type": "ChoiceID",
         "choices": {"0": "Male", "1": "Female"},
     }
-    reply = httpx.Response(200, json={"results": [sex, {"filter_id": "participant_group_blocklist"}]})
+    catalogue, project = (
+        [sex, {"filter_id": "participant_group_blocklist"}],
+        {"title": "T", "workspace": "w1"},
+    )
+    reply = httpx.Response(200, json={"results": catalogue} | project)
     monkeypatch.setenv(TOKEN, "fake")
     api = Api(make_client(ELSEWHERE, httpx.MockTransport(lambda request: reply)), ManualClock(START))
     assert check(ELSEWHERE, id="sex", one_of=["1"])[0]

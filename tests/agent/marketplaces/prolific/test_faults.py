@@ -2,7 +2,7 @@
 
 import pytest
 
-from agent.loop import top_ups
+from agent.loop.fair_pay import top_ups
 from agent.marketplaces.prolific import sync
 from agent.marketplaces.prolific.capacity import Capacity
 from agent.marketplaces.prolific.payments import Payer
@@ -61,7 +61,7 @@ def test_it_turns_red_if_places_outnumber_slots(memory, monkeypatch):
 
 @pytest.mark.slow
 def test_it_turns_red_without_top_ups(memory, monkeypatch):
-    monkeypatch.setattr(top_ups, "update", lambda *_: None)
+    monkeypatch.setattr(top_ups, "enter", lambda *_: None)
     assert first_violation(memory).startswith(("an underpaid worker", "a wasted visit"))
 
 

@@ -19,7 +19,7 @@ def part(options, value=b"", header=b""):
         (part(b'name="a;\xff"', b"\xff\0") + END, [("a;\ufffd", "\ufffd\ufffd")]),
         (part(b'name="a"', b"aGk=", b"Content-Transfer-Encoding: base64\r\n") + END, [("a", "hi")]),
         (part(b'name="%s"' % (b"n" * 9000), b"1") + END, [("n" * 9000, "1")]),
-        (part(b'name="workerId"', b"A1") + END, [("blank", "")]),
+        (part(b'name="workerId"', b"A1") + END, [("ft.skipped", "not sent")]),
         (part(b'name="a"', b"1") + part(b'name="b"', b"2")[:-2], [("a", "1"), ("b", "2")]),
     ],
     ids=["repeats", "no file chosen", "not text", "base64", "long name", "no answers", "not closed"],

@@ -23,14 +23,14 @@ from tests.support.world import lost_reply
 # Where the document is wrong about what is used here: (operations, the validation error, the evidence).
 KNOWN_ERRORS = [
     (
+        "create_study|get_study|update_study|transition_study",
+        r"(request|reply): .*\(('is_underpaying', )?'study_type' w(as|ere) unexpected\)",
+        "It omits these fields, which Prolific's own command line reads and sends.",
+    ),
+    (
         "list_studies|list_submissions",
         r"reply: .*\('_links', 'meta' were unexpected\)",
         "It omits the paging fields, which Prolific's own command line reads.",
-    ),
-    (
-        "create_study|get_study|update_study|transition_study",
-        r"reply: .*\('is_underpaying' was unexpected\)",
-        "It omits this field, which Prolific's own command line reads.",
     ),
     (
         "create_study",
@@ -132,6 +132,7 @@ def traffic(start, monkeypatch):
     api.send("GET", f"participant-groups/{next(iter(world.workspace.groups))}/participants/")
     assert len(list(forecast.findings(api, world.settings, 2))) == 2
     study = world.hits()[0]
+    api.send("GET", f"studies/{study.id}/cost/")
     for method, path, body in [
         ("PATCH", f"studies/{study.id}/", {"total_available_places": 1}),
         ("POST", "studies/", study.fields | {"reward": 1}),

@@ -108,6 +108,8 @@ def test_a_missed_campaign_that_is_given_more_time_offers_each_item_once(make_wo
 
 def test_rejected_work_is_left_off_the_payroll_and_goes_to_someone_else(make_world):
     world = make_world(items=2, pricing=at("0.10"), work={"review": "manual"})
+    # A batch that bars someone lists the users that there are, and they are made at first use.
+    world.turkle.worker("A3")
     world.tick()
     good, bad = world.accept()(), world.accept(worker="A2")()
     world.tick()
