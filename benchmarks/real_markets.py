@@ -32,9 +32,9 @@ from policies import (
     simulate,
     solve_adaptive,
 )
-from policies.adaptive.odds import top_price_falls_short
 from policies.ageing import slowing
 from policies.doubling import DoublingPolicy
+from policies.forecasting import top_price_falls_short
 from policies.market import MeasuredTake
 
 TRAINING_HOURS = 7 * 168

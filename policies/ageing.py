@@ -4,6 +4,7 @@ rate(t) = rate(0) × (1 + t/τ)^−γ,    t in hours on offer
 """
 
 import math
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -31,6 +32,7 @@ def slowing(edges: Floats, exponent: ArrayLike) -> Floats:
     return np.asarray(np.diff(effective_hours(edges, exponent)) / np.diff(edges))
 
 
+@lru_cache(maxsize=4)
 def aged(arrivals: Arrivals, exponent: float, *, age: float = 0.0, ramp_hours: float = 0.0) -> Arrivals:
     """The arrivals of a new batch, as one that is `age` hours old at time 0 meets them from then on.
 

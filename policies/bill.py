@@ -16,10 +16,14 @@ def penalty_of(jobs: Sequence[Job], goal: Priority | Penalty) -> Penalty:
     """Under a priority, each item left costs the forecast's price, and being late costs some whole bills."""
     if isinstance(goal, Penalty):
         return goal
-    items = sum(job.items for job in jobs)
-    # Work that is free as forecast must still be worth finishing.
-    bill = max(sum(map(lower_bound_cents, jobs)), items)
-    return Penalty(bill / items, alpha=BILLS_IF_LATE[goal.name] * items)
+    own = bill_of(jobs)
+    price = own / sum(job.items for job in jobs)
+    return Penalty(price, alpha=BILLS_IF_LATE[goal.name] * (goal.bill_cents or own) / price)
+
+
+def bill_of(jobs: Sequence[Job]) -> float:
+    """The jobs' least cost, at no less than a cent an item, so that free work is still worth finishing."""
+    return sum(max(lower_bound_cents(job), job.items) for job in jobs)
 
 
 def lower_bound_cents(job: Job) -> float:

@@ -7,6 +7,7 @@ import numpy as np
 
 from policies.arrays import Floats, Ints
 from policies.baselines import faridani_price
+from policies.forecasting import TrustsForecast
 from policies.goals import Job
 from policies.offers import Menu, bundles, pays
 from policies.policy import Arrays, Sales
@@ -15,7 +16,7 @@ _TIMEOUTS_A_JOB = 12
 
 
 @dataclass(frozen=True, eq=False)
-class DoublingPolicy:
+class DoublingPolicy(TrustsForecast):
     """Moves along `offers` after each `timeout` intervals in which nothing is taken, and never back.
 
     Its belief is its place in `offers`, and the intervals since work was last taken.

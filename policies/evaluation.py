@@ -10,6 +10,7 @@ The job need not be the one that the policy was made for, which is how a wrong f
 import numpy as np
 
 from policies.arrays import Floats, Ints
+from policies.counts import chance_short, expected_unsold
 from policies.deadline.transitions import Interval, Transitions
 from policies.goals import Confidence, Job, MaxUnfinished, Outlook
 from policies.limits import check_size
@@ -122,3 +123,25 @@ def shortfall(outlook: Outlook, goal: MaxUnfinished | Confidence) -> float:
     if isinstance(goal, MaxUnfinished):
         return outlook.expected_unfinished / goal.items
     return (1 - outlook.on_time_probability) / (1 - goal.level)
+
+
+def flat_out(job: Job) -> dict[int, Outlook]:
+    """The exact outlook of holding each bundle's fastest offer, if the forecast and its bursts are right.
+
+    The keys are menu indexes, from the smallest bundle to the largest.
+    """
+    means, runs = job.market.expected_hits(job.menu, [0, job.hours])[0], job.market.hits_per_visit(job.menu)
+    outlooks = {}
+    for index in fastest_of_each_bundle(job).tolist():
+        offer, demand = job.menu[index], (float(means[index]), float(runs[index]))
+        supply = -(-job.items // offer.bundle)
+        unsold, short = expected_unsold(supply, *demand), min(1.0, chance_short(supply, *demand))
+        unfinished = max(0.0, offer.bundle * unsold - (supply * offer.bundle - job.items) * short)
+        outlooks[index] = Outlook(offer.cost_cents * (supply - unsold), unfinished, 1 - short)
+    return outlooks
+
+
+def fastest_of_each_bundle(job: Job) -> Ints:
+    bundle = bundles(job.menu)
+    order = np.lexsort((costs(job.menu), -job.market.take_rates(job.menu)))
+    return order[np.unique(bundle[order], return_index=True)[1]]

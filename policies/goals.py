@@ -16,6 +16,11 @@ Progress = Callable[[float], None]
 """Told the share of a long computation that is done, from 0 to 1."""
 
 
+def part_of(progress: Progress | None, start: float, end: float) -> Progress | None:
+    """For one step of a computation, which takes its progress from `start` to `end`."""
+    return None if progress is None else lambda done: progress(start + (end - start) * done)
+
+
 @dataclass(frozen=True)
 class Job:
     """`items` to get done within `hours`, with one offer from `menu` in each interval.
@@ -97,14 +102,18 @@ BILLS_IF_LATE: dict[PriorityName, int] = {"cost": 3, "balanced": 10, "deadline":
 class Priority:
     """What the deadline is worth: being late counts as 3, 10 or 40 times the bill.
 
-    The bill is `lower_bound_cents`, the least that the job could cost if its forecast were right.
+    The bill is `lower_bound_cents`, the least that the job could cost if its forecast were right. Where the
+    job is only part of a campaign, `bill_cents` gives the bill of the whole.
     """
 
     name: PriorityName
+    bill_cents: float | None = None
 
     def __post_init__(self) -> None:
         if self.name not in BILLS_IF_LATE:
             raise ValueError(f'a priority must be "cost", "balanced" or "deadline", not {self.name!r}')
+        if self.bill_cents is not None and not 0 < self.bill_cents < math.inf:
+            raise ValueError(f"bill_cents must be finite and above 0, not {self.bill_cents}")
 
 
 DeadlineGoal = Priority | Penalty | MaxUnfinished | Confidence

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from policies.arrays import Floats, Ints
+from policies.forecasting import TrustsForecast
 from policies.offers import Menu
 from policies.policy import Arrays, DoesNotLearn
 
@@ -19,7 +20,7 @@ def empty_table(menu: Menu, steps: int, items: int) -> Table:
 
 
 @dataclass(frozen=True, eq=False)
-class TablePolicy(DoesNotLearn):
+class TablePolicy(DoesNotLearn, TrustsForecast):
     """`table[step, left]` indexes `menu`. Later steps repeat the last row, larger counts the last column."""
 
     KIND: ClassVar[str] = "table"

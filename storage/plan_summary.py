@@ -37,6 +37,14 @@ class ScenarioSummary(TypedDict):
     fixed_price: OfferSummary | None
 
 
+class ChoiceSummary(OutlookSummary):
+    """The plan as it would be with `changes`, which are new values by their keys in the campaign file."""
+
+    name: str
+    changes: dict[str, object]
+    as_forecast: OutlookSummary
+
+
 class _Shared(TypedDict):
     """With one kind of work, the plan repeats that one's figures."""
 
@@ -77,6 +85,8 @@ class PlanSummary(_Shared):
     on_time_probability: float | None
     work: list[WorkSummary]
     notes: list[str]
+    background_notes: NotRequired[list[str]]
+    """The `notes` that call for no action."""
     cost_cents_range: NotRequired[list[float]]
     finish_hours_range: NotRequired[list[float | None]]
     # With a deadline
@@ -85,3 +95,14 @@ class PlanSummary(_Shared):
     saving: NotRequired[float | None]
     deadline_hours: NotRequired[float]
     margin_seconds: NotRequired[float]
+    priority: NotRequired[str | None]
+    bill_cents: NotRequired[float]
+    # From `plan` alone: each priority, and the edits that would raise the odds, the best first
+    priorities: NotRequired[list[ChoiceSummary]]
+    better_odds: NotRequired[list[ChoiceSummary]]
+
+
+def bill_cents_of(plan: PlanSummary) -> float:
+    """The bill that a priority multiplies. A plan that stored none gives its nearest figure."""
+    nearest = plan.get("fixed_cost_cents") or plan["expected_cost_cents"]
+    return plan.get("bill_cents") or max(1.0, nearest + plan.get("already_committed_cents", 0))

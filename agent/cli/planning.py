@@ -26,6 +26,12 @@ from agent.cli.common import (
 
 def plan(
     file: File,
+    details: Annotated[
+        bool,
+        typer.Option(
+            "--details", help="Also show the likely ranges, fixed prices, other remedies and notes."
+        ),
+    ] = False,
     plot: Annotated[
         Path | None,
         typer.Option(metavar="FILE", help="Draw cost against deadline and confidence, as .html or .svg."),
@@ -36,7 +42,7 @@ def plan(
     db: Db = DEFAULT_DB,
     as_json: Json = False,
 ) -> None:
-    """Show the cost and the odds before anything is spent."""
+    """Show the cost and the odds of each priority, before anything is spent."""
     from agent.campaign.load import load_campaign
     from agent.dashboard.output_path import check_output
     from agent.planning.planner import make_plan
@@ -46,11 +52,15 @@ def plan(
         check_output(plot, "--plot", (".html", ".htm", ".svg"))
     campaign, start = load_campaign(file), datetime.now(UTC)
     with history(db) as database, progress_bar("Planning") as progress:
-        summary = make_plan(campaign, start, history=database, progress=progress).summary()
+        summary = make_plan(
+            campaign, start, history=database, progress=progress, choices=True, every_remedy=details
+        ).summary()
     if as_json:
         print_json(summary)
     else:
-        print(describe_plan(summary))
+        print(describe_plan(summary, details=details))
+        if "deadline_hours" in summary and not details:
+            print("\nAdd --details for the likely range of cost and time, and the cost at a fixed price.")
     if plot:
         from agent.dashboard.trade_offs import explore, plot_page
 

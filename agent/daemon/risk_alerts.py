@@ -10,10 +10,16 @@ from agent.loop.loop import Loop, TickResult
 from agent.marketplaces.interface import Marketplace
 from agent.planning.mid_run import BatchForecast, batch_forecasts
 from agent.planning.suggestions import hours_needed, offer_needed, rounded_up, top_pay
+from agent.state.policy_cache import CachedPolicy
+from agent.state.policy_format import pack
 from agent.state.progress import answers_left
 from agent.units import format_amount, format_duration
+from policies.bill import penalty_of
 from policies.deadline.solve import combined
+from policies.forecasting import CampaignPolicy
+from policies.goals import BILLS_IF_LATE, Outlook, Priority, PriorityName
 from storage.database import Database
+from storage.plan_summary import bill_cents_of
 from storage.tables import State
 
 log = structlog.get_logger()
@@ -23,6 +29,8 @@ _WAIT_SECONDS = 20.0
 _SLIP = 0.2
 """How far the odds must fall below the plan's to be news."""
 _HOPELESS = 0.05
+_WORTH_NAMING = 0.02
+"""The least gain in the odds for which a higher priority is suggested."""
 _WEAK_ELASTICITY = 0.45
 _MAX_RAISE = 4
 # Each check holds a policy's tables and a simulation in memory, so campaigns take turns.
@@ -35,6 +43,7 @@ class RiskMonitor:
     def __init__(self, database: Database, loop: Loop, account: Marketplace | None = None) -> None:
         self._database, self._loop, self._account = database, loop, account
         self._checking: Future[None] | None = None
+        self._under_priority: dict[tuple[int, int, PriorityName], CachedPolicy | None] = {}
 
     def after_tick(self, result: TickResult) -> None:
         if not (result.new_interval and result.state == State.RUNNING):
@@ -88,7 +97,8 @@ class RiskMonitor:
             if queries.campaign.revision != snapshot.revision:
                 return
             now, ahead = queries.campaign.observed_at, batch_forecasts(queries, snapshot)
-            planned, warned = queries.plan().summary["on_time_probability"], "deadline" in queries.alerts
+            summary, warned = queries.plan().summary, "deadline" in queries.alerts
+        planned = summary["on_time_probability"]
         if now is None or planned is None or not ahead or snapshot.timetable.is_late(now):
             return
         outlooks = [forecast.outlook(_ALERT_RUNS) for forecast in ahead]
@@ -99,12 +109,45 @@ class RiskMonitor:
             worst = min(zip(ahead, outlooks, strict=True), key=lambda pair: pair[1].on_time_probability)[0]
             message = (
                 f"The odds of finishing on time {'have fallen to' if odds < planned else 'are'} {odds:.0%}. "
+                f"{self._higher_priorities(ahead, combined(outlooks), bill_cents_of(summary))}"
                 f"{self._remedy(worst)} {_response_to_pay(worst)}"
                 "After editing the campaign file, use `finishthem apply` on it."
             )
             self._alert("deadline", message)
         elif warned:
             self._alert("deadline", None)
+
+    def _higher_priorities(self, ahead: list[BatchForecast], now: Outlook, bill_cents: float) -> str:
+        """What each priority above the campaign's would buy from here."""
+        settings = self._loop.snapshot.settings
+        if settings.goal.priority is None:
+            return ""
+        names = list(BILLS_IF_LATE)
+        higher, gains, best = names[names.index(settings.goal.priority) + 1 :], [], now.on_time_probability
+        for name in higher:
+            outlooks = []
+            for forecast in ahead:
+                if (policy := self._policy_under(forecast, Priority(name, bill_cents))) is None:
+                    return ""
+                outlooks.append(forecast.outlook(_ALERT_RUNS, policy=policy))
+            then = combined(outlooks)
+            if then.on_time_probability >= best + _WORTH_NAMING:
+                best = then.on_time_probability
+                more = settings.money(max(0.0, then.expected_cost_cents - now.expected_cost_cents))
+                gains.append(f'With priority = "{name}" they would be {best:.0%}, for about {more} more. ')
+        if higher and not gains:
+            return "A higher priority would hardly raise them. "
+        return "".join(gains)
+
+    def _policy_under(self, forecast: BatchForecast, priority: Priority) -> CampaignPolicy | None:
+        """The alert is worded afresh in each interval, but a plan is solved for each priority only once."""
+        key = self._loop.snapshot.revision, forecast.batch.id, priority.name
+        if key not in self._under_priority:
+            job = forecast.job
+            policy = forecast.batch.policy.with_penalty(job, penalty_of([job], priority))
+            self._under_priority[key] = CachedPolicy(pack(policy)) if policy else None
+        cached = self._under_priority[key]
+        return cached.open() if cached else None
 
     def _remedy(self, forecast: BatchForecast) -> str:
         capped, free = (forecast.outlook(_ALERT_RUNS, capped=each) for each in (True, False))

@@ -9,12 +9,11 @@ from agent.dashboard.charts import lasting
 from agent.dashboard.forecast_bands import job_of
 from agent.dashboard.panels import Panel, pay_per_item, terms, terms_of, title_for
 from agent.loop.offer_limits import UNDER_THE_FLOOR
-from agent.planning.forecast import markets_of
 from agent.reports.formatting import offer_text
 from agent.state.progress import belief_of
 from agent.state.snapshot import BatchSnapshot, CampaignSnapshot
 from agent.units import pluralise
-from policies.adaptive import AdaptivePolicy
+from policies.goals import BILLS_IF_LATE
 from policies.offers import Offer
 from storage.tables import Decision
 
@@ -116,7 +115,7 @@ class _Reasons:
         decision, menu = self.decision, self.batch.menu
         job = job_of(self.snapshot, self.batch, decision.answers_left)
         if decision.step < job.steps:
-            markets = markets_of(job, self.policy, belief_of(decision), _MARKETS)
+            markets = self.policy.markets(job, belief_of(decision), _MARKETS)
             edges = np.maximum(job.edges, min(self.snapshot.timetable.hours(decision.at), job.hours))
             # A batch draws fewer of the arrivals as it ages.
             arrivals = markets.ageing[markets.hypothesis] @ np.diff(job.market.arrivals.until(edges))
@@ -150,6 +149,8 @@ class _Reasons:
             )
 
     def _aim(self) -> str:
+        if priority := self.goal.priority:
+            return f'when being late counts as {BILLS_IF_LATE[priority]} times the bill ("{priority}")'
         if self.goal.penalty is not None:
             return f"when each item left undone costs {self.history.money(self.goal.penalty)}"
         if self.goal.max_unfinished:
@@ -157,9 +158,9 @@ class _Reasons:
         return f"while aiming for {100 * (self.goal.confidence or 0.999):g}% odds of finishing"
 
     def _market(self) -> str:
-        if not isinstance(self.policy, AdaptivePolicy):
-            return "This policy trusts its forecast, and learns nothing about the market as it goes."
         learnt = self.policy.summary(belief_of(self.decision), self.decision.step)
+        if learnt is None:
+            return "This policy trusts its forecast, and learns nothing about the market as it goes."
         if self.decision.step == 0:
             return (
                 "It has seen no answers under this plan yet, so it allows for a market far from the forecast."

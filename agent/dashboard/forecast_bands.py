@@ -8,14 +8,14 @@ from typing import cast
 import numpy as np
 
 from agent.marketplaces.listing import work_time
-from agent.planning.forecast import markets_of, spread_over
+from agent.planning.forecast import spread_over
 from agent.state.snapshot import BatchSnapshot, CampaignSnapshot
-from policies.adaptive.odds import runs_in
 from policies.arrays import Floats, Ints
 from policies.goals import Job
 from policies.offers import Menu, bundles, costs
 from policies.policy import Policy, Sales
 from policies.quality.buying import learning_the_need
+from policies.sampled_markets import runs_in
 
 RUNS = 400
 QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
@@ -64,7 +64,7 @@ def planned_band(snapshot: CampaignSnapshot, remaining: Sequence[Remaining], hou
         if left.items <= 0 or left.answers <= 0:
             continue
         job, policy = job_of(snapshot, batch, left.answers, hours), batch.policy
-        markets = markets_of(job, policy, policy.prior(1), RUNS)
+        markets = policy.markets(job, policy.prior(1), RUNS)
         totals = spread_over(left.totals or [job.items], RUNS)
         buyer = learning_the_need(policy, job.items, max(left.totals)) if left.totals else policy
         watched = _Watched(buyer, job, totals)

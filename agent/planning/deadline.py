@@ -1,44 +1,51 @@
 """Plans for a deadline, beside the best fixed price and the least average cost."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from datetime import timedelta
 
 from agent.campaign.load import Batch
-from agent.campaign.market import doubt_of
-from agent.planning.forecast import fixed_offer_as_sure, outlook_from
+from agent.planning.forecast import fixed_offer_as_sure, meets, runs_for
 from agent.planning.infeasible import out_of_reach
 from agent.planning.plan import BatchPlan, Scenario
 from agent.planning.problem import problem_of, with_reduced_menu
 from agent.planning.refusals import Refusal
-from agent.planning.request import CHECK_RUNS, HOUR, Request, deadline_goal
+from agent.planning.request import CHECK_RUNS, HOUR, USUAL_CONFIDENCE, Request, deadline_goal
 from agent.planning.timing import margin_needed
-from agent.planning.warm_start import warm_start_for
-from policies.adaptive import AdaptivePolicy, Doubt, solve_adaptive
+from agent.planning.warm_start import doubt_for
+from policies.adaptive import solve_adaptive
 from policies.baselines import fixed_price, resolving_policy
-from policies.bill import lower_bound_cents
+from policies.bill import bill_of, lower_bound_cents
 from policies.deadline.multi_type import solve_several
 from policies.deadline.solve import solve_deadline
 from policies.doubling import DoublingPolicy
 from policies.evaluation import evaluate, fastest_index, fixed_outlooks
+from policies.forecasting import CampaignPolicy
 from policies.goals import (
     Confidence,
     DeadlineGoal,
     Job,
     MaxUnfinished,
     Outlook,
+    Priority,
     Unreachable,
 )
-from policies.policy import Policy
 from policies.table import TablePolicy
 
 _CHANGE_SHARE = 0.01
+# A priority is out of reach if the forecast market would be late more often than not, whatever is offered.
+_EVEN_ODDS = Confidence(0.5)
 
 
 def plan_by_deadline(request: Request, horizon: timedelta) -> list[BatchPlan]:
     batches, goal = request.campaign.batches, deadline_goal(request.settings.goal)
     hours, interval = (horizon - request.margin) / HOUR, request.interval / HOUR
     jobs = [Job(*problem_of(request, batch), hours, interval, _seconds_simulated(batch)) for batch in batches]
+    # The deadline is worth no less for part of the work being done, so a campaign keeps its first bill.
+    request.bill_cents = request.so_far.bill_cents if request.so_far else bill_of(jobs) * request.share_bought
+    if isinstance(goal, Priority):
+        goal = replace(goal, bill_cents=request.bill_cents)
     shares = [_share_of(goal, job, jobs) for job in jobs]
     # A fixed price needs no reduced menu, so it is chosen from the whole menu.
     request.fixed = {
@@ -57,7 +64,7 @@ def plan_by_deadline(request: Request, horizon: timedelta) -> list[BatchPlan]:
                 "The deadline is short beside the time allowed for a task, so one that is abandoned late "
                 "could miss it. The odds leave that out. Shorten work.time_allowed, or allow more time."
             )
-    if request.policy == "paper" and len(jobs) > 1:
+    if request.policy == "paper" and len(jobs) > 1 and not any(_is_hopeless(job, goal) for job in jobs):
         try:
             joint = solve_several(jobs, goal, progress=request.progress)
             return [
@@ -79,16 +86,25 @@ def _seconds_simulated(batch: Batch) -> float:
     return batch.work.seconds_per_item if batch.table else 0.0
 
 
+def _is_hopeless(job: Job, goal: DeadlineGoal) -> bool:
+    """The solvers refuse no priority: they would plan to give up, at the lowest pay."""
+    return isinstance(goal, Priority) and not meets(job, _EVEN_ODDS, bursts=True)
+
+
 def _solve(request: Request, batch: Batch, job: Job, goal: DeadlineGoal) -> BatchPlan:
-    try:
-        return _solve_within_reach(request, batch, job, goal)
-    except Unreachable:
-        problem, changes = out_of_reach(request, batch, job, goal)
-        if not request.is_guess(batch):
-            raise Refusal(request.campaign, "goal.deadline", problem, changes) from None
-    request.notes.append(
-        f"The goal looks out of reach, but the market is only a guess, so you can still run it. {problem}"
-    )
+    if not _is_hopeless(job, goal):
+        with suppress(Unreachable):
+            return _solve_within_reach(request, batch, job, goal)
+    problem, changes = out_of_reach(request, batch, job, goal)
+    if isinstance(goal, Priority) and request.so_far:
+        # The campaign may have found its market faster than the forecast.
+        request.notes.append(f"By the forecast, the rest is out of reach. {problem}")
+    elif request.is_guess(batch):
+        request.notes.append(
+            f"The goal looks out of reach, but the market is only a guess, so you can still run it. {problem}"
+        )
+    else:
+        raise Refusal(request.campaign, "goal.deadline", problem, changes)
     if request.policy == "adaptive":
         return _adaptive(request, batch, job, goal, best_effort=True)
     policy = TablePolicy.constant(job.menu, fastest_index(fixed_outlooks(job)))
@@ -99,20 +115,31 @@ def _solve(request: Request, batch: Batch, job: Job, goal: DeadlineGoal) -> Batc
 def _adaptive(
     request: Request, batch: Batch, job: Job, goal: DeadlineGoal, *, best_effort: bool = False
 ) -> BatchPlan:
-    doubt = _doubt(request, batch)
+    doubt = doubt_for(request, batch.work)
     # Where each offer must be set up, as a new study is, a small gain is not worth a change.
     costly = request.rules.max_offers is not None and not doubt.trusts_shape
     change_cents = _CHANGE_SHARE * lower_bound_cents(job) if costly else 0.0
     plan = solve_adaptive(
-        job, goal, doubt=doubt, progress=request.progress, change_cents=change_cents, best_effort=best_effort
+        job,
+        goal,
+        doubt=doubt,
+        progress=request.progress,
+        change_cents=change_cents,
+        best_effort=best_effort,
+        runs=runs_for(job),
     )
-    return _beside_baselines(request, batch, job, goal, plan.policy, plan.outlook, plan.as_forecast)
+    planned = _beside_baselines(request, batch, job, goal, plan.policy, plan.outlook, plan.as_forecast)
+    if not isinstance(goal, Confidence | Priority):
+        return planned
+    enough = goal.level if isinstance(goal, Confidence) else USUAL_CONFIDENCE.level
+    odds = min(plan.outlook.on_time_probability, enough)
+    return replace(planned, as_sure=fixed_offer_as_sure(job, plan.policy, odds))
 
 
 def _solve_within_reach(request: Request, batch: Batch, job: Job, goal: DeadlineGoal) -> BatchPlan:
     if request.policy == "adaptive":
         return _adaptive(request, batch, job, goal)
-    policy: Policy
+    policy: CampaignPolicy
     if request.policy == "doubling":
         policy = DoublingPolicy.for_job(job)
         outlook = _simulated(job, policy)
@@ -136,10 +163,8 @@ def _solve_within_reach(request: Request, batch: Batch, job: Job, goal: Deadline
     return _beside_baselines(request, batch, job, goal, policy, outlook, outlook)
 
 
-def _simulated(job: Job, policy: Policy) -> Outlook:
-    return outlook_from(
-        job, policy, step=0, left=job.items, belief=policy.prior(1), cap_cents=None, runs=CHECK_RUNS
-    )
+def _simulated(job: Job, policy: CampaignPolicy) -> Outlook:
+    return policy.outlook(job, step=0, left=job.items, belief=policy.prior(1), runs=CHECK_RUNS)
 
 
 def _beside_baselines(
@@ -147,7 +172,7 @@ def _beside_baselines(
     batch: Batch,
     job: Job,
     goal: DeadlineGoal,
-    policy: Policy,
+    policy: CampaignPolicy,
     outlook: Outlook,
     as_forecast: Outlook,
 ) -> BatchPlan:
@@ -167,9 +192,6 @@ def _beside_baselines(
         scenarios=request.scenarios,
         empty_tasks=request.settings.quality.empty_tasks if request.settings.quality else 0.0,
         fewest_answers=_fewest_answers(request, batch),
-        as_sure=fixed_offer_as_sure(job, policy, min(outlook.on_time_probability, goal.level))
-        if isinstance(policy, AdaptivePolicy) and isinstance(goal, Confidence)
-        else None,
     )
 
 
@@ -181,19 +203,6 @@ def _fewest_answers(request: Request, batch: Batch) -> int:
 
 def _bought(request: Request, outlook: Outlook) -> Outlook:
     return replace(outlook, expected_cost_cents=outlook.expected_cost_cents * request.share_bought)
-
-
-def _doubt(request: Request, batch: Batch) -> Doubt:
-    forecast = request.settings.market_of(batch.work)
-    if forecast.doubt is None and (
-        warm_start := warm_start_for(request.history, request.settings, batch.work)
-    ):
-        request.notes.append(
-            f"The plan starts from what {warm_start.campaign} learnt about this market. "
-            'To start afresh, set doubt = "usual" under [market].'
-        )
-        return warm_start.doubt
-    return doubt_of(forecast, once_each=batch.work.is_survey)
 
 
 def _share_of(goal: DeadlineGoal, job: Job, jobs: Sequence[Job]) -> DeadlineGoal:

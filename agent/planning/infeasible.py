@@ -3,7 +3,7 @@
 from agent.campaign.load import Batch
 from agent.planning.forecast import meets
 from agent.planning.refusals import Changes, new_pay
-from agent.planning.request import HOUR, Request
+from agent.planning.request import HOUR, Request, target_of
 from agent.planning.suggestions import hours_needed, offer_needed, rounded_up, top_pay
 from agent.planning.timing import margin_of
 from agent.units import format_duration, percent
@@ -11,12 +11,13 @@ from policies.goals import (
     Confidence,
     DeadlineGoal,
     Job,
+    MaxUnfinished,
 )
 
 
 def out_of_reach(request: Request, batch: Batch, job: Job, goal: DeadlineGoal) -> tuple[str, Changes]:
     def enough(other: Job) -> bool:
-        return meets(other, goal, bursts=request.policy == "adaptive")
+        return meets(other, target_of(goal), bursts=request.policy == "adaptive")
 
     fixes: list[str] = []
     changes: Changes = {}
@@ -40,9 +41,11 @@ def out_of_reach(request: Request, batch: Batch, job: Job, goal: DeadlineGoal) -
         fixes.append(top_pay(request.settings, batch.work, offer) + cap)
     fastest = max(job.menu, key=job.market.take.rate)
     pace = float(job.market.expected_hits((fastest,), [0, job.hours])[0, 0]) * fastest.bundle
-    wanted = (
-        f"with {percent(goal.level)} confidence" if isinstance(goal, Confidence) else "within max_unfinished"
-    )
+    wanted = ""
+    if isinstance(goal, Confidence):
+        wanted = f" with {percent(goal.level)} confidence"
+    elif isinstance(goal, MaxUnfinished):
+        wanted = " within max_unfinished"
     kind = f" of {batch.work.name}" if batch.work.name else ""
     fix = (
         f"It would take {' or '.join(fixes)}, if the market is as forecast."
@@ -51,7 +54,7 @@ def out_of_reach(request: Request, batch: Batch, job: Job, goal: DeadlineGoal) -
     )
     too_few = ", but too often brings fewer" * (pace > job.items)
     return (
-        f"{job.items:,} answers{kind} cannot be had in {format_duration(request.horizon or HOUR)} {wanted}. "
+        f"{job.items:,} answers{kind} cannot be had in {format_duration(request.horizon or HOUR)}{wanted}. "
         "Even the best offer, "
         f"{request.settings.money(fastest.pay_cents)} a task, "
         f"is expected to bring {pace:,.0f} in that time{too_few}. "

@@ -4,13 +4,10 @@ from dataclasses import asdict, dataclass, replace
 from datetime import timedelta
 from typing import Any
 
-from agent.planning.forecast import meets, outlook_from
 from agent.state.progress import belief_of
 from agent.state.snapshot import BatchSnapshot, CampaignSnapshot
-from policies.adaptive import AdaptivePolicy, best_odds
-from policies.adaptive.odds import top_price_falls_short
-from policies.goals import Confidence, Job, Outlook
-from policies.market import Arrivals
+from policies.forecasting import CampaignPolicy, top_price_falls_short
+from policies.goals import Job, Outlook
 from storage.queries.campaign import CampaignQueries
 from storage.tables import Decision
 
@@ -25,13 +22,17 @@ class BatchForecast:
     job: Job
     decision: Decision
 
-    def outlook(self, runs: int, *, capped: bool = True) -> Outlook:
+    @property
+    def _step(self) -> int:
+        # In the margin there is about an interval's chance, not none.
+        return min(self.decision.step, self.job.steps - 1)
+
+    def outlook(self, runs: int, *, capped: bool = True, policy: CampaignPolicy | None = None) -> Outlook:
+        """`policy` stands in for the campaign's own, and goes on from the same belief."""
         decision = self.decision
-        return outlook_from(
+        return (policy or self.batch.policy).outlook(
             self.job,
-            self.batch.policy,
-            # In the margin there is about an interval's chance, not none.
-            step=min(decision.step, self.job.steps - 1),
+            step=self._step,
             left=decision.answers_left,
             belief=belief_of(decision),
             cap_cents=max(0, decision.cents_left) if capped else None,
@@ -39,17 +40,17 @@ class BatchForecast:
         )
 
     def market(self) -> dict[str, Any] | None:
-        policy = self.batch.policy
-        if not isinstance(policy, AdaptivePolicy):
-            return None
-        return asdict(policy.summary(belief_of(self.decision), self.decision.step))
+        """What the policy has learnt of the market, if it learns."""
+        learnt = self.batch.policy.summary(belief_of(self.decision), self.decision.step)
+        return asdict(learnt) if learnt else None
 
     def top_price_falls_short(self) -> bool:
-        policy, decision = self.batch.policy, self.decision
-        return isinstance(policy, AdaptivePolicy) and top_price_falls_short(
+        """A policy that learns nothing cannot tell."""
+        decision = self.decision
+        return self.market() is not None and top_price_falls_short(
             self.job,
-            policy,
-            step=min(decision.step, self.job.steps - 1),
+            self.batch.policy,
+            step=self._step,
             left=decision.answers_left,
             belief=belief_of(decision),
             offer=decision.menu_index,
@@ -57,14 +58,9 @@ class BatchForecast:
 
     def could_finish(self, job: Job) -> bool:
         """Whether the fastest offer of `job` would very likely finish from here."""
-        policy, decision = self.batch.policy, self.decision
-        step, left = min(decision.step, self.job.steps - 1), max(1, decision.answers_left)
         job = replace(job, interval_hours=self.job.interval_hours)
-        if isinstance(policy, AdaptivePolicy):
-            return best_odds(job, policy, step=step, left=left, belief=belief_of(decision)) >= _SAFE
-        gone, arrivals = float(self.job.edges[step]), job.market.arrivals
-        market = replace(job.market, arrivals=Arrivals(arrivals.per_hour, arrivals.start_hour + gone))
-        return meets(Job(left, job.menu, market, job.hours - gone, job.hours), Confidence(_SAFE), bursts=True)
+        left, belief = max(1, self.decision.answers_left), belief_of(self.decision)
+        return self.batch.policy.best_odds(job, step=self._step, left=left, belief=belief) >= _SAFE
 
 
 def batch_forecasts(queries: CampaignQueries, snapshot: CampaignSnapshot) -> list[BatchForecast]:

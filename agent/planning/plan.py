@@ -12,12 +12,12 @@ from agent.campaign.sections.work import Work
 from agent.marketplaces.listing import hourly_wage_cents
 from policies.baselines import FixedPrice
 from policies.deadline.solve import combined
+from policies.forecasting import CampaignPolicy
 from policies.goals import Job, Outlook
 from policies.market import Market
 from policies.offers import Offer
-from policies.policy import Policy
 from policies.static.budget import StandingPlan
-from storage.plan_summary import OfferSummary, OutlookSummary, PlanSummary, WorkSummary
+from storage.plan_summary import ChoiceSummary, OfferSummary, OutlookSummary, PlanSummary, WorkSummary
 
 LEVELS = (0.05, 0.5, 0.95)
 
@@ -32,13 +32,13 @@ class Scenario:
 
 @dataclass(frozen=True)
 class BatchPlan:
-    """With a deadline it has a `job` and an `outlook`; without one, it is `static`."""
+    """The plan for one kind of work: a `job` and an `outlook` with a deadline, or else `static`."""
 
     work: Work
     items: int
     answers: int
     market: Market
-    policy: Policy
+    policy: CampaignPolicy
     job: Job | None = None
     outlook: Outlook | None = None
     as_forecast: Outlook | None = None
@@ -49,9 +49,9 @@ class BatchPlan:
     """The fixed price that would match the odds of a policy that doubts its forecast."""
     static: StandingPlan | None = None
     share_bought: float = 1.0
-    """Of `answers`, in expectation. The outlooks' costs allow for it."""
+    """The share of `answers` that is expected to be bought. The outlooks' costs allow for it."""
     scenarios: tuple[Scenario, ...] = ()
-    """Equally likely, in rising order. There are none where the number of answers is known."""
+    """Equally likely totals of answers, in rising order. There are none where the total is known."""
     fewest_answers: int = 1
     empty_tasks: float = 0.0
     """What the gaps in part-filled bundles come to, under quality control."""
@@ -182,6 +182,11 @@ class Plan:
     saved_by_cap_cents: float = 0.0
     ranges: Ranges | None = None
     notes: tuple[str, ...] = ()
+    background_notes: tuple[str, ...] = ()
+    priority: str | None = None
+    bill_cents: float | None = None
+    priorities: tuple[ChoiceSummary, ...] = ()
+    better_odds: tuple[ChoiceSummary, ...] = ()
 
     @property
     def expected_cost_cents(self) -> float:
@@ -211,6 +216,7 @@ class Plan:
             "already_committed_cents": self.already_committed_cents,
             "work": works,
             "notes": list(self.notes),
+            "background_notes": list(self.background_notes),
         }
         if len(works) == 1:
             summary = cast(PlanSummary, {**summary, **works[0], "name": self.name})
@@ -237,3 +243,10 @@ class Plan:
         summary["saving"] = 1 - as_forecast.expected_cost_cents / fixed_cost if fixed_cost else None
         summary["deadline_hours"] = horizon / timedelta(hours=1)
         summary["margin_seconds"] = self.margin.total_seconds()
+        summary["priority"] = self.priority
+        if self.bill_cents:
+            summary["bill_cents"] = self.bill_cents
+        if self.priorities:
+            summary["priorities"] = list(self.priorities)
+        if self.priorities or self.better_odds:
+            summary["better_odds"] = list(self.better_odds)

@@ -8,21 +8,24 @@ from functools import partial
 
 from agent.campaign.load import Batch, Campaign
 from agent.errors import BadInput
+from agent.planning.choices import with_choices
 from agent.planning.deadline import plan_by_deadline
-from agent.planning.forecast import outlook_from
+from agent.planning.forecast import runs_for
 from agent.planning.plan import BatchPlan, Plan
 from agent.planning.ranges import with_ranges
 from agent.planning.refusals import Refusal, with_every_change
-from agent.planning.request import CHECK_RUNS, CampaignProgress, Request, deadline_goal
+from agent.planning.request import CHECK_RUNS, CampaignProgress, Request
 from agent.planning.static import plan_static
 from agent.units import format_amount, percent
-from policies.adaptive import AdaptivePolicy
 from policies.goals import (
-    Confidence,
     Progress,
     TooLarge,
+    part_of,
 )
 from storage.database import Database
+
+# The share of the planning time that a campaign's own plan takes, beside its choices.
+_OWN_SHARE = 0.25
 
 
 def make_plan(
@@ -34,30 +37,45 @@ def make_plan(
     progress: Progress | None = None,
     so_far: CampaignProgress | None = None,
     list_changes: bool = True,
+    choices: bool = False,
+    every_remedy: bool = False,
 ) -> Plan:
-    """`policy` overrides the campaign's. `history` holds earlier campaigns to learn from."""
+    """`policy` overrides the campaign's. `history` holds earlier campaigns to learn from.
 
-    def plan(campaign: Campaign) -> Plan:
+    With `choices`, a plan for a deadline also has each priority, and an edit that would raise its odds.
+    `every_remedy` goes on to try the other edits.
+    """
+    choices = choices and campaign.settings.goal.deadline is not None
+    own_share = _OWN_SHARE if choices else 1.0
+
+    def plan(campaign: Campaign, *, brief: bool = False) -> Plan:
+        told = None if brief else part_of(progress, 0, own_share)
         try:
-            return _plan(Request(campaign, start, policy, history, progress, so_far))
+            return _plan(Request(campaign, start, policy, history, told, so_far), brief=brief)
         except TooLarge as error:
             raise BadInput(f"{campaign.path}: this is too large to plan: {error}") from None
 
     try:
-        return plan(campaign)
+        own = plan(campaign)
     except Refusal as refusal:
         if not (list_changes and refusal.changes):
             raise
         raise with_every_change(campaign, refusal, plan) from None
+    if choices:
+        rest = part_of(progress, own_share, 1)
+        return with_choices(campaign, own, partial(plan, brief=True), rest, every_remedy=every_remedy)
+    return own
 
 
-def _plan(request: Request) -> Plan:
+def _plan(request: Request, *, brief: bool) -> Plan:
+    """A `brief` plan is wanted only for its cost and its odds, which allow for the cap."""
     if request.horizon is None:
         batches = [plan_static(request, request.campaign.batches[0])]
         request.policy = "budget" if request.settings.goal.budget is not None else "hour_value"
     else:
         batches = plan_by_deadline(request, request.horizon)
-    _check_cap(request, batches)
+    if not brief:
+        _check_cap(request, batches)
     plan = Plan(
         request.settings.name,
         request.policy,
@@ -69,10 +87,13 @@ def _plan(request: Request) -> Plan:
         request.cap,
         tuple(batches),
         request.committed,
+        priority=request.settings.goal.priority,
+        bill_cents=request.bill_cents,
     )
     if request.horizon and not request.scenarios:
         plan = _under_cap(request, plan)
-    plan = with_ranges(plan)
+    if request.scenarios or not brief:
+        plan = with_ranges(plan)
     cost = sum(batch.expected_cost_cents for batch in batches)
     if request.scenarios and plan.lost_to_cap:
         advice = (
@@ -80,13 +101,14 @@ def _plan(request: Request) -> Plan:
             if request.cap < 2.5 * cost
             else "Allow more time, or lower quality.max_answers."
         )
-        request.notes.append(
+        request.note_background(
             f"In {plan.lost_to_cap:.1%} of simulated runs the money or the time ran out, which the odds "
             f"allow for. Those needed the most answers, or met a slow market. {advice}"
         )
     else:
         _note_doubt(request, plan)
-    return replace(plan, notes=tuple(dict.fromkeys(request.notes)))
+    notes, background = (tuple(dict.fromkeys(each)) for each in (request.notes, request.background))
+    return replace(plan, notes=notes, background_notes=background)
 
 
 def _least_cost_cents(request: Request, batch: Batch, plan: BatchPlan) -> float:
@@ -96,7 +118,7 @@ def _least_cost_cents(request: Request, batch: Batch, plan: BatchPlan) -> float:
             min(-(-plan.answers // offer.bundle) * offer.cost_cents for offer in plan.job.menu)
             * plan.share_bought
         )
-    if isinstance(plan.policy, AdaptivePolicy) and not plan.policy.learner.doubt.trusts_shape:
+    if plan.policy.doubts_curve:
         return min(plan.expected_cost_cents, plan.lower_bound_cents or 0.0)
     return plan.expected_cost_cents
 
@@ -129,12 +151,12 @@ def _check_cap(request: Request, batches: Sequence[BatchPlan]) -> None:
 
 
 def _note_doubt(request: Request, plan: Plan) -> None:
-    goal = deadline_goal(request.settings.goal)
+    confidence = request.settings.goal.confidence
     odds = math.prod(batch.outlook.on_time_probability for batch in plan.batches if batch.outlook)
     # The odds with doubt are simulated, so a small shortfall is only noise.
-    if isinstance(goal, Confidence) and odds < goal.level - 0.0015:
-        request.notes.append(
-            f"The odds are below goal.confidence, which is {percent(goal.level)}. People may come more "
+    if confidence and odds < confidence - 0.0015:
+        request.note_background(
+            f"The odds are below goal.confidence, which is {percent(confidence)}. People may come more "
             "slowly than forecast, and more pay may bring few more of them. A later deadline raises "
             "the odds most. Higher top pay helps too, and is paid only if the work falls behind."
         )
@@ -147,16 +169,16 @@ def _under_cap(request: Request, plan: Plan) -> Plan:
         assert batch.job
         job, cap = batch.job, plan.cap_for(batch)
         if cap < max(-(-job.items // offer.bundle) * offer.cost_cents for offer in job.menu):
-            start = partial(
-                outlook_from, job, batch.policy, step=0, left=job.items, belief=batch.policy.prior(1)
-            )
-            free, capped = (start(cap_cents=each, runs=CHECK_RUNS) for each in (None, cap))
+            policy = batch.policy
+            runs = runs_for(job) if policy.doubts_curve else CHECK_RUNS
+            outlook = partial(policy.outlook, job, step=0, left=job.items, belief=policy.prior(1), runs=runs)
+            free, capped = outlook(), outlook(cap_cents=cap)
             lost += max(0.0, free.on_time_probability - capped.on_time_probability)
-            if isinstance(batch.policy, AdaptivePolicy) and not batch.policy.learner.doubt.trusts_shape:
+            if policy.doubts_curve:
                 saved += max(0.0, free.expected_cost_cents - capped.expected_cost_cents)
     if lost:
-        request.notes.append(
-            f"In {lost:.2%} of {CHECK_RUNS:,} simulated runs, limits.max_spend kept the pay too low to "
+        request.note_background(
+            f"In {lost:.2%} of simulated runs, limits.max_spend kept the pay too low to "
             "finish on time. The odds allow for that. "
             "A higher cap would be spent only if the market turned out slow."
         )

@@ -10,7 +10,7 @@ from agent.marketplaces.listing import work_time
 from agent.planning.forecast import meets
 from agent.planning.menu import check_postable, held_levers, longer_sitting, menu_of, menus_within
 from agent.planning.plan import Scenario
-from agent.planning.request import HOUR, Request, deadline_goal
+from agent.planning.request import HOUR, USUAL_CONFIDENCE, Request, deadline_goal, target_of
 from agent.quality.answer_budget import (
     AnswerBudget,
     answer_budget_at_start,
@@ -40,7 +40,7 @@ def problem_of(request: Request, batch: Batch) -> tuple[int, Menu, Market]:
     menu = menu_of(request.campaign, batch, request.rules, market)
     if held := held_levers(menu, request.rules):
         menu = _best_part(request, batch, menu, market)
-        request.notes.append(
+        request.note_background(
             f"This marketplace cannot change the {' or '.join(held)} during a run, "
             "so the plan keeps the one that costs least."
         )
@@ -53,7 +53,7 @@ def problem_of(request: Request, batch: Batch) -> tuple[int, Menu, Market]:
             f"for tasks of about {longer} items."
         )
     if forecast.audience:
-        request.notes.append(
+        request.note_background(
             f"The pace is that of past Prolific studies with a {forecast.audience} audience. Nobody has "
             "measured how much faster more pay makes them, "
             "so the plan allows for anything from hardly at all to a great deal."
@@ -81,7 +81,7 @@ def problem_of(request: Request, batch: Batch) -> tuple[int, Menu, Market]:
 
 
 def _answers_to_judge(request: Request, batch: Batch) -> int:
-    """Those that the loop will first price for. The totals that they may come to are left on the request."""
+    """The answers that the loop will first price for. Their likely totals are left on the request."""
     request.notes += check_against_template(request.campaign)
     settings, gold_items = request.settings, len(load_gold(request.campaign))
     if request.so_far:
@@ -98,7 +98,7 @@ def _answers_to_judge(request: Request, batch: Batch) -> int:
 
 
 def _best_part(request: Request, batch: Batch, menu: Menu, market: Market) -> Menu:
-    """Judged by its best fixed price, or else by its top speed."""
+    """The part of the menu that the marketplace can hold: cheapest at a fixed price, or else fastest."""
     answers = batch.count * batch.work.answers_per_item
     if request.so_far and (size := request.so_far.bundles[request.settings.work.index(batch.work)]):
         menu = tuple(offer for offer in menu if offer.bundle == size)
@@ -112,7 +112,9 @@ def _best_part(request: Request, batch: Batch, menu: Menu, market: Market) -> Me
         speed, goal = max(map(market.take.rate, part)), request.settings.goal
         if request.horizon:
             hours = (request.horizon - request.margin) / HOUR
-            fixed = fixed_price(Job(answers, part, market, hours, hours), deadline_goal(goal))
+            # Under a priority, a part that is too slow would look cheap for buying so little.
+            aim = USUAL_CONFIDENCE if goal.priority else deadline_goal(goal)
+            fixed = fixed_price(Job(answers, part, market, hours, hours), aim)
             return fixed.outlook.expected_cost_cents if fixed else math.inf, -speed
         try:
             if goal.budget is not None:
@@ -129,12 +131,14 @@ def with_reduced_menu(request: Request, batch: Batch, job: Job, goal: DeadlineGo
     """The job as the marketplace allows it."""
     if request.interval > request.settings.goal.interval:
         about = HOUR * (request.interval // HOUR) or request.interval
-        request.notes.append(f"On this marketplace the price changes at most every {format_duration(about)}.")
+        request.note_background(
+            f"On this marketplace the price changes at most every {format_duration(about)}."
+        )
     least = min(job.menu, key=lambda offer: offer.cost_cents / offer.bundle)
     floor = request.rules.min_reward_cents(work_time(batch.work, least.bundle))
     lowest = min(request.settings.levers_of(batch.work).reward)
-    if floor >= lowest and floor and meets(replace(job, menu=(least,)), goal, bursts=True):
-        request.notes.append(
+    if floor >= lowest and floor and meets(replace(job, menu=(least,)), target_of(goal), bursts=True):
+        request.note_background(
             "The marketplace's pay floor already meets the deadline, if the market is as forecast. "
             "Re-pricing then saves nothing, and only guards against a slower one."
         )

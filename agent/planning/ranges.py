@@ -6,13 +6,12 @@ from functools import partial
 
 import numpy as np
 
-from agent.planning.forecast import runs_from_start, spread_over
+from agent.planning.forecast import runs_for, runs_from_start, spread_over
 from agent.planning.plan import LEVELS, BatchPlan, Plan, Ranges
-from policies.adaptive import AdaptivePolicy
 from policies.goals import Outlook
 from policies.simulation import Runs
 
-RUNS = 500
+_RUNS_A_TOTAL_AS_FORECAST = 8
 
 
 def with_ranges(plan: Plan) -> Plan:
@@ -22,7 +21,7 @@ def with_ranges(plan: Plan) -> Plan:
     if first.scenarios:
         return _over_scenarios(plan, first)
     runs = [
-        runs_from_start(batch.job, batch.policy, cap_cents=plan.cap_for(batch), runs=RUNS)
+        runs_from_start(batch.job, batch.policy, cap_cents=plan.cap_for(batch), runs=runs_for(batch.job))
         for batch in plan.batches
         if batch.job
     ]
@@ -41,21 +40,22 @@ def _static_ranges(plan: Plan, batch: BatchPlan) -> Ranges:
 def _over_scenarios(plan: Plan, batch: BatchPlan) -> Plan:
     """The solver priced for one count. Fewer answers also need a lower price, so the cost is simulated."""
     assert batch.job and batch.outlook and batch.as_forecast
-    totals = spread_over([each.answers for each in batch.scenarios], RUNS)
-    play = partial(runs_from_start, batch.job, batch.policy, runs=RUNS, totals=totals)
+    # Each total gets as many runs as any other.
+    count = len(batch.scenarios) * -(-runs_for(batch.job) // len(batch.scenarios))
+    totals = spread_over([each.answers for each in batch.scenarios], count)
+    play = partial(runs_from_start, batch.job, batch.policy)
     gaps = batch.gaps_cents(batch.first_offer)
-    runs = play(cap_cents=max(0, round(plan.cap_cents - gaps)))
+    runs = play(cap_cents=max(0, round(plan.cap_cents - gaps)), runs=count, totals=totals)
     runs = replace(runs, cost_cents=np.minimum(runs.cost_cents + round(gaps), plan.cap_cents))
     out_of_money = runs.cost_cents + max(offer.cost_cents for offer in batch.job.menu) > plan.cap_cents
     # The solver's odds already allow for a slow market, with no more answers than it priced for.
     lost = ~runs.on_time & (out_of_money | (totals > batch.answers))
     # With fewer they are better, by as much as this many runs can show.
-    missed = min(1 - batch.outlook.on_time_probability, float((~runs.on_time & ~lost).mean()) + 1 / RUNS)
+    missed = min(1 - batch.outlook.on_time_probability, float((~runs.on_time & ~lost).mean()) + 1 / count)
     unfinished = min(batch.outlook.expected_unfinished, float((runs.unfinished * ~lost).mean()))
     # A saving must not come of work that the cap left undone.
-    uncapped = runs.cost_cents
-    if out_of_money.any() or isinstance(batch.policy, AdaptivePolicy):
-        uncapped = play(cap_cents=None, doubting=False).cost_cents + round(gaps)
+    fewer = totals[: _RUNS_A_TOTAL_AS_FORECAST * len(batch.scenarios)]
+    uncapped = play(cap_cents=None, runs=len(fewer), totals=fewer, doubting=False).cost_cents + round(gaps)
     costed = replace(
         batch,
         outlook=Outlook(
@@ -67,11 +67,12 @@ def _over_scenarios(plan: Plan, batch: BatchPlan) -> Plan:
 
 
 def _ranges(plan: Plan, runs: Sequence[Runs]) -> Ranges:
-    costs, hours = np.zeros((2, RUNS))
+    count = len(runs[0].cost_cents)
+    costs, hours = np.zeros((2, count))
     for number, (batch, own) in enumerate(zip(plan.batches, runs, strict=True)):
         assert batch.job
         # The runs are in order of their markets, which each kind of work draws for itself.
-        order = np.random.default_rng(number).permutation(RUNS)
+        order = np.random.default_rng(number).permutation(count)
         work_hours = batch.job.seconds_per_item * batch.first_offer.bundle / 3600
         costs += own.cost_cents[order]
         hours = np.maximum(hours, np.nan_to_num(own.finish_hours, nan=np.inf)[order] + work_hours)

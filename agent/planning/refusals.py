@@ -52,7 +52,7 @@ def with_every_change(campaign: Campaign, first: Refusal, plan: Callable[[Campai
         try:
             # The cap is checked last.
             if set(refusal.changes) != {"limits.max_spend"}:
-                plan(_changed(campaign, changes))
+                plan(with_changes(campaign, changes))
         except BadInput as error:
             problems.append(f"Then: {str(error).removeprefix(f'{campaign.path}: ')}")
             if not isinstance(error, Refusal) or not error.changes:
@@ -66,7 +66,8 @@ def with_every_change(campaign: Campaign, first: Refusal, plan: Callable[[Campai
     )
 
 
-def _changed(campaign: Campaign, changes: Changes) -> Campaign:
+def with_changes(campaign: Campaign, changes: Changes) -> Campaign:
+    """The campaign as it would be if its file had these values. None removes a key."""
     data = (campaign.written or campaign.settings).model_dump(mode="json", exclude_unset=True)
     for key, value in changes.items():
         steps = re.findall(r"work\[[^]]+\]|\w+", key)

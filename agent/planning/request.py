@@ -8,6 +8,7 @@ from agent.campaign.sections.goal import Goal
 from agent.marketplaces.registry import rules_of
 from agent.planning.plan import Scenario
 from agent.planning.timing import horizon_of, interval_of, margin_of
+from policies.adaptive import Doubt
 from policies.baselines import FixedPrice
 from policies.goals import (
     Confidence,
@@ -21,6 +22,8 @@ from storage.database import Database
 
 HOUR = timedelta(hours=1)
 CHECK_RUNS = 2000
+USUAL_CONFIDENCE = Confidence(0.999)
+"""What a file means if it does not say how much its deadline matters."""
 
 
 @dataclass(frozen=True)
@@ -33,6 +36,10 @@ class CampaignProgress:
     bundles: tuple[int | None, ...]
     """Of each kind of work's live HITs."""
     answers_spare: int
+    bill_cents: float
+    """The whole campaign's, which a priority sets the price of lateness by."""
+    learnt: tuple[Doubt | None, ...]
+    """What each kind of work has shown of its market, unless the forecast has been edited."""
 
 
 def deadline_goal(goal: Goal) -> DeadlineGoal:
@@ -40,7 +47,14 @@ def deadline_goal(goal: Goal) -> DeadlineGoal:
         return Priority(goal.priority)
     if goal.penalty is not None:
         return Penalty(goal.penalty, goal.alpha or 0.0)
-    return MaxUnfinished(goal.max_unfinished) if goal.max_unfinished else Confidence(goal.confidence or 0.999)
+    if goal.max_unfinished:
+        return MaxUnfinished(goal.max_unfinished)
+    return Confidence(goal.confidence) if goal.confidence else USUAL_CONFIDENCE
+
+
+def target_of(goal: DeadlineGoal) -> Confidence | MaxUnfinished:
+    """What counts as meeting the deadline. A priority or a penalty names no target of its own."""
+    return USUAL_CONFIDENCE if isinstance(goal, Priority | Penalty) else goal
 
 
 class Request:
@@ -67,7 +81,14 @@ class Request:
         """Of the answers that are priced for. Quality control expects to need fewer."""
         self.scenarios: tuple[Scenario, ...] = ()
         self.fixed: dict[str | None, FixedPrice | None] = {}
+        self.bill_cents: float | None = None
         self.notes = list(self.rules.notes)
+        self.background: list[str] = []
+        """The notes that call for no action, which `plan` prints only with --details."""
+
+    def note_background(self, note: str) -> None:
+        self.notes.append(note)
+        self.background.append(note)
 
     def is_guess(self, batch: Batch) -> bool:
         """Whether the forecast is too rough to refuse a campaign by."""

@@ -1,24 +1,19 @@
-"""Lets a campaign start from what an earlier one learnt about the same market."""
+"""Lets a plan start from what its own campaign, or an earlier one, has learnt about the market."""
 
 import hashlib
 import json
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
+from agent.campaign.market import doubt_of
 from agent.campaign.sections.work import Work
 from agent.campaign.settings import Settings
+from agent.planning.request import Request
 from agent.state.dry_runs import is_dry_run
 from agent.state.policy_format import unpack
 from agent.state.progress import belief_of
-from policies.adaptive import AdaptivePolicy, Doubt
-from storage.database import Database
+from policies.adaptive import Doubt
 
 _IN_WORDS = {"items_per_hour", "at_reward", "at_bundle", "elasticity", "ageing", "audience"}
-
-
-@dataclass(frozen=True)
-class WarmStart:
-    campaign: str
-    doubt: Doubt
 
 
 def market_key(settings: Settings, work: Work) -> str:
@@ -36,19 +31,31 @@ def market_key(settings: Settings, work: Work) -> str:
     ).hexdigest()
 
 
-def warm_start_for(database: Database | None, settings: Settings, work: Work) -> WarmStart | None:
-    if database is None or is_dry_run(settings):
+def doubt_for(request: Request, work: Work) -> Doubt:
+    """The prior for one kind of work."""
+    forecast = request.settings.market_of(work)
+    learnt = request.so_far.learnt[request.settings.work.index(work)] if request.so_far else None
+    if learnt is None and forecast.doubt is None:
+        learnt = _learnt_earlier(request, work)
+    if learnt is None:
+        return doubt_of(forecast, once_each=work.is_survey)
+    if learnt.trusts_shape and forecast.doubt != "narrow":
+        # That plan never questioned the curve's shape, so it learnt nothing of it.
+        return replace(learnt, curve_weight=Doubt.curve_weight, ageing_weight=Doubt.ageing_weight)
+    return learnt
+
+
+def _learnt_earlier(request: Request, work: Work) -> Doubt | None:
+    if request.history is None or is_dry_run(request.settings):
         return None
-    with database.repository() as repository:
-        found = repository.last_decision_in_market(market_key(settings, work))
+    with request.history.repository() as repository:
+        found = repository.last_decision_in_market(market_key(request.settings, work))
     if found is None:
         return None
     name, stored, decision = found
-    policy = unpack(stored)
-    if not isinstance(policy, AdaptivePolicy):
-        return None
-    doubt = policy.carry_over(belief_of(decision))
-    if doubt.trusts_shape:
-        # That campaign never questioned the curve's shape, so it learnt nothing of it.
-        doubt = replace(doubt, curve_weight=Doubt.curve_weight, ageing_weight=Doubt.ageing_weight)
-    return WarmStart(name, doubt)
+    if doubt := unpack(stored).carry_over(belief_of(decision)):
+        request.notes.append(
+            f"The plan starts from what {name} learnt about this market. "
+            'To start afresh, set doubt = "usual" under [market].'
+        )
+    return doubt

@@ -3,32 +3,89 @@
 from collections.abc import Iterator
 from datetime import timedelta
 
-from agent.reports.formatting import labelled, offer_text
+from agent.reports.formatting import grid, labelled, offer_text
 from agent.units import format_duration, format_money, percent, pluralise
-from storage.plan_summary import OfferSummary, PlanSummary, WorkSummary
+from storage.plan_summary import ChoiceSummary, OfferSummary, PlanSummary, WorkSummary
+
+# The priorities count as the same within this share of the cost, and this difference in the odds.
+_SAME_COST, _SAME_ODDS = 0.02, 0.01
 
 
-def describe_plan(plan: PlanSummary) -> str:
-    by_deadline = "deadline_hours" in plan
-    when = f" within {_hours(plan['deadline_hours'])}" if by_deadline else ""
-    cost = plan["expected_cost_cents"]
-    rows = [
-        (
-            "Expected cost",
-            f"{_money(plan, cost)} with fees, "
-            f"{_for_each(plan)} (never over "
-            f"{_money(plan, plan['max_spend_cents'])})",
-        ),
-        *_answer_rows(plan),
-        *(_deadline_rows(plan) if by_deadline else _static_rows(plan)),
+def describe_plan(plan: PlanSummary, *, details: bool = False) -> str:
+    """The choices that the plan has, its main figures, and the notes that call for action."""
+    when = f" within {_hours(plan['deadline_hours'])}" if "deadline_hours" in plan else ""
+    work = pluralise(plan["items"], "participant" if _is_survey(plan) else "item")
+    hidden = [] if details else plan.get("background_notes", [])
+    paragraphs = [
+        [f"{plan['name']}: {work}{when}, {plan['policy']} policy"],
+        _priority_lines(plan),
+        _better_odds_lines(plan),
+        labelled(_rows(plan, details=details)),
+        *([f"Note: {note}"] for note in plan["notes"] if note not in hidden),
     ]
-    lines = [
-        f"{plan['name']}: {pluralise(plan['items'], 'participant' if _is_survey(plan) else 'item')}{when}, "
-        f"{plan['policy']} policy",
-        "",
-        *labelled(rows),
-    ]
-    return "\n".join([*lines, *(f"\nNote: {note}" for note in plan["notes"])])
+    return "\n\n".join("\n".join(lines) for lines in paragraphs if lines)
+
+
+def _priorities_differ(plan: PlanSummary) -> bool:
+    """Whether the priorities differ from each other, or from the goal in force."""
+    choices = plan.get("priorities", [])
+    costs = [plan["expected_cost_cents"], *(each["expected_cost_cents"] for each in choices)]
+    odds = [plan["on_time_probability"] or 0.0, *(each["on_time_probability"] for each in choices)]
+    return max(costs) - min(costs) > _SAME_COST * max(costs) or max(odds) - min(odds) > _SAME_ODDS
+
+
+def _priority_lines(plan: PlanSummary) -> list[str]:
+    if not plan.get("priorities"):
+        return []
+    if not _priorities_differ(plan):
+        return ['  The priorities "cost", "balanced" and "deadline" come to the same here.']
+
+    def row(name: str, figures: PlanSummary | ChoiceSummary) -> list[str]:
+        return [
+            name,
+            _money(plan, figures["expected_cost_cents"]),
+            _odds(figures["on_time_probability"] or 0.0),
+            _money(plan, figures["as_forecast"]["expected_cost_cents"]),
+            "<- in force" * (name == (plan["priority"] or "as written")),
+        ]
+
+    rows = [["Priority", "Expected cost", "On time", "Cost if as forecast", ""]]
+    rows += [row(choice["name"], choice) for choice in plan["priorities"]]
+    if plan["priority"] is None:
+        rows.append(row("as written", plan))
+    doubt = "The first two figures allow for a wrong forecast. " * (plan["policy"] == "adaptive")
+    return [*grid(rows), "", f"  Costs have fees in. {doubt}A late run buys less."]
+
+
+def _odds(share: float) -> str:
+    """Simulated odds, in whole points. Rounding never makes them certain."""
+    return "over 99%" if share > 0.99 else f"{share:.0%}"
+
+
+def _better_odds_lines(plan: PlanSummary) -> list[str]:
+    if not plan.get("better_odds"):
+        return []
+    lines = ["  What would raise the odds most:"]
+    for choice in plan["better_odds"]:
+        odds, cost = _odds(choice["on_time_probability"]), _money(plan, choice["expected_cost_cents"])
+        lines.append(f"    {choice['name']}: {odds}, at an expected {cost}")
+    return lines
+
+
+def _rows(plan: PlanSummary, *, details: bool) -> Iterator[tuple[str, str]]:
+    cap = _money(plan, plan["max_spend_cents"])
+    in_table = _priorities_differ(plan) and not details
+    if not in_table:
+        cost = _money(plan, plan["expected_cost_cents"])
+        yield "Expected cost", f"{cost} with fees, {_for_each(plan)} (never over {cap})"
+    yield from _answer_rows(plan)
+    if "deadline_hours" not in plan:
+        yield from _static_rows(plan)
+    elif details:
+        yield from _deadline_rows(plan)
+    else:
+        yield ("Cap", f"{cap}, which is never passed") if in_table else _on_time(plan)
+        yield from _first_offers(plan)
 
 
 def _is_survey(plan: PlanSummary) -> bool:
@@ -75,18 +132,26 @@ def _likely_cost(plan: PlanSummary) -> tuple[str, str]:
     return "Likely cost", low if low == high else f"{low} to {high}, in nine runs of ten{undone}"
 
 
+def _on_time(plan: PlanSummary) -> tuple[str, str]:
+    doubt = ", allowing for doubt about the market" * (plan["policy"] == "adaptive")
+    return "On time", percent(plan["on_time_probability"] or 0.0) + doubt
+
+
+def _first_offers(plan: PlanSummary) -> Iterator[tuple[str, str]]:
+    for work in plan["work"]:
+        yield f"First offer{_of(plan, work)}", _with_wage(plan, work["first_offer"])
+
+
 def _deadline_rows(plan: PlanSummary) -> Iterator[tuple[str, str]]:
     doubts = plan["policy"] == "adaptive"
-    odds = percent(plan["on_time_probability"] or 0.0) + ", allowing for doubt about the market" * doubts
-    yield "On time", odds
+    yield _on_time(plan)
     if "cost_cents_range" in plan:
         yield _likely_cost(plan)
         yield "Likely finish", _finish(plan["finish_hours_range"])
     if plan["expected_unfinished"] >= 0.05:
         unit = "participants" if _is_survey(plan) else "answers"
         yield "Left undone", f"{plan['expected_unfinished']:,.1f} {unit} on average, counting the late runs"
-    for work in plan["work"]:
-        yield f"First offer{_of(plan, work)}", _with_wage(plan, work["first_offer"])
+    yield from _first_offers(plan)
     if doubts and all(map(_first_offer_will_do, plan["work"])) and (plan["on_time_probability"] or 0) > 0.99:
         yield "Re-pricing", "saves nothing here, since that offer alone has the same odds"
     else:

@@ -15,10 +15,13 @@ from agent.planning.request import CampaignProgress
 from agent.quality.gold import load_gold
 from agent.services.create import StoredPlan, plan_rows
 from agent.state import lifecycle
-from agent.state.progress import answers_left, cents_left
+from agent.state.policy_format import unpack
+from agent.state.progress import answers_left, belief_of, cents_left
 from agent.task_pages.guide import Guide
 from agent.units import format_amount
+from policies.adaptive import Doubt
 from storage.database import Database
+from storage.plan_summary import bill_cents_of
 from storage.queries import quality as quality_queries
 from storage.queries.campaign import CampaignQueries
 from storage.tables import ACTIVE
@@ -78,6 +81,8 @@ def find_started(database: Database, campaign: Campaign) -> StartedCampaign | No
             queries.campaign.cap_cents - cents_left(queries, hits),
             bundles,
             queries.batches[0].answers_spare,
+            bill_cents_of(queries.plan().summary),
+            _learnt(queries, changed),
         )
         fixed = [key for key in changed if not key.startswith(_MAY_CHANGE + _TUNING)]
         cannot_go_on = fixed or (changed and lifecycle.is_over_for_good(stored))
@@ -94,6 +99,20 @@ def find_started(database: Database, campaign: Campaign) -> StartedCampaign | No
             "Only [goal], [pricing], [limits] and [market] can be edited.",
         )
     return StartedCampaign(stored.id, changed, so_far, stored.as_of, stored.state not in ACTIVE)
+
+
+def _learnt(queries: CampaignQueries, changed: list[str]) -> tuple[Doubt | None, ...]:
+    """What is learnt is relative to the forecast, so it goes on into a new plan only with the same one."""
+    if not changed or any(key.startswith(("market.", "work.market")) for key in changed):
+        return (None,) * len(queries.batches)
+    learnt: list[Doubt | None] = []
+    for batch in queries.batches:
+        decision = queries.last_decision(batch.id)
+        if decision and decision.step:
+            learnt.append(unpack(queries.policy(batch.id).packed).carry_over(belief_of(decision)))
+        else:
+            learnt.append(None)
+    return tuple(learnt)
 
 
 def _is_past_rehearsal(queries: CampaignQueries) -> bool:
@@ -136,9 +155,9 @@ def _changes(queries: CampaignQueries, campaign: Campaign) -> list[str]:
     changed = [key for key in filled if key not in _RENAMED]
     if not any("market." in key or key.endswith("market") for key in written):
         changed = [key for key in changed if not key.startswith(("market.", "work.market"))]
-    # Its default was once larger, and a file that leaves it out has not changed.
-    if "ladder" not in campaign.settings.marketplace.model_fields_set:
-        changed = [key for key in changed if key != "marketplace.ladder"]
+    # These keys once had other defaults, and a file that leaves one out has not changed.
+    unstated = {"ladder", "naivety_distribution_rate"} - campaign.settings.marketplace.model_fields_set
+    changed = [key for key in changed if key not in {f"marketplace.{name}" for name in unstated}]
     for batch, stored in zip(campaign.batches, queries.batches, strict=False):
         if batch.digest != stored.digest:
             changed.append("work.items")

@@ -9,7 +9,7 @@ from functools import lru_cache
 from typing import IO
 
 from agent.state.policy_format import unpack
-from policies.policy import Policy
+from policies.forecasting import CampaignPolicy
 
 _SMALL_BYTES = 100_000
 _OPEN_AT_ONCE = 4
@@ -23,7 +23,7 @@ class CachedPolicy:
     def __init__(self, packed: bytes) -> None:
         policy = unpack(packed)
         self.menu = policy.menu
-        self._kept: tuple[Policy, bytes] | None = policy, packed
+        self._kept: tuple[CampaignPolicy, bytes] | None = policy, packed
         self._lock = threading.Lock()
         # With no room on disk, memory will do.
         with suppress(OSError):
@@ -34,7 +34,7 @@ class CachedPolicy:
                 self._file.flush()
                 self._kept = None
 
-    def open(self) -> Policy:
+    def open(self) -> CampaignPolicy:
         return self._kept[0] if self._kept else _load(self)
 
     def read(self) -> bytes:
@@ -46,5 +46,5 @@ class CachedPolicy:
 
 
 @lru_cache(maxsize=_OPEN_AT_ONCE)
-def _load(cached_policy: CachedPolicy) -> Policy:
+def _load(cached_policy: CachedPolicy) -> CampaignPolicy:
     return _loader.submit(lambda: unpack(cached_policy.read())).result()

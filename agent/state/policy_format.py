@@ -8,19 +8,19 @@ import numpy as np
 from agent.errors import BadInput
 from policies.adaptive import AdaptivePolicy
 from policies.doubling import DoublingPolicy
+from policies.forecasting import CampaignPolicy
 from policies.offers import Offer
-from policies.policy import Policy
 from policies.table import TablePolicy
 
 VERSION = 2
-_KINDS: dict[str, type[Policy]] = {
+_KINDS: dict[str, type[CampaignPolicy]] = {
     TablePolicy.KIND: TablePolicy,
     AdaptivePolicy.KIND: AdaptivePolicy,
     DoublingPolicy.KIND: DoublingPolicy,
 }
 
 
-def pack(policy: Policy) -> bytes:
+def pack(policy: CampaignPolicy) -> bytes:
     arrays = {f"policy.{name}": array for name, array in policy.to_arrays().items()}
     menu = np.array([astuple(offer) for offer in policy.menu], dtype=np.int64)
     archive = io.BytesIO()
@@ -28,7 +28,7 @@ def pack(policy: Policy) -> bytes:
     return archive.getvalue()
 
 
-def unpack(stored: bytes) -> Policy:
+def unpack(stored: bytes) -> CampaignPolicy:
     with np.load(io.BytesIO(stored), allow_pickle=False) as archive:
         if int(archive["version"]) > VERSION or str(archive["kind"]) not in _KINDS:
             raise BadInput("A newer finishthem planned this campaign. Upgrade finishthem to go on with it.")

@@ -16,9 +16,9 @@ from agent.state.timetable import Timetable
 from agent.task_pages.guide import Guide, Setting
 from agent.task_pages.template import Template
 from policies.arrays import Floats
+from policies.forecasting import CampaignPolicy
 from policies.market import Market
 from policies.offers import Menu, Offer
-from policies.policy import Policy
 from storage.queries.campaign import CampaignQueries, HitProgress
 from storage.tables import Hit
 
@@ -41,7 +41,7 @@ class BatchSnapshot:
     """The time of an item by which the marketplace's pay floor is judged. 0 until that has been measured."""
 
     @property
-    def policy(self) -> Policy:
+    def policy(self) -> CampaignPolicy:
         return self.cached_policy.open()
 
     @property

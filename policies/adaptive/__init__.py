@@ -15,12 +15,11 @@ p₀ (c / c₀)^e for pay c and a constant elasticity e, and Λ may fall as the 
 - `hypotheses` lists the markets, and `belief` follows their weights and θ from the sales.
 - `tables` solves the paper's recurrence for a grid of such markets, and keeps each offer's regret.
 - `policy` chooses the offer whose regret, weighted by the belief, is least.
-- `odds` says how that will fare, and `solve` sets the penalty for lateness so that the goal is met.
+- `odds` samples the markets that a belief allows, and `solve` turns a goal into a price of lateness.
 """
 
-from policies.adaptive.odds import best_odds, forecast
 from policies.adaptive.policy import AdaptivePolicy
 from policies.adaptive.prior import Doubt, Learnt
 from policies.adaptive.solve import AdaptivePlan, solve_adaptive
 
-__all__ = ["AdaptivePlan", "AdaptivePolicy", "Doubt", "Learnt", "best_odds", "forecast", "solve_adaptive"]
+__all__ = ["AdaptivePlan", "AdaptivePolicy", "Doubt", "Learnt", "solve_adaptive"]

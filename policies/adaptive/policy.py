@@ -1,5 +1,6 @@
 """The policy: the offer whose regret, weighted by the belief, is least."""
 
+import math
 from dataclasses import asdict, dataclass, fields, replace
 from functools import cached_property
 from typing import Any, ClassVar, Self
@@ -7,12 +8,16 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from policies.adaptive.belief import Learner, Parts
+from policies.adaptive.odds import believed_markets, best_odds
 from policies.adaptive.prior import Doubt, Learnt
 from policies.adaptive.shortlist import Shortlist, fastest_offer
-from policies.adaptive.tables import Tables
+from policies.adaptive.tables import Induction, Lateness, Tables
 from policies.arrays import Floats, Ints
+from policies.goals import Job, Outlook, Penalty
 from policies.offers import Menu, costs
-from policies.policy import Arrays, Sales
+from policies.policy import Arrays, Policy, Sales
+from policies.sampled_markets import Markets, outcomes_in, runs_in
+from policies.simulation import Runs
 
 # This many runs at a time stay within the processor's cache.
 _CHUNK = 512
@@ -25,8 +30,9 @@ class AdaptivePolicy:
     """Made by `solve_adaptive`.
 
     When even the fastest offer is expected to leave more than `tolerated` items, it is the one chosen.
-    It keeps its last offer unless another gains more than `change_cents`, and for a cut, `cut_items` at the
-    last offer's cost on top. For the first `probe_steps` it offers less, to find out what price does.
+    The policy keeps its last offer unless another gains more than `change_cents`, and for a cut, `cut_items`
+    at the last offer's cost on top. Policies stored by version 0.2 may also have `probe_steps`: first
+    intervals in which they offer less, to find out what pay does.
     """
 
     KIND: ClassVar[str] = "adaptive"
@@ -99,6 +105,28 @@ class AdaptivePolicy:
         needed = self.change_cents + is_cut * self.cut_items * self._cost[last] / learner.bundle[last]
         return np.where((last >= 0) & (gain < needed), last, chosen)
 
+    @property
+    def doubts_curve(self) -> bool:
+        return not self.learner.doubt.trusts_shape
+
+    def markets(self, job: Job, belief: Floats, runs: int) -> Markets:
+        return believed_markets(job, self.learner, belief, runs, seed=0)
+
+    def outlook(
+        self, job: Job, *, step: int, left: int, belief: Floats, runs: int, cap_cents: int | None = None
+    ) -> Outlook:
+        markets = self.markets(job, belief, runs)
+        ends = outcomes_in(markets, job, self, 0, step=step, left=left, belief=belief, cap_cents=cap_cents)
+        return ends.outlook()
+
+    def try_out(
+        self, job: Job, buyer: Policy, *, runs: int, cap_cents: int | None, left: Ints | None = None
+    ) -> Runs:
+        return runs_in(self.markets(job, self.prior(1), runs), job, buyer, 0, cap_cents=cap_cents, left=left)
+
+    def best_odds(self, job: Job, *, step: int, left: int, belief: Floats) -> float:
+        return best_odds(job, self.learner, step=step, left=left, belief=belief)
+
     def summary(self, belief: Floats, step: int) -> Learnt:
         """What one run's belief says of the market at `step`."""
         return self.learner.summary(belief, step)
@@ -106,6 +134,10 @@ class AdaptivePolicy:
     def carry_over(self, belief: Floats) -> Doubt:
         """The prior for a later campaign with the same forecast."""
         return self.learner.carry_over(belief)
+
+    def with_penalty(self, job: Job, penalty: Penalty) -> Self:
+        induction = Induction(job.items, self.learner, self.shortlist.columns, self._cost)
+        return replace(self, tables=induction.solve(Lateness.of(penalty)), tolerated=math.inf)
 
     def to_arrays(self) -> Arrays:
         arrays = {f"doubt.{name}": np.array(value) for name, value in asdict(self.learner.doubt).items()}

@@ -1,20 +1,18 @@
 """Planning: the price of lateness at which the goal is met.
 
-A `Penalty` is its own price. For the other goals a price is tried, the policy is simulated, and the price
-is moved until the goal holds both over the prior's markets and in the forecast one.
+A `Penalty` is its own price, and a `Priority` stands for a penalty. For the other goals a price is tried, the
+policy is simulated, and the price is moved until the goal holds.
 
-Call P × allowed the stake, for a price P and the risk that the goal allows. If a policy minimises
-cost + P × risk, none that meets the goal is cheaper by more than the stake. So the search starts at a stake
-that is a small share of the cost, and usually ends there.
+A prior that doubts the curve's shape holds many markets in which no offer meets a `Confidence`. So the
+confidence is met in the forecast market only. Lateness starts at 1/√risk bills, which is 10 bills for 99% and
+32 for 99.9%, and is raised if the forecast market needs that.
 
-A prior that doubts the curve's shape holds many markets in which no offer meets the goal. There the aim is to
-meet it wherever it can be met. So the stake is fixed, lateness is discounted in each market by the risk that
-no offer could avoid, and the price is raised only if the forecast market needs that.
-
-Any other prior holds some markets that are too slow for any offer, or nearly so, and to insist on the goal
-in those would mean paying the top price in all. So over the prior the policy has only to come near what the
-fastest offer achieves in the same runs, and the stake raised for that purpose is limited. The plan's odds
-say what was achieved. The forecast market has no such limit.
+In the other cases the goal is to hold over the prior's markets too. Call P × allowed the stake, for a price P
+and the risk that the goal allows. If a policy minimises cost + P × risk, none that meets the goal is cheaper
+by more than the stake. So the search starts at a stake that is a small share of the cost, and usually ends
+there. Some of the markets are too slow for any offer, and to insist on the goal in those would mean paying
+the top price in all. So over the prior the policy has only to come near what the fastest offer achieves in
+the same runs, and the stake raised for that purpose is limited. The forecast market has no such limit.
 """
 
 import math
@@ -24,13 +22,13 @@ from functools import cached_property
 import numpy as np
 
 from policies.adaptive.belief import Learner
-from policies.adaptive.odds import Markets, flat_out, outlook_in
+from policies.adaptive.odds import believed_markets
 from policies.adaptive.policy import AdaptivePolicy
 from policies.adaptive.prior import Doubt
 from policies.adaptive.shortlist import Shortlist
 from policies.adaptive.tables import Induction, Lateness
-from policies.bill import penalty_of
-from policies.evaluation import shortfall
+from policies.bill import bill_of, penalty_of
+from policies.evaluation import flat_out, shortfall
 from policies.goals import (
     Confidence,
     DeadlineGoal,
@@ -46,6 +44,7 @@ from policies.goals import (
 from policies.limits import MAX_STEPS, check_batch
 from policies.offers import costs
 from policies.policy import Policy
+from policies.sampled_markets import Markets, outcomes_in
 from policies.table import TablePolicy
 
 # The least stake, and the most that doubt alone can call for, as shares of the batch's cost.
@@ -54,19 +53,10 @@ _MIN_STAKE, _MAX_STAKE = 0.004, 0.05
 # the goal's allowance more.
 _NEAR_ENOUGH = 1.5
 _MAX_TRIALS = 5
-# Where the shape is in doubt: the stake, as shares of the usual bill and of the largest, whichever is more.
-_STAKE, _STAKE_OF_LARGEST = 0.12, 0.01
-# Lateness counts half where the unavoidable risk is this many times what the goal allows.
-_HALVING_RISK = 50
-# However slow the market, finishing is worth this share of the largest bill.
-_MIN_LUMP = 0.5
-# As a multiple of the top offer's cost. A hopeless batch then pays that at elasticities of 2/3 and more.
-_LATE_ITEM_COST = 2.5
 # An item that a cut loses must be made up at a much higher marginal cost. This is that, over the offer's.
 _LOST_ITEM_COST = 5.0
 # Work that takes time is reposted at each change of price, which should gain this share of the bill.
 _CHANGE_SHARE = 0.004
-_VISITS_TO_PROBE, _PROBE_PART = 100, 24
 # The search stops when another trial could save no more than this share of the cost.
 _WORTH_A_TRIAL = 0.02
 # A price of lateness this many times the largest bill leaves cost no say.
@@ -93,10 +83,12 @@ def solve_adaptive(
     progress: Progress | None = None,
     change_cents: float = 0.0,
     best_effort: bool = False,
+    runs: int | None = None,
 ) -> AdaptivePlan:
     """A policy that learns the market and meets the goal at little cost.
 
-    A change of offer must be expected to gain more than `change_cents`.
+    A change of offer must be expected to gain more than `change_cents`. Fewer `runs` than the default of 300
+    to 2,000 make the outlooks quicker and rougher. A simulation that checks the goal is never cut short.
 
     Raises `TooLarge` past the items, offers or intervals in `policies.limits`, and `Unreachable` if the
     fastest offers would miss the goal even in the forecast market, unless `best_effort`.
@@ -104,12 +96,15 @@ def solve_adaptive(
     check_batch(job.items, job.menu)
     if job.steps > MAX_STEPS:
         raise TooLarge(f"{job.steps:,} intervals is past the limit of {MAX_STEPS:,}: use a longer interval")
+    if runs is not None and runs < 2:
+        raise ValueError(f"runs must be 2 or more, not {runs}")
     if doubt.trusts_shape:
         job = replace(job, seconds_per_item=0.0)
     if isinstance(goal, Priority | Penalty):
-        planner, penalty = _Planner(job, doubt, seed, change_cents), penalty_of([job], goal)
-        policy = planner.policy(Lateness(lump=penalty.cents * penalty.alpha, each=penalty.cents))
-        plan = AdaptivePlan(policy, planner.with_doubt(policy), planner.as_forecast(policy))
+        planner = _Planner(job, doubt, seed, change_cents)
+        policy = planner.policy(Lateness.of(penalty_of([job], goal)))
+        runs = runs or planner.runs
+        plan = planner.plan(policy, runs, runs // 2)
     else:
         try:
             fastest = _check_reach(job, goal, seed)
@@ -119,7 +114,7 @@ def solve_adaptive(
             fastest = None
         planner = _Planner(job, doubt, seed, change_cents)
         if fastest is None or (isinstance(goal, Confidence) and not doubt.trusts_shape):
-            plan = _meet_where_possible(planner, goal, progress, reachable=fastest is not None)
+            plan = _meet_as_forecast(planner, goal, progress, runs, reachable=fastest is not None)
         else:
             plan = _meet(planner, goal, fastest, progress)
     if progress:
@@ -154,12 +149,9 @@ class _Planner:
         self.job, self._seed, self._change_cents = job, seed, change_cents
         self.trusts_shape = doubt.trusts_shape
         self._learner = learner = Learner.for_job(job, doubt)
-        self._doubts_elasticity = not np.isnan(learner.elasticity).all()
         self._shortlist = Shortlist.of(job.menu, learner.take, learner.pivot, coarse=not doubt.trusts_shape)
         self._induction = Induction(job.items, learner, self._shortlist.columns, costs(job.menu))
-        runs = min(max(_SIMULATED_INTERVALS // job.steps, _FEWEST_RUNS), _MAX_RUNS)
-        self._believed = Markets.believed(job, learner, learner.prior(1), runs, seed)
-        self._forecast = Markets.as_forecast(job, runs // 2)
+        self.runs = min(max(_SIMULATED_INTERVALS // job.steps, _FEWEST_RUNS), _MAX_RUNS)
 
         offers = self._shortlist.offers
         each = np.maximum(costs(job.menu)[offers] / learner.bundle[offers], 1.0)
@@ -173,8 +165,6 @@ class _Planner:
         at_work = job.items / job.hours * job.seconds_per_item / 3600
         lost_items = at_work * max(0.0, job.market.items_per_visit - int(learner.bundle.min()))
         reposting = _CHANGE_SHARE * self.usual_cents * job.items if job.seconds_per_item else 0.0
-        # With few visits in all, a probe shows too little to be worth its time.
-        probes = job.items / job.market.items_per_visit >= _VISITS_TO_PROBE and not self._change_cents
         return AdaptivePolicy(
             job.menu,
             learner,
@@ -183,14 +173,36 @@ class _Planner:
             tolerated,
             change_cents=max(self._change_cents, reposting),
             cut_items=_LOST_ITEM_COST * lost_items,
-            probe_steps=job.steps // _PROBE_PART if probes and self._doubts_elasticity else 0,
+        )
+
+    def plan(self, policy: AdaptivePolicy, doubting_runs: int, forecast_runs: int) -> AdaptivePlan:
+        """Both outlooks come of one simulation, which is quicker than two."""
+        markets = self._believed(doubting_runs).followed_by(Markets.as_forecast(self.job, forecast_runs))
+        ends = outcomes_in(markets, self.job, policy, self._seed)
+        return AdaptivePlan(
+            policy, ends.outlook(slice(doubting_runs)), ends.outlook(slice(doubting_runs, None))
         )
 
     def with_doubt(self, policy: Policy) -> Outlook:
-        return outlook_in(self._believed, self.job, policy, self._seed)
+        return outcomes_in(self._believed(self.runs), self.job, policy, self._seed).outlook()
 
     def as_forecast(self, policy: Policy) -> Outlook:
-        return outlook_in(self._forecast, self.job, policy, self._seed)
+        return outcomes_in(
+            Markets.as_forecast(self.job, self.runs // 2), self.job, policy, self._seed
+        ).outlook()
+
+    def _believed(self, runs: int) -> Markets:
+        return believed_markets(self.job, self._learner, self._learner.prior(1), runs, self._seed)
+
+    def policy_at(self, goal: Confidence | MaxUnfinished, price: float) -> AdaptivePolicy:
+        """The policy for a `price` on what the goal limits."""
+        # Whatever the price, an item that is far past the allowance is worth the costliest offer.
+        if isinstance(goal, Confidence):
+            lateness = Lateness(lump=price, each=self.top_cents)
+        else:
+            lateness = Lateness(each=price, each_excess=self.top_cents, allowed=2 * goal.items)
+        # Where pay may do little, the top offer is not worth its cost even when the work is behind.
+        return self.policy(lateness, lateness.allowed if self.trusts_shape else math.inf)
 
 
 class _Trial:
@@ -198,20 +210,7 @@ class _Trial:
 
     def __init__(self, planner: _Planner, goal: Confidence | MaxUnfinished, price: float) -> None:
         self._planner, self._goal, self.price = planner, goal, price
-        # Whatever the price, an item that is far past the allowance is worth the costliest offer.
-        if isinstance(goal, Confidence):
-            lateness = Lateness(lump=price, each=planner.top_cents)
-        else:
-            lateness = Lateness(each=price, each_excess=planner.top_cents, allowed=2 * goal.items)
-        if planner.trusts_shape:
-            self.policy = planner.policy(lateness, lateness.allowed)
-            return
-        if isinstance(goal, Confidence):
-            min_lump = min(price, _MIN_LUMP * planner.top_cents * planner.job.items)
-            halving_risk, each = _HALVING_RISK * (1 - goal.level), _LATE_ITEM_COST * planner.top_cents
-            lateness = Lateness(lump=price, each=each, halving_risk=halving_risk, min_lump=min_lump)
-        # Where price does little, the top offer is not worth its cost even when the work is behind.
-        self.policy = planner.policy(lateness)
+        self.policy = planner.policy_at(goal, price)
 
     @cached_property
     def outlook(self) -> Outlook:
@@ -227,20 +226,27 @@ class _Trial:
         return doubted if doubted > 1 else max(doubted, shortfall(self.as_forecast, self._goal))
 
 
-def _meet_where_possible(
-    planner: _Planner, goal: Confidence | MaxUnfinished, progress: Progress | None, *, reachable: bool
+def _meet_as_forecast(
+    planner: _Planner,
+    goal: Confidence | MaxUnfinished,
+    progress: Progress | None,
+    runs: int | None,
+    *,
+    reachable: bool,
 ) -> AdaptivePlan:
-    stake = planner.job.items * max(_STAKE * planner.usual_cents, _STAKE_OF_LARGEST * planner.top_cents)
-    price = stake / (goal.items if isinstance(goal, MaxUnfinished) else 1 - goal.level)
+    if isinstance(goal, Confidence):
+        price = bill_of([planner.job]) / math.sqrt(1 - goal.level)
+    else:
+        price = planner.top_cents
     for count in range(_MAX_TRIALS):
-        trial = _Trial(planner, goal, price)
-        excess = shortfall(trial.as_forecast, goal)
+        plan = planner.plan(planner.policy_at(goal, price), runs or planner.runs, planner.runs // 2)
+        excess = shortfall(plan.as_forecast, goal)
         if progress:
             progress(1 - 0.5 ** (count + 1))
         if excess <= 1 or not reachable:
             break
         price *= min(2 ** (count + 1) * excess, 100)
-    return AdaptivePlan(trial.policy, trial.outlook, trial.as_forecast)
+    return plan
 
 
 def _meet(

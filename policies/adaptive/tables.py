@@ -23,16 +23,18 @@ A regret is stored in one byte, on a logarithmic scale.
 """
 
 import math
-from dataclasses import dataclass
-from typing import Self
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import linalg
 
 from policies.adaptive.belief import Learner, Parts
-from policies.adaptive.counts import count_grid, unsold_table
 from policies.arrays import Floats, Ints
+from policies.counts import count_grid, unsold_table
+from policies.goals import Penalty
 
 _LEVEL_RATIO = 1.09
 _SUPPLY_RATIO = 1.04
@@ -41,6 +43,7 @@ _MEAN_RATIO = 1.15
 _STAGE_SHARE = 0.125
 _WIDEST_SPACING = 0.35
 _MIN_REGRET_CENTS = 0.01
+_MOST_BILLS_IN_SINGLE = 1000
 # This many runs at a time stay within the processor's cache.
 _CHUNK = 256
 _TINY = 1e-300
@@ -48,23 +51,20 @@ _TINY = 1e-300
 
 @dataclass(frozen=True)
 class Lateness:
-    """Ending with n > 0 items left costs `lump + each × n + each_excess × (n − allowed)⁺` cents.
-
-    In a market where even the best offer is late with chance r, the lump is discounted by
-    `halving_risk / (halving_risk + r)`, to no less than `min_lump`.
-    """
+    """Ending with n > 0 items left costs `lump + each × n + each_excess × (n − allowed)⁺` cents."""
 
     lump: float = 0.0
     each: float = 0.0
     each_excess: float = 0.0
     allowed: float = 0.0
-    halving_risk: float = math.inf
-    min_lump: float = 0.0
 
-    def cents(self, left: Ints, least_risk: Floats) -> Floats:
-        lump = np.maximum(self.lump / (1 + least_risk / self.halving_risk), self.min_lump)
+    @classmethod
+    def of(cls, penalty: Penalty) -> Self:
+        return cls(lump=penalty.cents * penalty.alpha, each=penalty.cents)
+
+    def cents(self, left: Ints) -> Floats:
         excess = np.maximum(left - self.allowed, 0)
-        return np.asarray(lump * (left > 0) + self.each * left + self.each_excess * excess)
+        return np.asarray(self.lump * (left > 0) + self.each * left + self.each_excess * excess, dtype=float)
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,19 +92,29 @@ class Tables:
 
         lower, upper_share = _between(self.levels, left)
         regret = np.empty((len(left), self.codes.shape[-1]))
-        for level in np.unique(lower):
-            table, here = (
-                self.cents.take(self.codes[stage, level : level + 2]),
-                np.flatnonzero(lower == level),
-            )
-            for start in range(0, len(here), _CHUNK):
-                rows = here[start : start + _CHUNK]
-                weights = (terms[rows].reshape(-1, 3) @ basis).reshape(len(rows), -1)
-                # The floor keeps clear of subnormal numbers, which are many times slower.
-                below, above = np.exp(np.maximum(weights, -40, out=weights), out=weights) @ table
-                between = below + upper_share[rows, None] * (above - below)
-                regret[rows] = between / weights.sum(axis=1, keepdims=True, dtype=np.float64)
+        by_level = np.argsort(lower, kind="stable")
+        for start in range(0, len(left), _CHUNK):
+            rows = by_level[start : start + _CHUNK]
+            weights = (terms[rows].reshape(-1, 3) @ basis).reshape(len(rows), -1)
+            # The floor keeps clear of subnormal numbers, which are many times slower.
+            np.exp(np.maximum(weights, -40, out=weights), out=weights)
+            levels, firsts = (each.tolist() for each in np.unique(lower[rows], return_index=True))
+            spans = zip(levels, firsts, [*firsts[1:], len(rows)], strict=True)
+            below, above = np.hstack([weights[i:j] @ self._decoded(stage, level) for level, i, j in spans])
+            between = below + upper_share[rows, None] * (above - below)
+            regret[rows] = between / weights.sum(axis=1, keepdims=True, dtype=np.float64)
         return regret
+
+    @cached_property
+    def _last_decoded(self) -> dict[int, tuple[int, NDArray[np.float32]]]:
+        return {}
+
+    def _decoded(self, stage: int, level: int) -> NDArray[np.float32]:
+        """Regrets at `level` and the next. A simulation asks for the same ones in each step of a stage."""
+        held = self._last_decoded.get(level)
+        if held is None or held[0] != stage:
+            held = self._last_decoded[level] = stage, self.cents.take(self.codes[stage, level : level + 2])
+        return held[1]
 
     def _log_weight_terms(self, belief: Parts, share: float) -> NDArray[np.float32]:
         """[run, hypothesis, 3] multiples of x, −eˣ and 1, which sum to the log weight of x = log θ."""
@@ -148,12 +158,19 @@ class _Moves:
         needed = np.ceil(levels / bundle)
         return cls(means, -np.diff(items_beyond, axis=2) / np.diff(levels), needed - unsold(needed))
 
+    def in_precision(self, precision: type[np.floating[Any]]) -> Self:
+        # Subnormal numbers are many times slower.
+        above = np.where(np.abs(self.above) < 1e-25, 0.0, self.above).astype(precision, order="C")
+        return replace(self, above=above, sold=self.sold.astype(precision))
+
     def outcomes(self, value: Floats, mean_hits: Floats, cost: Ints) -> Floats:
         """Q, [market, offer, level], from the next V [market, level] and mean demands [market, offer]."""
-        count, levels = self.sold.shape
-        ahead = (np.diff(value, axis=1) @ self.above.reshape(count * levels, -1).T).reshape(-1, levels)
+        (count, levels), precision = self.sold.shape, self.sold.dtype
+        rises = np.diff(value, axis=1).astype(precision)
+        ahead = (rises @ self.above.reshape(count * levels, -1).T).reshape(-1, levels)
         lower, share = _between(self.means, mean_hits)
-        markets, share, cents = np.arange(len(value))[:, None], share[..., None], cost[:, None]
+        share, cents = share[..., None].astype(precision), cost[:, None].astype(precision)
+        markets = np.arange(len(value))[:, None]
         rows = markets * count + lower
         slower, faster = (
             ahead.take(rows + i, axis=0) + cents * self.sold.take(lower + i, axis=0) for i in (0, 1)
@@ -167,6 +184,7 @@ class Induction:
     def __init__(self, items: int, learner: Learner, offers: Ints, cost: Ints) -> None:
         """`offers` are the menu indexes to tabulate, and `cost` is for the whole menu."""
         self._cost, bundle = cost[offers], learner.bundle[offers]
+        self._cheapest_bill = items * float((self._cost / bundle).min())
         unit = int(np.gcd.reduce(bundle))
         self._levels = unit * count_grid(items / unit, _LEVEL_RATIO)
         self._starts = _stage_starts(learner.arrivals[:-1])
@@ -191,15 +209,18 @@ class Induction:
         count = len(self._levels)
         # Regret changes slowly with many items left, so every other level will do there.
         kept = np.flatnonzero((np.arange(count) <= 12) | (np.arange(count)[::-1] % 2 == 0))
-        worst = float(lateness.cents(self._levels[-1:], np.zeros(1))[0] + self._cost.max() * self._levels[-1])
+        worst = float(lateness.cents(self._levels)[-1] + self._cost.max() * self._levels[-1])
         stride = math.log1p(max(worst, 1.0) / _MIN_REGRET_CENTS) / 255
 
         codes = np.empty((len(self._starts), len(kept), hypotheses * scales, offers), dtype=np.uint8)
-        value = lateness.cents(self._levels, self._least_risk()[..., None])
-        q = np.empty((hypotheses, scales, offers, count))
+        # Single precision is twice as fast, and will do unless lateness dwarfs the cheapest bill.
+        precision = np.float32 if worst < _MOST_BILLS_IN_SINGLE * self._cheapest_bill else np.float64
+        blocks = [(rows, columns, moves.in_precision(precision)) for rows, columns, moves in self._blocks]
+        value = np.broadcast_to(lateness.cents(self._levels), (hypotheses, scales, count))
+        q = np.empty((hypotheses, scales, offers, count), dtype=precision)
         for stage in reversed(range(len(self._starts))):
             ahead = self._drifts[stage] @ value
-            for rows, columns, moves in self._blocks:
+            for rows, columns, moves in blocks:
                 mean_hits = self._arrivals[rows, stage, None, None] * self._hit_rates[rows, :, columns]
                 block = moves.outcomes(
                     ahead[rows].reshape(-1, count),
@@ -214,14 +235,6 @@ class Induction:
             codes[stage] = np.moveaxis(code.reshape(-1, offers, len(kept)), 2, 0)
         cents = (_MIN_REGRET_CENTS * np.expm1(stride * np.arange(256))).astype(np.float32)
         return Tables(self._starts, self._levels[kept], self._log_scales, codes, cents)
-
-    def _least_risk(self) -> Floats:
-        """[hypothesis, scale]: the chance of being late with the best offer held throughout."""
-        risk = np.ones(self._hit_rates.shape[:2])
-        for rows, columns, moves in self._blocks:
-            most = self._arrivals[rows].sum(axis=1)[:, None] * self._hit_rates[rows, :, columns].max(axis=2)
-            risk[rows] = np.minimum(risk[rows], np.interp(most, moves.means, moves.above[:, -1, 0]))
-        return risk.clip(0.0, 1.0)
 
     def _value_of(self, q: Floats) -> Floats:
         if self._lookalikes is None:

@@ -33,6 +33,7 @@ from policies.goals import (
     Priority,
     Progress,
     Unreachable,
+    part_of,
 )
 from policies.hull import spending_curve
 from policies.limits import check_size
@@ -109,14 +110,10 @@ class _Solver:
     def solve(self, penalty: Penalty, progress: Progress | None) -> Plans:
         plans = []
         for index, (transitions, step) in enumerate(zip(self._transitions, self._steps, strict=True)):
-            part = _part(progress, index / len(self.jobs), (index + 1) / len(self.jobs))
+            part = part_of(progress, index / len(self.jobs), (index + 1) / len(self.jobs))
             policy = backward_induction(transitions, penalty, step=step, progress=part).policy
             plans.append(DeadlinePlan(policy, push_forward(transitions, policy), penalty))
         return tuple(plans)
-
-
-def _part(progress: Progress | None, start: float, end: float) -> Progress | None:
-    return None if progress is None else lambda done: progress(start + (end - start) * done)
 
 
 def _overall(plans: Plans) -> Outlook:
@@ -128,10 +125,10 @@ def _meet(solver: _Solver, goal: MaxUnfinished | Confidence, progress: Progress 
     fixed_will_do = shortfall(_overall(flat_out), goal) <= 1
     if not fixed_will_do and _surely_out_of_reach(solver.jobs, goal):
         raise _unreachable(goal, _overall(flat_out))
-    trial = _search_penalty(solver, goal, _part(progress, 0, 0.98))
+    trial = _search_penalty(solver, goal, part_of(progress, 0, 0.98))
     if trial.shortfall > 1 and isinstance(goal, Confidence):
         # With mixed bundles, leaving the fewest items is not quite the same as being on time most often.
-        trial = _search_alpha(solver, goal, _part(progress, 0.98, 1))
+        trial = _search_alpha(solver, goal, part_of(progress, 0.98, 1))
     if trial.shortfall <= 1:
         return trial.plan
     if fixed_will_do:
@@ -158,10 +155,10 @@ def _search_penalty(
     pressing = max(map(_pressing_penalty, solver.jobs)) if allowed < 1 else 0.0
     floor = max(lowest, min(pressing, solver.dearest * _PRESSING_CAP))
     start = solver.dearest * max(2.0, 0.1 / allowed)
-    trial = least_penalty(attempt, start, (floor, highest), _part(progress, 0, 0.9))
+    trial = least_penalty(attempt, start, (floor, highest), part_of(progress, 0, 0.9))
     cheapest = sum(job.items * float((costs(job.menu) / bundles(job.menu)).min()) for job in solver.jobs)
     if floor > lowest and floor in enough and trial.cost_cents > cheapest * _PRESSING_PREMIUM:
-        relaxed = least_penalty(attempt, lowest, (lowest, floor), _part(progress, 0.9, 1))
+        relaxed = least_penalty(attempt, lowest, (lowest, floor), part_of(progress, 0.9, 1))
         if relaxed.shortfall <= 1 and relaxed.cost_cents * _PRESSING_PREMIUM < trial.cost_cents:
             return relaxed
     return trial

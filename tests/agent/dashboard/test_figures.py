@@ -17,10 +17,9 @@ from agent.dashboard.forecast_bands import job_of
 from agent.dashboard.heat_map import policy_columns
 from agent.dashboard.odds import earlier_odds, seconds_to_finish, status_with_odds
 from agent.dashboard.panels import at_fixed_price, offer_spans, pay_per_item
-from agent.planning.forecast import markets_of
 from agent.sandbox.mturk.crowd import Habits
 from agent.state.progress import belief_of
-from policies.adaptive.odds import outlook_in
+from policies.sampled_markets import outcomes_in
 from policies.table import TablePolicy
 from storage.tables import PaymentState
 from tests.agent.dashboard.kit import NO_DEADLINE, ONE_PRICE, SLOW_POLL, history_of, shown, words
@@ -142,9 +141,9 @@ def test_an_adaptive_campaign_lies_on_its_own_heat_map_and_has_the_odds_that_sta
         batch = history.snapshot().batches[0]
         decision = history.queries.last_decision(batch.id)
         job = replace(job_of(history.snapshot(), batch, 10**6), seconds_per_item=0)
-    markets = markets_of(job, batch.policy, belief_of(decision), 4000)
+    markets = batch.policy.markets(job, belief_of(decision), 4000)
     held = TablePolicy.constant(job.menu, decision.menu_index)
-    brought = job.items - outlook_in(markets, job, held, 0, step=decision.step).expected_unfinished
+    brought = job.items - outcomes_in(markets, job, held, 0, step=decision.step).outlook().expected_unfinished
     assert markets.ageing[markets.hypothesis, -1].mean() < 0.85
     assert int(re.search(r"bring about (\d+) answers", why)[1]) == pytest.approx(brought, rel=0.08)
 

@@ -22,9 +22,9 @@ from policies import (
     solve_adaptive,
 )
 from policies.adaptive import AdaptivePolicy
-from policies.adaptive.odds import top_price_falls_short
 from policies.ageing import aged, slowing
 from policies.doubling import DoublingPolicy
+from policies.forecasting import top_price_falls_short
 from policies.policy import Sales
 
 CURVE = LogitTake(15, -0.39, 2000)
@@ -74,11 +74,12 @@ def test_two_prices_show_the_elasticity(plan, elasticity):
     assert plan.policy.carry_over(belief).elasticity == pytest.approx(elasticity, rel=0.25)
 
 
-def test_it_opens_low_to_find_that_out(plan):
+def test_a_stored_policy_that_opens_low_to_find_that_out_still_does(plan):
     def first(policy):
         return MENU[policy.choose(0, np.array([200]), policy.prior(1))[0]].reward_cents
 
-    assert first(plan.policy) <= first(replace(plan.policy, probe_steps=0)) / 2
+    stored = AdaptivePolicy.from_arrays(MENU, replace(plan.policy, probe_steps=1).to_arrays())
+    assert first(stored) <= first(plan.policy) / 2
 
 
 def test_it_stops_paying_more_when_that_buys_nothing_and_has_warned_first(plan):

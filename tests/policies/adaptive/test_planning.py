@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from benchmarks import oracle
-from policies.adaptive import AdaptivePolicy, Doubt, best_odds, forecast, solve_adaptive
+from policies.adaptive import AdaptivePolicy, Doubt, solve_adaptive
 from policies.deadline.solve import solve_deadline
 from policies.goals import Confidence, Job, MaxUnfinished, Penalty, TooLarge, Unreachable
 from policies.market import Arrivals, LogitTake, Market, MeasuredTake
@@ -227,7 +227,7 @@ def test_a_forecast_agrees_with_plain_simulation_over_the_same_prior():
     scales = stats.gamma.ppf((np.arange(200) + 0.5) / 200, 4.5) / stats.gamma.median(4.5)
     start = {"step": 3, "left": 50, "belief": policy.prior(1), "cap_cents": 800}
     plain = simulate(SMALL, policy, Truth(tuple(map(market, scales))), runs=10_000, seed=1, **start).outlook()
-    told = forecast(SMALL, policy, runs=10_000, **start)
+    told = policy.outlook(SMALL, runs=10_000, **start)
     assert 0.1 < plain.on_time_probability < 0.9
     assert told.on_time_probability == pytest.approx(plain.on_time_probability, abs=0.02)
     assert told.expected_cost_cents == pytest.approx(plain.expected_cost_cents, rel=0.02)
@@ -237,20 +237,24 @@ def test_a_forecast_agrees_with_plain_simulation_over_the_same_prior():
 def test_nothing_left_is_certain_and_no_time_left_is_hopeless(small):
     for step, left, odds in (2, 0, 1), (8, 3, 0):
         start = {"step": step, "left": left, "belief": small.prior(1)[0]}
-        assert forecast(SMALL, small, **start).on_time_probability == best_odds(SMALL, small, **start) == odds
+        assert (
+            small.outlook(SMALL, runs=200, **start).on_time_probability
+            == small.best_odds(SMALL, **start)
+            == odds
+        )
 
 
 def test_the_best_odds_match_a_simulation_of_the_fastest_offer():
     job = replace(SMALL, menu=(Offer(20),), market=market(run=3))
     policy = solve_adaptive(job, Penalty(100), doubt=Doubt(drift=0.15)).policy
     start = {"step": 2, "left": 40, "belief": policy.prior(1)}
-    simulated = forecast(job, policy, runs=10_000, **start).on_time_probability
-    assert best_odds(job, policy, **start) == pytest.approx(simulated, abs=0.02)
+    simulated = policy.outlook(job, runs=10_000, **start).on_time_probability
+    assert policy.best_odds(job, **start) == pytest.approx(simulated, abs=0.02)
 
 
 def test_more_time_or_a_higher_reward_mends_odds_that_silence_has_cut(small):
     start = {"step": 6, "left": 60, "belief": after_silence(small, 6, offer=70)}
-    odds = best_odds(SMALL, small, **start)
-    assert odds < 0.5 < best_odds(SMALL, small, **start | {"belief": small.prior(1)})
-    assert odds < best_odds(replace(SMALL, hours=30), small, **start)
-    assert odds < best_odds(replace(SMALL, menu=(Offer(140),)), small, **start)
+    odds = small.best_odds(SMALL, **start)
+    assert odds < 0.5 < small.best_odds(SMALL, **start | {"belief": small.prior(1)})
+    assert odds < small.best_odds(replace(SMALL, hours=30), **start)
+    assert odds < small.best_odds(replace(SMALL, menu=(Offer(140),)), **start)

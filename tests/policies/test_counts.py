@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
-from policies.adaptive.counts import chance_short, count_grid, expected_unsold, unsold_table
+from policies.counts import chance_short, count_grid, expected_unsold, unsold_table
 
 
 def panjer(count, mean_hits, run):
