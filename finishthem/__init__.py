@@ -5,9 +5,31 @@ from typing import TYPE_CHECKING, Any
 from finishthem.shadowing import shadowing_problem
 
 if TYPE_CHECKING:
-    from finishthem.api import BadInput, FinishThemError, Plan, Status, answers, plan, run, status
+    from finishthem.api import (
+        BadInput,
+        FinishThemError,
+        Plan,
+        Results,
+        Status,
+        answers,
+        plan,
+        results,
+        run,
+        status,
+    )
 
-__all__ = ["BadInput", "FinishThemError", "Plan", "Status", "answers", "plan", "run", "status"]
+__all__ = [
+    "BadInput",
+    "FinishThemError",
+    "Plan",
+    "Results",
+    "Status",
+    "answers",
+    "plan",
+    "results",
+    "run",
+    "status",
+]
 
 
 def __getattr__(name: str) -> Any:

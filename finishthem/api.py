@@ -5,9 +5,9 @@ import os
 import re
 import shlex
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
-from dataclasses import dataclass, field, fields
+from dataclasses import asdict, dataclass, field, fields
 from datetime import UTC, datetime
 from numbers import Integral
 from pathlib import Path
@@ -19,6 +19,9 @@ from agent.daemon.runner import Options, Runner
 from agent.errors import BadInput, FinishThemError
 from agent.logs import configure_logs
 from agent.planning.planner import make_plan
+from agent.quality.findings import Findings
+from agent.reports.findings import describe_findings, figure_rows
+from agent.reports.methods import results_with_methods
 from agent.reports.plan import describe_plan
 from agent.reports.results import RowKind, notes_on_results, results_sheet
 from agent.reports.status import describe_status, read_status
@@ -28,12 +31,23 @@ from storage.database import Database
 from storage.errors import BadDatabase, StorageError
 from storage.plan_summary import PlanSummary
 
-__all__ = ["BadInput", "FinishThemError", "Plan", "Status", "answers", "plan", "run", "status"]
+__all__ = [
+    "BadInput",
+    "FinishThemError",
+    "Plan",
+    "Results",
+    "Status",
+    "answers",
+    "plan",
+    "results",
+    "run",
+    "status",
+]
 
 PathLike = str | os.PathLike[str]
 
 _OPTION = re.compile(
-    r"(?P<command>`[^`]*`)|Add --db (?P<path>'.*'|\S+) to|(?<!\S)--(?P<option>live|db|field)\b"
+    r"(?P<command>`[^`]*`)|Add --db (?P<path>'.*'|\S+) to|(?<!\S)--(?P<option>live|db|field|by|compare)\b"
 )
 
 
@@ -74,6 +88,23 @@ class Status:
 
     def __str__(self) -> str:
         return describe_status(self.details)
+
+
+@dataclass(frozen=True)
+class Results:
+    """`figures` has a row for each share, mean or win rate, overall and by group, for `pandas.DataFrame`."""
+
+    name: str
+    simulated: bool
+    figures: list[dict[str, Any]]
+    methods: str
+    notes: list[str]
+    details: Mapping[str, Any] = field(repr=False)
+    """All that `results --json` prints."""
+    _findings: Findings = field(repr=False)
+
+    def __str__(self) -> str:
+        return describe_findings(self._findings)
 
 
 def plan(file: PathLike, *, db: PathLike | None = None) -> Plan:
@@ -131,6 +162,25 @@ def answers(
         return [dict(zip(sheet.columns, row, strict=True)) for row in sheet.rows]
 
 
+def results(
+    name: str,
+    *,
+    by: str | None = None,
+    compare: Sequence[str] | None = None,
+    field: str | None = None,
+    db: PathLike | None = None,
+) -> Results:
+    """Each question's figures with 95% intervals. `by` is a column, and `compare` is two of its values."""
+    with (
+        _errors_for_python(),
+        stored_campaign(_address(db), name) as (database, campaign_id),
+        database.queries(campaign_id) as queries,
+    ):
+        found, methods = results_with_methods(queries, by=by, compare=compare, field=field)
+    details = asdict(found) | {"methods": methods}
+    return Results(name, found.simulated, figure_rows(found), methods, found.notes, details, found)
+
+
 def _address(db: PathLike | None) -> str:
     return os.fspath(db or os.environ.get("FINISHTHEM_DB") or DEFAULT_DB)
 
@@ -154,4 +204,4 @@ def _as_argument(found: re.Match[str]) -> str:
         return found[0]
     if found["path"]:
         return f"Add db={shlex.split(found['path'])[0]!r} to"
-    return {"live": "live=True", "db": "db=", "field": "field="}[found["option"]]
+    return "live=True" if found["option"] == "live" else f"{found['option']}="

@@ -11,6 +11,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from agent.campaign.completing import with_estimate_defaults, with_rehearsal_labels
 from agent.campaign.defaults import with_defaults
 from agent.campaign.fields import parse_encoding
 from agent.campaign.media import LocalFiles
@@ -116,9 +117,8 @@ def load_campaign(path: Path) -> Campaign:
     if settings.survey:
         campaign = _survey_campaign(path, settings, settings.survey)
     else:
-        campaign = Campaign(
-            path, settings, tuple(_load_batch(path, settings, work) for work in settings.work)
-        )
+        batches = tuple(_load_batch(path, settings, work) for work in settings.work)
+        campaign = Campaign(path, with_estimate_defaults(path, settings, batches[0].template), batches)
     return campaign.with_settings(campaign.settings)
 
 
@@ -155,6 +155,8 @@ def _check_currency(path: Path, value: object, currency: str, key: str = "") -> 
                 "description",
                 "keywords",
                 "classes",
+                "guess_map",
+                "share_of",
                 "question",
                 "consent",
                 "instructions",
@@ -237,6 +239,9 @@ def _load_batch(path: Path, settings: Settings, work: Work) -> Batch:
         ) from None
     if not table.rows:
         raise BadInput(f"{table.path}: there is a header but no items. Add a row for each item.")
+    if (rehearsal := settings.rehearsal) and rehearsal.labels:
+        labels = read_table(beside(path, "rehearsal.labels", rehearsal.labels), work.encoding)
+        table = with_rehearsal_labels(path, table, labels, rehearsal)
     for name in work.columns:
         if table.find(name) is None:
             raise BadInput(
@@ -288,15 +293,15 @@ def _guide(path: Path, settings: Settings, work: Work, template: Template) -> Gu
     practice: tuple[Practice, ...] = ()
     if work.practice is not None:
         table = read_table(beside(path, settings.key_of(work, "practice"), work.practice), work.encoding)
-        practice = practice_items(table, template, settings.quality.field if settings.quality else None)
+        practice = practice_items(table, template, settings.judging.field if settings.judging else None)
     return Guide(prose("consent", work.consent), prose("instructions", work.instructions), practice)
 
 
 def _questions_about(table: Table, settings: Settings, path: Path) -> list[Question]:
     """The questions, once it is known that each shows only what it can and may."""
-    quality = settings.quality
+    judging = settings.judging
     guesses = [
-        table.find(name) for name in ((quality.guess, quality.guess_confidence) if quality else ()) if name
+        table.find(name) for name in ((judging.guess, judging.guess_confidence) if judging else ()) if name
     ]
     for number, question in enumerate(settings.question, 1):
         for name in question.show:

@@ -1,6 +1,7 @@
 """The keys of a campaign file. `docs/campaign.md` describes each."""
 
 import hashlib
+from collections.abc import Sequence
 from datetime import timedelta
 from typing import Annotated, Any, Self
 
@@ -14,15 +15,20 @@ from agent.campaign.fields import (
 from agent.campaign.marketplaces.mturk import MTurkSettings
 from agent.campaign.marketplaces.prolific import ProlificSettings
 from agent.campaign.marketplaces.turkle import TurkleSettings
+from agent.campaign.sections.estimate import Estimate, bundle_for_margin, with_question
 from agent.campaign.sections.goal import Goal
 from agent.campaign.sections.market import MarketSettings
 from agent.campaign.sections.pricing import Levers, Limits, Pricing
 from agent.campaign.sections.qualifications import Qualifications
 from agent.campaign.sections.quality import Quality
 from agent.campaign.sections.question import Question
+from agent.campaign.sections.rehearsal import Rehearsal
 from agent.campaign.sections.work import Work
 from agent.task_pages.guide import Guide, Setting
 from agent.units import format_money
+from policies.inference.margin import MarginRule
+
+_TIES = ("tie", "draw", "equal", "same", "both", "neither")
 
 
 def _kind_of_marketplace(value: Any) -> str:
@@ -52,6 +58,8 @@ class Settings(Section):
     market: MarketSettings = MarketSettings()
     qualifications: Qualifications = Qualifications()
     quality: Quality | None = None
+    estimate: Estimate | None = None
+    rehearsal: Rehearsal | None = None
     marketplace: MarketplaceConfig = MTurkSettings()
 
     @field_validator("quality", mode="before")
@@ -74,6 +82,15 @@ class Settings(Section):
             )
         named = [each for each in judged if each.name == quality.get("field")]
         return {"classes": named[0].options} | quality if named else quality
+
+    @field_validator("estimate", mode="before")
+    @classmethod
+    def _about_a_question(cls, estimate: Any, info: ValidationInfo) -> Any:
+        if not isinstance(estimate, dict):
+            return estimate
+        if "question" not in info.data:
+            return None
+        return with_question(estimate, info.data["question"])
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -105,7 +122,25 @@ class Settings(Section):
         if any(work.is_survey for work in self.work):
             self._check_survey()
         self._check_questions()
+        if self.estimate:
+            self._check_estimate(self.estimate)
         return self
+
+    def _check_estimate(self, estimate: Estimate) -> None:
+        if self.quality:
+            raise ValueError(
+                "estimate: it buys one answer each for a sample of the items, and [quality] buys a sure "
+                "label for every item. Remove one of them. `finishthem results` gives intervals with either"
+            )
+        if len(self.work) > 1:
+            raise ValueError("estimate: it measures one kind of work. Use a file for each")
+        if self.survey:
+            raise ValueError("estimate: a survey's answers stay at its url, so none can be read. Remove it")
+        if self.work[0].answers_per_item > 1:
+            raise ValueError(
+                "work.answers_per_item: [estimate] buys one answer an item, which narrows an interval "
+                "fastest. Remove it"
+            )
 
     def _check_questions(self) -> None:
         names = [question.name for question in self.question]
@@ -145,6 +180,11 @@ class Settings(Section):
             raise ValueError("work.answers_per_item: each person takes a survey once. Remove it")
 
     @property
+    def judging(self) -> Quality | Estimate | None:
+        """The section that decides, as the answers come in, how many more to buy."""
+        return self.quality or self.estimate
+
+    @property
     def survey(self) -> Work | None:
         return self.work[0] if self.work[0].is_survey else None
 
@@ -157,9 +197,34 @@ class Settings(Section):
 
     def levers_of(self, work: Work) -> Levers:
         shared = self.pricing
-        return work.pricing or Levers.model_construct(
+        levers = work.pricing or Levers.model_construct(
             reward=shared.reward or (), bonus=shared.bonus, bundle=shared.bundle
         )
+        if self.estimate and len(levers.bundle) > 1:
+            # A solver only counts answers, and those from one person are worth less than those from many.
+            return levers.model_copy(update={"bundle": (bundle_for_margin(work, levers.bundle),)})
+        return levers
+
+    def margin_rule(self, items: int) -> MarginRule:
+        """How `[estimate]` buys from a batch of so many items."""
+        estimate, bundle = self.estimate, max(self.levers_of(self.work[0]).bundle)
+        assert estimate
+        return MarginRule(
+            estimate.margin,
+            items,
+            bundle,
+            per_rater=bundle * (self.limits.max_tasks_per_worker or 1),
+            span=estimate.span,
+            is_share=estimate.kind == "share",
+            guessed=estimate.guess is not None,
+        )
+
+    def sides_of(self, field: str | None, classes: Sequence[str]) -> list[str]:
+        """The choices that can win: a comparison's two columns, or else those that do not name a tie."""
+        compared = [
+            each.options[:2] for each in self.question if each.name == field and each.kind == "comparison"
+        ]
+        return list(compared[0]) if compared else [name for name in classes if name.casefold() not in _TIES]
 
     def setting_of(self, work: Work, guide: Guide) -> Setting:
         if work.is_survey:

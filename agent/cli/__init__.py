@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from agent.cli import bonus, campaigns, fit, init, planning, review, running, sandbox, simulate, web
+from agent.cli import bonus, campaigns, fit, init, planning, results, review, running, sandbox, simulate, web
 from agent.errors import FinishThemError
 from storage.errors import BadDatabase, StorageError
 
@@ -21,7 +21,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 
-for group in (init, planning, running, campaigns, review, bonus, web, simulate, fit, sandbox):
+for group in (init, planning, running, campaigns, results, review, bonus, web, simulate, fit, sandbox):
     for command, example in group.COMMANDS:
         app.command(epilog=f"Example: finishthem {command.__name__} {example}".strip())(command)
 

@@ -10,6 +10,7 @@ from typing import Annotated
 import typer
 
 from agent.cli.common import Audience, Commands
+from agent.errors import BadInput
 from agent.units import parse_duration
 
 _ITEM_SECONDS, _SURVEY_SECONDS = 20, 600
@@ -19,6 +20,26 @@ class Kind(StrEnum):
     PROLIFIC = "prolific"
     MTURK = "mturk"
     TURKLE = "turkle"
+
+
+class QuestionKind(StrEnum):
+    SINGLE = "single"
+    SCALE = "scale"
+    COMPARISON = "comparison"
+
+
+def _margin(text: str) -> float:
+    found = re.fullmatch(r"\s*(?:±|\+/?-)?\s*([0-9]*\.?[0-9]+)\s*(%?)\s*", text)
+    if not (found and float(found[1])):
+        raise typer.BadParameter("write 0.03 or 3%, for plus or minus 3 points")
+    return round(float(found[1]) / (100 if found[2] else 1), 12)
+
+
+def _guess_map(text: str | None) -> dict[str, str]:
+    pairs = [part.partition("=") for part in _split(text)]
+    if not all(guess.strip() and choice.strip() for guess, _, choice in pairs):
+        raise BadInput("--guess-map: write each guess, then =, then its choice: 0=no,1=no,2=yes,3=yes")
+    return {guess.strip(): choice.strip() for guess, _, choice in pairs}
 
 
 def _seconds(text: str) -> float:
@@ -40,6 +61,13 @@ def init(
     choices: Annotated[
         str | None, typer.Option(metavar="A,B", help="The answers to choose from. Without them, people type.")
     ] = None,
+    kind: Annotated[
+        QuestionKind | None,
+        typer.Option(
+            case_sensitive=False,
+            help="One of the choices, a step on a scale, or the better of the last two columns in --show.",
+        ),
+    ] = None,
     show: Annotated[
         str | None,
         typer.Option(metavar="A,B", help="The columns that people see. By default, prose and media."),
@@ -49,6 +77,25 @@ def init(
     ] = None,
     guess_confidence: Annotated[
         str | None, typer.Option(metavar="COLUMN", help="How sure the model was of each.")
+    ] = None,
+    guess_map: Annotated[
+        str | None, typer.Option(metavar="0=no,1=yes", help="Which choice each of the model's answers means.")
+    ] = None,
+    margin: Annotated[
+        float | None,
+        typer.Option(
+            parser=_margin,
+            metavar="0.03",
+            help="Buy only enough answers for a share, mean or win rate to be this close, at 95%.",
+        ),
+    ] = None,
+    share_of: Annotated[
+        str | None,
+        typer.Option(metavar="CHOICE", help="The choice that --margin is about. By default, the first."),
+    ] = None,
+    answers_from: Annotated[
+        str | None,
+        typer.Option(metavar="COLUMN", help="Your own labels, for simulated people to answer from."),
     ] = None,
     template: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Your own HTML for one item, in place of a question.")
@@ -83,6 +130,11 @@ def init(
     described = any(
         (
             guess,
+            guess_map,
+            margin,
+            share_of,
+            answers_from,
+            kind,
             question,
             choices,
             show,
@@ -111,7 +163,10 @@ def init(
         participants = participants or typer.prompt("How many people", type=int)
     elif asks and not (template or question):
         question = typer.prompt("The question to ask about each item")
-        choices = choices or typer.prompt("Its choices, with commas between (none for free text)", default="")
+        if kind in (None, QuestionKind.SINGLE):
+            choices = choices or typer.prompt(
+                "Its choices, with commas between (none for free text)", default=""
+            )
     if asks:
         seconds = seconds or typer.prompt(
             "Seconds that it takes one person", default=usual_seconds, type=float
@@ -128,6 +183,11 @@ def init(
         url=url if not url or "://" in url else f"https://{url}",
         guess=guess,
         guess_confidence=guess_confidence,
+        guess_map=_guess_map(guess_map),
+        kind=kind and kind.value,
+        margin=margin,
+        share_of=share_of,
+        answers_from=answers_from,
         participants=participants,
         audience=audience,
         deadline=deadline,

@@ -30,7 +30,7 @@ def simulate(
     ] = None,
     labels: Annotated[
         Path | None,
-        typer.Option(help="A CSV of item, worker, answer and truth: real answers to draw each item's from."),
+        typer.Option(help="A CSV of item, worker, answer and any truth: real answers to draw from."),
     ] = None,
     labels_truth: Annotated[
         Path | None, typer.Option(help="A CSV of item and truth, if --labels has no truth of its own.")
@@ -51,35 +51,52 @@ def simulate(
     from agent.errors import BadInput
     from agent.files.series import read_series
     from agent.reports.comparison import describe_comparison
+    from agent.reports.margins import describe_simulated_estimate
     from agent.simulation.compare import World, compare, policy_names
+    from agent.simulation.estimating import MOST_DRAWS, USUAL_DRAWS, Estimating
     from agent.simulation.labelling import Labelling, draws_for
     from agent.simulation.labels import read_labels
 
     names, campaign = policy_names(policy), load_campaign(file)
     world = World(load_market(truth) if truth else None, read_series(trace) if trace else None)
-    labelling, quality, count = None, campaign.settings.quality, runs or _RUNS
+    settings, count = campaign.settings, runs or _RUNS
+    labelling: Labelling | Estimating | None = None
     if labels:
-        recorded = read_labels(labels, labels_truth, quality.classes if quality else None)
-        draws = min(count, label_draws or draws_for(campaign, recorded, patient=runs is not None))
+        classes = settings.judging.classes if settings.judging else None
+        recorded = read_labels(labels, labels_truth, classes, settings.rehearsal)
+        if settings.estimate:
+            draws = label_draws or min(runs or USUAL_DRAWS, MOST_DRAWS)
+        else:
+            draws = min(count, label_draws or draws_for(campaign, recorded, patient=runs is not None))
         with progress_bar("Labelling") as progress:
-            labelling = Labelling.of(
-                campaign, recorded, draws=draws, runs=count, seed=seed, progress=progress
-            )
+            make = Estimating.of if settings.estimate else Labelling.of
+            labelling = make(campaign, recorded, draws=draws, runs=count, seed=seed, progress=progress)
         for note in labelling.notes:
             say(note)
     elif labels_truth or label_draws:
         raise BadInput("--labels-truth and --label-draws go with --labels. Add it, or leave them out.")
-    elif quality:
+    elif settings.judging:
         say("Each run buys the answers that the plan expects. Give --labels to try a real crowd's.")
     with progress_bar("Simulating") as progress:
         now = datetime.now(UTC)
         results = compare(
-            campaign, names, world, now, runs=count, seed=seed, labelling=labelling, progress=progress
+            campaign,
+            names,
+            world,
+            now,
+            runs=count,
+            seed=seed,
+            labelling=labelling,
+            progress=progress,  # type: ignore[arg-type, unused-ignore]
         )
+    estimate = labelling.figures() if isinstance(labelling, Estimating) else None
     if as_json:
-        print_json(results)
+        print_json(results | ({"estimate": estimate} if estimate else {}))
     else:
-        print(describe_comparison(results))
+        print(
+            describe_comparison(results)
+            + (f"\n\n{describe_simulated_estimate(estimate)}" if estimate else "")
+        )
 
 
 COMMANDS: Commands = [(simulate, "reviews/campaign.toml --policy adaptive,fixed --runs 10000")]

@@ -53,6 +53,7 @@ class CampaignHistory:
         self.status = status_of(queries, odds=False)
         self.currency: str = self.status["currency"]
         self.unit = "participant" if self.status["completion_code"] else "item"
+        self.buys_to_margin = "estimate" in queries.plan().settings
         self.active = self.campaign.state in ACTIVE
         # An edit can be newer than the loop's last look.
         self.now = max(self.seconds(self.campaign.observed_at), self.seconds(queries.plan().starts_at))
@@ -163,7 +164,9 @@ class CampaignHistory:
         spare = (summary["max_spend_cents"] - summary["expected_cost_cents"]) / len(self.batches)
         remaining = tuple(
             Remaining(
-                batch.items - round(value_at(self.items_done(number), period.start)),
+                round(work["expected_answers"])
+                if self.buys_to_margin
+                else batch.items - round(value_at(self.items_done(number), period.start)),
                 self.answers_left_at_start(period, number),
                 _totals(work) if batch.judged else (),
                 round(work["expected_cost_cents"] + spare),

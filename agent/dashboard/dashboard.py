@@ -53,8 +53,9 @@ class Dashboard:
     def index(self, page: int = 1) -> Page:
         return self._answer(lambda database: self._index(database, page))
 
-    def campaign(self, name: str) -> Page:
-        return self._answer(lambda database: self._campaign(database, name))
+    def campaign(self, name: str, by: str | None = None) -> Page:
+        """`by` is the column of the items that the results are grouped by."""
+        return self._answer(lambda database: self._campaign(database, name, by))
 
     def _opened(self) -> AbstractContextManager[Database | None]:
         """For one page. A connection that was kept would go on showing a file that had been deleted."""
@@ -89,7 +90,7 @@ class Dashboard:
         values = {"campaigns": overviews, "page": page, "pages": pages, "db_option": self._db_option}
         return HTTPStatus.OK, render("index.html", live=True, **values)
 
-    def _campaign(self, database: Database | None, name: str) -> Page:
+    def _campaign(self, database: Database | None, name: str, by: str | None) -> Page:
         if database and name.isprintable():
             with database.repository() as repository:
                 campaign = repository.named(name)
@@ -97,7 +98,7 @@ class Dashboard:
                 if queries.batches:
                     history, time_budget = CampaignHistory(queries, self._memory), TimeBudget(self._seconds)
                     return HTTPStatus.OK, campaign_page(
-                        history, time_budget, self._now(), self._db_option, live=True
+                        history, time_budget, self._now(), self._db_option, live=True, by=by
                     )
         return problem(HTTPStatus.NOT_FOUND, f"There is no campaign named {name!r} yet.", live=True)
 

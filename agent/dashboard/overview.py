@@ -48,12 +48,7 @@ def overview_of(history: CampaignHistory, time_budget: TimeBudget, now: datetime
         history.active and status["hits_in_progress"] > 1
     )
     figures = [
-        Figure(
-            "Done",
-            f"{status['items_done']:,}",
-            f"of {pluralise(status['items'], history.unit)}{working}",
-            status["items_done"] / status["items"],
-        ),
+        _done(history, working),
         Figure(
             "Spent",
             money(status["spent_cents"]),
@@ -75,6 +70,17 @@ def overview_of(history: CampaignHistory, time_budget: TimeBudget, now: datetime
         notices=notices(history, now, db_option),
         odds=odds,
     )
+
+
+def _done(history: CampaignHistory, working: str) -> Figure:
+    status = history.status
+    if not history.buys_to_margin:
+        of = f"of {pluralise(status['items'], history.unit)}{working}"
+        return Figure("Done", f"{status['items_done']:,}", of, status["items_done"] / status["items"])
+    done, wanted = status["answers_done"], max(1, status["answers_wanted"])
+    sample = f"a random sample of {pluralise(status['items'], 'item')}"
+    detail = sample if status["items_done"] == status["items"] else f"of about {wanted:,}{working}"
+    return Figure("Answers", f"{done:,}", detail, min(1.0, done / wanted))
 
 
 def result_figures(history: CampaignHistory) -> list[Figure]:
@@ -113,9 +119,12 @@ def _offer(history: CampaignHistory) -> Figure:
     status = history.status
     offers: list[dict[str, Any]] = [work["offer"] for work in status["work"] if work["offer"]]
     offers = [offer for offer in offers if offer["reason"] != UNDER_THE_FLOOR]
-    if not offers and not history.active and status["items_done"]:
-        cents = (status["spent_cents"] + status["owed_cents"]) / status["items_done"]
-        return Figure("Cost of an item", item_money(cents, history.currency), "on average, with fees")
+    unit, count = (
+        ("answer", status["answers_done"]) if history.buys_to_margin else ("item", status["items_done"])
+    )
+    if not offers and not history.active and count:
+        cents = (status["spent_cents"] + status["owed_cents"]) / count
+        return Figure(f"Cost of an {unit}", item_money(cents, history.currency), "on average, with fees")
     if not offers:
         return Figure("Offer", "None", "off the market" if status["observed_at"] else "yet")
     pays = sorted({offer["reward_cents"] + offer["bonus_cents"] for offer in offers})
@@ -137,11 +146,12 @@ def _outlook(history: CampaignHistory, odds: float | None, *, pending: bool) -> 
         spare = history.seconds(plan.deadline_at) - took
         return Figure("Took", lasting(took), f"{lasting(abs(spare))} {'to spare' if spare >= 0 else 'late'}")
     if not history.active:
-        return Figure(
-            "Left undone",
-            pluralise(status["items"] - status["items_done"], "item"),
-            f"after {lasting(history.now)}",
-        )
+        left_undone = pluralise(status["items"] - status["items_done"], "item")
+        if history.buys_to_margin:
+            left_undone = (
+                f"about {pluralise(max(0, status['answers_wanted'] - status['answers_done']), 'answer')}"
+            )
+        return Figure("Left undone", left_undone, f"after {lasting(history.now)}")
     if plan.deadline_at is None:
         seconds = seconds_to_finish(history) if status["state"] != State.SETTLING else None
         if seconds is None:

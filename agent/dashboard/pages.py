@@ -11,6 +11,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from agent.dashboard.cache import TimeBudget
 from agent.dashboard.campaign_history import CampaignHistory
 from agent.dashboard.explanation import why_panel
+from agent.dashboard.findings import results_card
 from agent.dashboard.heat_map import policy_panel
 from agent.dashboard.overview import Overview, overview_of, result_figures
 from agent.dashboard.panels import Panel, odds_panel, price_panel, progress_panel, spend_panel
@@ -46,12 +47,23 @@ def render(template: str, *, live: bool = False, **values: object) -> str:
 
 
 def campaign_page(
-    history: CampaignHistory, time_budget: TimeBudget, now: datetime, db_option: str, *, live: bool
+    history: CampaignHistory,
+    time_budget: TimeBudget,
+    now: datetime,
+    db_option: str,
+    *,
+    live: bool,
+    by: str | None = None,
 ) -> str:
     overview = overview_of(history, time_budget, now, db_option)
     panels = list(_panels(history, overview, time_budget))
     return render(
-        "campaign.html", live=live, campaign=overview, results=result_figures(history), panels=panels
+        "campaign.html",
+        live=live,
+        campaign=overview,
+        results=result_figures(history),
+        findings=results_card(history, by),
+        panels=panels,
     )
 
 

@@ -97,7 +97,11 @@ def _range_at(bands: list[_Planned], time: float) -> tuple[int, int] | None:
 def progress_panel(history: CampaignHistory) -> Panel:
     status, numbers = history.status, range(len(history.batches))
     done, items = summed([history.items_done(number) for number in numbers]), status["items"]
-    bands = []
+    unit, bands = history.unit, []
+    if history.buys_to_margin:
+        # Most items need no answer, so progress is towards the answers that the margin takes.
+        done, items, unit = history.answers_done(0), max(1, status["answers_wanted"]), "answer"
+    about = "about " * (history.buys_to_margin and history.active)
     for period in history.periods:
         band = history.band(period)
         bands.append(_Planned.of(history, period, band.seconds, band.items + value_at(done, period.start)))
@@ -105,32 +109,33 @@ def progress_panel(history: CampaignHistory) -> Panel:
     def reading(time: float) -> str:
         planned = _range_at(bands, time)
         expected = (
-            f"; the plan expected {between(*(f'{each:,}' for each in planned))} {history.unit}s"
-            if planned
-            else ""
+            f"; the plan expected {between(*(f'{each:,}' for each in planned))} {unit}s" if planned else ""
         )
-        return f"{value_at(done, time):,.0f} of {pluralise(items, history.unit)} done{expected}"
+        return f"{value_at(done, time):,.0f} of {about}{pluralise(items, unit)} done{expected}"
 
     lead = f"{reading(history.now)}."
     if history.campaign.observed_at is None:
         lead = "Nothing has been posted yet."
+    elif not history.active and history.buys_to_margin:
+        lead = f"It ended with {pluralise(status['answers_done'], 'answer')}."
     elif not history.active:
-        lead = f"It ended with {status['items_done']:,} of {pluralise(items, history.unit)} done."
-    ticks = amount_axis(items, count_label).ticks
-    ticks = [*(tick for tick in ticks if tick[0] < 0.9 * items), (items, count_label(items))]
-    chart = history.chart(f"Items done over time. {lead}", Axis(0, items, ticks))
+        lead = f"It ended with {status['items_done']:,} of {pluralise(items, unit)} done."
+    top = max(items, round(done[-1][1]), *(round(each.values.max()) for each in bands))
+    ticks = amount_axis(top, count_label).ticks
+    ticks = [*(tick for tick in ticks if tick[0] < 0.9 * top), (top, count_label(top))]
+    chart = history.chart(f"{unit.capitalize()}s done over time. {lead}", Axis(0, top, ticks))
     for planned in bands:
         planned.draw(chart)
     summary = history.periods[-1].plan.summary
     doubts = ["the market"] * (summary["policy"] == "adaptive")
     doubts += ["the number of answers"] * ("scenarios" in summary)
     note = f"The band allows for doubt about {' and '.join(doubts)}. " * bool(doubts)
-    if status["answers_wanted"] > items or status["quality"]:
+    if (status["answers_wanted"] > items or status["quality"]) and not history.buys_to_margin:
         note += (
             "An item is done with its last answer, so the line can trail the band, which counts answers "
             f"as shares of items. {pluralise(status['answers_done'], 'answer')} so far."
         )
-    chart.steps(done, history.now, "actual", f"{history.unit.capitalize()}s done")
+    chart.steps(done, history.now, "actual", f"{unit.capitalize()}s done")
     chart.dot(done[-1], "actual")
     history.read(chart, reading)
     return Panel("progress", "Progress", lead, chart, note=note.strip())

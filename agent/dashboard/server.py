@@ -52,8 +52,8 @@ def make_app(dashboard: Dashboard, access: Access) -> FastAPI:
         return _reply(request, dashboard.index(int(page) if page.isdecimal() and len(page) < 9 else 1))
 
     @app.api_route("/campaigns/{name}", methods=_METHODS)
-    def campaign(request: Request, name: str) -> Response:
-        return _reply(request, dashboard.campaign(name))
+    def campaign(request: Request, name: str, by: str = "") -> Response:
+        return _reply(request, dashboard.campaign(name, by or None))
 
     @app.exception_handler(HTTPStatus.NOT_FOUND)
     def missing(request: Request, error: Exception) -> Response:

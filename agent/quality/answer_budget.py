@@ -1,7 +1,8 @@
 """How many answers to price for, when nobody knows yet how many the items will take."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy.special import ndtri
@@ -50,6 +51,8 @@ def answer_budget(settings: Settings, need: Need, share_of_gold: float) -> Answe
 
 
 def answer_budget_at_start(settings: Settings, items: int, gold_items: int) -> AnswerBudget:
+    if settings.estimate:
+        return answer_budget(settings, settings.margin_rule(items).need(0, 0, math.inf, items), 0.0)
     assert settings.quality
     return answer_budget(
         settings, _at_start(settings.quality, items), gold_share(settings.quality, items, gold_items)
@@ -58,11 +61,31 @@ def answer_budget_at_start(settings: Settings, items: int, gold_items: int) -> A
 
 def answer_totals_at_start(settings: Settings, items: int, gold_items: int) -> list[int]:
     """Equally likely totals, gold included, in rising order: over the doubt in crowd and model."""
+    if settings.estimate:
+        return [round(total) for total in settings.margin_rule(items).totals().tolist()]
     quality = settings.quality
     assert quality
     classes, guessed = len(quality.classes or ()) or 2, items if quality.guess else 0
     totals = answer_scenarios(items, classes, rule_of(quality), guessed=guessed, count=_SCENARIOS)
     return [round(total) for total in (totals / (1 - gold_share(quality, items, gold_items))).tolist()]
+
+
+def margin_costs(settings: Settings, items: int, cost_cents: float) -> list[dict[str, Any]]:
+    """What half `[estimate]`'s margin, the margin and twice the margin take, at the plan's cost an answer."""
+    assert settings.estimate
+    rule, options = settings.margin_rule(items), []
+    for factor in (0.5, 1, 2):
+        totals = replace(rule, margin=rule.margin * factor).totals()
+        options.append(
+            {
+                "kind": settings.estimate.kind,
+                "margin": rule.margin * factor,
+                "expected_answers": float(totals.mean()),
+                "expected_cost_cents": cost_cents * float(totals.mean() / rule.totals().mean()),
+                "items_run_out": bool(np.median(totals) >= items),
+            }
+        )
+    return options
 
 
 def answer_totals_within(settings: Settings, budget: AnswerBudget) -> list[int]:

@@ -1,4 +1,4 @@
-"""What can be said of `[quality]` before anything is posted."""
+"""What can be said of `[quality]`, `[estimate]` and `[rehearsal]` before anything is posted."""
 
 import json
 import math
@@ -7,14 +7,18 @@ from agent.campaign.load import Campaign
 from agent.campaign.settings import Settings
 from agent.quality.answer_budget import gold_share
 from agent.quality.guesses import check_guesses
+from agent.quality.rehearsal import check_rehearsal
 from agent.quality.votes import class_key
 from agent.task_pages.form_fields import Form
-from agent.units import closest
+from agent.units import closest, pluralise
+from policies.inference.margin import FEWEST_RATERS
+
+_NEARLY_ALL = 0.9
 
 
 def check_against_template(campaign: Campaign) -> list[str]:
     """Refuses what the page or the items make impossible, and returns notes on what is doubtful."""
-    return _check_field(campaign) + check_guesses(campaign)
+    return _check_field(campaign) + check_guesses(campaign) + check_rehearsal(campaign)
 
 
 def _check_field(campaign: Campaign) -> list[str]:
@@ -59,8 +63,29 @@ def _check_field(campaign: Campaign) -> list[str]:
     ] * bool(spare)
 
 
+def _estimate_notes(settings: Settings, items: int, expected: float) -> list[str]:
+    rule, tasks = settings.margin_rule(items), settings.limits.max_tasks_per_worker
+    people = (
+        f"Raters differ, so each person does at most {pluralise(tasks, 'task')} of "
+        f"{pluralise(rule.bundle, 'item')}, and it takes about "
+        f"{math.ceil(expected / rule.per_rater):,} people."
+        if tasks
+        else f"Buying stops early only once {FEWEST_RATERS} different people have answered, and the fewer "
+        "they are, the more answers it takes."
+    )
+    notes = [f"Items are drawn at random, and buying stops when the interval is narrow enough. {people}"]
+    if rule.totals().mean() > _NEARLY_ALL * items:
+        notes.append(
+            f"{pluralise(items, 'item')} may be too few for this margin. If they run out, each has one "
+            "answer, and the interval is given as it stands."
+        )
+    return notes
+
+
 def quality_notes(settings: Settings, items: int, gold_items: int, expected: float) -> list[str]:
     """`expected` is the number of answers still to buy."""
+    if settings.estimate:
+        return _estimate_notes(settings, items, expected)
     quality = settings.quality
     assert quality
     workers = max(quality.max_answers, math.ceil(expected / (quality.max_per_worker or math.inf)))

@@ -4,6 +4,7 @@ from agent.campaign.load import Campaign, beside
 from agent.errors import BadInput
 from agent.files.tables import read_table
 from agent.quality.guesses import guess_columns
+from agent.quality.rehearsal import ScriptedAnswer, scripted_answers
 from agent.quality.votes import MAX_CLASSES, class_key
 from agent.state.snapshot import CampaignSnapshot
 from agent.task_pages.bundle import join
@@ -55,10 +56,12 @@ def load_gold(campaign: Campaign) -> Gold:
     return gold
 
 
-def known_answers(queries: CampaignQueries, snapshot: CampaignSnapshot) -> dict[str, tuple[str, str]]:
-    """For simulated workers, who could not otherwise pass: the field and its value, by each item's markup."""
+def known_answers(
+    queries: CampaignQueries, snapshot: CampaignSnapshot
+) -> dict[str, tuple[str, str] | ScriptedAnswer]:
+    """What simulated workers are told: `[rehearsal]`'s answers, and gold's field and value by item markup."""
     quality, template = snapshot.settings.quality, snapshot.batches[0].template
-    return {
+    return scripted_answers(queries, snapshot) | {
         join(template.parts, template.values(item.cells)): (quality.field, item.gold)
         for item in quality_queries.gold_items(queries, queries.batches[0])
         if quality and item.gold

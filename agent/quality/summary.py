@@ -4,12 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from agent.quality.design import Design
 from agent.quality.stored import VoteReader, stored_quality
-from policies.quality import UNKNOWN
 from policies.quality.estimates import (
     Share,
     answers_saved,
-    krippendorff_alpha,
     label_accuracy,
     labelled,
     model_accuracy,
@@ -33,7 +32,7 @@ class QualitySummary:
     missed_classes: list[str]
     """Those that the model was caught missing, so that every item goes to a person."""
     alpha: float | None
-    """Krippendorff's, between workers. Disputed items get more answers, which lowers it."""
+    """Krippendorff's alpha between workers, on each item's first two answers."""
     answers_saved: int
     """By the guesses, on the items settled so far."""
     open_items: list[int]
@@ -49,7 +48,7 @@ def quality_summary(queries: CampaignQueries, reader: VoteReader | None = None) 
     reading = reader.read(queries)
     table, review = reading.table, reading.review
     known, calibration = labelled(review), review.fit.calibration
-    ordinary = table.votes[np.flatnonzero(table.gold[table.votes.item] == UNKNOWN)]
+    design = Design.under_quality(queries, review.fit.guesses, table.votes.per_item + table.invalid > 0)
     missed = calibration.missed.tolist() if calibration else []
     return QualitySummary(
         accuracy=label_accuracy(review),
@@ -59,7 +58,7 @@ def quality_summary(queries: CampaignQueries, reader: VoteReader | None = None) 
         audited=len(calibration.right) if calibration else 0,
         auditing=review.fit.auditing,
         missed_classes=[name for number, name in enumerate(table.classes) if number in missed],
-        alpha=krippendorff_alpha(ordinary, table.class_count),
+        alpha=design.alpha(table.votes),
         answers_saved=round(answers_saved(review)),
         open_items=(np.flatnonzero(review.open) + 1).tolist(),
     )

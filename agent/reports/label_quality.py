@@ -30,7 +30,12 @@ def describe_labels(labels: Mapping[str, Any]) -> Iterator[tuple[str, str, str]]
     """A name, a value and its details for each figure that is known."""
     if accuracy := labels["accuracy"]:
         over = pluralise(labels["labelled"], "labelled item")
-        yield "Accuracy", f"{accuracy['value']:.1%}", f"estimated over {over}; {_interval(accuracy)}"
+        opinion = "on a matter of opinion, this is agreement with these raters"
+        yield (
+            "Accuracy",
+            f"{accuracy['value']:.1%}",
+            f"estimated over {over}; {_interval(accuracy)}; {opinion}",
+        )
     if model := labels["model_accuracy"]:
         details = [f"on {pluralise(labels['audited'], 'audited item')}", _interval(model)]
         if labels["auditing"]:
@@ -41,4 +46,8 @@ def describe_labels(labels: Mapping[str, Any]) -> Iterator[tuple[str, str, str]]
             details.append(f"{pluralise(alone, 'item')} needed no person")
         yield "Model's accuracy", f"{model['value']:.1%}", "; ".join(details)
     if (alpha := labels["krippendorff_alpha"]) is not None:
-        yield "Agreement", f"{alpha:.2f}", "Krippendorff's alpha between workers: 1 is perfect, 0 is chance"
+        yield (
+            "Agreement",
+            f"{alpha:.2f}",
+            "Krippendorff's alpha on each item's first two answers: 1 is perfect, 0 is chance",
+        )

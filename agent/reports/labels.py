@@ -1,10 +1,12 @@
 """What the answers add up to: a row for each item, each worker or each label."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 
+import numpy as np
+
 from agent.errors import BadInput
-from agent.quality.stored import VoteReader, stored_quality, vote_table_of
+from agent.quality.stored import VoteReader, guess_table_of, stored_quality, vote_table_of
 from agent.quality.votes import MAX_CLASSES, VoteTable, class_key, vote_of
 from agent.reports.export import input_columns
 from agent.reports.sheets import Sheet
@@ -12,6 +14,7 @@ from agent.state.snapshot import CampaignSnapshot
 from agent.units import closest, format_amount
 from policies.quality import judge
 from policies.quality.estimates import labelled
+from storage.queries import pay, skips
 from storage.queries import quality as quality_queries
 from storage.queries.campaign import CampaignQueries
 from storage.queries.quality import VoteRows
@@ -22,8 +25,8 @@ def field_of(
     queries: CampaignQueries, snapshot: CampaignSnapshot, asked: str | None, *, needed: bool = True
 ) -> str | None:
     """The field that holds the label: the one asked for, quality control's, or the only one there is."""
-    if snapshot.settings.quality and asked in (None, snapshot.settings.quality.field):
-        return snapshot.settings.quality.field
+    if (judging := snapshot.settings.judging) and asked in (None, judging.field):
+        return judging.field
     if not asked and (choices := [each.name for each in snapshot.settings.question if each.has_one_choice]):
         return choices[0]
     names = sorted(
@@ -79,8 +82,11 @@ def items_sheet(queries: CampaignQueries, snapshot: CampaignSnapshot, field: str
     others = [each.name for each in snapshot.settings.question if each.name != field]
     kinds, sources = ["work"] * (len(tables) > 1), ["source"] * bool(review and review.fit.guesses)
 
+    audit = _audit_cells(queries, snapshot)
+
     def rows() -> Iterator[list[object]]:
         for batch, table, each in zip(queries.batches, tables, snapshot.batches, strict=True):
+            set_aside = set(skips.set_aside(queries, batch))
             judged = review.judgement if review else judge(table.votes, table.class_count)
             known = labelled(review) if review else table.votes.per_item > 0
             tally = table.votes.tally(table.class_count)[:, : len(table.classes)]
@@ -100,7 +106,8 @@ def items_sheet(queries: CampaignQueries, snapshot: CampaignSnapshot, field: str
                 cells = dict(zip(batch.columns, row, strict=True))
                 about = [*(each.work.name for _ in kinds), n + 1, *verdict, sum(counts.values()), counts]
                 about += [*(source for _ in sources), *(" | ".join(given[n + 1, name]) for name in others)]
-                yield [*about, *(cells.get(name, "") for name in inputs)]
+                about += [*(cells.get(name, "") for name in inputs), *(audit[n] if audit else ())]
+                yield [*about, "yes" if n + 1 in set_aside else None]
 
     names = [
         *kinds,
@@ -112,7 +119,25 @@ def items_sheet(queries: CampaignQueries, snapshot: CampaignSnapshot, field: str
         *sources,
         *(f"Answer.{name}" for name in others),
     ]
-    return Sheet([*names, *(f"Input.{name}" for name in inputs)], rows())
+    names += [*(f"Input.{name}" for name in inputs), *["audit", "audit_chance"] * bool(audit), "set_aside"]
+    return Sheet(names, rows())
+
+
+def _audit_cells(queries: CampaignQueries, snapshot: CampaignSnapshot) -> list[tuple[str, float]]:
+    """Whether each item is in the random sample, and its chance of that. Empty if there is no sample."""
+    quality, batch = stored_quality(queries), queries.batches[0]
+    if quality and quality.guess:
+        guesses = guess_table_of(queries, quality)
+        drawn, chance = guesses.audit, guesses.audit_chance
+    elif snapshot.settings.estimate:
+        drawn = np.zeros(batch.items, dtype=np.bool_)
+        drawn[[item - 1 for item, *_, counted in quality_queries.vote_rows(queries, batch.id) if counted]] = (
+            True
+        )
+        chance = np.full(batch.items, drawn.mean())
+    else:
+        return []
+    return [("yes" if each else "no", float(f"{p:.6g}")) for each, p in zip(drawn, chance, strict=True)]
 
 
 def _answers_by_item(
@@ -139,10 +164,12 @@ def labels_sheet(queries: CampaignQueries, snapshot: CampaignSnapshot, field: st
 
 
 def workers_sheet(queries: CampaignQueries, snapshot: CampaignSnapshot, field: str | None) -> Sheet:
-    """`accuracy` is an estimate, from agreement with other workers and with gold."""
+    """A row for each worker. `paid` is the ledger's, and `accuracy` is agreement with others and gold."""
     works: dict[str, list[Assignment]] = defaultdict(list)
-    for work in queries.assignments():
-        works[work.worker].append(work)
+    paid, earned = pay.cents_paid(queries), Counter[str]()
+    for work in [*queries.assignments(), *queries.assignments(turned_away=True)]:
+        earned[work.worker] += paid[work.id]
+        works[work.worker] += [work] * (not work.turned_away)
     quality: dict[str, list[object]] = {}
     if (
         field
@@ -155,20 +182,19 @@ def workers_sheet(queries: CampaignQueries, snapshot: CampaignSnapshot, field: s
             quality[worker] = [round(share, 3), vote_table.gold_asked[worker], vote_table.gold_right[worker]]
     bars, rows = quality_queries.bars(queries), []
     for worker, own in sorted(works.items()):
-        paid = [work for work in own if work.verdict == "approved"]
-        cents = sum(work.reward_cents + work.bonus_cents for work in paid)
+        cents = earned[worker]
         seconds = round(sum((work.submitted_at - work.accepted_at).total_seconds() for work in own))
         counts = [
             len(own),
             sum(len(work.hit.item_numbers) for work in own),
             sum(work.verdict == "rejected" for work in own),
         ]
-        pay = [format_amount(cents), seconds, format_amount(cents * 3600 // seconds) if seconds else None]
+        money = [format_amount(cents), seconds, format_amount(cents * 3600 // seconds) if seconds else None]
         rows.append(
             [
                 worker,
                 *counts,
-                *pay,
+                *money,
                 *quality.get(worker, [None] * 3),
                 (worker in bars and bars[worker].reason) or None,
             ]

@@ -1,7 +1,8 @@
-"""A campaign's results, in whichever rows are asked for."""
+"""A campaign's answers for `export`, in whichever rows are asked for."""
 
 from typing import Literal
 
+from agent.quality.rehearsal import made_up_notes
 from agent.reports import labels
 from agent.reports.export import answers_sheet, describe_gaps
 from agent.reports.sheets import Sheet
@@ -27,6 +28,14 @@ def notes_on_results(queries: CampaignQueries, snapshot: CampaignSnapshot, by: R
             "Each item has one answer, which nobody checked, "
             "so `certainty` is only that of a typical worker. Use [quality] to measure it."
         )
-    if snapshot.settings.marketplace.is_built_in:
-        notes.insert(0, "These answers are made up: the campaign ran with simulated workers.")
-    return notes
+    elif by == "item":
+        notes.append(
+            "`certainty` weighs each vote by how often its worker agrees with the others. So a 2-1 vote from "
+            "steady workers can be more certain than a 3-0 vote from erratic ones."
+        )
+    if by == "item" and settings.judging:
+        notes.append(
+            "A share counted from these rows can be biased, and has no interval. "
+            f"For a figure to publish, use `finishthem results {settings.name}`."
+        )
+    return made_up_notes(snapshot) + notes

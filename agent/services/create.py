@@ -72,8 +72,8 @@ def create_campaign(
             files={name: batch.files.address(name) for name in files_named(campaign, batch)},
             digest=batch.digest,
             items=batch.count,
-            judged=settings.quality is not None,
-            answers_wanted=plan.answers[0] if settings.quality else batch.count * batch.work.answers_per_item,
+            judged=settings.judging is not None,
+            answers_wanted=plan.answers[0] if settings.judging else batch.count * batch.work.answers_per_item,
         )
         batches.append((stored, batch.table.rows))
     first, gold = plan_rows(campaign, plan, start, revision=1), load_gold(campaign)

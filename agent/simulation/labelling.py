@@ -1,8 +1,9 @@
 """Simulated runs whose answers are real ones, drawn from a file of labels."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -40,13 +41,37 @@ def draws_for(campaign: Campaign, labels: Labels, *, patient: bool) -> int:
 
 
 @dataclass(frozen=True, eq=False)
-class Draw:
+class SharedDraw:
     """One order of the answers, and the runs that share it. `told` is as `buy` takes it."""
 
-    course: Course
-    truth: Ints
     told: Ints
     runs: range
+
+
+def runs_of_draw(number: int, draws: int, runs: int) -> range:
+    return range(number * runs // draws, (number + 1) * runs // draws)
+
+
+def run_draws(draws: Sequence[SharedDraw], plan: Plan, truth: Truth, runs: range, *, seed: int) -> list[Runs]:
+    """The outcomes of `runs`, in order. The runs take the true markets in turn, across the draws."""
+    batch, parts = plan.batches[0], []
+    for number, draw in enumerate(draws):
+        if shared := range(max(runs.start, draw.runs.start), min(runs.stop, draw.runs.stop)):
+            turn = (shared.start - runs.start) % len(truth.markets)
+            turned = replace(truth, markets=truth.markets[turn:] + truth.markets[:turn])
+            run_seed, cap = seed * len(draws) + number, plan.cap_for(batch)
+            parts.append(
+                buy(
+                    batch.job, batch.policy, draw.told, turned, runs=len(shared), seed=run_seed, cap_cents=cap
+                )
+            )
+    return parts
+
+
+@dataclass(frozen=True, eq=False)
+class Draw(SharedDraw):
+    course: Course
+    truth: Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,7 +104,7 @@ class Labelling:
         gold = gold_share(quality, batch.count, len(load_gold(campaign))) if quality else 0.0
         made, notes, guessed = [], _notes(campaign, labels), None
         if quality and quality.guess:
-            guessed = labels.guesses(*required_guess_columns(labels.table, campaign))
+            guessed = labels.guesses(*required_guess_columns(labels.table, campaign), quality)
             if blank := int((guessed[0] == UNKNOWN).sum()):
                 notes.append(
                     f"{labels.path}: {blank:,} of {labels.votes.items:,} items have no guess that is a "
@@ -101,34 +126,21 @@ class Labelling:
                 else by_majority(pool, classes, batch.work.answers_per_item, rng)
             )
             told = course.told(lambda need: answer_budget(settings, need, gold).answers, 1 / (1 - gold))
-            made.append(
-                Draw(course, truth, told, range(number * runs // draws, (number + 1) * runs // draws))
-            )
+            made.append(Draw(told, runs_of_draw(number, draws, runs), course, truth))
         return cls(made, labels.positive, quality.certainty if quality else None, notes)
 
     def run(self, plan: Plan, truth: Truth, runs: range, *, seed: int) -> list[Runs]:
-        """These of the runs, in order. They take the true markets in turn, across the draws."""
-        batch, parts = plan.batches[0], []
-        for number, draw in enumerate(self.draws):
-            if shared := range(max(runs.start, draw.runs.start), min(runs.stop, draw.runs.stop)):
-                turn = (shared.start - runs.start) % len(truth.markets)
-                turned = replace(truth, markets=truth.markets[turn:] + truth.markets[:turn])
-                run_seed, cap = seed * len(self.draws) + number, plan.cap_for(batch)
-                parts.append(
-                    buy(
-                        batch.job,
-                        batch.policy,
-                        draw.told,
-                        turned,
-                        runs=len(shared),
-                        seed=run_seed,
-                        cap_cents=cap,
-                    )
-                )
-        return parts
+        return run_draws(self.draws, plan, truth, runs, seed=seed)
+
+    def entries(self, unfinished: Ints) -> dict[str, Any]:
+        """A policy's scores under their JSON names."""
+        entries: dict[str, Any] = {"label_draws": len(self.draws)}
+        for name, score in self.scores(unfinished).items():
+            entries |= {name: score and score.value, f"{name}_interval": score and [score.low, score.high]}
+        return entries
 
     def scores(self, unfinished: Ints) -> dict[str, Estimate | None]:
-        """Of the answers that each run had when it ended. The intervals are over the draws."""
+        """The scores of the labels that each run had when it ended. The intervals are over the draws."""
         each = np.array([self._score(draw, unfinished[draw.runs]) for draw in self.draws]).T
         return {
             name: _within_range(name, mean_interval(known)) if (known := row[~np.isnan(row)]).size else None
@@ -158,6 +170,15 @@ def _within_range(name: str, estimate: Estimate) -> Estimate:
 
 def _notes(campaign: Campaign, labels: Labels) -> list[str]:
     settings, batch, notes = campaign.settings, campaign.batches[0], list(labels.notes)
+    if (known := int((labels.truth != UNKNOWN).sum())) == 0:
+        notes.append(
+            f"{labels.path}: no truth is given, so no accuracy is. Add a truth column, or --labels-truth."
+        )
+    elif known < labels.votes.items:
+        notes.append(
+            f"{labels.path}: accuracy is of the {known:,} of {labels.votes.items:,} items "
+            "whose truth is given."
+        )
     if batch.count != (items := labels.votes.items):
         how = "chosen at random" if batch.count < items else "used more than once, with new workers each time"
         notes.append(

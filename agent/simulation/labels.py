@@ -7,6 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
+from agent.campaign.sections.guessing import Guessing
+from agent.campaign.sections.rehearsal import Rehearsal
 from agent.errors import BadInput
 from agent.files.tables import Table, is_blank, read_table
 from agent.quality.guesses import class_numbers, confidence_in
@@ -22,6 +24,7 @@ _HEADERS = {
     "truth": ("truth", "gold", "true_label", "gold_label", "ground_truth"),
 }
 _YES = ("1", "yes", "y", "true", "positive", "match")
+_MADE_UP_ANSWERS, _MADE_UP_PEOPLE = 10, 50
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,8 +67,10 @@ class Labels:
             sources.append(chosen)
         return Votes.of(items, np.concatenate(parts)), np.concatenate(sources)
 
-    def guesses(self, guess: int, confidence: int | None) -> tuple[Ints, Floats]:
-        """Each item's, from these columns. Any one of its rows may give them."""
+    def guesses(
+        self, guess: int, confidence: int | None, section: Guessing | None = None
+    ) -> tuple[Ints, Floats]:
+        """Each item's guess and confidence, from these columns. Any one of the item's rows may give them."""
         table, item_column = self.table, _column(self.table, "item")
         names, confidences = [""] * len(self.items), np.full(len(self.items), math.nan)
         for position, row in enumerate(table.rows):
@@ -80,12 +85,20 @@ class Labels:
             names[item] = name
             if confidence is not None and math.isnan(confidences[item]):
                 confidences[item] = confidence_in(table, position, confidence, row[confidence])
-        return class_numbers(names, self.classes), confidences
+        return class_numbers(names, self.classes, section), confidences
 
 
-def read_labels(path: Path, truth_path: Path | None = None, declared: Sequence[str] | None = None) -> Labels:
-    """`declared` are the campaign's classes, if it names them."""
-    table = read_table(path)
+def read_labels(
+    path: Path,
+    truth_path: Path | None = None,
+    declared: Sequence[str] | None = None,
+    rehearsal: Rehearsal | None = None,
+) -> Labels:
+    """`declared` are the campaign's classes, if it has any. `rehearsal` is for a file of truths alone."""
+    table, rehearsal = read_table(path), rehearsal or Rehearsal()
+    truth_column = table.find(*filter(None, [rehearsal.answers_from]), *_HEADERS["truth"])
+    if truth_column is not None and table.find(*_HEADERS["worker"], *_HEADERS["answer"]) is None:
+        return _with_made_up_crowd(table, truth_column, declared, rehearsal.error_rate)
     columns = [_column(table, role) for role in ("item", "worker", "answer")]
     classes = {loose_class_key(name): None for name in declared or ()}
     answers: dict[tuple[str, str], str] = {}
@@ -98,7 +111,7 @@ def read_labels(path: Path, truth_path: Path | None = None, declared: Sequence[s
             raise BadInput(f"{place} is empty. Each answer needs its item and its worker.")
         if (answer := loose_class_key(answer)) not in classes and (declared or len(classes) == MAX_CLASSES):
             problem = (
-                f"is not one of quality.classes ({', '.join(declared)}). Add it there, or remove the row"
+                f"is not one of the campaign's choices ({', '.join(declared)}). Add it, or remove the row"
                 if declared
                 else f"makes over {MAX_CLASSES} different answers. They must be classes, not free text"
             )
@@ -122,11 +135,34 @@ def read_labels(path: Path, truth_path: Path | None = None, declared: Sequence[s
         )
     if skipped := len(table.rows) - len(rows):
         notes.append(f"{path}: left out {pluralise(skipped, 'row')} with no answer, or a worker's repeat.")
-    if (known := int((truth != UNKNOWN).sum())) == 0:
-        notes.append(f"{path}: no truth is given, so no accuracy is. Add a truth column, or --labels-truth.")
-    elif known < len(items):
-        notes.append(f"{path}: accuracy is of the {known:,} of {len(items):,} items whose truth is given.")
     return Labels(path, Votes.of(len(items), rows), list(classes), truth, notes, table, items)
+
+
+def _with_made_up_crowd(
+    table: Table, column: int, declared: Sequence[str] | None, error_rate: float
+) -> Labels:
+    """Answers from people who give each item's truth, or else another class at random."""
+    item_column = _column(table, "item")
+    names = {
+        row[item_column].strip(): loose_class_key(row[column]) for row in table.rows if row[column].strip()
+    }
+    classes = [loose_class_key(name) for name in declared or dict.fromkeys(names.values())]
+    truth = class_numbers(names.values(), classes) if len(classes) <= MAX_CLASSES else np.array([UNKNOWN])
+    if len(classes) < 2 or not names or (truth == UNKNOWN).any():
+        wanted = f"one of {', '.join(declared)}" if declared else f"one of 2 to {MAX_CLASSES} classes"
+        raise BadInput(f"{table.path}: each cell under {table.columns[column]!r} must be {wanted}, or empty.")
+    rng, item = np.random.default_rng(0), np.repeat(np.arange(len(truth)), _MADE_UP_ANSWERS)
+    slip = (rng.random(len(item)) < error_rate) * rng.integers(1, len(classes), len(item))
+    # Each item's answers come from a run of different people.
+    worker = (rng.integers(_MADE_UP_PEOPLE, size=len(truth))[item] + np.arange(len(item))) % _MADE_UP_PEOPLE
+    votes = Votes(
+        len(truth), item, np.unique(worker, return_inverse=True)[1], (truth[item] + slip) % len(classes)
+    )
+    note = (
+        f"{table.path}: it has no workers' answers, so they are made up from {table.columns[column]!r}, with "
+        f"{100 * error_rate:g}% of them wrong. To change that, set error_rate under [rehearsal]."
+    )
+    return Labels(table.path, votes, classes, truth, [note], table, {name: n for n, name in enumerate(names)})
 
 
 def _column(table: Table, role: str, *others: str) -> int:

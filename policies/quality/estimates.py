@@ -10,7 +10,7 @@ from policies.arrays import Bools
 from policies.quality.guesses import design_of
 from policies.quality.platt import SLOPES, corrected, slope_chances
 from policies.quality.stopping import Review
-from policies.quality.votes import UNKNOWN, Votes
+from policies.quality.votes import UNKNOWN
 
 LEVEL = 0.9
 _DRAWS = 400
@@ -88,19 +88,3 @@ def answers_saved(review: Review) -> float:
         return 0.0
     audited = (review.answers + review.mean)[fit.guesses.audit].mean()
     return float(min(audited, fit.chain.beyond[-1].sum()) * helped.sum() - review.answers[helped].sum())
-
-
-def krippendorff_alpha(votes: Votes, classes: int) -> float | None:
-    """For nominal classes. It is None if no item has two votes, or all of those are alike.
-
-    α = 1 − (n − 1) Σᵢ (mᵢ² − Σₖ mᵢₖ²) / (mᵢ − 1) / (n² − Σₖ nₖ²)
-
-    Item i has mᵢ ≥ 2 votes, mᵢₖ of them for class k. Their sums over the items are n and nₖ.
-    """
-    tally = votes.tally(classes)[votes.per_item > 1].astype(np.float64)
-    each, totals = tally.sum(axis=1), tally.sum(axis=0)
-    expected = totals.sum() ** 2 - (totals**2).sum()
-    if not expected:
-        return None
-    observed = ((each**2 - (tally**2).sum(axis=1)) / (each - 1)).sum()
-    return float(1 - (totals.sum() - 1) * observed / expected)

@@ -1,5 +1,9 @@
 """What quality control reads about one batch."""
 
+from collections.abc import Iterable
+from datetime import datetime
+from typing import Any
+
 from sqlalchemy import bindparam, select
 
 from storage.queries.campaign import CampaignQueries
@@ -7,6 +11,8 @@ from storage.tables import Answer, Assignment, Bar, BatchRow, Item
 
 VoteRows = list[tuple[int, str, str | None, bool]]
 """(item number, worker, vote, counted) for each answer, in the order recorded."""
+CountedAnswer = tuple[int, str, datetime, dict[str, Any]]
+"""The item's number, the worker, when the worker accepted the task, and the fields."""
 
 _VOTES_AFTER = (
     select(Answer.assignment_id, Answer.item_number, Assignment.worker, Answer.vote, Answer.counted)
@@ -26,6 +32,17 @@ def votes_after(queries: CampaignQueries, batch_id: int, assignment_id: int) -> 
 
 def vote_rows(queries: CampaignQueries, batch_id: int) -> VoteRows:
     return votes_after(queries, batch_id, 0)[0]
+
+
+def counted_answers(queries: CampaignQueries, batch: BatchRow) -> Iterable[CountedAnswer]:
+    """The answers to the batch's own items, in the order recorded."""
+    query = (
+        select(Answer.item_number, Assignment.worker, Assignment.accepted_at, Answer.fields)
+        .join(Answer.assignment)
+        .where(Answer.batch_id == batch.id, Answer.counted, Answer.item_number <= batch.items)
+        .order_by(Answer.assignment_id, Answer.item_number)
+    )
+    return queries.session.execute(query, execution_options={"yield_per": 1000})
 
 
 def needed(queries: CampaignQueries, batch: BatchRow) -> list[int]:

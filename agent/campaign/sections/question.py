@@ -1,6 +1,7 @@
 """`[[question]]`: what is asked about each item, in place of a template."""
 
 import re
+from collections.abc import Sequence
 from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
@@ -15,6 +16,20 @@ def _texts(value: object) -> list[object]:
 
 
 Texts = Annotated[tuple[str, ...], BeforeValidator(_texts)]
+
+
+def numbers_of(choices: Sequence[str]) -> tuple[float, ...] | None:
+    """The number that each choice begins with, as "1" and "5 (very good)" do. None unless all have one."""
+    found = [
+        re.match(r"[-+]?[0-9]{1,9}(\.[0-9]+)?(?!\w)", each.strip().replace("−", "-")) for each in choices
+    ]
+    numbers = tuple(float(each[0]) for each in found if each)
+    return numbers if len(set(numbers)) == len(choices) else None
+
+
+def scale_values(choices: Sequence[str]) -> tuple[float, ...]:
+    """Where each choice lies on a scale: at its own number, or else at 1, 2, 3 and so on."""
+    return numbers_of(choices) or tuple(map(float, range(1, len(choices) + 1)))
 
 
 class Question(Section):

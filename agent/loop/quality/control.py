@@ -6,29 +6,30 @@ import numpy as np
 
 from agent.campaign.sections.quality import Quality
 from agent.campaign.settings import Settings
+from agent.loop import bars
 from agent.loop.context import Tick
 from agent.loop.quality.gold_insertion import GoldInserter
 from agent.loop.quality.interface import FillHit, QualityControl
-from agent.marketplaces.interface import Busy, Refused
-from agent.marketplaces.listing import round_time, work_time
+from agent.loop.quality.margin import MarginControl
+from agent.loop.quality.shared import check_field, rounds_left
 from agent.quality.answer_budget import answer_budget, gold_share
 from agent.quality.stored import VoteReader, stored_quality
 from agent.quality.votes import VoteTable, vote_of
-from agent.state import lifecycle
 from agent.task_pages.bundle import Fields
 from policies.arrays import Ints
 from storage.queries import quality as quality_queries
 from storage.queries.campaign import CampaignQueries
-from storage.tables import Bar, BatchRow, Hit, State
+from storage.tables import BatchRow, Hit, State
 from storage.unit_of_work import UnitOfWork
 
 _GOLD_BEFORE_BARRING = 3
-_INVALID_BEFORE_PAUSING = 10
 
 
 def quality_control_for(settings: Settings, queries: CampaignQueries) -> QualityControl:
+    if settings.estimate:
+        return MarginControl(settings, queries)
     quality = stored_quality(queries)
-    return VotingControl(settings, quality, queries) if quality else QualityControl()
+    return VotingControl(quality, queries) if quality else QualityControl()
 
 
 class VotingControl(QualityControl):
@@ -36,9 +37,9 @@ class VotingControl(QualityControl):
 
     estimates_answers = True
 
-    def __init__(self, settings: Settings, quality: Quality, queries: CampaignQueries) -> None:
+    def __init__(self, quality: Quality, queries: CampaignQueries) -> None:
         batch = queries.batches[0]
-        self._quality, self._bars_workers = quality, bool(quality.gold or quality.max_per_worker)
+        self._quality = quality
         self._gold_share = gold_share(quality, batch.items, len(quality_queries.gold_items(queries, batch)))
         self._reader = VoteReader(quality)
         self._committed: Ints | None = None
@@ -48,7 +49,7 @@ class VotingControl(QualityControl):
         return vote_of(fields, self._quality.field)
 
     def update(self, tick: Tick, uow: UnitOfWork, hits: Sequence[Hit], *, news: bool) -> None:
-        quality, batch, rounds = self._quality, uow.batches[0], _rounds_left(tick)
+        quality, batch, rounds = self._quality, uow.batches[0], rounds_left(tick)
         # Work that arrives after the end is kept, but must not reopen what was finished.
         if uow.campaign.ending == State.FINISHED:
             return
@@ -74,13 +75,12 @@ class VotingControl(QualityControl):
             spare=int(left.answers - left.expected),
         )
         _retire_unneeded(tick, hits, wanted)
-        if self._bars_workers:
-            _bar(tick, uow, quality, reading.table, {worker for _, worker, _, _ in reading.new})
-        _check_field(tick, uow, quality, reading.table)
+        _bar(tick, uow, quality, reading.table, {worker for _, worker, _, _ in reading.new})
+        check_field(tick, uow, "quality", quality.field, reading.table)
         uow.after_commit(lambda: setattr(self, "_committed", wanted))
 
     def fills_later(self, tick: Tick, uow: UnitOfWork) -> bool:
-        rounds = _rounds_left(tick)
+        rounds = rounds_left(tick)
         # A wait can double the time that each of an item's answers takes.
         has_time = rounds is None or rounds >= 2 * self._quality.max_answers
         return has_time and not uow.campaign.has_first_rules
@@ -89,38 +89,6 @@ class VotingControl(QualityControl):
         if not self._gold_share:
             return super().hit_filler(uow, batch, hits)
         return GoldInserter(uow, batch, hits, self._gold_share).take
-
-    def unsent_bars(self, uow: UnitOfWork) -> list[str]:
-        if not self._bars_workers or uow.campaign.state == State.SETTLING:
-            return []
-        return [worker for worker, bar in quality_queries.bars(uow).items() if not bar.sent]
-
-    def send_bars(self, tick: Tick, workers: Sequence[str]) -> None:
-        if not workers:
-            return
-        try:
-            tick.marketplace.bar(tick.snapshot.key, workers)
-        except Busy:
-            raise
-        except Refused as refusal:
-            problem = f"{workers[0]} should be offered no more work, but could not be barred. {refusal}"
-            with tick.transaction() as uow:
-                tick.alert(uow, "barring", problem)
-            return
-        with tick.transaction() as uow:
-            tick.all_clear(uow, "barring")
-            for worker, bar in quality_queries.bars(uow).items():
-                bar.sent |= worker in workers
-
-
-def _rounds_left(tick: Tick) -> int | None:
-    """How many more times an answer can be asked for, given and seen."""
-    snapshot, deadline = tick.snapshot, tick.snapshot.timetable.deadline
-    if deadline is None or tick.now >= deadline:
-        return None
-    batch = snapshot.batches[0]
-    longest = work_time(batch.work, max(offer.bundle for offer in batch.menu))
-    return (deadline - tick.now) // round_time(longest, snapshot.poll)
 
 
 def _retire_unneeded(tick: Tick, hits: Sequence[Hit], wanted: Ints) -> None:
@@ -134,29 +102,9 @@ def _retire_unneeded(tick: Tick, hits: Sequence[Hit], wanted: Ints) -> None:
 
 
 def _bar(tick: Tick, uow: UnitOfWork, quality: Quality, vote_table: VoteTable, workers: set[str]) -> None:
-    reasons = {}
-    for worker in workers:
+    for worker in sorted(workers):
         asked, right = vote_table.gold_asked[worker], vote_table.gold_right[worker]
         if asked >= _GOLD_BEFORE_BARRING and right < quality.min_gold_accuracy * asked and asked - right > 1:
-            reasons[worker] = f"right on {right} of {asked} gold items"
+            bars.add(tick, uow, worker, f"right on {right} of {asked} gold items")
         elif quality.max_per_worker and vote_table.answers_by[worker] >= quality.max_per_worker:
-            reasons[worker] = f"gave {vote_table.answers_by[worker]} answers"
-    if not reasons:
-        return
-    for worker in sorted(reasons.keys() - quality_queries.bars(uow).keys()):
-        uow.add(Bar(campaign_id=uow.campaign.id, worker=worker, reason=reasons[worker], at=tick.now))
-        tick.log("barred", worker=worker, reason=reasons[worker])
-
-
-def _check_field(tick: Tick, uow: UnitOfWork, quality: Quality, vote_table: VoteTable) -> None:
-    """A misnamed field or class would otherwise buy `max_answers` useless answers for every item."""
-    if vote_table.invalid_values.total() < max(_INVALID_BEFORE_PAUSING, len(vote_table.votes) / 2):
-        return
-    # Once resumed it goes on: the alert stands, and the requester has seen it.
-    if "quality" not in uow.alerts:
-        lifecycle.apply(uow.campaign, lifecycle.Event.PAUSE)
-    message = (
-        f"{vote_table.describe_invalid(quality.field)} The campaign paused on seeing that. "
-        "If [quality] is wrong, stop it and start another; if not, resume it."
-    )
-    tick.alert(uow, "quality", message)
+            bars.add(tick, uow, worker, f"gave {vote_table.answers_by[worker]} answers")

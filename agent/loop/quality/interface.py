@@ -1,4 +1,4 @@
-"""All that the loop asks of quality control. This class is the version for campaigns without `[quality]`."""
+"""All that the loop asks of quality control. This class serves campaigns with a fixed number of answers."""
 
 from collections.abc import Callable, Sequence
 
@@ -28,13 +28,6 @@ class QualityControl:
 
     def hit_filler(self, uow: UnitOfWork, batch: BatchRow, hits: Sequence[Hit]) -> FillHit:
         return _take_bundle
-
-    def unsent_bars(self, uow: UnitOfWork) -> list[str]:
-        """Workers who are barred, and whom the marketplace has yet to be told of."""
-        return []
-
-    def send_bars(self, tick: Tick, workers: Sequence[str]) -> None:
-        """Tells the marketplace."""
 
 
 def _take_bundle(free: list[Item], bundle: int) -> tuple[list[Item], int]:

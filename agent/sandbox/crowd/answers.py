@@ -4,13 +4,15 @@ from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from random import Random
 
+from agent.quality.rehearsal import ScriptedAnswer, page_key
 from agent.sandbox.crowd.form_filling import fill_in
 from agent.sandbox.mturk.questions import RESERVED_FIELDS
 from agent.task_pages.bundle import item_pages
 from agent.task_pages.survey import CODE_FIELD
 
-Known = Mapping[str, tuple[str, str]]
-"""A field and its right value, by an item's markup. Other right answers are drawn from the markup itself."""
+Known = Mapping[str, tuple[str, str] | ScriptedAnswer]
+"""A field and its right value by an item's markup, or a scripted answer by the markup's `page_key`. Other
+right answers are drawn from the markup itself."""
 
 _GUESSERS = 0.1
 
@@ -27,6 +29,14 @@ def _right_answers(markup: str) -> Sequence[tuple[str, str]]:
     return tuple(fill_in(markup, Random(markup), skip=RESERVED_FIELDS))
 
 
+def _known_answer(known: Known, markup: str, random: Random, *, careful: bool) -> tuple[str, str] | None:
+    right = known.get(markup) or known.get(page_key(markup))
+    if isinstance(right, ScriptedAnswer):
+        return right.field, right.draw(random)
+    # Even a careless worker can copy a survey's code.
+    return right if right and (careful or right[0] == CODE_FIELD) else None
+
+
 def answer_page(
     page: str, random: Random, worker: str = "", known: Known | None = None
 ) -> list[tuple[str, str]] | None:
@@ -36,9 +46,8 @@ def answer_page(
         for prefix, markup in item_pages(page):
             careful = random.random() < _care(worker)
             answers = _right_answers(markup) if careful else fill_in(markup, random, skip=RESERVED_FIELDS)
-            # Even a careless worker can copy a survey's code.
-            if (right := (known or {}).get(markup)) and (careful or right[0] == CODE_FIELD):
-                answers = [*(answer for answer in answers if answer[0] != right[0]), right]
+            if known and (given := _known_answer(known, markup, random, careful=careful)):
+                answers = [*(answer for answer in answers if answer[0] != given[0]), given]
             for name, value in answers:
                 values.setdefault(prefix + name, []).append(value)
     except (ValueError, KeyError, TypeError, AssertionError):  # html.parser raises the last of these.

@@ -4,25 +4,12 @@ from scipy.special import expit, logit
 
 from benchmarks.crowds import Crowd
 from policies.quality import UNKNOWN, Rule, Votes, review
-from policies.quality.estimates import krippendorff_alpha, label_accuracy
+from policies.quality.estimates import label_accuracy
 from policies.quality.platt import slope_for_stopping, slope_likelihood
 from policies.quality.replay import until_certain
 from policies.quality.scenarios import answer_scenarios
 
 RULE = Rule(0.95, 10, calibrate=True)
-
-
-def test_alpha_is_that_of_krippendorffs_worked_example():
-    # Four observers and twelve units, from "Computing Krippendorff's Alpha-Reliability" (2011).
-    coded = ["123321412...", "1233224125.3", ".3332342251.", "12332441251."]
-    rows = [
-        (item, worker, int(value) - 1)
-        for worker, values in enumerate(coded)
-        for item, value in enumerate(values)
-        if value != "."
-    ]
-    assert krippendorff_alpha(Votes.of(12, rows), 5) == pytest.approx(0.743, abs=5e-4)
-    assert krippendorff_alpha(Votes.of(2, [(0, 0, 1), (1, 0, 0)]), 2) is None
 
 
 @pytest.mark.parametrize(("slope", "found"), [(0.5, 0.5), (0.75, 0.75), (1.3, 1.0)])

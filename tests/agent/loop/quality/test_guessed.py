@@ -187,7 +187,8 @@ def test_guesses_that_are_no_class_are_pointed_out_and_gold_needs_none(sqlite_wo
     (tmp_path / "gold.csv").write_text(GOLD)
     work = write_guesses(tmp_path, 5, guess=lambda n: "unsure" if n > 3 else "yes")
     quality = GUESSED | {"classes": ["yes", "no"], "gold": "gold.csv"}
-    stray, few = check_against_template(load_campaign(write_campaign(tmp_path, work=work, quality=quality)))
+    campaign = load_campaign(write_campaign(tmp_path, work=work, quality=quality))
+    stray, few, _ = check_against_template(campaign)
     assert "line 5: 'unsure' under 'model'" in stray and "2 of 5" in stray and "only 3 guesses" in few
     world = sqlite_world(work=work, quality=quality)
     answer_all(world, "ABCD")
