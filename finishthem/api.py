@@ -111,7 +111,11 @@ def plan(file: PathLike, *, db: PathLike | None = None) -> Plan:
     """The cost and the odds. Nothing is spent or stored."""
     campaign = load_campaign(Path(file))
     with _errors_for_python(), history(_address(db)) as database:
-        return Plan(**_fields_of(Plan, make_plan(campaign, datetime.now(UTC), history=database).summary()))
+        return Plan(
+            **_fields_of(
+                Plan, make_plan(campaign, datetime.now(UTC), history=database, choices=True).summary()
+            )
+        )
 
 
 def run(file: PathLike, *, db: PathLike | None = None, live: bool = False, seed: int = 0) -> Status:

@@ -86,8 +86,8 @@ def simulate(
             now,
             runs=count,
             seed=seed,
-            labelling=labelling,
-            progress=progress,  # type: ignore[arg-type, unused-ignore]
+            labelling=labelling,  # type: ignore[arg-type, unused-ignore]
+            progress=progress,
         )
     estimate = labelling.figures() if isinstance(labelling, Estimating) else None
     if as_json:
