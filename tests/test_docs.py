@@ -11,12 +11,14 @@ import policies
 import policies.quality
 from agent.campaign import settings
 from agent.campaign.marketplaces.base import MarketplaceSettings
+from agent.campaign.sections.estimate import Estimate
 from agent.campaign.sections.goal import Goal
 from agent.campaign.sections.market import MarketSettings
 from agent.campaign.sections.pricing import Limits, Pricing
 from agent.campaign.sections.qualifications import Qualifications
 from agent.campaign.sections.quality import Quality
 from agent.campaign.sections.question import Question
+from agent.campaign.sections.rehearsal import Rehearsal
 from agent.campaign.sections.work import Work
 from agent.cli import app
 
@@ -31,6 +33,8 @@ SECTIONS = {
     "limits": [Limits],
     "market": [MarketSettings],
     "quality": [Quality],
+    "estimate": [Estimate],
+    "rehearsal": [Rehearsal],
     "qualifications": [Qualifications],
     "marketplace": [MarketplaceSettings],
 }
@@ -78,7 +82,7 @@ def test_every_command_public_name_and_alert_is_in_the_manual():
         if f"`{name}`" not in text("docs/library.md")
     ]
     source = "".join(path.read_text(encoding="utf-8") for path in (ROOT / "agent").rglob("*.py"))
-    topics = set(re.findall(r'alert\(\s*(?:uow,\s*)?"(\w+)"', source))
+    topics = set(re.findall(r'alert\(\s*(?:uow,\s*|store,\s*)?"(\w+)"', source))
     assert len(topics) > 10 and not [
         topic for topic in topics if f"`{topic}`" not in text("docs/operations.md")
     ]

@@ -262,7 +262,7 @@ def _decide(
             supply.retire(tick, [hit for hit in hits if hit.batch_id == batch.id])
         else:
             intents += supply.replenish(tick, uow, offering, batch, hits + intents, decision, quality)
-            under_the_floor |= decision.reason == UNDER_THE_FLOOR
+        under_the_floor |= decision.reason == UNDER_THE_FLOOR
     if skipped:
         tick.alert(uow, "skipping", skipping.question(tick, skipped))
     else:

@@ -45,7 +45,8 @@ def has_pay_floor(rules: Rules) -> bool:
 def unused_limit_notes(settings: Settings, marketplace: str) -> tuple[str, ...]:
     """For a marketplace that hands out tasks itself, so that one worker's cannot be counted on arrival."""
     note = f"limits.max_tasks_per_worker has no effect on {marketplace}. Use quality.max_per_worker."
-    return (note,) if settings.limits.max_tasks_per_worker else ()
+    # Under [estimate], people are barred at the limit on any marketplace.
+    return (note,) if settings.limits.max_tasks_per_worker and not settings.estimate else ()
 
 
 def time_allowed(work: Work, bundle: int, rules: Rules, horizon: timedelta | None) -> timedelta:

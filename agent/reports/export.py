@@ -170,7 +170,7 @@ def describe_gaps(queries: CampaignQueries, snapshot: CampaignSnapshot) -> list[
         if batch.work.is_survey:
             if lacking := stored.answers_wanted - stored.answers_done:
                 lines.append(f"{lacking:,} of {pluralise(stored.answers_wanted, 'participant')} are missing.")
-        elif gaps := _gaps(queries, stored):
+        elif not snapshot.settings.estimate and (gaps := _gaps(queries, stored)):
             lack = "an answer" if batch.work.answers_per_item == 1 else "some of their answers"
             lack = "a certain answer" if stored.judged else lack
             lines.append(

@@ -11,6 +11,7 @@ from agent.marketplaces.registry import rules_of
 from agent.planning.mid_run import batch_forecasts
 from agent.quality.summary import QualitySummary, quality_summary
 from agent.reports.final_cost import forecast_cents
+from agent.reports.findings import estimate_rows, estimate_status
 from agent.reports.formatting import labelled, moment, offer_text
 from agent.reports.label_quality import describe_labels, label_figures
 from agent.reports.savings import Purchases, describe_savings, purchases_of, savings
@@ -41,7 +42,7 @@ def read_status(database: Database, campaign_id: int, *, odds: bool = True) -> d
         # The odds assume a daemon, and only simulated time waits for one.
         status = status_of(queries, odds=odds and (simulated or running is not False))
         status |= results_of(status, quality_summary(queries), purchases_of(queries))
-        status["daemon_running"] = running
+        status["estimate"], status["daemon_running"] = estimate_status(queries), running
         if running is False and (message := without_daemon(queries)):
             status["attention"].insert(0, message)
     return status
@@ -133,7 +134,7 @@ def status_of(queries: CampaignQueries, *, odds: bool = True) -> dict[str, Any]:
         "on_time": was_on_time(campaign, plan.deadline_at),
         "on_time_probability": None,
         "simulated": plan.settings["marketplace"]["endpoint"] == "local",
-        "quality": "quality" in plan.settings,
+        "quality": "quality" in plan.settings or "estimate" in plan.settings,
         "completion_code": settings.completion_code if settings.survey else None,
         "work": works,
         "attention": [alert.message for alert in queries.alerts.values()],
@@ -175,6 +176,8 @@ def _rows(status: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     if status["completion_code"]:
         yield "Done", f"{status['answers_done']:,} of {pluralise(status['answers_wanted'], 'participant')}"
         yield "Code", status["completion_code"]
+    elif status.get("estimate"):
+        yield from estimate_rows(status)
     else:
         yield (
             "Done",

@@ -184,6 +184,18 @@ def test_work_left_waiting_for_review_can_be_approved_and_paid(cli, printed):
     } == waiting
 
 
+def test_pay_that_a_release_moved_without_bounds_still_replays(cli):
+    [release] = [each for each in RELEASES if each.version == "0.2.0"]
+    Path("finishthem.db").write_bytes(release.unpacked("fair-pay.db"))
+    for name, rewards in [("rose", {"$2.00", "$7.34"}), ("fell", {"$2.00", "$0.24"}), ("owes", {"$2.00"})]:
+        assert {row["Reward"] for row in csv_rows(output(cli, "export", name))} == rewards
+        replay = json.loads(output(cli, "replay", name, "--json"))
+        assert replay["confirmed"] == replay["decisions"] > 0
+        assert "median of" not in "".join(json.loads(output(cli, "status", name, "--json"))["attention"])
+    # Twenty minutes at $8 an hour is $2.67, and the cap had room for none of the top-ups.
+    assert json.loads(output(cli, "status", "owes", "--json"))["owed_cents"] == 5 * (67 + 29)
+
+
 def test_an_added_column_passes():
     assert_same_export("a,new,b\r\n1,9,2\r\n", "a,b\r\n1,2\r\n", "csv")
     assert_same_export('{"a": 1, "new": 9}\n', '{"a": 1}\n', "jsonl")

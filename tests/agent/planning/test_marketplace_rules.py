@@ -92,4 +92,6 @@ def test_the_floor_holds_against_the_median_time_that_workers_take(tmp_path, min
                 status["attention"]
             )
             world.edit(pricing={"reward": ["0.20", "1.20"]})
+            # The first five are owed $1.00 each on a reward of $0.20, which passes the bound on top-ups.
+            assert world.command("agree").code == 0
             assert "Allow a reward" not in " ".join(world.finish()["attention"])

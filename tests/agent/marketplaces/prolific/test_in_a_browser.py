@@ -200,6 +200,17 @@ def test_someone_who_declines_sees_no_item(study, page):
         look(page, "instructions")
 
 
+def test_a_task_whose_items_cannot_be_answered_is_sent_after_a_warning(study, page):
+    with study() as results:
+        for n, name in enumerate(("Next", "Next", "Submit"), 1):
+            expect(item(page, f"Item {n} of 3").locator("[value=no]")).to_be_visible()
+            click(page, name)
+            click(page, "Skip it")
+        expect(page.get_by_role("dialog")).to_contain_text("You have skipped every item")
+        click(page, "Send it as it is")
+        assert [row["Page.skipped"] for row in results()] == ["yes"] * 3
+
+
 def test_blanks_are_asked_about_and_work_outlives_the_browser_and_the_connection(study, page):
     with study() as results:
         item(page, "Item 1 of 3").locator("[value=no]").check()
