@@ -34,7 +34,7 @@ def plan(
     ] = False,
     plot: Annotated[
         Path | None,
-        typer.Option(metavar="FILE", help="Draw cost against deadline and confidence, as .html or .svg."),
+        typer.Option(metavar="FILE", help="Draw cost against deadline and priority, as .html or .svg."),
     ] = None,
     plot_seconds: Annotated[
         int, typer.Option(min=1, max=86_400, help="How long to spend on the plot's other plans.")

@@ -1,4 +1,4 @@
-"""What more time, or less certainty, would save: the campaign planned again for other goals."""
+"""What more time, or a lower priority or confidence, would save: the campaign planned for other goals."""
 
 import math
 import time
@@ -16,7 +16,7 @@ from agent.dashboard.panels import Panel, Table
 from agent.errors import BadInput
 from agent.planning.planner import make_plan
 from agent.units import format_duration, format_money, percent, pluralise
-from policies.goals import Progress
+from policies.goals import BILLS_IF_LATE, Progress
 from storage.database import Database
 from storage.plan_summary import PlanSummary
 
@@ -24,13 +24,14 @@ from storage.plan_summary import PlanSummary
 _STRETCHES = (1, 0.5, 2, 0.75, 1.5, 0.25, 0.375, 1.25)
 _LEVELS = (0.9, 0.999, 0.5, 0.99, 0.9999, 0.75)
 _USUAL_LEVEL = 0.999
+_PRIORITIES: dict[float, str] = {bills: name for name, bills in BILLS_IF_LATE.items()}
 _NO_CAP = 10**15
 _YEAR = timedelta(days=365)
 
 
 @dataclass(frozen=True)
 class Trial:
-    """With neither a plan nor a `problem`, time ran out first. `x` is in seconds, or a confidence."""
+    """With neither a plan nor a `problem`, time ran out first. `x` is in seconds, or is a level."""
 
     x: float
     plan: PlanSummary | None = None
@@ -39,7 +40,11 @@ class Trial:
 
 @dataclass(frozen=True)
 class TradeOffs:
-    """Each curve holds the other's `deadline` or `level`. `level` is None for a penalty or max_unfinished."""
+    """Each curve holds the other's `deadline` or `level`.
+
+    A level is a confidence or, for a plan that has a priority, the bills that lateness counts as. It is None
+    for a penalty or max_unfinished.
+    """
 
     own: PlanSummary
     deadline: timedelta
@@ -76,6 +81,8 @@ def explore(
     level = (goal.confidence or _USUAL_LEVEL) if goal.penalty is None and not goal.max_unfinished else None
     deadlines = [each for stretch in _STRETCHES if (each := deadline * stretch) <= _YEAR]
     levels = list(dict.fromkeys([*([level] if level else []), *_LEVELS]))
+    if goal.priority:
+        level, levels = BILLS_IF_LATE[goal.priority], list(_PRIORITIES)
     by_turns = zip_longest([(each, level) for each in deadlines], [(deadline, each) for each in levels])
     wanted = list(dict.fromkeys(filter(None, chain.from_iterable(by_turns))))
 
@@ -89,13 +96,14 @@ def explore(
             raise _OutOfTime
         progress(min(1.0, max(used, (done + share) / len(wanted))))
 
-    for done, (horizon, confidence) in enumerate(wanted):
-        if (horizon, confidence) in found:
+    for done, (horizon, aim) in enumerate(wanted):
+        if (horizon, aim) in found:
             continue
         changes: dict[str, Any] = {"deadline": horizon}
-        if confidence:
-            changes |= dict.fromkeys(("priority", "penalty", "alpha", "max_unfinished"))
-            changes["confidence"] = confidence
+        if goal.priority and aim:
+            changes["priority"] = _PRIORITIES[aim]
+        elif aim:
+            changes |= {"confidence": aim, "penalty": None, "alpha": None, "max_unfinished": None}
         settings = campaign.settings.model_copy(
             update={"goal": goal.model_copy(update=changes), "limits": limits}
         )
@@ -105,9 +113,9 @@ def explore(
             plan = make_plan(
                 other, start, history=history, progress=partial(report, done), list_changes=False
             )
-            found[horizon, confidence] = plan.summary(), ""
+            found[horizon, aim] = plan.summary(), ""
         except BadInput as error:
-            found[horizon, confidence] = None, str(error).removeprefix(f"{campaign.path}: ")
+            found[horizon, aim] = None, str(error).removeprefix(f"{campaign.path}: ")
         except _OutOfTime:
             break
     progress(1.0)
@@ -128,7 +136,10 @@ def _rounded(duration: timedelta) -> timedelta:
 
 def plot_page(trade_offs: TradeOffs, *, svg: bool) -> str:
     own = trade_offs.own
-    panels = [_by_deadline(trade_offs), _by_level(trade_offs)]
+    panels = [
+        _by_deadline(trade_offs),
+        _by_priority(trade_offs) if own.get("priority") else _by_level(trade_offs),
+    ]
     about = f"{pluralise(own['items'], 'item')}. Expected costs, with fees."
     return render("plot.svg" if svg else "plot.html", name=own["name"], about=about, panels=panels)
 
@@ -143,7 +154,9 @@ def _nines(level: float) -> float:
 
 def _by_deadline(trade_offs: TradeOffs) -> Panel:
     own, trials, level = trade_offs.own, trade_offs.by_deadline, trade_offs.level
-    lead = f"With {_level_text(level)} confidence." if level else "With the goal in the campaign file."
+    lead = "With the goal in the campaign file."
+    if level and not own.get("priority"):
+        lead = f"With {_level_text(level)} confidence."
     x = time_axis(1.04 * trials[-1].x)
     names = [format_duration(timedelta(seconds=trial.x)) for trial in trials]
     mine = 3600 * (own.get("deadline_hours") or own["expected_hours"])
@@ -152,6 +165,16 @@ def _by_deadline(trade_offs: TradeOffs) -> Panel:
     if "deadline_hours" not in own:
         note = "Your plan has no deadline, and is marked at the time that it is expected to take."
     return Panel("deadline", "Cost against deadline", lead, chart, note=note, table=table)
+
+
+def _by_priority(trade_offs: TradeOffs) -> Panel:
+    trials = trade_offs.by_level
+    places, names = [math.log(trial.x) for trial in trials], [_PRIORITIES[trial.x] for trial in trials]
+    x = Axis(places[0] - 0.4, places[-1] + 0.4, list(zip(places, names, strict=True)))
+    mine = math.log(trade_offs.level) if trade_offs.level else None
+    chart, table = _curve(trade_offs.own, "Priority", x, trials, places, names, mine)
+    lead = f"With a deadline of {format_duration(trade_offs.deadline)}."
+    return Panel("priority", "Cost against priority", lead, chart, table=table)
 
 
 def _by_level(trade_offs: TradeOffs) -> Panel:

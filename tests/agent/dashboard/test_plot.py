@@ -56,3 +56,12 @@ def test_it_stops_when_time_runs_out_and_says_what_is_missing(tmp_path):
 def test_a_bad_file_name_is_refused_before_any_planning(cli, tmp_path, output, fix):
     result = cli("plan", write_campaign(tmp_path), "--plot", output)
     assert (result.code, result.out) == (2, "") and fix in result.err
+
+
+def test_a_file_with_a_priority_is_drawn_against_the_priorities(cli, tmp_path):
+    file = write_campaign(tmp_path, items=30, goal={"confidence": None, "priority": "balanced"})
+    found = cli("plan", file, "--plot", "plot.html", "--json").json
+    drawn = words((tmp_path / "plot.html").read_text(), "priority")
+    assert len(found["priorities"]) == 3
+    for each in found["priorities"]:
+        assert f" {each['name']} ${each['expected_cost_cents'] / 100:.2f} " in drawn

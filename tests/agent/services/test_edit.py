@@ -76,3 +76,16 @@ def test_a_finished_campaign_is_never_bought_again(make_world):
     world.finish()
     with pytest.raises(BadInput, match=r"already finished .* give it another name"):
         world.edit(goal={"deadline": "9h"})
+
+
+def test_the_deadline_is_worth_no_less_when_part_of_the_work_is_done(make_world):
+    world = make_world(items=10, goal={"confidence": None, "priority": "cost"}, **ONE_PRICE)
+    world.tick()
+    for _ in range(6):
+        world.accept()()
+    world.run(minutes=30)
+    world.edit(goal={"priority": "deadline"})
+    with world.database.queries(world.id) as queries:
+        plan = queries.plan().summary
+    assert plan["expected_cost_cents"] == pytest.approx(4 * 12)
+    assert (plan["priority"], plan["bill_cents"]) == ("deadline", pytest.approx(10 * 12))
