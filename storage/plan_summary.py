@@ -3,7 +3,7 @@
 Stored summaries are never rewritten, so a key that is added later must be `NotRequired`.
 """
 
-from typing import NotRequired, TypedDict
+from typing import Any, NotRequired, TypedDict
 
 
 class OfferSummary(TypedDict):
@@ -87,6 +87,8 @@ class PlanSummary(_Shared):
     notes: list[str]
     background_notes: NotRequired[list[str]]
     """The `notes` that call for no action."""
+    margins: NotRequired[list[dict[str, Any]]]
+    """For an estimate: what half its margin, the margin and twice the margin would cost."""
     cost_cents_range: NotRequired[list[float]]
     finish_hours_range: NotRequired[list[float | None]]
     # With a deadline

@@ -7,6 +7,7 @@ import math
 from collections.abc import Sequence
 
 from agent.campaign.audiences import AUDIENCES, RECOMMENDED_HOURLY_CENTS, AudienceName
+from agent.campaign.sections.estimate import bundle_for_margin
 from agent.campaign.sections.market import MarketSettings
 from agent.campaign.sections.pricing import Levers
 from agent.campaign.sections.quality import Quality
@@ -80,6 +81,9 @@ def _priced(settings: Settings, work: Work, count: int) -> Work:
         else sitting_size(work, count, settings.quality)
     )
     bundle = 1 if work.is_survey else bundle
+    if settings.estimate:
+        sizes = pricing.bundle if "bundle" in pricing.model_fields_set else range(1, bundle + 1)
+        bundle = bundle_for_margin(work, sizes)
     rewards = sorted({reward_for(work, bundle, cents) for cents in pricing.hourly or ()})
     step = math.ceil(len(rewards) / _MAX_REWARDS)
     levers = Levers.model_construct(
@@ -89,6 +93,8 @@ def _priced(settings: Settings, work: Work, count: int) -> Work:
 
 
 def _forecast(settings: Settings, work: Work, count: int) -> MarketSettings | None:
+    if settings.estimate:
+        count = round(settings.margin_rule(count).totals().mean())
     market = settings.market_of(work)
     has_own_curve = bool({"take", "arrivals"} & market.model_fields_set)
     if not (

@@ -196,9 +196,9 @@ def _beside_baselines(
 
 
 def _fewest_answers(request: Request, batch: Batch) -> int:
-    """Guesses, or answers that are already in, can settle almost every item."""
+    """Guesses, an estimate's margin, or answers that are already in can settle almost every item."""
     quality = request.settings.quality
-    return 1 if request.so_far or (quality and quality.guess) else batch.count
+    return 1 if request.so_far or request.settings.estimate or (quality and quality.guess) else batch.count
 
 
 def _bought(request: Request, outlook: Outlook) -> Outlook:

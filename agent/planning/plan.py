@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from statistics import fmean
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 
@@ -187,6 +187,7 @@ class Plan:
     bill_cents: float | None = None
     priorities: tuple[ChoiceSummary, ...] = ()
     better_odds: tuple[ChoiceSummary, ...] = ()
+    margins: tuple[dict[str, Any], ...] = ()
 
     @property
     def expected_cost_cents(self) -> float:
@@ -220,6 +221,8 @@ class Plan:
         }
         if len(works) == 1:
             summary = cast(PlanSummary, {**summary, **works[0], "name": self.name})
+        if self.margins:
+            summary["margins"] = list(self.margins)
         if self.ranges:
             summary["cost_cents_range"] = self.ranges.cost_cents
             summary["finish_hours_range"] = self.ranges.finish_hours

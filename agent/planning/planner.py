@@ -16,6 +16,7 @@ from agent.planning.ranges import with_ranges
 from agent.planning.refusals import Refusal, with_every_change
 from agent.planning.request import CHECK_RUNS, CampaignProgress, Request
 from agent.planning.static import plan_static
+from agent.quality.answer_budget import margin_costs
 from agent.units import format_amount, percent
 from policies.goals import (
     Progress,
@@ -96,17 +97,19 @@ def _plan(request: Request, *, brief: bool) -> Plan:
         plan = with_ranges(plan)
     cost = sum(batch.expected_cost_cents for batch in batches)
     if request.scenarios and plan.lost_to_cap:
-        advice = (
-            f'Raise limits.max_spend to about "{_roomy_cap(request, cost)}", or lower quality.max_answers.'
-            if request.cap < 2.5 * cost
-            else "Allow more time, or lower quality.max_answers."
-        )
+        fewer = "widen estimate.margin" if request.settings.estimate else "lower quality.max_answers"
+        advice = f"Allow more time, or {fewer}."
+        if request.cap < 2.5 * cost:
+            advice = f'Raise limits.max_spend to about "{_roomy_cap(request, cost)}", or {fewer}.'
         request.note_background(
             f"In {plan.lost_to_cap:.1%} of simulated runs the money or the time ran out, which the odds "
             f"allow for. Those needed the most answers, or met a slow market. {advice}"
         )
     else:
         _note_doubt(request, plan)
+    if request.settings.estimate and not (brief or request.so_far):
+        margins = margin_costs(request.settings, batches[0].items, plan.summary()["expected_cost_cents"])
+        plan = replace(plan, margins=tuple(margins))
     notes, background = (tuple(dict.fromkeys(each)) for each in (request.notes, request.background))
     return replace(plan, notes=notes, background_notes=background)
 
@@ -125,7 +128,7 @@ def _least_cost_cents(request: Request, batch: Batch, plan: BatchPlan) -> float:
 
 def _roomy_cap(request: Request, cost_cents: float) -> str:
     """Quality control may need far more answers than it expects to."""
-    room = 3.0 if request.settings.quality else 1.5
+    room = 3.0 if request.settings.judging else 1.5
     return format_amount(math.ceil((request.committed + room * cost_cents) / 100) * 100)
 
 

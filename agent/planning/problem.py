@@ -45,7 +45,9 @@ def problem_of(request: Request, batch: Batch) -> tuple[int, Menu, Market]:
             "so the plan keeps the one that costs least."
         )
     check_postable(request.campaign, batch, menu, request.rules, request.horizon)
-    if longer := longer_sitting(batch, max(offer.bundle for offer in menu), request.rules):
+    longer = longer_sitting(batch, max(offer.bundle for offer in menu), request.rules)
+    # An estimate keeps its tasks short on purpose, to hear from more people.
+    if longer and not request.settings.estimate:
         request.notes.append(
             "The pay floor counts every task as a minute or more, "
             "so these short ones cost more than they need "
@@ -69,7 +71,8 @@ def problem_of(request: Request, batch: Batch) -> tuple[int, Menu, Market]:
             f"{work.template} has no ${{column}} placeholder, so every item will look the same."
         )
     request.notes += batch.hints
-    if request.settings.quality:
+    request.notes += check_against_template(request.campaign)
+    if request.settings.judging:
         return _answers_to_judge(request, batch), menu, market
     if request.so_far:
         return max(1, request.so_far.answers_left[request.settings.work.index(work)]), menu, market
@@ -82,7 +85,6 @@ def problem_of(request: Request, batch: Batch) -> tuple[int, Menu, Market]:
 
 def _answers_to_judge(request: Request, batch: Batch) -> int:
     """The answers that the loop will first price for. Their likely totals are left on the request."""
-    request.notes += check_against_template(request.campaign)
     settings, gold_items = request.settings, len(load_gold(request.campaign))
     if request.so_far:
         answers = max(1, request.so_far.answers_left[0])

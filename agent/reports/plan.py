@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from datetime import timedelta
 
 from agent.reports.formatting import grid, labelled, offer_text
+from agent.reports.margins import margin_rows
 from agent.units import format_duration, format_money, percent, pluralise
 from storage.plan_summary import ChoiceSummary, OfferSummary, PlanSummary, WorkSummary
 
@@ -77,8 +78,10 @@ def _rows(plan: PlanSummary, *, details: bool) -> Iterator[tuple[str, str]]:
     in_table = _priorities_differ(plan) and not details
     if not in_table:
         cost = _money(plan, plan["expected_cost_cents"])
-        yield "Expected cost", f"{cost} with fees, {_for_each(plan)} (never over {cap})"
+        each = f", {_for_each(plan)}" * ("margins" not in plan)
+        yield "Expected cost", f"{cost} with fees{each} (never over {cap})"
     yield from _answer_rows(plan)
+    yield from margin_rows(plan)
     if "deadline_hours" not in plan:
         yield from _static_rows(plan)
     elif details:
@@ -122,7 +125,8 @@ def _of(plan: PlanSummary, work: WorkSummary) -> str:
 def _answer_rows(plan: PlanSummary) -> Iterator[tuple[str, str]]:
     if "answers_range" in plan:
         expected, (low, _, high) = plan["expected_answers"], plan["answers_range"]
-        each = f", or {expected / plan['items']:.1f} an item" * (not plan["already_committed_cents"])
+        for_every_item = not plan["already_committed_cents"] and "margins" not in plan
+        each = f", or {expected / plan['items']:.1f} an item" * for_every_item
         yield "Answers", f"about {expected:,.0f}{each}; {low:,} to {high:,}, in nine runs of ten"
 
 

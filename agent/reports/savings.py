@@ -69,7 +69,7 @@ def _fixed_price(plan: PlanRow, number: int, answers: int) -> OfferSummary | Non
     work = plan.summary["work"][number]
     if plan.summary["policy"] == "fixed":
         return work["first_offer"]
-    if "quality" not in plan.settings:
+    if not {"quality", "estimate"} & plan.settings.keys():
         return work["fixed_price"]
     fewer = [each for each in work.get("scenarios", []) if each["answers"] <= answers]
     return fewer[-1]["fixed_price"] if fewer else None

@@ -20,6 +20,7 @@ from agent.files.series import Series, hour_of_week
 from agent.planning.plan import BatchPlan, Plan
 from agent.planning.planner import make_plan
 from agent.planning.timing import horizon_of
+from agent.simulation.estimating import Estimating
 from agent.simulation.labelling import Labelling
 from agent.units import closest
 from policies.ageing import aged
@@ -108,7 +109,7 @@ def compare(
     *,
     runs: int,
     seed: int,
-    labelling: Labelling | None = None,
+    labelling: Labelling | Estimating | None = None,
     progress: Progress = lambda share: None,
 ) -> dict[str, dict[str, Any]]:
     settings, horizon = campaign.settings, horizon_of(campaign, now)
@@ -139,9 +140,7 @@ def compare(
     results = summarise(joined, by_deadline=horizon is not None)
     if labelling:
         for name, result in results.items():
-            result["label_draws"] = len(labelling.draws)
-            for figure, estimate in labelling.scores(joined[name].unfinished).items():
-                result |= _entries(figure, estimate)
+            result |= labelling.entries(joined[name].unfinished)
     return results
 
 

@@ -79,7 +79,6 @@ def test_the_alert_says_what_a_higher_priority_would_buy_and_applying_it_does(ma
     world.edit(goal={"priority": "deadline"})
     world.tick()
     with world.database.queries(world.id) as queries:
-        print(queries.plan().summary["on_time_probability"], deadline)
         assert queries.plan().summary["on_time_probability"] == pytest.approx(deadline, abs=0.1)
     assert world.status()["work"][0]["offer"]["reward_cents"] > before
     world.run()
