@@ -42,6 +42,8 @@ class Table:
     doubtful_quotes: int | None = None
     """A line whose quotes were taken to enclose a cell, but may be part of its text."""
     header_line: int = 1
+    title_rows: int = 0
+    """How many rows above the header were taken for a title, and left out."""
 
     def find(self, *names: str) -> int | None:
         """The first of these columns that is there, whatever its case, spaces and underscores."""
@@ -128,7 +130,7 @@ def _headed(path: Path, records: Iterator[Record], delimiter: str | None) -> Tab
                     names.extend([""] * (len(cells) - len(names)))
             yield line, cells
 
-    return replace(gathered(path, names, fitted()), header_line=first[start][0])
+    return replace(gathered(path, names, fitted()), header_line=first[start][0], title_rows=start)
 
 
 def gathered(path: Path, names: list[str], records: Iterable[Record]) -> Table:

@@ -40,6 +40,10 @@ def read_requests(path: Path, encoding: str | None = None) -> list[Request]:
         table.find(*_AMOUNT),
     )
     if len(table.columns) == 2 and re.fullmatch(r"[-$£]? ?[0-9.,]+", table.columns[1]):
+        if table.title_rows:
+            raise BadInput(
+                f"{path}: the rows above line {table.header_line} have no amount. Add one, or remove them."
+            )
         rows.insert(0, (table.columns, table.header_line))
         who, amount = 0, 1
     if who is None or amount is None:

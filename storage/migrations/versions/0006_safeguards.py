@@ -42,5 +42,9 @@ def upgrade() -> None:
     _index("ix_desk_seats_skipped_most", "desk_seats", ["campaign_id"], "skipped_most")
     op.create_index("ix_desk_seats_campaign_id_worker", "desk_seats", ["campaign_id", "worker"])
     op.create_index("ix_assignments_external_id", "assignments", ["external_id"])
-    # This alert only said that the estimate had changed, which needs nobody.
-    op.execute("UPDATE alerts SET cleared_at = raised_at WHERE topic = 'work_time' AND cleared_at IS NULL")
+    # These alerts only said that the estimate had changed, or that a mark outlasted the top-ups.
+    topped_up = "campaign_id IN (SELECT campaign_id FROM payments WHERE kind = 'top-up')"
+    op.execute(
+        "UPDATE alerts SET cleared_at = raised_at WHERE cleared_at IS NULL "
+        f"AND (topic = 'work_time' OR (topic = 'underpaying' AND {topped_up}))"
+    )

@@ -88,3 +88,8 @@ def test_work_that_is_undecided_or_under_way_gets_no_bonus(start):
     world.tick()
     for who in ("waiting", waiting, "working"):
         assert "Review work that is waiting first" in world.command("bonus", who, "0.05").err
+
+
+def test_a_first_row_with_no_amount_is_not_taken_for_a_title(start, tmp_path):
+    (table := tmp_path / "bonuses.csv").write_text("W0,\nW1,0.50\nW2,0.25\n")
+    assert "above line 2 have no amount" in start().command("bonus", "--file", table).err
