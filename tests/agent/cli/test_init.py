@@ -152,3 +152,47 @@ def test_a_row_for_each_item_has_every_questions_answer(cli):
         (row["Answer.answer"], row["Answer.force"]) for row in answers
     ]
     assert len(items) == 2
+
+
+@pytest.mark.parametrize(
+    ("options", "expected"),
+    [
+        ("--choices yes,no --margin 3%", {"share_of": "yes", "margin": 0.03}),
+        ("--choices yes,no --margin 0.05 --share-of no", {"share_of": "no"}),
+        ("--kind scale --margin 0.1", {"mean_of": "answer"}),
+        ("--kind comparison --show text,one,two --choices tie --margin 0.05", {"win_rate_of": "one"}),
+        (
+            "--choices yes,no --margin 0.05 --guess score --guess-map 0=no,3=yes",
+            {"guess_map": {"0": "no", "3": "yes"}},
+        ),
+    ],
+)
+def test_a_margin_sets_up_an_estimate_with_short_shuffled_tasks(cli, options, expected):
+    rows = "".join(f"Post number {n},a,b,{3 * (n % 2)}\n" for n in range(2000))
+    Path("posts.csv").write_text("text,one,two,score\n" + rows)
+    result = cli(
+        "init", "m", "--items", "posts.csv", "--question", "Good?", "--seconds", 15, *options.split()
+    )
+    assert result.code == 0, result.err
+    settings = load_campaign(Path("m")).settings
+    assert settings.estimate.model_dump(include=set(expected)) == expected and settings.quality is None
+    assert settings.levers_of(settings.work[0]).bundle == (4,) and settings.limits.max_tasks_per_worker == 1
+    assert "shuffle = true" in Path("m/campaign.toml").read_text()
+
+
+@pytest.mark.parametrize(
+    ("options", "problem"),
+    [
+        ("--margin 0.03", "--margin needs items and a --question with --choices"),
+        ("--choices yes,no --margin 3", "write 0.03"),
+        ("--choices yes,no --margin wide", "write 0.03 or 3%"),
+        ("--choices yes,no --share-of yes", "--share-of goes with --margin"),
+        ("--choices yes,no --guess score", 'guess_map = { "3" = "yes" }'),
+        ("--choices yes,no --guess score --guess-map 3", "write each guess, then ="),
+        ("--kind comparison", "needs the two columns"),
+    ],
+)
+def test_a_margin_or_a_mapping_that_cannot_work_is_refused(cli, options, problem):
+    Path("posts.csv").write_text("text,score\nA first post,3\n")
+    result = cli("init", "m", "--items", "posts.csv", "--question", "Good?", *options.split())
+    assert result.code == 2 and problem in result.err and not Path("m").exists()
