@@ -98,7 +98,9 @@ def items_sheet(queries: CampaignQueries, snapshot: CampaignSnapshot, field: str
                 verdict: list[object] = [None, None]
                 source = None
                 if known[n]:
-                    best = int(judged.posterior[n, : len(table.classes)].argmax())
+                    # With little to judge workers by, a lone vote could lose to a class that nobody chose.
+                    allowed = 1 if review else tally[n] > 0
+                    best = int((judged.posterior[n, : len(table.classes)] * allowed).argmax())
                     leads = review and best == judged.answer[n]
                     certainty = review.certainty[n] if review and leads else judged.posterior[n, best]
                     verdict = [table.classes[best], round(float(certainty), 4)]

@@ -84,18 +84,28 @@ def test_people_answer_from_another_files_labels_at_the_stated_error_rate(
     assert f"from the column 'truth', and give another choice {100 * error_rate:g}% of" in exported.err
 
 
+def test_with_only_guesses_people_answer_from_those(cli, tmp_path):
+    Path("own.csv").write_text(
+        "id,text,model\n" + "".join(f"{n},text {n},{3 * (n % 2)}\n" for n in range(100))
+    )
+    estimate = {"share_of": "yes", "margin": 0.05, "guess": "model", "guess_map": {"0": "no", "3": "yes"}}
+    sections = QUICK | {"work": {"items": "own.csv", "seconds_per_item": 2}}
+    assert cli("run", write_campaign(tmp_path, estimate=estimate, **sections)).code == 0
+    exported = cli("export", "job")
+    rows = list(csv.DictReader(exported.out.splitlines()))
+    assert 80 <= sum(row["Answer.label"] == truth(int(row["Input.id"])) for row in rows) < len(rows) == 100
+    assert "the model will look better than it is" in exported.err
+
+
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    ("options", "low", "high"), [(["--answers-from", "truth"], 0.76, 0.9), ([], 0.93, 1)]
-)
-def test_a_rehearsal_finds_the_models_accuracy_and_shows_its_saving(cli, options, low, high):
+def test_a_rehearsal_finds_the_models_accuracy_and_shows_its_saving(cli):
     rows = "".join(f"Post number {n},{truth(n)},{truth(n + (n % 12 < 2)).title()}.\n" for n in range(600))
     Path("posts.csv").write_text("text,truth,model\n" + rows)
     asked = ["--question", "Polite?", "--choices", "yes,no", "--seconds", "5", "--guess", "model"]
-    assert cli("init", "own", "--items", "posts.csv", *asked, *options).code == 0
+    assert cli("init", "own", "--items", "posts.csv", *asked, "--answers-from", "truth").code == 0
     assert cli("run", "own").code == 0
     status = cli("status", "own", "--json").json
-    assert low < status["labels"]["model_accuracy"]["value"] <= high and status["saved"]["fewer_answers"] > 0
+    assert 0.76 < status["labels"]["model_accuracy"]["value"] < 0.9 and status["saved"]["fewer_answers"] > 0
     rows = list(csv.DictReader(cli("export", "own", "--by", "item").out.splitlines()))
     audited = sum(row["audit"] == "yes" for row in rows)
     assert audited == status["labels"]["audited"] and {float(row["audit_chance"]) for row in rows} == {

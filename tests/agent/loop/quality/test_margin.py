@@ -31,7 +31,7 @@ def items_of(world, hit):
 
 def work(world, says, *, polls=40, restarting=False):
     """A new worker does each task that is on offer."""
-    people = (f"A{n}" for n in itertools.count(len(world.work())))
+    people = (f"AN{n}" for n in itertools.count())
     for _ in range(polls):
         if (result := world.tick()).next_at is None:
             return
@@ -97,20 +97,27 @@ def test_when_the_items_run_out_the_interval_is_given_as_it_stands(sqlite_world,
     assert "That margin was not reached." in cli("results", "job", "--methods").out
 
 
-@pytest.mark.parametrize("ending", ["missed", "capped"])
-def test_when_time_or_money_runs_out_the_interval_is_given_as_it_stands(sqlite_world, cli, ending):
-    world = sqlite_world(items=400, estimate=TEN_POINTS)
+def test_when_the_time_runs_out_the_interval_is_given_as_it_stands(sqlite_world, cli):
+    world = sqlite_world(items=400, estimate=TEN_POINTS, marketplace={"poll": "1h"})
     world.tick()
     for number, hit in enumerate(world.on_offer()[:4]):
         world.accept(hit, f"A{number}")(*((f"item{n}.label", "yes" if n % 2 else "no") for n in range(1, 6)))
-    if ending == "capped":
-        world.command("pause")
-        world.run(minutes=10)
-        world.edit(limits={"max_spend": "2.40"}, market={"doubt": "wide"})
     world.run()
     estimate = cli("results", "job", "--json").json["estimate"]
-    assert world.status()["state"] == ending and not estimate["reached"]
+    assert world.status()["state"] == "missed" and not estimate["reached"]
     assert estimate["figure"]["value"] == pytest.approx(0.6) and estimate["figure"]["margin"] > 0.1
+
+
+def test_raters_who_differ_need_more_answers_until_the_cap_stops_the_buying(sqlite_world, cli):
+    world, turn = (
+        sqlite_world(items=1000, estimate=TEN_POINTS, limits={"max_spend": "24.00"}),
+        itertools.count(),
+    )
+    # Each person gives one answer five times, so 200 answers say only as much as 40.
+    work(world, lambda item: "yes" if next(turn) // 5 % 2 else "no")
+    estimate = cli("results", "job", "--json").json["estimate"]
+    assert (world.audit()["state"], world.status()["answers_done"]) == ("capped", 200)
+    assert not estimate["reached"] and estimate["figure"]["margin"] == pytest.approx(0.16, abs=0.005)
 
 
 def test_answers_with_no_choice_pause_the_campaign(sqlite_world):
