@@ -86,7 +86,7 @@ def simulate(
             now,
             runs=count,
             seed=seed,
-            labelling=labelling,  # type: ignore[arg-type, unused-ignore]
+            labelling=labelling,
             progress=progress,
         )
     estimate = labelling.figures() if isinstance(labelling, Estimating) else None

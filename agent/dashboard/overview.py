@@ -78,7 +78,7 @@ def _done(history: CampaignHistory, working: str) -> Figure:
         of = f"of {pluralise(status['items'], history.unit)}{working}"
         return Figure("Done", f"{status['items_done']:,}", of, status["items_done"] / status["items"])
     done, wanted = status["answers_done"], max(1, status["answers_wanted"])
-    sample = f"a random sample of {pluralise(status['items'], 'item')}"
+    sample = f"sampled at random from {pluralise(status['items'], 'item')}"
     detail = sample if status["items_done"] == status["items"] else f"of about {wanted:,}{working}"
     return Figure("Answers", f"{done:,}", detail, min(1.0, done / wanted))
 
@@ -100,6 +100,9 @@ def result_figures(history: CampaignHistory) -> list[Figure]:
         figures.append(
             Figure("Saved" if total >= 0 else "Extra cost", history.money(abs(total)), "; ".join(causes))
         )
+    spared = status["items"] - status["answers_done"]
+    if history.buys_to_margin and status["state"] == State.FINISHED and spared > 0:
+        figures.append(Figure("Answers spared", f"{spared:,}", "against one answer for every item"))
     return figures + [Figure(*each) for each in (describe_labels(labels) if labels else ())]
 
 

@@ -79,7 +79,7 @@ def estimate_rows(status: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     expected = f" of about {status['answers_wanted']:,}" * (status["items_done"] < status["items"])
     yield (
         "Answers",
-        f"{status['answers_done']:,}{expected}, from a random sample of {status['items']:,} items",
+        f"{status['answers_done']:,}{expected}, sampled at random from {status['items']:,} items",
     )
     value = figure_text(target.figure) if target.figure else "not known yet"
     yield figure_name(target.kind, target.of), f"{value}; {target_text(target)}"
