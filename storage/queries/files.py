@@ -39,6 +39,11 @@ class FileStore:
         query = select(func.sum(FilePiece.size)).where(self._own, FilePiece.sender == sender)
         return int(self._session.scalar(query) or 0)
 
+    def media_bytes(self) -> int:
+        """How much of the campaign's own media is stored. Uploads do not count."""
+        query = select(func.sum(FilePiece.size)).where(self._own, FilePiece.sender.is_(None))
+        return int(self._session.scalar(query) or 0)
+
     def uploads(self) -> dict[str, str]:
         """The sender of each, by its address."""
         query = select(FilePiece.address, FilePiece.sender).where(self._own, FilePiece.sender.is_not(None))
