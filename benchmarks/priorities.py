@@ -1,8 +1,8 @@
 """The three priorities against simple rules, over markets that differ from the forecast.
 
-    python -m benchmarks.priorities [reach] [held_out] [parts]
+    python -m benchmarks.priorities [reach] [held_out] [parts] [picture]
 
-`reach` also draws docs/figures/priorities.svg. Everything is simulated. It exits with 1 if a target is
+`picture` draws docs/figures/priorities.svg. Everything is simulated. It exits with 1 if a target is
 missed. Work that is left at the deadline is costed at the forecast's price, so being late saves nothing.
 """
 
@@ -142,10 +142,7 @@ def report(results: dict[str, Result]) -> bool:
 
 
 def reach(runs: int, seed: int) -> bool:
-    trials = {name: Trial(job, measured_market, runs, seed) for name, job in JOBS.items()}
-    results = {name: Result.of(trial) for name, trial in trials.items()}
-    draw(trials, results)
-    return report(results)
+    return report({name: Result.of(Trial(job, measured_market, runs, seed)) for name, job in JOBS.items()})
 
 
 def held_out(runs: int, seed: int) -> bool:
@@ -170,7 +167,7 @@ def parts(runs: int, seed: int) -> bool:
     return True
 
 
-def draw(trials: dict[str, Trial], results: dict[str, Result]) -> None:
+def picture(runs: int, seed: int) -> bool:
     # Only the picture needs the `bench` extra.
     import matplotlib
     from matplotlib.figure import Figure
@@ -183,29 +180,30 @@ def draw(trials: dict[str, Trial], results: dict[str, Result]) -> None:
     style = {"svg.fonttype": "none", "svg.hashsalt": "priorities", "font.size": 9}
     with matplotlib.rc_context(style):
         figure = Figure(figsize=(8.4, 5.8), layout="constrained")
-        for axes, (name, result) in zip(figure.subplots(2, 2).flat, results.items(), strict=True):
-            trial = trials[name]
-            doubling = trial.score(DoublingPolicy.for_job(trial.job))
-            paper = trial.score(solve_deadline(trial.job, NO_PRIORITY).policy)
-            ours = points(*result.priorities.values())
+        for axes, (name, job) in zip(figure.subplots(2, 2).flat, JOBS.items(), strict=True):
+            trial = Trial(job, measured_market, runs, seed)
+            doubling = trial.score(DoublingPolicy.for_job(job))
+            paper = trial.score(solve_deadline(job, NO_PRIORITY).policy)
+            ours = points(*trial.priorities().values())
             axes.plot(*ours, "o-", color="#0b62c4", label="finishthem's priorities", zorder=3)
-            axes.plot(*points(*result.fixed), color="#777777", label="Fixed prices")
+            axes.plot(*points(*trial.fixed_prices()), color="#777777", label="Fixed prices")
             axes.plot(*points(doubling), "s", color="#d9730d", label="Doubling on a stall")
             axes.plot(*points(paper), "^", color="#1a8a5a", label="The paper's policy")
-            for label, point in zip(result.priorities, zip(*ours, strict=True), strict=True):
-                beside = {"xytext": (-4, 5), "textcoords": "offset points", "ha": "right"}
-                axes.annotate(label, point, color="#0b62c4", **beside)
-            axes.set(title=name, xlim=(0, 1.5 * ours[0][-1]), ylim=(0.4, 1.06))
+            for label, point in zip(BILLS_IF_LATE, zip(*ours, strict=True), strict=True):
+                offset, side = ((-6, 0), "right") if label == "cost" else ((0, 7), "center")
+                axes.annotate(label, point, offset, textcoords="offset points", ha=side, color="#0b62c4")
+            axes.set(title=name, xlim=(0.6 * ours[0][0], 1.4 * ours[0][-1]), ylim=(0.4, 1.07))
             axes.set(xlabel="Mean cost, in cents an item", ylabel="Runs on time")
             axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
             axes.spines[["top", "right"]].set_visible(False)
             axes.grid(alpha=0.25)
         figure.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=4, frameon=False)
         figure.savefig(PICTURE, metadata={"Date": None, "Creator": None})
+    return True
 
 
 def main() -> int:
-    tables = {table.__name__: table for table in (reach, held_out, parts)}
+    tables = {table.__name__: table for table in (reach, held_out, parts, picture)}
     return print_tables(tables, __doc__, runs=2000, fewest=100, runs_help="for each rule and job")
 
 
