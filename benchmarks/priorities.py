@@ -29,6 +29,7 @@ from policies import (
     solve_adaptive,
     solve_deadline,
 )
+from policies.adaptive.belief import Parts
 from policies.doubling import DoublingPolicy
 from policies.goals import BILLS_IF_LATE, DeadlineGoal
 
@@ -155,15 +156,31 @@ def held_out(runs: int, seed: int) -> bool:
     return all(met)
 
 
+class CountingChanges:
+    """Stands in for an adaptive policy, and counts its changes of offer."""
+
+    def __init__(self, policy: AdaptivePolicy) -> None:
+        self.menu, self.prior, self.learn = policy.menu, policy.prior, policy.learn
+        self._policy, self.changes = policy, 0
+
+    def choose(self, step, left, belief):
+        offer, last = self._policy.choose(step, left, belief), Parts.of(belief).last_offer
+        self.changes += np.count_nonzero((last >= 0) & (offer != last))
+        return offer
+
+
 def parts(runs: int, seed: int) -> bool:
-    """What each extra of the policy is worth. Cells have cost plus lateness, in cents an item."""
-    header("Job", '`"balanced"`', "Careless of cuts", "With an opening probe")
+    """What each extra of the policy is worth: cost plus lateness in cents an item, and changes of price."""
+    header("Job", '`"balanced"`', "Careless of cuts", "Changing for any gain", "With an opening probe")
     for name, job in (JOBS | OTHER_JOBS).items():
         trial, policy = Trial(job, measured_market, runs, seed), adaptive(job, Priority("balanced"))
-        variants = policy, replace(policy, cut_items=0), replace(policy, probe_steps=job.steps // 24)
-        lateness = BILLS_IF_LATE["balanced"] * trial.price
-        scores = map(trial.score, variants)
-        row(name, *(f"{each.cents_an_item + lateness * (1 - each.on_time):.1f}" for each in scores))
+        cells = []
+        for changes in {}, {"cut_items": 0}, {"change_cents": 0}, {"probe_steps": job.steps // 24}:
+            counting = CountingChanges(replace(policy, **changes))
+            score = trial.score(counting)
+            lateness = BILLS_IF_LATE["balanced"] * trial.price * (1 - score.on_time)
+            cells.append(f"{score.cents_an_item + lateness:.1f}, {counting.changes / runs:.1f}")
+        row(name, *cells)
     return True
 
 

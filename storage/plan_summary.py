@@ -99,9 +99,10 @@ class PlanSummary(_Shared):
     margin_seconds: NotRequired[float]
     priority: NotRequired[str | None]
     bill_cents: NotRequired[float]
-    # From `plan` alone: each priority, and the edits that would raise the odds, the best first
+    # From `plan` alone: each priority, the edits that would raise the odds (best first), and others tried
     priorities: NotRequired[list[ChoiceSummary]]
     better_odds: NotRequired[list[ChoiceSummary]]
+    no_better_odds: NotRequired[list[ChoiceSummary]]
 
 
 def bill_cents_of(plan: PlanSummary) -> float:

@@ -53,25 +53,26 @@ def with_choices(
         if progress:
             progress(next(started) / (len(names) + len(remedies) + 1))
         try:
-            return _choice(
-                name, changes, own if name == own.priority else plan(with_changes(campaign, changes))
-            )
+            other = own if name == own.priority else plan(with_changes(campaign, changes))
         except BadInput:
             # An edit that cannot be planned is no choice.
             return None
+        return _choice(name, changes, other)
 
     priorities = [choice for edit in names if (choice := tried(*edit))]
     better: list[ChoiceSummary] = []
+    no_better: list[ChoiceSummary] = []
     for edit in remedies:
-        choice = tried(*edit)
-        if choice and choice["on_time_probability"] >= odds + _LEAST_GAIN:
-            better.append(choice)
-            if not every_remedy:
-                break
+        if choice := tried(*edit):
+            (better if choice["on_time_probability"] >= odds + _LEAST_GAIN else no_better).append(choice)
+        if better and not every_remedy:
+            break
     better.sort(key=lambda choice: -choice["on_time_probability"])
     if progress:
         progress(1.0)
-    return replace(own, priorities=tuple(priorities), better_odds=tuple(better))
+    return replace(
+        own, priorities=tuple(priorities), better_odds=tuple(better), no_better_odds=tuple(no_better)
+    )
 
 
 def _choice(name: str, changes: Changes, plan: Plan) -> ChoiceSummary:
@@ -95,12 +96,26 @@ def _priorities(campaign: Campaign) -> list[Edit]:
 def _remedies(campaign: Campaign, own: Plan) -> list[Edit]:
     """The edits that may raise the odds, with the most promising first."""
     time = _more_time(campaign, own)
-    if own.lost_to_cap < _LEAST_GAIN:
-        # Markets that are late answer weakly to pay, so time does more for them.
-        return [time, pay] if (pay := _more_pay(campaign)) else [time]
-    cents = _whole_units(sum(map(_top_bill_cents, own.batches)))
-    cap = f"A cap of {campaign.settings.money(cents)}", {"limits.max_spend": format_amount(cents)}
-    return [cap, time] if own.lost_to_cap >= _USUAL_GAIN_OF_TIME else [time, cap]
+    if own.lost_to_cap >= _LEAST_GAIN:
+        cents = _whole_units(sum(map(_top_bill_cents, own.batches)))
+        cap = f"A cap of {campaign.settings.money(cents)}", {"limits.max_spend": format_amount(cents)}
+        return [cap, time] if own.lost_to_cap >= _USUAL_GAIN_OF_TIME else [time, cap]
+    if pay := _more_pay(campaign):
+        return [pay, time] if _pay_beats_time(own.batches[0]) else [time, pay]
+    return [time]
+
+
+def _pay_beats_time(batch: BatchPlan) -> bool:
+    """Judged by the odds of the fastest offer, which take no simulation."""
+    job, policy = batch.job, batch.policy
+    assert job
+    top = max(job.menu, key=job.market.take.rate)
+    higher = replace(top, reward_cents=math.ceil(ROOM_TO_RISE * top.reward_cents))
+    by_pay, by_time = (
+        policy.best_odds(other, step=0, left=job.items, belief=policy.prior(1))
+        for other in (replace(job, menu=(higher,)), replace(job, hours=(1 + _MORE_TIME) * job.hours))
+    )
+    return by_pay > by_time
 
 
 def _more_time(campaign: Campaign, own: Plan) -> Edit:

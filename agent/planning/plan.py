@@ -187,6 +187,7 @@ class Plan:
     bill_cents: float | None = None
     priorities: tuple[ChoiceSummary, ...] = ()
     better_odds: tuple[ChoiceSummary, ...] = ()
+    no_better_odds: tuple[ChoiceSummary, ...] = ()
     margins: tuple[dict[str, Any], ...] = ()
 
     @property
@@ -251,5 +252,6 @@ class Plan:
             summary["bill_cents"] = self.bill_cents
         if self.priorities:
             summary["priorities"] = list(self.priorities)
-        if self.priorities or self.better_odds:
+        if self.priorities or self.better_odds or self.no_better_odds:
             summary["better_odds"] = list(self.better_odds)
+            summary["no_better_odds"] = list(self.no_better_odds)

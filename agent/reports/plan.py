@@ -63,11 +63,19 @@ def _odds(share: float) -> str:
     return "over 99%" if share > 0.99 else f"{share:.0%}"
 
 
+def _odds_in(plan: PlanSummary, share: float) -> str:
+    """A priority's odds come from a few hundred runs, which cannot tell 99.9% from 99.5%."""
+    return _odds(share) if plan.get("priority") and plan["policy"] == "adaptive" else percent(share)
+
+
 def _better_odds_lines(plan: PlanSummary) -> list[str]:
-    if not plan.get("better_odds"):
+    if choices := plan.get("better_odds"):
+        lines = ["  What would raise the odds most:"]
+    elif choices := plan.get("no_better_odds"):
+        lines = ["  What was tried, and would hardly raise the odds:"]
+    else:
         return []
-    lines = ["  What would raise the odds most:"]
-    for choice in plan["better_odds"]:
+    for choice in choices:
         odds, cost = _odds(choice["on_time_probability"]), _money(plan, choice["expected_cost_cents"])
         lines.append(f"    {choice['name']}: {odds}, at an expected {cost}")
     return lines
@@ -138,7 +146,7 @@ def _likely_cost(plan: PlanSummary) -> tuple[str, str]:
 
 def _on_time(plan: PlanSummary) -> tuple[str, str]:
     doubt = ", allowing for doubt about the market" * (plan["policy"] == "adaptive")
-    return "On time", percent(plan["on_time_probability"] or 0.0) + doubt
+    return "On time", _odds_in(plan, plan["on_time_probability"] or 0.0) + doubt
 
 
 def _first_offers(plan: PlanSummary) -> Iterator[tuple[str, str]]:
@@ -181,7 +189,7 @@ def _comparisons(plan: PlanSummary, *, doubts: bool) -> Iterator[tuple[str, str]
         yield (
             "If as forecast",
             f"{_money(plan, forecast['expected_cost_cents'])}, "
-            f"on time {percent(forecast['on_time_probability'])}",
+            f"on time {_odds_in(plan, forecast['on_time_probability'])}",
         )
     yield from _fixed_price_rows(plan, doubts=doubts)
     if plan["saving"] is not None and plan["policy"] != "fixed" and plan["saving"] >= 0.005:

@@ -58,6 +58,7 @@ def test_the_plan_opens_with_the_three_and_marks_the_one_in_force(plan):
     assert "Likely cost" not in text and "confidence" not in text
 
 
+@pytest.mark.slow
 def test_a_file_with_no_priority_keeps_its_goal_beside_the_three(plan):
     text = plan("--details", goal={"priority": None}).out
     assert re.search(r"balanced .*\d\n  deadline .*\d\n  as written .* in force", text)
@@ -70,6 +71,7 @@ def test_priorities_that_come_to_the_same_take_one_line(plan):
     assert re.search(r"Expected cost +\$3.60", text)
 
 
+@pytest.mark.slow
 def test_a_cap_that_lowers_the_odds_is_the_first_remedy(plan):
     found = plan("--json", limits={"max_spend": "6.50"}).json
     [remedy] = found["better_odds"]
@@ -84,6 +86,7 @@ def test_a_deadline_that_is_a_time_is_moved_as_a_time(plan):
     assert remedy["changes"] == {"goal.deadline": (due + timedelta(hours=3)).isoformat()}
 
 
+@pytest.mark.slow
 def test_a_hopeless_deadline_is_refused_and_not_given_up_on_quietly(plan):
     result = plan(goal={"deadline": "2h"})
     assert result.code == 2 and "30 answers cannot be had in 2h. Even the best offer" in result.err
@@ -107,3 +110,17 @@ def test_a_priority_that_will_not_do_is_refused(plan, goal, message):
 
 def test_a_rule_that_heeds_no_priority_is_shown_alone(plan):
     assert "priorities" not in plan("--json", pricing={"policy": "doubling"}).json
+
+
+@pytest.mark.slow
+def test_more_time_that_a_priority_takes_as_a_saving_is_not_called_a_remedy(plan):
+    text = plan(
+        items=200,
+        goal={"deadline": "24h"},
+        pricing={"reward": {"min": "0.02", "max": "1.00", "step": "0.02"}},
+        market={"arrivals": 5100, "take": {"s": 15, "b": -0.39, "M": 2000}, "items_per_visit": 8}
+        | {"items_per_hour": None, "at_reward": None},
+    ).out
+    assert "would hardly raise the odds" in text
+    now, later = (float(re.search(rf"{row}.*?\$([\d.]+)", text)[1]) for row in ("balanced", "12 more hours"))
+    assert later < 0.7 * now
