@@ -35,6 +35,10 @@ _TUNING = (
     "marketplace.notifications",
     "marketplace.listen",
     "marketplace.expire_every",
+    "marketplace.public_url",
+    "marketplace.tunnel",
+    "marketplace.check_address",
+    "marketplace.max_open_places",
 )
 # A file may be renamed; its content is compared apart.
 _RENAMED = (
