@@ -81,6 +81,13 @@ def percent(share: float) -> str:
     return f"{share:.2%}" if share > 0.99 else f"{share:.1%}"
 
 
+def format_bytes(size: float) -> str:
+    """A size in decimal units, as file managers show it."""
+    if size >= 999.5e6:
+        return f"{size / 1e9:,.2f} GB"
+    return f"{size / 1e6:.0f} MB" if size >= 999.5e3 else f"{size / 1e3:.0f} kB"
+
+
 def pluralise(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'s' * (number != 1)}"
 

@@ -123,7 +123,7 @@ work.participants = {people}
 work.title = "A survey"
 work.description = "It takes eight minutes."
 work.seconds_per_item = 480
-goal = {{ deadline = "{deadline}" }}
+goal = {{ deadline = "{deadline}", priority = "balanced" }}
 pricing = {{ hourly = {hourly} }}
 limits = {{ max_spend = "9000.00", min_hourly_wage = "8.00" }}
 market = {{ audience = "{audience}" }}

@@ -20,6 +20,7 @@ from sqlalchemy import (
     UniqueConstraint,
     false,
     text,
+    true,
 )
 from sqlalchemy.orm import DeclarativeBase, Mapped, mapped_column, relationship
 
@@ -129,6 +130,8 @@ class CampaignRow(Base):
     """The part of `committed_cents` that is kept for top-ups whose amount is not yet final."""
     rules_version: Mapped[int] = mapped_column(default=2, server_default="1")
     """A campaign keeps the rules that it began under, so that its replay agrees."""
+    storing: Mapped[dict[str, Any] | None]
+    """Until the campaign's media are all stored: their total `bytes`, and the campaign file's `path`."""
 
     @property
     def has_first_rules(self) -> bool:
@@ -198,6 +201,8 @@ class BatchRow(Base):
     """Consent, instructions and practice items."""
     files: Mapped[dict[str, Any] | None] = mapped_column(deferred=True)
     """The address of each file that its pages name, by that name."""
+    file_stamps: Mapped[dict[str, Any] | None] = mapped_column(deferred=True)
+    """Each file's size and time of change when it was read, by name. They spare reading it again."""
     digest: Mapped[str]
     items: Mapped[int]
     judged: Mapped[bool] = mapped_column(default=False)
@@ -289,6 +294,8 @@ class Observation(Base):
     """[serial, in progress, closed, lost] for each HIT that had changed, and then any workers who left it."""
     safeguards: Mapped[bool] = mapped_column(default=True, server_default=false())
     """False before schema 0006, when pay had no bounds and skipping no effect. A replay needs that."""
+    on_offer: Mapped[bool] = mapped_column(default=True, server_default=true())
+    """False if workers could not reach the work for some of the time since the last look."""
     answers_done: Mapped[int] = mapped_column(default=0)
     spent_cents: Mapped[int] = mapped_column(default=0)
 
@@ -416,8 +423,10 @@ class Assignment(Base):
 
 SKIPPED = "ft.skipped"
 """The field by which a page says that an item was left unanswered."""
-NOT_SENT, OUT_OF_TIME = "not sent", "time ran out"
+NOT_SENT, OUT_OF_TIME, LINK_DOWN = UNSEEN = "not sent", "time ran out", "link down"
 """Values of that field for an item that the worker may never have seen."""
+INTERRUPTED = "ft.interrupted"
+"""The field that marks work during which the task server could not be reached. Its time means nothing."""
 
 
 def is_blank(fields: dict[str, Any]) -> bool:

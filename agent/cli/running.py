@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from agent.cli import going_live
 from agent.cli.common import (
     DEFAULT_DB,
     Commands,
     Db,
     Emulated,
-    File,
     Json,
     Live,
     Name,
@@ -28,6 +28,10 @@ from agent.cli.common import (
 if TYPE_CHECKING:
     from storage.database import Database
 
+Check = Annotated[
+    bool, typer.Option(help="With --live on Prolific, first test a new campaign as `finishthem check` does.")
+]
+
 
 def demo(marketplace: Which = Emulated.MTURK, seed: Seed = 0, as_json: Json = False) -> None:
     """Run a bundled campaign on the built-in sandbox, in fast time."""
@@ -40,30 +44,6 @@ def demo(marketplace: Which = Emulated.MTURK, seed: Seed = 0, as_json: Json = Fa
         print_json(results)
     else:
         print(describe_demo(results, marketplace))
-
-
-def check(file: File, as_json: Json = False) -> None:
-    """Test the marketplace's token, balance and addresses. Nothing is spent."""
-    from dataclasses import asdict
-
-    from agent.campaign.load import load_campaign
-    from agent.marketplaces.connection import Finding, connector_of
-
-    campaign = load_campaign(file)
-    settings = campaign.settings
-    if settings.marketplace.is_built_in:
-        findings = [Finding("Endpoint", True, "it is the built-in sandbox, which needs nothing")]
-    else:
-        findings = list(connector_of(settings).check(settings, campaign.batches[0].count))
-    if as_json:
-        print_json([asdict(finding) for finding in findings])
-    else:
-        print(
-            "\n".join(
-                f"{'ok    ' if each.ok else 'FAILED'}  {each.topic}: {each.detail}" for each in findings
-            )
-        )
-    raise typer.Exit(0 if all(finding.ok for finding in findings) else 1)
 
 
 def run(
@@ -82,6 +62,7 @@ def run(
         ),
     ] = False,
     live: Live = False,
+    check: Check = True,
     speed: Annotated[
         float | None,
         typer.Option(min=0.001, help="Slow the built-in sandbox to this many seconds for each real one."),
@@ -123,7 +104,11 @@ def run(
     if db == DEFAULT_DB and not dry_run:
         refuse_a_second_database(db, campaigns)
     options = Options(
-        live, seed, speed or math.inf, print_action=(say if as_json else print) if dry_run else None
+        live,
+        seed,
+        speed or math.inf,
+        print_action=(say if as_json else print) if dry_run else None,
+        check=check,
     )
     with ExitStack() as stack:
         address, create = MEMORY if dry_run else db, bool(files or forever)
@@ -154,6 +139,7 @@ def run(
 def apply(
     files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="New or edited campaign files.")],
     live: Live = False,
+    check: Check = True,
     seed: Seed = 0,
     db: Db = DEFAULT_DB,
 ) -> None:
@@ -171,7 +157,7 @@ def apply(
         refuse_a_second_database(db, campaigns)
     with (
         closing(Database(db)) as database,
-        Runner(database, Options(live, seed)) as runner,
+        Runner(database, Options(live, seed, check=check)) as runner,
         progress_bar("Planning") as progress,
     ):
         applied = runner.apply(campaigns, progress)
@@ -264,8 +250,8 @@ def _report(database: "Database", ids: list[int], *, as_json: bool) -> bool:
 
 
 COMMANDS: Commands = [
+    *going_live.COMMANDS,
     (demo, ""),
-    (check, "reviews/campaign.toml"),
     (run, "reviews/campaign.toml"),
     (apply, "reviews/campaign.toml"),
     (pause, "reviews"),

@@ -14,13 +14,16 @@ from agent.campaign.load import Campaign
 from agent.campaign.settings import Settings
 from agent.daemon.risk_alerts import RiskMonitor
 from agent.daemon.scheduler import Daemon, OwnedCampaign
+from agent.daemon.staying_awake import StayAwake
 from agent.dry_run.printer import DryRunPrinter
 from agent.dry_run.registry import connect_emulator
 from agent.errors import BadInput, FinishThemError
-from agent.loop.loop import Loop
+from agent.loop.loop import Loop, TickResult
 from agent.marketplaces.connection import Connection, connect_remote
 from agent.services import submit
 from agent.services.edit import find_started, notice_edit
+from agent.services.going_live import require_passing
+from agent.state.storing import require_files
 from policies.goals import Progress
 from storage.database import Database
 from storage.errors import AlreadyOwned
@@ -39,6 +42,8 @@ class Options:
     """Of the built-in sandbox."""
     print_action: Callable[[str], None] | None = None
     """Makes it a dry run: every campaign goes to the built-in sandbox, and each action is said."""
+    check: bool = True
+    """Whether a new live campaign must first pass `finishthem check`."""
 
 
 class Runner:
@@ -51,6 +56,7 @@ class Runner:
         self._files: dict[int, tuple[Path, float]] = {}
         self._passed_over: dict[int, float] = {}
         self.campaign_ids: list[int] = []
+        self._awake = StayAwake()
 
     def __enter__(self) -> Self:
         return self
@@ -87,9 +93,7 @@ class Runner:
                     raise
                 log.warning("passed_over", campaign=campaign.settings.name, problem=str(error))
             else:
-                checked.append(
-                    submit.check(self._database, campaign, self._connect(campaign.settings), progress)
-                )
+                checked.append(self._check(campaign, progress))
         runs = []
         for each in checked:
             campaign_id = each.store(self._database, seed=self._options.seed)
@@ -102,9 +106,7 @@ class Runner:
     ) -> list[submit.ValidatedCampaign]:
         """Stores new campaigns and edits, for whichever daemon runs them."""
         _require_runnable(campaigns)
-        checked = [
-            submit.check(self._database, each, self._connect(each.settings), progress) for each in campaigns
-        ]
+        checked = [self._check(each, progress) for each in campaigns]
         for each in checked:
             if each.started is None:
                 # It may replace a stored one that has posted nothing, so no daemon may be about to.
@@ -116,8 +118,18 @@ class Runner:
             self.campaign_ids.append(each.store(self._database, seed=self._options.seed))
         return checked
 
+    def _check(self, campaign: Campaign, progress: Progress | None) -> submit.ValidatedCampaign:
+        connection, options = self._connect(campaign.settings), self._options
+        checked = submit.check(self._database, campaign, connection, progress)
+        # A campaign that has begun must go on paying, whatever a check would say.
+        is_new = checked.started is None and options.live and options.check
+        if is_new and connection and connection.tries_listings and checked.plan:
+            require_passing(campaign, checked.plan)
+        return checked
+
     def resume(self, campaign_id: int) -> OwnedCampaign:
         """Raises `AlreadyOwned` if another process is running it."""
+        require_files(self._database, campaign_id)
         with self._database.queries(campaign_id) as queries:
             settings = Settings.model_validate(queries.plan().settings)
         self._own(settings.name)
@@ -195,6 +207,7 @@ class Runner:
 
     def _open(self, campaign_id: int, settings: Settings, connection: Connection | None) -> OwnedCampaign:
         account = connection.marketplace if connection and connection.has_funds else None
+        is_remote = connection is not None
         connection = connection or connect_emulator(
             settings, self._database, campaign_id, self._options.speed
         )
@@ -205,9 +218,14 @@ class Runner:
                 connection, marketplace=DryRunPrinter(connection, self._options.print_action, settings)
             )
         loop = Loop(campaign_id, connection.marketplace, self._database, connection.clock)
-        run = OwnedCampaign(
-            loop, connection.clock, owned, RiskMonitor(self._database, loop, account).after_tick
-        )
+        risks = RiskMonitor(self._database, loop, account)
+
+        def after_tick(result: TickResult) -> None:
+            self._awake.note(campaign_id, busy=is_remote and not result.quiet)
+            risks.after_tick(result)
+
+        owned.callback(self._awake.note, campaign_id, busy=False)
+        run = OwnedCampaign(loop, connection.clock, owned, after_tick)
         if campaign_id not in self.campaign_ids:
             self.campaign_ids.append(campaign_id)
         self.daemon.add(run)

@@ -14,6 +14,7 @@ from agent.dashboard.outliers import outlier_notices
 from agent.dashboard.wages import Wages
 from agent.marketplaces.registry import rules_of
 from agent.net.addresses import is_loopback
+from agent.state.storing import describe_storing
 from agent.units import format_amount, format_duration, pluralise
 from storage.tables import State
 
@@ -29,6 +30,8 @@ class Notice:
 
 def notices(history: CampaignHistory, now: datetime, db_option: str) -> list[Notice]:
     """The campaign's notices. `now` is by this machine's clock, and `db_option` ends each command."""
+    if storing := describe_storing(history.queries, under_way=None):
+        return [Notice(storing)]
     settings = Settings.model_validate(history.queries.plan().settings)
     found = [
         *_silence(history, settings, now),

@@ -18,10 +18,20 @@ from agent.loop.pricing import decide
 from agent.loop.quality.control import quality_control_for
 from agent.loop.quality.interface import QualityControl
 from agent.loop.rejections import apply_rejections
-from agent.marketplaces.interface import Amendment, KnownHit, Marketplace, News, Report, TakenBack, Visit
+from agent.marketplaces.interface import (
+    Amendment,
+    KnownHit,
+    Marketplace,
+    News,
+    NotOnOffer,
+    Report,
+    TakenBack,
+    Visit,
+)
 from agent.state import lifecycle
 from agent.state.lifecycle import Event
 from agent.state.snapshot import CampaignSnapshot
+from agent.state.storing import describe_storing
 from storage.database import Database
 from storage.queries import erasure
 from storage.queries.campaign import CampaignQueries
@@ -88,6 +98,8 @@ class Loop:
         self._fair_pay = FairPay()
         self._marketplace, self._database, self._clock = marketplace, database, clock
         with database.queries(campaign_id) as queries:
+            if problem := describe_storing(queries, under_way=False):
+                raise BadInput(problem)
             self.snapshot = CampaignSnapshot.read(queries)
             self._quality = quality_control_for(self.snapshot.settings, queries)
         with database.transaction(campaign_id) as uow:
@@ -121,7 +133,14 @@ class Loop:
                 tick.snapshot = self.snapshot = CampaignSnapshot.read(uow)
             hits = uow.live_hits()
             news = record(
-                tick, uow, self._quality, hits, seen.only(Report), seen.only(Visit), complete=seen.complete
+                tick,
+                uow,
+                self._quality,
+                hits,
+                seen.only(Report),
+                seen.only(Visit),
+                complete=seen.complete,
+                on_offer=not seen.only(NotOnOffer),
             )
             closed = [tick.known_hit(hit) for hit in hits if hit.state == HitState.CLOSED]
             hits = [hit for hit in hits if hit.state != HitState.CLOSED]

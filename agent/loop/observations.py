@@ -22,6 +22,7 @@ def record(
     visits: Sequence[Visit],
     *,
     complete: bool,
+    on_offer: bool,
 ) -> bool:
     """Records one look at the marketplace. Returns whether anything was news."""
     campaign = uow.campaign
@@ -34,13 +35,14 @@ def record(
             revision=campaign.revision,
             complete=complete,
             safeguards=tick.safeguards,
+            on_offer=on_offer,
             reports=[],
         )
     )
     tick.observation_id = observation.id
     for visit in visits:
         _record_visit(tick, uow, visit)
-    were_on_offer = _batches_on_offer(hits)
+    were_on_offer = _batches_on_offer(hits) if on_offer else set()
     by_key = {tick.snapshot.key_of(hit): hit for hit in hits}
     changing = [by_key[report.key] for report in reports if report.closed or report.submissions]
     for batch in uow.batches:
@@ -76,16 +78,17 @@ def record(
 
 def _record_visit(tick: Tick, uow: UnitOfWork, visit: Visit) -> None:
     """A visit has no work to judge, so it is approved as it stands."""
+    hit = uow.hit(int(visit.key.rpartition("-")[2]))
     uow.add(
         Assignment(
-            hit=uow.hit(int(visit.key.rpartition("-")[2])),
+            hit=hit,
             observation_id=tick.observation_id,
             external_id=visit.id,
             worker=visit.worker,
             accepted_at=visit.at,
             submitted_at=visit.at,
-            reward_cents=0,
-            bonus_cents=0,
+            reward_cents=hit.reward_cents * visit.had_begun,
+            bonus_cents=hit.bonus_cents * visit.had_begun,
             raw="",
             verdict="approved",
             turned_away=True,

@@ -18,7 +18,7 @@ _HOLD_AFTER, _HOLD_AFTER_TRIES = timedelta(hours=2), 5
 _REASONS = {
     "bonus": "The bonus that this HIT offered.",
     TOP_UP: "A top-up, since this work took longer than was listed.",
-    VISIT: "For your time, since there was no work left when you came.",
+    VISIT: "For your time, since the work could not be done when you came.",
 }
 
 

@@ -11,7 +11,7 @@ from agent.loop.context import Tick
 from agent.task_pages.bundle import Fields, items_sent, split_answers
 from agent.task_pages.form_fields import Form
 from storage.queries import skips
-from storage.tables import NOT_SENT, OUT_OF_TIME, SKIPPED, BatchRow, Hit, HitState, Item, is_blank
+from storage.tables import LINK_DOWN, NOT_SENT, SKIPPED, UNSEEN, BatchRow, Hit, HitState, Item, is_blank
 from storage.unit_of_work import NewWork, UnitOfWork
 
 _PEOPLE_WHO_SKIP = 3
@@ -42,7 +42,9 @@ def note_work(tick: Tick, uow: UnitOfWork, work: NewWork) -> None:
     """Notes the skips in a submission that has just been recorded."""
     hit, worker = work.hit, work.assignment.worker
     blank = {
-        n: fields for n, (fields, _) in zip(hit.item_numbers, work.answers, strict=True) if is_blank(fields)
+        n: fields
+        for n, (fields, _) in zip(hit.item_numbers, work.answers, strict=True)
+        if is_blank(fields) and fields.get(SKIPPED) != [LINK_DOWN]
     }
     if not (blank and tick.safeguards) or tick.snapshot.settings.survey:
         return
@@ -52,7 +54,7 @@ def note_work(tick: Tick, uow: UnitOfWork, work: NewWork) -> None:
     skipped_most = 2 * unexcused > len(hit.item_numbers)
     uow.batch(hit.batch_id).answers_skipped += unexcused
     for number, fields in blank.items():
-        if fields.get(SKIPPED, [NOT_SENT])[0] in (NOT_SENT, OUT_OF_TIME):
+        if fields.get(SKIPPED, [NOT_SENT])[0] in UNSEEN:
             continue
         if skipped_most and not is_alone:
             _add_leavers(items[number], [worker])

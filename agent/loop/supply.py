@@ -70,8 +70,9 @@ def replenish(
         )
         if unfilled and closing and not on_offer:
             return []
-    if (pilot := offering.pilot_room) is not None:
-        short, room = min(short, pilot - on_offer), min(room, pilot - on_offer)
+    for most in (offering.pilot_room, tick.snapshot.rules.max_open_slots):
+        if most is not None:
+            short, room = min(short, most - on_offer), min(room, most - on_offer)
     if min(short, room) <= 0:
         return []
     free = uow.free_items(

@@ -1,6 +1,6 @@
 """Connects a campaign to its marketplace, and to the clock that marketplace keeps."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from typing import Protocol, cast
@@ -8,7 +8,7 @@ from typing import Protocol, cast
 from agent.campaign.settings import Settings
 from agent.clock import Clock
 from agent.errors import BadInput
-from agent.marketplaces.interface import Marketplace
+from agent.marketplaces.interface import Listing, Marketplace
 from agent.marketplaces.registry import module_of
 from storage.database import Database
 
@@ -21,6 +21,8 @@ class Connection:
     """Given the campaign's id, and held for as long as this process runs it."""
     has_funds: bool = True
     """Whether there is an account whose balance can run out."""
+    tries_listings: bool = False
+    """Whether `Connector.check` tries the listings themselves, and so is run before a live start."""
 
 
 @dataclass(frozen=True)
@@ -36,8 +38,10 @@ class Connector(Protocol):
     def connect(self, settings: Settings, database: Database) -> Connection:
         """Checks that the marketplace answers, and spends nothing. The campaign may not be stored yet."""
 
-    def check(self, settings: Settings, items: int = 0) -> Iterator[Finding]:
-        """Tests all that a run will need, and spends nothing. `items` is of the first kind of work."""
+    def check(
+        self, settings: Settings, items: int = 0, listings: Sequence[Listing] = ()
+    ) -> Iterator[Finding]:
+        """Tests all that a run will need, and spends nothing. `items` counts the first kind of work."""
 
 
 def connector_of(settings: Settings) -> Connector:

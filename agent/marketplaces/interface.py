@@ -145,12 +145,19 @@ class Report:
 
 @dataclass(frozen=True)
 class Visit:
-    """A worker came for work on the terms of the HIT with this key, and found none. The HIT may be closed."""
+    """A worker came for work on the terms of this HIT, which may be closed, and could not do it."""
 
     key: str
     id: str
     worker: str
     at: datetime
+    had_begun: bool = False
+    """Whether the worker had the task, and lost it through no fault of their own."""
+
+
+@dataclass(frozen=True)
+class NotOnOffer:
+    """Workers could not reach the work for some of the time since the last look, whatever was posted."""
 
 
 @dataclass(frozen=True)
@@ -170,7 +177,7 @@ class TakenBack:
     id: str
 
 
-News = Report | Visit | Amendment | TakenBack
+News = Report | Visit | Amendment | TakenBack | NotOnOffer
 
 
 @dataclass(frozen=True)
@@ -203,6 +210,8 @@ class Rules(Protocol):
     """How many different offers a plan may use."""
     max_listings: int | None
     """Where each change of price needs a new listing: how many one kind of work should keep to."""
+    max_open_slots: int | None
+    """How many slots of one kind of work may be on offer and untaken at once."""
     pilot: int
     """How many tasks are timed before the rest are offered. With 0, the requester's estimate stands."""
     shortest_interval: timedelta

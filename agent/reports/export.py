@@ -182,6 +182,8 @@ def describe_gaps(queries: CampaignQueries, snapshot: CampaignSnapshot) -> list[
                 f"Set aside, as several people skipped or left them: {pluralise(len(numbers), 'item')} in "
                 f"{batch.work.items} (the first row under the header is 1): {_ranges(numbers)}"
             )
+    if cut_off := pay.met_a_dead_link(queries):
+        lines.append(f"These participants met a dead link, and are paid for it: {', '.join(cut_off)}")
     if erased := len(erasure.erased_work(queries)):
         lines.append(f"Left out: {pluralise(erased, 'submission')} that `finishthem forget` erased.")
     if left_out := len(_withdrawn(queries, snapshot)):

@@ -16,14 +16,16 @@ from agent.reports.formatting import labelled, moment, offer_text
 from agent.reports.label_quality import describe_labels, label_figures
 from agent.reports.savings import Purchases, describe_savings, purchases_of, savings
 from agent.state.snapshot import CampaignSnapshot
+from agent.state.storing import awaits_files, describe_storing
 from agent.units import format_duration, format_money, percent, pluralise
 from policies.deadline.solve import combined
 from storage.database import Database
-from storage.queries import skips
+from storage.queries import pay, skips
 from storage.queries.campaign import CampaignQueries
 from storage.tables import ACTIVE, CampaignRow, PaymentState, State
 
 _ODDS_RUNS = 2000
+_MOST_NAMED = 5
 
 
 def was_on_time(campaign: CampaignRow, deadline: datetime | None) -> bool | None:
@@ -43,7 +45,9 @@ def read_status(database: Database, campaign_id: int, *, odds: bool = True) -> d
         status = status_of(queries, odds=odds and (simulated or running is not False))
         status |= results_of(status, quality_summary(queries), purchases_of(queries))
         status["estimate"], status["daemon_running"] = estimate_status(queries), running
-        if running is False and (message := without_daemon(queries)):
+        if (message := describe_storing(queries, running)) or (
+            running is False and (message := without_daemon(queries))
+        ):
             status["attention"].insert(0, message)
     return status
 
@@ -121,6 +125,7 @@ def status_of(queries: CampaignQueries, *, odds: bool = True) -> dict[str, Any]:
     status: dict[str, Any] = {
         "name": campaign.name,
         "state": campaign.state,
+        "awaits_files": awaits_files(campaign),
         **{key: sum(work[key] for work in works) for key in totals},
         "currency": plan.summary["currency"],
         "spent_cents": campaign.spent_cents,
@@ -136,10 +141,11 @@ def status_of(queries: CampaignQueries, *, odds: bool = True) -> dict[str, Any]:
         "simulated": plan.settings["marketplace"]["endpoint"] == "local",
         "quality": "quality" in plan.settings or "estimate" in plan.settings,
         "completion_code": settings.completion_code if settings.survey else None,
+        "met_a_dead_link": pay.met_a_dead_link(queries),
         "work": works,
         "attention": [alert.message for alert in queries.alerts.values()],
     }
-    if odds and campaign.state == State.RUNNING and plan.deadline_at:
+    if odds and campaign.state == State.RUNNING and plan.deadline_at and not status["awaits_files"]:
         snapshot = CampaignSnapshot.read(queries)
         ahead = batch_forecasts(queries, snapshot)
         if snapshot.timetable.is_late(campaign.as_of):
@@ -157,7 +163,8 @@ def describe_status(status: Mapping[str, Any]) -> str:
     where = " (simulated, on the built-in sandbox)" * status["simulated"]
     late = ", but late" * (status["state"] == State.FINISHED and status["on_time"] is False)
     alone = ", but no daemon has it" * (status["state"] in ACTIVE and status.get("daemon_running") is False)
-    lines = [f"{status['name']}: {status['state']}{late}{alone}{where}", *labelled(_rows(status))]
+    state = "waiting for its files" if status.get("awaits_files") else f"{status['state']}{late}{alone}"
+    lines = [f"{status['name']}: {state}{where}", *labelled(_rows(status))]
     return "\n".join([*lines, *(f"  ! {message}" for message in status["attention"])])
 
 
@@ -189,6 +196,9 @@ def _rows(status: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
             "Set aside",
             f"{pluralise(status['items_set_aside'], 'item')} that people skipped, named by `export`",
         )
+    if cut_off := status["met_a_dead_link"]:
+        named = ", ".join(cut_off[:_MOST_NAMED]) + ", ..." * (len(cut_off) > _MOST_NAMED)
+        yield "Dead link", f"met by {pluralise(len(cut_off), 'participant')}, each paid for it: {named}"
     owed = f", and {money(status['owed_cents'])} is owed" * bool(status["owed_cents"])
     yield (
         "Spent",

@@ -2,13 +2,16 @@
 
 import secrets
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from datetime import UTC, datetime
 
 from fastapi import FastAPI
-from fastapi.responses import HTMLResponse
 
 from agent.campaign.load import Campaign
+from agent.marketplaces.prolific.address import SiteProbe
+from agent.marketplaces.prolific.rules import config_of
 from agent.marketplaces.prolific.task_server.app import Hosted, make_app
+from agent.marketplaces.prolific.task_server.hosting import hosting, listening
 from agent.marketplaces.prolific.task_server.interface import (
     Admitted,
     File,
@@ -24,12 +27,6 @@ from agent.task_pages.template import Template
 from policies.offers import Offer
 
 _KEY = "preview"
-_DONE = (
-    '<!DOCTYPE html><html lang="en"><meta charset="utf-8"><title>Preview</title>'
-    '<main style="font:18px system-ui;max-width:36em;margin:3em auto"><h1>That is the end</h1>'
-    "<p>A worker would now go back to the marketplace. Your answers are in the terminal."
-    f'<p><a href="/start/{_KEY}">Start again</a></main>'
-)
 
 
 def page_file(campaign: Campaign, offer: Offer) -> str:
@@ -62,8 +59,19 @@ def preview_app(
 ) -> tuple[FastAPI, str]:
     """The app to serve at `url`, and the address to open."""
     app = make_app({_KEY: Hosted(_Rehearsal(campaign, offer, f"{url}/done", on_answers), url)})
-    app.add_api_route("/done", lambda: HTMLResponse(_DONE))
     return app, entrance(url, _KEY)
+
+
+@contextmanager
+def public_preview(
+    campaign: Campaign, offer: Offer, on_answers: Callable[[list[Fields]], None]
+) -> Iterator[str]:
+    """Serves the first task at the campaign's public address, and gives a secret link to it."""
+    config, key = config_of(campaign.settings), f"try-{secrets.token_hex(12)}"
+    with listening(config.listen) as site:
+        url = SiteProbe(site).url(config)
+        with hosting(config.listen, key, Hosted(_Rehearsal(campaign, offer, f"{url}/done", on_answers), url)):
+            yield entrance(url, key)
 
 
 class _Rehearsal:
@@ -83,7 +91,7 @@ class _Rehearsal:
     def visitor(self, query: Mapping[str, str]) -> str:
         return ""
 
-    def arrive(self, query: Mapping[str, str]) -> Admitted:
+    def arrive(self, query: Mapping[str, str], *, trusted: bool = True) -> Admitted:
         ticket = secrets.token_hex(12)
         return Admitted(ticket, ticket, worker=ticket, study_id=_KEY)
 

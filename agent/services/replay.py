@@ -19,6 +19,7 @@ from agent.marketplaces.interface import (
     Listing,
     ListingThrottled,
     News,
+    NotOnOffer,
     Order,
     OutOfFunds,
     PostedHit,
@@ -102,7 +103,7 @@ class Recording:
             if not work.part_paid:
                 key = f"{queries.campaign.key}-{work.hit.serial}"
                 self._news[work.observation_id].append(
-                    Visit(key, work.external_id, work.worker, work.accepted_at)
+                    Visit(key, work.external_id, work.worker, work.accepted_at, work.reward_cents > 0)
                 )
         self._bonuses = [
             (each, each.assignment, each.assignment.hit.serial)
@@ -149,6 +150,8 @@ class Recording:
                 submissions = tuple(self._work[self.playing.id, serial])
                 yield Report(keys[serial], in_progress, submissions, closed, lost, tuple(left_by))
         yield from self._news[self.playing.id]
+        if not self.playing.on_offer:
+            yield NotOnOffer()
         if not self.playing.complete:
             raise Unavailable("It did not answer then.")
 

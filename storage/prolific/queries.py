@@ -14,12 +14,12 @@ from sqlalchemy.orm import Session
 from storage.database import Database
 from storage.errors import LostOwnership
 from storage.prolific import statements
-from storage.prolific.tables import Blocklist, Consent, Participation, Study, TaskPage, Transfer
+from storage.prolific.tables import Address, Blocklist, Consent, Participation, Study, TaskPage, Transfer
 from storage.queries.chunks import chunks
 from storage.queries.files import FileStore
 from storage.unit_of_work import UnitOfWork
 
-Row = TypeVar("Row", TaskPage, Study, Participation, Transfer, Blocklist, Consent)
+Row = TypeVar("Row", TaskPage, Study, Participation, Transfer, Blocklist, Consent, Address)
 
 
 class Campaign(NamedTuple):
@@ -28,6 +28,9 @@ class Campaign(NamedTuple):
     key: str
     state: str
     has_first_rules: bool
+    url: str | None
+    """The public address of the task server, once that has been looked at."""
+    address_is_dead: bool | None
 
 
 class Supply(NamedTuple):
@@ -106,6 +109,14 @@ class ProlificStore:
 
     def has_alert(self, *topics: str) -> bool:
         return any(topic in self._unit_of_work.alerts for topic in topics)
+
+    def marketplace_keys(self, *, at_first: bool = False) -> dict[str, Any]:
+        """The `[marketplace]` section in force, which an edit may have changed."""
+        query = statements.FIRST_MARKETPLACE_KEYS if at_first else statements.MARKETPLACE_KEYS
+        return dict(self._execute(query).scalar_one())
+
+    def address(self) -> Address | None:
+        return self._session.get(Address, self.campaign.id)
 
     # Tasks
 

@@ -3,7 +3,16 @@
 from sqlalchemy import BigInteger, and_, bindparam, case, exists, func, null, select, text, union, update
 from sqlalchemy.orm import defer
 
-from storage.prolific.tables import COMPLETED, Blocklist, Consent, Participation, Study, TaskPage, Transfer
+from storage.prolific.tables import (
+    COMPLETED,
+    Address,
+    Blocklist,
+    Consent,
+    Participation,
+    Study,
+    TaskPage,
+    Transfer,
+)
 from storage.tables import EXTRA_PAYMENT, Assignment, Bar, CampaignRow, Hit, Payment, PaymentState, PlanRow
 
 VISIT = "/visit"
@@ -18,9 +27,23 @@ _IN_STUDY = Participation.study_id == Study.id
 _ON_TASK = Participation.task_id == TaskPage.id
 
 CAMPAIGN = select(
-    CampaignRow.id, CampaignRow.name, CampaignRow.key, CampaignRow.state, CampaignRow.rules_version == 1
+    CampaignRow.id,
+    CampaignRow.name,
+    CampaignRow.key,
+    CampaignRow.state,
+    CampaignRow.rules_version == 1,
+    *(
+        select(each).where(Address.campaign_id == CampaignRow.id).scalar_subquery()
+        for each in (Address.url, Address.is_dead)
+    ),
 ).where(CampaignRow.name == bindparam("name"))
 LOCKED_CAMPAIGN = CAMPAIGN.with_for_update()
+
+_PLANS = select(PlanRow.settings["marketplace"]).where(PlanRow.campaign_id == _OWN).limit(1)
+FIRST_MARKETPLACE_KEYS, MARKETPLACE_KEYS = (
+    _PLANS.order_by(PlanRow.revision),
+    _PLANS.order_by(PlanRow.revision.desc()),
+)
 
 # Tasks
 

@@ -10,6 +10,8 @@ from storage.tables import Base, only
 
 HANDED_IN, COMPLETED = "handed in", "completed"
 """What has become of a draft: it was handed in when time ran out, and then the full answers came."""
+ON_ARRIVAL, AT_WORK, DELAYED = "on arrival", "at work", "delayed"
+"""How an outage met a participant: before the page, with answers unsent, or only by delaying them."""
 
 
 def _campaign(*, primary_key: bool = False) -> Mapped[int]:
@@ -73,11 +75,13 @@ class Study(Base):
     pausing_until: Mapped[datetime | None]
     """Set while a pause that we sent could be the cause of its being paused."""
     paused_on_site: Mapped[bool] = mapped_column(default=False, server_default=false())
-    """By a person or by the marketplace, who may start it again at any time."""
+    """Paused by a person or by the marketplace, who may start the study again at any time."""
     given_back: Mapped[int] = mapped_column(default=0, server_default="0")
     """How many completed submissions had been returned or rejected, at the last look."""
     underpaying: Mapped[bool] = mapped_column(default=False, server_default=false())
-    """By the marketplace's own account."""
+    """Whether the marketplace marks the study as paying under its floor."""
+    moved: Mapped[bool] = mapped_column(default=False, server_default=false())
+    """The study names an address that the task server has left."""
 
 
 class Participation(Base):
@@ -93,6 +97,7 @@ class Participation(Base):
         Index("ix_desk_seats_completed_late", "campaign_id", **only(f"draft_state = '{COMPLETED}'")),
         Index("ix_desk_seats_skipped_most", "campaign_id", **only("skipped_most")),
         Index(None, "campaign_id", "worker"),
+        Index("ix_desk_seats_cut_off", "campaign_id", **only("cut_off IS NOT NULL")),
     )
 
     campaign_id: Mapped[int] = _campaign(primary_key=True)
@@ -127,6 +132,22 @@ class Participation(Base):
     draft_state: Mapped[str | None]
     """`HANDED_IN` or `COMPLETED`, if the answers began as a draft."""
     skipped_most: Mapped[bool] = mapped_column(default=False, server_default=false())
+    cut_off: Mapped[str | None]
+    """`ON_ARRIVAL`, `AT_WORK` or `DELAYED`, if the task server was out of reach during the submission."""
+
+
+class Address(Base):
+    """Where participants reach a campaign's task server, and when they could not."""
+
+    __tablename__ = "desk_addresses"
+
+    campaign_id: Mapped[int] = _campaign(primary_key=True)
+    url: Mapped[str]
+    answered_at: Mapped[datetime]
+    """When the address was last seen to lead to the task server."""
+    is_dead: Mapped[bool]
+    outages: Mapped[list[Any]]
+    """The start and the end of each outage that is over, in Unix time."""
 
 
 class Consent(Base):

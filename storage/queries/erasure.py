@@ -9,7 +9,17 @@ from sqlalchemy import Select, select, update
 from storage.prolific.tables import Participation
 from storage.queries.campaign import CampaignQueries
 from storage.queries.files import FileStore
-from storage.tables import NOT_SENT, OUT_OF_TIME, SKIPPED, Alert, Assignment, CampaignRow, Hit, is_blank
+from storage.tables import (
+    INTERRUPTED,
+    NOT_SENT,
+    SKIPPED,
+    UNSEEN,
+    Alert,
+    Assignment,
+    CampaignRow,
+    Hit,
+    is_blank,
+)
 from storage.unit_of_work import UnitOfWork
 
 ERASED = "ft.erased"
@@ -54,11 +64,12 @@ def erase(uow: UnitOfWork, worker: str, observation_id: int, kept: Callable[[Fie
     """`kept` gives those of an answer's fields that are nobody's own words, such as a survey's right code."""
 
     def emptied(fields: Fields) -> Fields:
-        # Whether an item was answered decided the pay, and a replay needs to know that.
+        # Whether an item was answered, and whether its time counted, decided the pay. A replay needs both.
+        marks = {INTERRUPTED: ["yes"]} if INTERRUPTED in fields else {}
         if not is_blank(fields):
-            return {ERASED: ["yes"]} | kept(fields)
+            return {ERASED: ["yes"]} | marks | kept(fields)
         why = fields.get(SKIPPED)
-        return {} if why is None else {SKIPPED: why[:1] if why[0] in (NOT_SENT, OUT_OF_TIME) else ["yes"]}
+        return {} if why is None else marks | {SKIPPED: why[:1] if why[0] in UNSEEN else ["yes"]}
 
     own = _own(uow).where(
         Assignment.worker == worker, ~Assignment.turned_away, Assignment.erased_after.is_(None)

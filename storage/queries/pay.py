@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from sqlalchemy import bindparam, exists, func, select, text
 
-from storage.prolific.tables import Participation
+from storage.prolific.tables import DELAYED, Participation
 from storage.queries.campaign import CampaignQueries
 from storage.queries.statements import WORK_TIMES
 from storage.tables import EXTRA_PAYMENT, Answer, Assignment, Hit, Observation, Payment, PaymentState
@@ -20,7 +20,9 @@ _TERMS = (Hit.reward_cents, Hit.bonus_cents, Hit.bundle, Hit.measured_seconds)
 # These are read at every tick with news, so they are built once and load no objects.
 _OWN = exists().where(Hit.id == Assignment.hit_id, Hit.campaign_id == bindparam("campaign"))
 # Each condition is spelt as in its partial index, or SQLite would not use that.
-_VISITS = select(Assignment.id).where(text("turned_away"), ~Assignment.part_paid, _OWN)
+_VISITS = select(Assignment.id, Assignment.reward_cents + Assignment.bonus_cents).where(
+    text("turned_away"), ~Assignment.part_paid, _OWN
+)
 _REJECTED = select(Assignment.id, Assignment.verdict).where(
     text("struck_in IS NOT NULL"),
     (Assignment.verdict == "rejected") | Assignment.rejection.is_not(None),
@@ -117,9 +119,17 @@ def assignment(queries: CampaignQueries, work_id: int) -> Assignment:
     return queries.session.get_one(Assignment, work_id)
 
 
-def visits(queries: CampaignQueries) -> list[int]:
-    """The assignments of those who came and found no work."""
-    return sorted(queries.session.scalars(_VISITS, {"campaign": queries.campaign.id}))
+def visits(queries: CampaignQueries) -> list[tuple[int, int]]:
+    """The assignment of each wasted visit, and the pay on offer if the worker had begun the task."""
+    rows = queries.session.execute(_VISITS, {"campaign": queries.campaign.id})
+    return sorted((work_id, cents) for work_id, cents in rows)
+
+
+def met_a_dead_link(queries: CampaignQueries) -> list[str]:
+    """The workers who could not open their task, or could not send it, because of an outage."""
+    own = Participation.campaign_id == queries.campaign.id, text("cut_off IS NOT NULL")
+    query = select(Participation.worker).where(*own, Participation.cut_off != DELAYED)
+    return sorted(set(queries.session.scalars(query)))
 
 
 def extras(queries: CampaignQueries) -> list[Payment]:

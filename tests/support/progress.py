@@ -29,12 +29,14 @@ class Progress:
         self._lag = timedelta(
             seconds=sum(value for field, value in switches if field.name.endswith("_seconds"))
         )
+        self.disturbances = 0
         self._waiting = {}
         """For each thing that is waited for: since when, and for how many ticks."""
 
     def disturb(self):
         """A fault that can hold up anything starts every count again."""
         self._waiting.clear()
+        self.disturbances += 1
 
     def after_tick(self, broken):
         now, before, self._waiting = self.world.clock.now(), self._waiting, {}
@@ -66,7 +68,7 @@ class Progress:
                 for each in queries.troubled_payments()
                 if each.state == "held" or each.problem.startswith("It may have been paid")
             }
-            asking = bool({"pay_floor", "work_time", "skipping"} & queries.alerts.keys())
+            asking = bool({"pay_floor", "work_time", "skipping", "address"} & queries.alerts.keys())
         on_offer, works = world.on_offer(), world.work()
         if on_offer and (person.stopped or person.paused):
             yield "withdraw", None

@@ -82,6 +82,9 @@ class ProlificSettings(MarketplaceSettings):
     project: Id | None = None
     listen: str = "127.0.0.1:8770"
     public_url: str | None = None
+    tunnel: Literal["ngrok"] | None = None
+    check_address: bool = True
+    max_open_places: Whole | None = Field(default=None, ge=1)
     filters: tuple[Filter, ...] = ()
     blocklist_group: Id | None = None
     device_compatibility: tuple[Literal["desktop", "tablet", "mobile"], ...] | None = None
@@ -128,7 +131,7 @@ class ProlificSettings(MarketplaceSettings):
 
     @property
     def task_url(self) -> str:
-        """Where participants reach the task server."""
+        """Where participants reach the task server, unless a tunnel gives another address."""
         return self.public_url or f"http://{self.listen}"
 
     @property

@@ -13,7 +13,7 @@ from agent.marketplaces.listing import timed, work_time
 from agent.state.snapshot import CampaignSnapshot
 from storage.queries import pay
 from storage.queries.campaign import CampaignQueries
-from storage.tables import is_blank
+from storage.tables import INTERRUPTED, is_blank
 from storage.unit_of_work import UnitOfWork
 
 FEWEST_PEOPLE, ENOUGH_PEOPLE = 5, 10
@@ -78,7 +78,8 @@ class _Task(NamedTuple):
     terms: pay.Terms
     seconds_per_item: float
     mostly_answered: bool
-    wrong_code: bool
+    is_timed: bool
+    """False with a wrong completion code, or if an outage held the worker up."""
 
 
 class Timesheet:
@@ -125,7 +126,7 @@ class Timesheet:
         price = batch.prices[task.terms]
         price.work_ids.append(task.work_id)
         declined = batch.submitted <= self._untimed[task.batch_id]
-        if not (declined or task.wrong_code or task.work_id in self._rejected):
+        if task.is_timed and not (declined or task.work_id in self._rejected):
             price.times.add(task.worker, task.seconds_per_item)
             batch.everyone.add(task.worker, task.seconds_per_item)
 
@@ -142,5 +143,5 @@ def _task_of(snapshot: CampaignSnapshot, task: pay.SubmittedTask) -> _Task:
         task.terms,
         seconds / bundle,
         mostly_answered=2 * sum(map(is_blank, task.answers)) <= len(task.answers),
-        wrong_code=has_wrong_code(snapshot.settings, task.answers[0]),
+        is_timed=not (INTERRUPTED in task.answers[0] or has_wrong_code(snapshot.settings, task.answers[0])),
     )

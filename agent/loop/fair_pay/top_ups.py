@@ -44,8 +44,9 @@ class Proposal:
 
 
 def visit_debts(queries: CampaignQueries, snapshot: CampaignSnapshot) -> Iterator[Debt]:
+    """A minute's pay for each wasted visit, or the whole offer for a task that an outage cut short."""
     cents = least_reward_cents(snapshot.rules, snapshot.settings.limits.min_hourly_wage, _VISIT_TIME, 0)
-    return (Debt(VISIT, cents, visit, final=True) for visit in pay.visits(queries))
+    return (Debt(VISIT, offered or cents, visit, final=True) for visit, offered in pay.visits(queries))
 
 
 def reckon(
@@ -130,6 +131,6 @@ def _owed_message(tick: Tick, uow: UnitOfWork, unpaid: list[tuple[Debt, int]]) -
         fix = f'The cap has no room for that. While it runs, raise limits.max_spend to "{cap}" or more. {fix}'
     return (
         f"{settings.money(sum(debt.cents for debt, _ in unpaid))} is owed on "
-        f"{pluralise(len(unpaid), 'submission')} ({settings.money(cost)} with fees), to bring the pay "
-        f"for the time that they took up to the hourly minimum. {fix}"
+        f"{pluralise(len(unpaid), 'submission')} ({settings.money(cost)} with fees), for wasted visits, "
+        f"or to bring pay up to the hourly minimum. {fix}"
     )

@@ -1,7 +1,7 @@
 """Connects a campaign to MTurk, or to anything that speaks its protocol."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from functools import cache
 from urllib.parse import urlsplit
@@ -11,6 +11,7 @@ from agent.campaign.settings import Settings
 from agent.clock import CorrectedClock, FastClock, SystemClock
 from agent.errors import FinishThemError
 from agent.marketplaces.connection import Connection, Finding
+from agent.marketplaces.interface import Listing
 from agent.marketplaces.mturk.adapter import MTurk
 from agent.marketplaces.mturk.api import Api, make_client
 from agent.marketplaces.mturk.notifications import Inbox
@@ -28,7 +29,7 @@ def connect(settings: Settings, database: Database) -> Connection:
     return _connect(settings)
 
 
-def check(settings: Settings, items: int = 0) -> Iterator[Finding]:
+def check(settings: Settings, items: int = 0, listings: Sequence[Listing] = ()) -> Iterator[Finding]:
     try:
         cents = _connect(settings).marketplace.balance_cents()
     except FinishThemError as error:

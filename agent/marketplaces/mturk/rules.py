@@ -33,6 +33,7 @@ class MTurkRules:
     levers: frozenset[Lever] = frozenset(["reward", "bonus", "bundle"])
     max_offers: int | None = None
     max_listings: int | None = None
+    max_open_slots: int | None = None
     pilot = 0
     shortest_interval = timedelta(0)
     reprices_in_place = False

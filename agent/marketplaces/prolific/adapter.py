@@ -16,6 +16,7 @@ from agent.marketplaces.interface import (
     Listing,
     MarketplaceError,
     News,
+    NotOnOffer,
     Order,
     Overdue,
     PostedHit,
@@ -24,6 +25,7 @@ from agent.marketplaces.interface import (
 )
 from agent.marketplaces.prolific import blocklist, statuses
 from agent.marketplaces.prolific.account import Account
+from agent.marketplaces.prolific.address import AddressWatch
 from agent.marketplaces.prolific.capacity import Capacity, Slots
 from agent.marketplaces.prolific.listings import offer_of, terms_of
 from agent.marketplaces.prolific.payments import Payer
@@ -43,12 +45,17 @@ class Prolific:
         self.send_bonus, self.has_paid = payer.send_bonus, payer.has_paid
         self.pause_all = self._studies.pause_all
         self._troubled = True
+        self.address: AddressWatch | None = None
+        """Set while this process serves the campaign's pages at a public address."""
 
     def balance_cents(self) -> int:
         """The balance with what studies have locked, since this campaign's share pays for its work."""
         return self._account.balance().total_balance
 
     def observe(self, hits: Sequence[KnownHit], *, thorough: bool) -> Iterator[News]:
+        # An outage must be on record before the people whom it cut off are seen to leave.
+        if self.address and not self.address.look():
+            yield NotOnOffer()
         with self._account.store(writing=False) as store:
             # An idle study changes only if a person starts it, or someone finishes after their time.
             studies = (
@@ -165,6 +172,7 @@ class Prolific:
         with self._account.store() as store:
             going = [each for each in store.studies() if each.may_recruit or each.status == statuses.PAUSED]
             self._account.alert(store, "studies", None)
+            self._account.alert(store, "address", None)
         if news:
             raise Unavailable("A late answer, a return or a wasted visit has yet to be recorded.")
         if going:

@@ -97,8 +97,10 @@ class Api:
     ) -> Reply:
         try:
             return shape.model_validate_json(self.send(method, path, body, send_by).content)
-        except ValidationError:
-            raise Unavailable(self._silence("its reply was not understood")) from None
+        except ValidationError as error:
+            raise Unavailable(
+                self._silence(f"its reply to {method} {path} was not understood: {_fault_in(error)}")
+            ) from None
 
     def pages(self, shape: type[Page[Row]], path: str, **query: str) -> Iterator[list[Row]]:
         """The link to the next page says only that there is one: the token goes to no address in a reply.
@@ -137,6 +139,15 @@ class Api:
                 "The Prolific workspace has too little money. Top it up, and the work will go on."
             )
         return (NotFound if status == 404 else Refused)(f"Prolific refused: {detail[:500]}")
+
+
+def _fault_in(error: ValidationError) -> str:
+    """Names the field. The reply's own values are left out, as they could be anything."""
+    fault = error.errors()[0]
+    field = ".".join(map(str, fault["loc"]))
+    if fault["type"] == "missing":
+        return f"the field {field} is missing"
+    return f"the field {field} is not as expected" if field else "the body is not the JSON that was expected"
 
 
 def _detail(response: httpx.Response) -> str:

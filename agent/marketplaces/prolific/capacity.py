@@ -18,7 +18,8 @@ class Capacity:
     """A campaign's studies and the totals of its open tasks, as they stand in one transaction."""
 
     def __init__(self, store: ProlificStore, now: datetime) -> None:
-        self._store, self._running = store, store.campaign.state == State.RUNNING
+        self._store = store
+        self._recruits = store.campaign.state == State.RUNNING and not store.campaign.address_is_dead
         self.is_ending = store.campaign.state == State.SETTLING
         self.studies, self._supply = store.studies(), store.supply(now, LIVE)
         self.tallies = {study.id: store.tally(study.id) for study in self.studies}
@@ -30,7 +31,7 @@ class Capacity:
         return [study for study in self.studies if study.offer == offer]
 
     def is_wanted(self, offer: str) -> bool:
-        return self._running and self._supply.get(offer, Supply()).offered > 0
+        return self._recruits and self._supply.get(offer, Supply()).offered > 0
 
     def unlisted(self, study: Study) -> int:
         return max(0, study.submissions - self.tallies[study.id].total())

@@ -43,9 +43,16 @@ def hand_in_if_earned(participation: Participation, study: Study) -> None:
     allowed = timedelta(minutes=study.listing["maximum_allowed_time"])
     was_at_work = participation.progress_at >= participation.started_at + allowed * 0.75
     if answered and (was_at_work or 2 * answered >= items):
-        marked = [(name, OUT_OF_TIME if name.endswith(SKIPPED) else value) for name, value in fields]
-        participation.answers, participation.submitted_at = json.dumps(marked), participation.progress_at
-        participation.draft, participation.draft_state = None, HANDED_IN
+        hand_in(participation, OUT_OF_TIME)
+
+
+def hand_in(participation: Participation, why: str) -> None:
+    """Takes whatever was saved as the participant's answers. `why` marks the items that have none."""
+    fields = json.loads(participation.draft)["fields"] if participation.draft else []
+    marked = [(name, why if name.endswith(SKIPPED) else value) for name, value in fields or [(SKIPPED, why)]]
+    participation.answers = json.dumps(marked)
+    participation.submitted_at = participation.submitted_at or participation.progress_at
+    participation.draft, participation.draft_state = None, HANDED_IN
 
 
 def discard(store: ProlificStore, participation: Participation) -> None:

@@ -13,6 +13,7 @@ from agent.marketplaces.interface import Listing
 from agent.marketplaces.prolific.account import project_id
 from agent.marketplaces.prolific.rules import config_of, minutes_allowed, rules_of
 from agent.marketplaces.prolific.task_server.interface import entrance
+from agent.marketplaces.prolific.task_server.rate_limits import MAX_PEOPLE_AT_ONCE
 from storage.prolific.tables import Study
 
 BLOCKLIST_FILTER = "participant_group_blocklist"
@@ -74,15 +75,18 @@ def filter_of(wanted: Condition) -> dict[str, Any]:
     return {"filter_id": wanted.id, "selected_range": {end: at for end, at in ends.items() if at is not None}}
 
 
-def study_fields(study: Study, settings: Settings, campaign_key: str, group_id: str) -> dict[str, Any]:
+def study_fields(
+    study: Study, settings: Settings, campaign_key: str, group_id: str, url: str | None = None
+) -> dict[str, Any]:
+    """What is sent to create the study. `url` is the task server's address, if not the file's."""
     config = config_of(settings)
     groups = [group_id, *filter(None, [config.blocklist_group])]
     survey = settings.survey
     limits = {
         "max_submissions_per_participant": 1 if survey else config.max_submissions_per_participant or -1
     }
-    if config.max_concurrent_submissions:
-        limits["max_concurrent_submissions"] = config.max_concurrent_submissions
+    if at_once := config.max_concurrent_submissions or (None if survey else MAX_PEOPLE_AT_ONCE):
+        limits["max_concurrent_submissions"] = at_once
     optional = {
         "content_warnings": config.content_warning and [config.content_warning],
         "study_labels": config.study_label and [config.study_label],
@@ -96,7 +100,9 @@ def study_fields(study: Study, settings: Settings, campaign_key: str, group_id: 
         **config.model_dump(mode="json", include=_AS_WRITTEN, exclude_none=True),
         "internal_name": study.name,
         "project": project_id(config),
-        "external_study_url": with_ids((survey and survey.url) or entrance(config.task_url, campaign_key)),
+        "external_study_url": with_ids(
+            (survey and survey.url) or entrance(url or config.task_url, campaign_key)
+        ),
         "prolific_id_option": "url_parameters",
         "total_available_places": study.places,
         "completion_codes": [

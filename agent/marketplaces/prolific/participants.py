@@ -7,9 +7,10 @@ import zlib
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, timedelta
 
 from agent.campaign.marketplaces.prolific import ID
+from agent.clock import sleep
 from agent.marketplaces.interface import MarketplaceError
 from agent.marketplaces.prolific import blocklist, drafts
 from agent.marketplaces.prolific.account import Account
@@ -36,6 +37,7 @@ from storage.prolific.tables import COMPLETED, HANDED_IN, Consent
 from storage.queries.files import PIECE_BYTES
 from storage.tables import SKIPPED
 
+_BETWEEN_LISTS = timedelta(seconds=1)
 _STRANGER = "This link does not match a submission. Open the study from Prolific."
 _OVER = (
     "This submission is over: it was returned, completed or ran out of time. No answers can be sent for it."
@@ -59,24 +61,27 @@ class ProlificGateway:
     def __init__(self, account: Account) -> None:
         # A participant is waiting, and must not queue behind the loop's calls.
         self._account = replace(account, api=replace(account.api, limiter=None, patient=False))
-        self._syncing = threading.Lock()
+        self._syncing, self._listing = threading.Lock(), threading.Lock()
+        self._listed_at = datetime.min.replace(tzinfo=UTC)
         self._synced: dict[str, datetime] = {}
 
     def visitor(self, query: Mapping[str, str]) -> str:
         return f"{query.get('SESSION_ID', '')[:64]} {query.get('PROLIFIC_PID', '')[:64]}"
 
-    def arrive(self, query: Mapping[str, str]) -> Admitted | Finished:
+    def arrive(self, query: Mapping[str, str], *, trusted: bool = True) -> Admitted | Finished:
         ids = [query.get(name, "") for name in ("PROLIFIC_PID", "STUDY_ID", "SESSION_ID")]
         if not all(map(ID.fullmatch, ids)):
             raise Stranger(_STRANGER)
         worker, study_id, submission_id = ids
         with self._account.store(writing=False) as store:
             study, known = store.study_known_as(study_id), store.standing(submission_id)
-        if known and known.worker != worker:
+        if (known and known.worker != worker) or not (study or self._account.config.has_quotas):
             raise Stranger(_STRANGER)
         if known and known.ticket and study and study[0] == known.study_id:
             return self.standing(known.ticket) or Admitted(known.ticket, submission_id, worker, study_id)
-        state, own_id, offer = self._confirmed(worker, study_id, submission_id, is_ours=study is not None)
+        if not (trusted or known or self._is_listed(worker, submission_id)):
+            raise Stranger(_STRANGER)
+        state, own_id, offer = self._confirmed(worker, study_id, submission_id)
         if known and known.ticket:
             return self.standing(known.ticket) or Admitted(known.ticket, submission_id, worker, study_id)
         arrived = self._account.now()
@@ -93,12 +98,23 @@ class ProlificGateway:
             raise TurnedAway(_NO_WORK)
         return Admitted(ticket, submission_id, worker, study_id)
 
-    def _confirmed(
-        self, worker: str, study_id: str, submission_id: str, *, is_ours: bool
-    ) -> tuple[SubmissionState, int, str]:
+    def _is_listed(self, worker: str, submission_id: str) -> bool:
+        """Whether Prolific lists the submission, in a look that serves everyone who arrived before it."""
+        arrived = self._account.now()
+        with self._listing:
+            if not arrived < self._listed_at <= self._account.now() + timedelta(seconds=1):
+                sleep(self._account.api.clock, _BETWEEN_LISTS)
+                self._listed_at = self._account.now()
+                with self._account.store(writing=False) as store:
+                    studies = store.busy_studies(LIVE)
+                for study in studies:
+                    sync_study(self._account, study.id)
+        with self._account.store(writing=False) as store:
+            known = store.standing(submission_id)
+        return known is not None and known.worker == worker
+
+    def _confirmed(self, worker: str, study_id: str, submission_id: str) -> tuple[SubmissionState, int, str]:
         """The submission as Prolific has it, and our study's id and offer. The link may name a child."""
-        if not (is_ours or self._account.config.has_quotas):
-            raise Stranger(_STRANGER)
         try:
             state = self._account.api.call(SubmissionState, "GET", f"submissions/{submission_id}/")
         except NotFound:

@@ -1,26 +1,27 @@
 """Tests all that a run on Prolific needs, and spends nothing."""
 
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from functools import partial
-
-import httpx
 
 from agent.campaign.marketplaces.prolific import Filter, ProlificSettings
 from agent.campaign.settings import Settings
 from agent.clock import CorrectedClock, FastClock, SystemClock
 from agent.errors import FinishThemError
 from agent.marketplaces.connection import Finding
-from agent.marketplaces.prolific import forecast
+from agent.marketplaces.interface import Listing
+from agent.marketplaces.prolific import forecast, trial_drafts
 from agent.marketplaces.prolific.account import project_id
+from agent.marketplaces.prolific.address import SiteProbe
 from agent.marketplaces.prolific.api import Api, make_client
 from agent.marketplaces.prolific.listings import BLOCKLIST_FILTER
 from agent.marketplaces.prolific.rules import completion_note, config_of, rules_of
 from agent.marketplaces.prolific.schemas import Balance, Cost, KnownFilter, Page, Project
 from agent.marketplaces.prolific.task_server.app import GREETING
-from agent.marketplaces.prolific.task_server.hosting import CannotListen, listening
+from agent.marketplaces.prolific.task_server.hosting import CannotListen, Unreachable, listening, ping
 from agent.marketplaces.rate_limit import shared_limiter
 from agent.net.addresses import is_loopback
+from agent.net.tunnel import require_ngrok
 from agent.units import closest, pluralise
 
 # Prolific publishes no quota. A throttled call is tried again, so this need only be polite.
@@ -58,10 +59,10 @@ def missing_setting(settings: Settings) -> str | None:
             if public
             else "work.url: participants cannot reach this machine. Give the survey's public link."
         )
-    if not config.task_url.startswith("https://") or is_loopback(config.task_url):
+    if not config.tunnel and (not config.task_url.startswith("https://") or is_loopback(config.task_url)):
         return (
             "marketplace.public_url: participants need a public HTTPS address that leads to the task server "
-            f'on {config.listen}. Add public_url = "https://tasks.example.org".'
+            f'on {config.listen}. Add tunnel = "ngrok", or public_url = "https://tasks.example.org".'
         )
     return None
 
@@ -75,7 +76,7 @@ def currency_problem(config: ProlificSettings, balance: Balance) -> str | None:
     )
 
 
-def check(settings: Settings, items: int = 0) -> Iterator[Finding]:
+def check(settings: Settings, items: int = 0, listings: Sequence[Listing] = ()) -> Iterator[Finding]:
     config = config_of(settings)
     if config.is_built_in:
         yield Finding("Account", True, "the built-in emulator needs none")
@@ -83,20 +84,21 @@ def check(settings: Settings, items: int = 0) -> Iterator[Finding]:
     if problem := missing_setting(settings):
         yield Finding("Settings", False, problem)
         return
-    try:
-        api = api_for(config)
-    except FinishThemError as error:
-        yield Finding("Token", False, str(error))
-    else:
-        yield Finding("Token", True, f"{config.url} takes it")
-        for topic, test in [("Balance", _balance), ("Cost", _cost), ("Filters", _filters)]:
-            yield _finding(topic, partial(test, api, settings))
-        if items:
-            yield from forecast.findings(api, settings, items)
-    if settings.survey:
-        yield Finding("Survey", True, completion_note(settings))
-    else:
-        yield _finding("Public address", partial(_public_address, config))
+    survey = Finding("Survey", True, completion_note(settings)), None
+    with nullcontext(survey) if settings.survey else _public_address(config) as (address, url):
+        try:
+            api = api_for(config)
+        except FinishThemError as error:
+            yield Finding("Token", False, str(error))
+        else:
+            yield Finding("Token", True, f"{config.url} takes it")
+            for topic, test in [("Balance", _balance), ("Cost", _cost), ("Filters", _filters)]:
+                yield _finding(topic, partial(test, api, settings))
+            if items:
+                yield from forecast.findings(api, settings, items)
+            if listings:
+                yield from trial_drafts.findings(api, settings, listings, url)
+        yield address
 
 
 def _finding(topic: str, test: Callable[[], _Result]) -> Finding:
@@ -158,28 +160,38 @@ def _filters(api: Api, settings: Settings) -> _Result:
     return True, f"Prolific knows group blocklists, and {count} of the campaign's.{''.join(unchecked)}"
 
 
-def _public_address(config: ProlificSettings) -> _Result:
-    url = config.task_url
+@contextmanager
+def _public_address(config: ProlificSettings) -> Iterator[tuple[Finding, str | None]]:
+    """The finding and the address, which is served for the length of the block."""
+    topic, url = "Public address", None
     with ExitStack() as stack:
         try:
-            expected, busy = stack.enter_context(listening(config.listen)).greeting, None
-        except CannotListen as error:
-            # A running daemon may have the port, and then its server is the one to reach.
-            expected, busy = GREETING, error
-        try:
-            reply = httpx.get(f"{url}/ping", timeout=10, trust_env=not is_loopback(url))
-            problem = (
-                None
-                if reply.text.startswith(expected)
-                else f"something else answers (HTTP {reply.status_code})"
+            if config.tunnel:
+                require_ngrok()
+            try:
+                url = SiteProbe(stack.enter_context(listening(config.listen))).url(config)
+                found = Finding(topic, True, f"{url} leads to the task server, from this machine at least")
+            except CannotListen as busy:
+                found = Finding(topic, True, _running_server(config, busy))
+        except Unreachable as error:
+            fix = f"Check the tunnel or proxy in front of {config.listen}."
+            found = Finding(
+                topic,
+                False,
+                f"{error} {fix} If only this machine cannot reach it, set check_address = false.",
             )
-        except httpx.HTTPError as error:
-            problem = f"it gives no answer ({error or type(error).__name__})"
-    if problem is None:
-        return (
-            True,
-            f"{url} leads to {'a running' if busy else 'the'} task server, from this machine at least",
-        )
-    return False, str(
-        busy or f"{url} should lead to {config.listen}, but {problem}. Check the proxy in front."
-    )
+        except FinishThemError as error:
+            found = Finding(topic, False, str(error))
+        if url and not config.check_address:
+            found = Finding(topic, True, f"{url} is not checked, as check_address is false")
+        yield found, url
+
+
+def _running_server(config: ProlificSettings, busy: CannotListen) -> str:
+    """A running daemon may have the port. Then its server is the one to reach, and it has the tunnel."""
+    url = f"http://{config.listen}" if config.tunnel or not config.check_address else config.task_url
+    try:
+        ping(url, GREETING)
+    except Unreachable:
+        raise busy from None
+    return f"{url} leads to a running task server, from this machine at least"

@@ -5,7 +5,16 @@ from collections import defaultdict
 from collections.abc import Sequence
 from itertools import chain
 
-from agent.marketplaces.interface import Amendment, KnownHit, News, Report, Submission, TakenBack, Visit
+from agent.marketplaces.interface import (
+    Amendment,
+    KnownHit,
+    News,
+    NotOnOffer,
+    Report,
+    Submission,
+    TakenBack,
+    Visit,
+)
 from agent.marketplaces.prolific import drafts, statuses
 from agent.marketplaces.prolific.account import Account
 from agent.marketplaces.prolific.capacity import Capacity, Slots
@@ -14,7 +23,8 @@ from agent.task_pages.survey import CODE_FIELD
 from agent.units import pluralise
 from storage.prolific.queries import ProlificStore
 from storage.prolific.statements import VISIT
-from storage.prolific.tables import Participation
+from storage.prolific.tables import AT_WORK, Participation
+from storage.tables import INTERRUPTED, LINK_DOWN, SKIPPED
 
 _OVER = (statuses.UNSENT, statuses.AWAITING_REVIEW, statuses.COMPLETED, statuses.DELETED)
 
@@ -55,6 +65,7 @@ def settle(account: Account, hits: Sequence[KnownHit]) -> list[News]:
             *map(_visit, store.unrecorded_visits()),
             *map(_amendment, store.unrecorded_amendments()),
             *map(TakenBack, returned),
+            *[NotOnOffer()] * bool(capacity.paused_on_site),
         ]
 
 
@@ -99,7 +110,7 @@ def _underpaying(account: Account, store: ProlificStore, capacity: Capacity) -> 
 
 def _visit(participation: Participation) -> Visit:
     key, name = participation.turned_away_from or "", participation.submission_id + VISIT
-    return Visit(key, name, participation.worker, participation.started_at)
+    return Visit(key, name, participation.worker, participation.started_at, participation.cut_off == AT_WORK)
 
 
 def _amendment(participation: Participation) -> Amendment:
@@ -160,6 +171,8 @@ def _submission(participation: Participation) -> Submission:
     fields: Fields = {}
     for name, value in json.loads(participation.answers or "[]"):
         fields.setdefault(name, []).append(value)
+    if participation.cut_off:
+        fields = (fields or {SKIPPED: [LINK_DOWN]}) | {INTERRUPTED: ["yes"]}
     return Submission(
         id=participation.submission_id,
         worker=participation.worker,

@@ -84,6 +84,7 @@ class ProlificRules:
     def __init__(self, settings: Settings) -> None:
         config = config_of(settings)
         self.max_offers: int | None = config.ladder
+        self.max_open_slots = config.max_open_places
         self.shortest_interval, self.pilot = config.shortest_interval, config.pilot
         self.fee, self.vat = FEES[config.fees], Fraction(config.vat_percent, 100)
         self._floor = HOURLY_FLOOR_CENTS[config.currency]

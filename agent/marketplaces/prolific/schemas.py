@@ -1,7 +1,7 @@
 """The parts of Prolific's replies that are used. One that lacks any is treated as no reply."""
 
 from decimal import Decimal
-from typing import Annotated, Generic, TypeVar
+from typing import Annotated, Any, Generic, TypeVar
 
 from pydantic import AfterValidator, AliasChoices, AliasPath, AwareDatetime, BaseModel, Field, RootModel
 
@@ -25,6 +25,13 @@ class Project(BaseModel):
     workspace: Id
 
 
+class Named(BaseModel):
+    """A workspace or a project, in a list."""
+
+    id: Id
+    title: str
+
+
 class Balance(BaseModel):
     currency_code: str
     total_balance: int
@@ -33,6 +40,28 @@ class Balance(BaseModel):
 
 class Cost(BaseModel):
     total_cost: float
+
+
+class _Amount(BaseModel):
+    amount: float
+
+
+class _Breakdown(BaseModel):
+    rewards: _Amount
+    fees: _Amount
+    tax: _Amount
+
+
+class StudyCost(BaseModel):
+    rewards: _Breakdown
+
+    @property
+    def cents(self) -> float:
+        return self.rewards.rewards.amount + self.rewards.fees.amount + self.rewards.tax.amount
+
+
+class WholeStudy(RootModel[dict[str, Any]]):
+    pass
 
 
 class KnownFilter(BaseModel):

@@ -178,7 +178,9 @@ class StudyManager:
         if made is None:
             group_id = blocklist.group_id(account)
             with account.store(writing=False) as store:
-                fields = study_fields(step.study, account.settings, store.campaign.key, group_id)
+                fields = study_fields(
+                    step.study, account.settings, store.campaign.key, group_id, store.campaign.url
+                )
             made = self._api.call(StudyState, "POST", "studies/", fields)
         with account.store() as store:
             if (study := store.study(step.study.id)).external_id is None:

@@ -4,7 +4,7 @@ from collections import Counter
 from contextlib import suppress
 from datetime import datetime, timedelta
 
-from agent.marketplaces.prolific import drafts, statuses
+from agent.marketplaces.prolific import dead_links, drafts, statuses
 from agent.marketplaces.prolific.account import Account
 from agent.marketplaces.prolific.api import NotFound
 from agent.marketplaces.prolific.schemas import Counts, Page, StudyState, SubmissionState
@@ -163,12 +163,14 @@ def update_participation(
     account: Account,
 ) -> Participation:
     """A participation that lapses with no answers gives up its slot. So does work that is taken back."""
+    is_new = participation is None
     if participation is None:
         participation = Participation(
             submission_id=row.id, study_id=study.id, worker=row.participant, started_at=account.now()
         )
         participation.status = row.status
         store.add(participation)
+    was_live = is_new or participation.status in LIVE
     # A reply can be older than what is known, and nobody goes back to work.
     if row.status not in LIVE or participation.status == statuses.RESERVED:
         participation.status = row.status
@@ -179,6 +181,8 @@ def update_participation(
             row.completed_at or participation.submitted_at,
         )
         participation.code = row.code or participation.code
+        if was_live and participation.status not in LIVE:
+            dead_links.make_good(store, study, participation, account.now())
         if participation.status == statuses.RETURNED and not account.keeps_returned_work(store):
             participation.answers = None
         if participation.status == statuses.TIMED_OUT:
@@ -191,7 +195,8 @@ def update_participation(
 def _free_slot(store: ProlificStore, participation: Participation) -> None:
     """Someone who timed out keeps their page while the task is open, since they may be about to finish."""
     if task := participation.task_id and store.task(participation.task_id):
-        task.left_by = sorted({*(task.left_by or ()), participation.worker})
+        if not participation.cut_off:
+            task.left_by = sorted({*(task.left_by or ()), participation.worker})
         participation.lapsed_task_id = task.id
     participation.task_id = None
     if participation.status != statuses.TIMED_OUT:

@@ -2,13 +2,13 @@
 
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from agent.campaign.settings import Settings
 from agent.clock import SystemClock
 from agent.errors import BadInput, FinishThemError
 from agent.marketplaces.connection import Connection, Finding
-from agent.marketplaces.interface import Busy, Refused
+from agent.marketplaces.interface import Busy, Listing, Refused
 from agent.marketplaces.rate_limit import shared_limiter
 from agent.marketplaces.turkle.access import Access
 from agent.marketplaces.turkle.adapter import Turkle
@@ -34,7 +34,7 @@ def connect(settings: Settings, database: Database) -> Connection:
     return Connection(Turkle(api, settings), api.clock, has_funds=False)
 
 
-def check(settings: Settings, items: int = 0) -> Iterator[Finding]:
+def check(settings: Settings, items: int = 0, listings: Sequence[Listing] = ()) -> Iterator[Finding]:
     try:
         api = _reach(settings)
         exposed = api.url.startswith("http:") and not is_loopback(api.url)

@@ -35,6 +35,7 @@ class TurkleRules:
     levers: frozenset[Lever] = frozenset({"reward", "bonus"})
     max_offers: int | None = None
     max_listings: int | None = None
+    max_open_slots: int | None = None
     pilot = 0
     shortest_interval = timedelta(0)
     reprices_in_place = True

@@ -97,7 +97,7 @@ def respond(service: Service, request: httpx.Request) -> httpx.Response:
     headers = {"date": format_datetime(service.clock.now(), usegmt=True), "content-type": "application/json"}
     if isinstance(service.clock, FastClock):
         headers[FastClock.HEADER] = service.clock.to_header()
-    return httpx.Response(status, content=json.dumps(body), headers=headers)
+    return httpx.Response(status, content="" if status == 204 else json.dumps(body), headers=headers)
 
 
 def transport(service: Service) -> httpx.BaseTransport:

@@ -108,6 +108,16 @@ def get_project(workspace: Workspace, project_id: str, given: Json) -> Json:
     return {"id": project_id, "title": "Sandbox", "type": "PRIVATE", "workspace": WORKSPACE_ID}
 
 
+@_at("GET", "workspaces/")
+def list_workspaces(workspace: Workspace, _: str, given: Json) -> Json:
+    return {"results": [{"id": WORKSPACE_ID, "title": "Sandbox workspace"}]}
+
+
+@_at("GET", "workspaces/{id}/projects/")
+def list_projects(workspace: Workspace, _: str, given: Json) -> Json:
+    return {"results": [{"id": PROJECT_ID, "title": "Sandbox", "type": "PRIVATE"}]}
+
+
 @_at("GET", "workspaces/{id}/balance/")
 def get_balance(workspace: Workspace, _: str, given: Json) -> Json:
     return {
@@ -389,7 +399,20 @@ def pay_bonuses(workspace: Workspace, bulk_id: str, given: Json) -> str:
 def create_group(workspace: Workspace, _: str, given: Json) -> Json:
     group = {"id": workspace.new_id(), "name": given["name"], "workspace_id": given["workspace_id"]}
     workspace.groups[group["id"]] = set(given.get("participant_ids", ()))
+    workspace.group_names[group["id"]] = group["name"]
     return group
+
+
+@_at("GET", "participant-groups/{id}/")
+def get_group(workspace: Workspace, group_id: str, given: Json) -> Json:
+    _one(workspace.groups, group_id)
+    return {"id": group_id, "name": workspace.group_names.get(group_id, ""), "workspace_id": WORKSPACE_ID}
+
+
+@_at("DELETE", "participant-groups/{id}/", 204)
+def delete_group(workspace: Workspace, group_id: str, given: Json) -> None:
+    _one(workspace.groups, group_id)
+    del workspace.groups[group_id]
 
 
 def _members(workspace: Workspace, members: set[str]) -> Json:

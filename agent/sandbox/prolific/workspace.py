@@ -38,6 +38,7 @@ class Workspace:
         self.studies: dict[str, Study] = {}
         self.submissions: dict[str, Submission] = {}
         self.groups: dict[str, set[str]] = {}
+        self.group_names: dict[str, str] = {}
         self.bulk_bonuses: dict[str, list[tuple[Submission, int]]] = {}
         self.charges: list[Charge] = []
         self.watchers: list[Callable[[], None]] = []

@@ -1,6 +1,10 @@
 // Talks to the task server. It may be away for a while, so every call is tried until it is answered.
 if (window.ftSaved && !preview) {
-  const once = (path, body, keepalive) => fetch(base + path, { method: "POST", body, keepalive, redirect: "manual" }).then((reply) => (reply.status > 499 || [408, 429].includes(reply.status) ? null : reply), () => null);
+  // A free ngrok tunnel would otherwise answer with its warning page.
+  const headers = { "ngrok-skip-browser-warning": "1" };
+  const once = (path, body, keepalive) => fetch(base + path, { method: "POST", headers, body, keepalive, redirect: "manual" }).then((reply) => (isOurs(reply) && reply.status < 500 && ![408, 429].includes(reply.status) ? reply : null), () => null);
+  // A tunnel that is down answers with a page of its own, which must not pass for a success or a refusal.
+  const isOurs = (reply) => reply.type === "opaqueredirect" || reply.headers.has("x-finishthem");
   const refusal = async (reply) => new DOMParser().parseFromString(await reply.text(), "text/html").body.textContent;
   const call = async (path, body) => {
     let reply;

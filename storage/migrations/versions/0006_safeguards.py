@@ -1,4 +1,4 @@
-"""Bounds on pay, skipped items, late answers, part payments and erasure."""
+"""Bounds on pay, skipped items, late answers, part payments, erasure, and outages of the public address."""
 
 from typing import Any
 
@@ -23,6 +23,9 @@ def _index(name: str, table: str, columns: list[str], condition: str) -> None:
 
 def upgrade() -> None:
     _add("observations", "safeguards", sa.Boolean(), sa.false())
+    _add("observations", "on_offer", sa.Boolean(), sa.true())
+    _add("campaigns", "storing", _JSON)
+    _add("batches", "file_stamps", _JSON)
     _add("batches", "proposed_seconds", sa.Double())
     _add("batches", "agreements", _JSON)
     _add("batches", "answers_skipped", _WHOLE, "0")
@@ -37,6 +40,21 @@ def upgrade() -> None:
     _add("desk_seats", "lapsed_task_id", _WHOLE)
     _add("desk_seats", "draft_state", sa.Text())
     _add("desk_seats", "skipped_most", sa.Boolean(), sa.false())
+    _add("desk_seats", "cut_off", sa.Text())
+    _add("desk_studies", "moved", sa.Boolean(), sa.false())
+    op.create_table(
+        "desk_addresses",
+        sa.Column("campaign_id", _WHOLE, nullable=False),
+        sa.Column("url", sa.Text(), nullable=False),
+        sa.Column("answered_at", sa.DateTime(), nullable=False),
+        sa.Column("is_dead", sa.Boolean(), nullable=False),
+        sa.Column("outages", _JSON, nullable=False),
+        sa.PrimaryKeyConstraint("campaign_id", name="pk_desk_addresses"),
+        sa.ForeignKeyConstraint(
+            ["campaign_id"], ["campaigns.id"], name="fk_desk_addresses_campaign_id", ondelete="CASCADE"
+        ),
+    )
+    _index("ix_desk_seats_cut_off", "desk_seats", ["campaign_id"], "cut_off IS NOT NULL")
     _index("ix_items_set_aside", "items", ["batch_id"], "set_aside")
     _index("ix_desk_seats_completed_late", "desk_seats", ["campaign_id"], "draft_state = 'completed'")
     _index("ix_desk_seats_skipped_most", "desk_seats", ["campaign_id"], "skipped_most")

@@ -22,7 +22,8 @@ def _is_finished(world, work):
 
 def _is_timed(world, work):
     right_code = not world.settings.survey or work.code == world.settings.completion_code
-    return _is_finished(world, work) and right_code and work.id not in world.rejected
+    is_left_out = work.id in world.rejected or work.id in world.laptop.claims
+    return _is_finished(world, work) and right_code and not is_left_out
 
 
 def _seconds_per_item(world, work, end):
@@ -30,7 +31,9 @@ def _seconds_per_item(world, work, end):
     ends = [at for _, at in filter(None, (each.get(work.id) for each in taken))]
     if work.completed_at:
         ends = [work.completed_at, *(ends if work.timed_out else ())]
-    return min(end(ends) - work.started_at, work.study.allowed_seconds) / bundle_of(work.study)
+    return min(end(ends, default=work.started_at) - work.started_at, work.study.allowed_seconds) / bundle_of(
+        work.study
+    )
 
 
 def _people(world, works, end):
@@ -92,12 +95,16 @@ def check_extras(world, status, bought):
     assert all(len(each) == 1 for each in extras.values()), "a payment was made twice"
     visit = math.ceil(max(floor_cents(world), world.settings.limits.min_hourly_wage) / 60)
     visits = {name: cents for (kind, name), [cents] in extras.items() if kind == "visit"}
-    assert visits.items() <= dict.fromkeys(world.browser.turned_away, visit).items(), (
-        "a visit was paid wrongly"
-    )
+    due = dict.fromkeys(world.browser.turned_away, visit)
+    for name, (how, is_a_visit) in world.laptop.claims.items():
+        if is_a_visit and name in world.workspace.submissions:
+            study = world.workspace.submissions[name].study
+            is_whole = how == "at work" and visits.get(name) != due.get(name, 0)
+            due[name] = study.reward_cents + bonus_cents(study) if is_whole else visit
+    assert visits.items() <= due.items(), "a visit was paid wrongly"
     top_ups = {name: cents for (kind, name), [cents] in extras.items() if kind == "top-up"}
     least, most = _unpaid_top_ups(world, status, bought, top_ups)
-    unpaid_visits = world.workspace.cost(visit) * len(world.browser.turned_away - visits.keys())
+    unpaid_visits = sum(world.workspace.cost(cents) for name, cents in due.items() if name not in visits)
     owed = status["owed_cents"]
     assert owed >= unpaid_visits, "a wasted visit went unpaid, and is not counted as owed"
     assert owed >= unpaid_visits + least, "an underpaid worker was not topped up, and is not counted as owed"

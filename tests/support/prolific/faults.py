@@ -151,7 +151,9 @@ class Trouble(faults.Trouble):
     def __init__(self, world, random):
         super().__init__(world, random)
         self.no_work, self.pauses = NoWorkCheck(world, self.seen), PauseCheck(world, self.seen)
-        self._under, self._ticks_under = set(), 0
+        self._under, self._ticks_under, self._ticks_nowhere, self._troubles = set(), 0, 0, 0
+        self._roaming = Random(f"{world.settings.name} laptop")
+        self._roams = self._roaming.choice([0, 0.15, 0.4])
         # A participant's luck is kept apart, since they come at times of their own.
         luck = Random(random.random())
         world.unreachable = lambda: (
@@ -166,10 +168,57 @@ class Trouble(faults.Trouble):
             return None
         return super().strikes("SendBonus" if operation in SPENDING else operation, *kinds)
 
+    def between_ticks(self):
+        super().between_ticks()
+        laptop, random = self.world.laptop, self._roaming
+        if self.world.settings.survey or random.random() >= self._roams:
+            return
+        kind = random.choice(
+            ["sleep", "dead tunnel", "new address"] if laptop.tunnel_is_up else ["tunnel back"]
+        )
+        self.seen[f"laptop: {kind}"] += 1
+        self.progress.disturb()
+        if kind == "sleep":
+            laptop.sleep(self.pass_time, self.world.settings.poll * random.choice([0.5, 2, 6]))
+        elif kind == "new address":
+            laptop.move()
+        else:
+            laptop.set_tunnel(up=kind == "tunnel back")
+
+    def call_off(self):
+        self.world.laptop.set_tunnel(up=True)
+        super().call_off()
+
+    def _check_address(self, is_clean):
+        """A clean tick closes the studies that lead nowhere. One that is being published takes another."""
+        world, laptop, now = self.world, self.world.laptop, self.world.clock.now().timestamp()
+        laptop.read_claims()
+        if not laptop.tunnel_is_up and "address" in self._alerts:
+            laptop.outages.append((self._began.timestamp(), now))
+        leading_nowhere = (
+            is_clean
+            and not world.settings.survey
+            and {
+                study.id
+                for study in world.on_offer()
+                if not laptop.answers_at(study.fields["external_study_url"])
+            }
+        )
+        self._ticks_nowhere = self._ticks_nowhere + 1 if leading_nowhere else 0
+        assert self._ticks_nowhere < 3, "a study went on recruiting to a dead link"
+        is_calm = self._troubles == self.progress.disturbances and laptop.tunnel_is_up and not self.broken
+        if is_calm and laptop.calm:
+            laptop.calm[-1][1] = self._began.timestamp()
+        else:
+            laptop.calm.append([now, now])
+        self._troubles = self.progress.disturbances
+
     def check_tick(self):
         self.world.emulator.now()
         with self.world.database.queries(self.world.id) as queries:
             alerts, state = set(queries.alerts), queries.campaign.state
+        self._alerts = alerts
+        self._check_address(not {"marketplace", "studies"} & alerts)
         under_before, self._under = self._under, set()
         if not {"marketplace", "studies"} & alerts:
             self.no_work.tick_was_clean(self._began)
@@ -273,7 +322,17 @@ class NoWorkCheck:
         for work in self._workspace.submissions.values():
             taken_back = work.completed_at and work.status == "RETURNED"
             finished_late = work.timed_out and work.completed_at
-            if lost_its_place(self.world, work) or finished_late or taken_back or work.status == "REJECTED":
+            # After an outage, someone who timed out at their page is paid, and so keeps their slot.
+            may_be_cut_off = (
+                work.timed_out and self.world.browser.has_had_a_page(work) and self.world.laptop.outages
+            )
+            if (
+                lost_its_place(self.world, work)
+                or may_be_cut_off
+                or finished_late
+                or taken_back
+                or work.status == "REJECTED"
+            ):
                 self._freed_at.setdefault(work, self._workspace.timeline.now)
 
     def _judge(self, submission_id):
@@ -324,6 +383,7 @@ def run_one(seed, database, *, with_replay=False):
         0.4, 0.2, never_finish=careless, return_afterwards=careless, skip_the_work=careless / 2
     )
     options = {"habits": habits, "mistakes": mistakes, "truth": truth, "seed": seed, "switches": switches}
+    options["watches_address"] = True
     with tempfile.TemporaryDirectory() as folder:
         try:
             world = World(Path(folder), database, name=f"job{seed}", **options, **sections)
@@ -350,6 +410,7 @@ def _see_through(world, trouble, hours, with_replay):
         "surveys": bool(world.settings.survey),
         "survey participants with no place in the ledger": len(world.strays()),
         "answers that replaced a draft": sum(bool(work.late_items) for work in world.work()),
+        "people who met a dead link": len(status["met_a_dead_link"]),
         "items set aside": status["items_set_aside"],
         "top-ups": sum(kind == "top-up" for kind, _ in world.payments()),
         "answers": status["answers_done"],

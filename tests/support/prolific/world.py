@@ -13,6 +13,7 @@ from agent.loop.loop import Loop
 from agent.marketplaces.interface import MarketplaceError
 from agent.marketplaces.prolific.account import Account
 from agent.marketplaces.prolific.adapter import Prolific
+from agent.marketplaces.prolific.address import AddressWatch
 from agent.marketplaces.prolific.api import Api, make_client
 from agent.marketplaces.prolific.participants import ProlificGateway
 from agent.marketplaces.prolific.rules import rules_of
@@ -32,6 +33,7 @@ from tests.support.audit import item_ids
 from tests.support.files import merged, write_campaign
 from tests.support.prolific import audit as prolific_audit
 from tests.support.prolific import fair_pay
+from tests.support.prolific.laptop import Laptop
 
 OPENING = ("transition_study", "update_study")
 _KINDS = {
@@ -52,10 +54,22 @@ class _Browser(DirectBrowser):
         super().__init__(world.task_server)
         self.on_no_work, self.flaky = lambda submission_id: None, lambda: False
         self.turned_away, self._now, self._submissions = set(), world.emulator.now, {}
+        self._laptop, self._links = world.laptop, {}
         self.answers, self.drafts = {}, {}
         """By submission: the fields, and when they were taken."""
 
+    def has_had_a_page(self, work):
+        return work.id in self._submissions.values()
+
+    def _reach(self, url):
+        name = query_of(url)["SESSION_ID"]
+        self._laptop.dead_links.pop(name, None)
+        if not self._laptop.answers_at(url):
+            self._laptop.dead_links[name] = self._now().timestamp()
+            raise Down
+
     def open(self, url):
+        self._reach(url)
         try:
             form = super().open(url)
         except TurnedAway as reason:
@@ -63,10 +77,11 @@ class _Browser(DirectBrowser):
                 self.turned_away.add(query_of(url)["SESSION_ID"])
                 self.on_no_work(query_of(url)["SESSION_ID"])
             raise
-        self._submissions[form.action] = query_of(url)["SESSION_ID"]
+        self._submissions[form.action], self._links[form.action] = query_of(url)["SESSION_ID"], url
         return self._back(form)
 
     def send(self, form, fields):
+        self._reach(self._links[form.action])
         try:
             url = super().send(form, fields)
         except TurnedAway as reason:
@@ -77,6 +92,7 @@ class _Browser(DirectBrowser):
         return self._back(url)
 
     def save(self, form, fields):
+        self._reach(self._links[form.action])
         super().save(form, fields)
         self._note(self.drafts, form, fields)
 
@@ -103,6 +119,7 @@ class World(base.World):
         seed=0,
         switches=None,
         balance=10**9,
+        watches_address=False,
         **sections,
     ):
         sections = merged({"marketplace": {"kind": "prolific", "endpoint": NOWHERE}}, sections)
@@ -128,6 +145,7 @@ class World(base.World):
         # The task server's own calls and commits meet no hooks: for it, trouble is being down.
         api = Api(make_client(NOWHERE, transport(self.emulator)), EventClock(self.emulator))
         self.gateway = ProlificGateway(Account(api, settings, database))
+        self.laptop, self._watches_address = Laptop(self), watches_address
         self.browser, self.client = _Browser(self), make_client(NOWHERE, transport(self))
         self._switchboard = base._Switchboard()
         self.id = self._take_in()
@@ -151,7 +169,9 @@ class World(base.World):
         self.emulator.now()
         self.dead = False
         api = Api(self.client, CorrectedClock(self.local_clock))
-        self.marketplace = Prolific(Account(api, self.settings, self))
+        self.marketplace = Prolific(account := Account(api, self.settings, self))
+        if self._watches_address and not self.settings.survey:
+            self.marketplace.address = AddressWatch(account, self.laptop)
         self.loop = Loop(self.id, self.marketplace, self, api.clock)
 
     def task_server(self):
@@ -283,8 +303,10 @@ class World(base.World):
         return self.settings.marketplace.returned_work == "keep"
 
     def earned_draft(self, work):
-        """The draft of someone who timed out with half of it done, or was at work in the last quarter."""
+        """The draft of someone who was cut off, or timed out with half of it done or while still at work."""
         fields, at = self.browser.drafts.get(work.id, ([], 0))
+        if self.laptop.claims.get(work.id) == ("at work", False):
+            return fields or [("ft.skipped", "link down")]
         if not (fields and work.timed_out):
             return None
         was_at_work = at >= work.started_at + 0.75 * work.study.allowed_seconds
@@ -420,6 +442,8 @@ class World(base.World):
     def audit(self, *, repeats_possible=False, fees_known=True):
         """Checks the promises of a campaign that has ended, and returns its status."""
         status = self.status()
+        self.laptop.read_claims()
+        self.laptop.check_claims()
         self.check_limits()
         spent = status["spent_cents"] if fees_known else None
         fair_pay.check_extras(self, status, prolific_audit.check_ended(self, status, spent))

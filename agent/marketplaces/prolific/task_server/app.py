@@ -5,6 +5,7 @@ import re
 import secrets
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 from html import escape
 from urllib.parse import urlencode
 
@@ -38,6 +39,8 @@ _HEADERS = {
     "referrer-policy": "no-referrer",
     "x-content-type-options": "nosniff",
     "x-robots-tag": "noindex",
+    # The page tells our replies from a tunnel's by this.
+    "x-finishthem": "1",
 }
 _ARRIVALS_AT_ONCE = 16
 _TICKET = re.compile(r"[A-Za-z0-9_-]{1,64}")
@@ -45,9 +48,15 @@ _VERSION = re.compile(r"[0-9a-f]{12}")
 _NOTHING_HERE = "There is nothing at this address. Open the study from where you found it."
 _SLOW_DOWN = "That was too many requests. Wait a minute, then reload this page."
 _LATER = "This cannot be done just now. Wait a moment, then reload this page. Any answers are sent again."
+_DONE = (
+    '<!DOCTYPE html><html lang="en"><meta charset="utf-8"><title>Preview</title>'
+    '<main style="font:18px system-ui;max-width:36em;margin:3em auto"><h1>That is the end</h1>'
+    "<p>A worker would now go back to the marketplace. Your answers are in the terminal."
+    "<p>To start again, open the same link.</main>"
+)
 
 
-@dataclass(frozen=True)
+@dataclass
 class Hosted:
     gateway: ParticipantGateway
     public_url: str
@@ -64,13 +73,14 @@ class _Over(Exception):
 def make_app(campaigns: Mapping[str, Hosted]) -> FastAPI:
     """`campaigns` is by key, and may change while the app runs."""
     app = FastAPI(openapi_url=None, redirect_slashes=False)
+    app.state.failures = 0
     app.state.greeting = f"{GREETING} {secrets.token_hex(8)}"
     requests, misses = (
         rate_limits.TokenBucket(rate_limits.REQUESTS_A_MINUTE),
         rate_limits.TokenBucket(rate_limits.MISSES_A_MINUTE),
     )
     # Arrivals wait on the marketplace, and must not take the threads that store answers.
-    arrivals = CapacityLimiter(_ARRIVALS_AT_ONCE)
+    arrivals, doubted_arrivals = CapacityLimiter(_ARRIVALS_AT_ONCE), CapacityLimiter(_ARRIVALS_AT_ONCE)
 
     def hosting(key: str, purpose: str, who: str) -> Hosted:
         if not requests.take(f"{purpose} {who}"):
@@ -89,15 +99,21 @@ def make_app(campaigns: Mapping[str, Hosted]) -> FastAPI:
     async def ping() -> Response:
         return PlainTextResponse(app.state.greeting, headers=_HEADERS)
 
+    @app.get("/done")
+    async def done() -> Response:
+        """Where a preview ends."""
+        return HTMLResponse(_DONE, headers=_HEADERS)
+
     @app.get("/start/{key}")
     async def start(key: str, request: Request) -> Response:
         address, query = request.client.host if request.client else "", request.query_params
-        if not misses.has_room(address):
-            raise HTTPException(429, _SLOW_DOWN)
         known = campaigns.get(key)
         hosted = hosting(key, "start", known.gateway.visitor(query) if known else address)
         try:
-            outcome = await to_thread.run_sync(hosted.gateway.arrive, query, limiter=arrivals)
+            # A whole campus may share one address, so wrong links from there keep nobody out.
+            trusted = misses.has_room(address)
+            arrive = partial(hosted.gateway.arrive, query, trusted=trusted)
+            outcome = await to_thread.run_sync(arrive, limiter=arrivals if trusted else doubted_arrivals)
         except Stranger:
             misses.take(address)
             raise
@@ -201,6 +217,7 @@ async def _explain(request: Request, error: Exception) -> Response:
         status, message = 404 if isinstance(error, Stranger) else 409, str(error)
     else:
         status, message = 503, _LATER
+        request.app.state.failures += isinstance(error, StorageError)
         if not isinstance(error, _Later):
             log.warning("participant_kept_waiting", problem=str(error))
     page = (

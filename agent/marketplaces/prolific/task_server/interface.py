@@ -43,7 +43,8 @@ class ParticipantGateway(Protocol):
     def visitor(self, query: Mapping[str, str]) -> str:
         """Who an arrival claims to be, for the limit on their rate."""
 
-    def arrive(self, query: Mapping[str, str]) -> Admitted | Finished: ...
+    def arrive(self, query: Mapping[str, str], *, trusted: bool = True) -> Admitted | Finished:
+        """An arrival that is not `trusted` is looked for in a list that many share, to save calls."""
 
     def page(self, ticket: str) -> str | Finished: ...
 

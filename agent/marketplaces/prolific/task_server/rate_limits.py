@@ -8,15 +8,17 @@ from collections.abc import Callable
 MAX_BODY_BYTES = 8_000_000
 MAX_UPLOAD_BYTES = 25_000_000
 MAX_UPLOADED_BYTES = 250_000_000
-"""In one submission."""
+"""The most that one submission may upload."""
 UPLOAD_SECONDS = 900
 MAX_FIELDS = 20_000
 BODY_SECONDS = 60
 MAX_CONNECTIONS = 900
+MAX_PEOPLE_AT_ONCE = 250
+"""What a study asks Prolific for by default. `benchmarks/task_server.py` tries the server with so many."""
 REQUESTS_A_MINUTE = 60
 """For each participant, of each kind: arriving, loading the page, saving, uploading and sending answers."""
 MISSES_A_MINUTE = 30
-"""Arrivals from one address that name nobody's work. Each can cost a call to the marketplace."""
+"""Arrivals from one address that name nobody's work. Past this, they cost the marketplace no call each."""
 
 _MAX_REMEMBERED = 50_000
 

@@ -6,6 +6,7 @@ Every object is closed, so a field that the document does not name is an error t
 import json
 import re
 from contextlib import suppress
+from datetime import timedelta
 
 import httpx
 import pytest
@@ -13,8 +14,8 @@ import yaml
 from jsonschema import Draft202012Validator
 
 from agent.dry_run.prolific import NOWHERE
-from agent.marketplaces.interface import Refused
-from agent.marketplaces.prolific import forecast, payments, preflight
+from agent.marketplaces.interface import Listing, Refused
+from agent.marketplaces.prolific import forecast, payments, preflight, projects, trial_drafts
 from agent.marketplaces.prolific.api import make_client
 from agent.sandbox.prolific.emulator import respond
 from agent.sandbox.prolific.operations import OPERATIONS, route
@@ -87,11 +88,14 @@ def complaints(spec, request, response):
         "additionalProperties": False,
     }
     given = {
-        key: int(value) if key.startswith("page") else value for key, value in request.url.params.items()
+        key: int(value) if key.startswith("page") else value == "true" if key == "is_projected" else value
+        for key, value in request.url.params.items()
     }
     yield from against("query", query, given)
     if request.content or "requestBody" in operation:
         yield from against("request", body(operation["requestBody"]), json.loads(request.content))
+    if response.status_code == 204:
+        return
     part, status = ("reply", response.status_code) if response.is_success else ("error", 400)
     yield from against(part, body(operation["responses"][str(status)]), response.json())
 
@@ -132,7 +136,10 @@ def traffic(start, monkeypatch):
     api.send("GET", f"participant-groups/{next(iter(world.workspace.groups))}/participants/")
     assert len(list(forecast.findings(api, world.settings, 2))) == 2
     study = world.hits()[0]
-    api.send("GET", f"studies/{study.id}/cost/")
+    assert projects.projects(api)
+    world.fail("delete_study", lost_reply())
+    listing = Listing("Label", "Say yes or no.", (), 20, timedelta(minutes=6))
+    trial_drafts.findings(api, world.settings, [listing], None)
     for method, path, body in [
         ("PATCH", f"studies/{study.id}/", {"total_available_places": 1}),
         ("POST", "studies/", study.fields | {"reward": 1}),
