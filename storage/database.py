@@ -44,6 +44,7 @@ class Database:
             raise NoDatabase(f"{self.label}: there is no such database. {fix}")
         self._engine = _sqlite_engine(url, self._file) if self._sqlite else _postgres_engine(url)
         self._reader = self._engine.execution_options(reading=True)
+        self._hurried = self._engine.execution_options(hurried=True)
         if not self._sqlite:
             self._reader = self._engine.execution_options(isolation_level="REPEATABLE READ")
         self.before_commit: dict[int, Callable[[UnitOfWork], None]] = {}
@@ -86,6 +87,19 @@ class Database:
                 yield session
                 if writing:
                     session.commit()
+        except exc.DBAPIError as error:
+            raise StorageError(f"{self.label}: {_cause(error)}") from error
+
+    @contextmanager
+    def connection(self, *, writing: bool) -> Iterator[Connection]:
+        """A transaction for one plain statement, in a fraction of a session's time.
+
+        On SQLite a power cut can undo its write, so it is for what the sender keeps too, such as a draft.
+        """
+        engine = self._hurried if writing else self._reader
+        try:
+            with self._lock if writing or not self._file else nullcontext(), engine.begin() as connection:
+                yield connection
         except exc.DBAPIError as error:
             raise StorageError(f"{self.label}: {_cause(error)}") from error
 
@@ -181,10 +195,15 @@ def _sqlite_engine(url: URL, file: Path | None) -> Engine:
     @event.listens_for(engine, "begin")
     def _begin(connection: Connection) -> None:
         # A writer that began as a reader would fail, not wait, if another had written meanwhile.
-        statement = "BEGIN" if connection.get_execution_options().get("reading") else "BEGIN IMMEDIATE"
+        options, driver = connection.get_execution_options(), connection.connection
+        statement = "BEGIN" if options.get("reading") else "BEGIN IMMEDIATE"
+        hurried = bool(options.get("hurried"))
         try:
             # Straight to the driver, since there are thousands of these.
-            connection.connection.cursor().execute(statement)
+            if not options.get("reading") and driver.info.get("hurried", False) != hurried:
+                driver.cursor().execute(f"PRAGMA synchronous = {'NORMAL' if hurried else 'FULL'}")
+                driver.info["hurried"] = hurried
+            driver.cursor().execute(statement)
         except sqlite3.Error as error:
             raise exc.OperationalError(statement, None, error) from error
 

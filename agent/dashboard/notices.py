@@ -103,6 +103,8 @@ def _alerts(history: CampaignHistory) -> _Found:
 def _state(history: CampaignHistory) -> _Found:
     campaign, status = history.campaign, history.status
     left = pluralise(status["items"] - status["items_done"], "item")
+    if history.buys_to_margin:
+        left = f"about {pluralise(max(0, status['answers_wanted'] - status['answers_done']), 'answer')}"
     # Resuming would only buy more of the answers that quality control could not read.
     if campaign.state == State.PAUSED and "quality" not in history.queries.alerts:
         coming = ", and the deadline keeps coming" * bool(status["deadline_at"])

@@ -102,6 +102,9 @@ class _Rehearsal:
     def standing(self, ticket: str, *, sending: bool = False) -> Finished | None:
         return self._done if ticket in self._finished else None
 
+    def is_known_to_be_open(self, ticket: str) -> bool:
+        return False
+
     def file(self, ticket: str, address: str) -> File:
         if (path := self._paths.get(address)) is None or not path.is_file():
             raise Stranger("This work has no such file.")

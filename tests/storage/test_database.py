@@ -163,3 +163,11 @@ def test_another_process_can_tell_whether_a_campaign_is_owned(database, database
             with database.own(name):
                 assert [other.is_owned(each) for each in names] == [each == name for each in names]
         assert other.is_owned("job0") is False
+
+
+def test_a_hurried_write_leaves_the_next_transaction_durable(tmp_path):
+    with closing(Database(str(tmp_path / "a.db"))) as database:
+        with database.connection(writing=True) as connection:
+            assert connection.exec_driver_sql("PRAGMA synchronous").scalar() == 1
+        with database.session(writing=True) as session:
+            assert session.connection().exec_driver_sql("PRAGMA synchronous").scalar() == 2

@@ -1,31 +1,33 @@
 """What becomes of a participant's unsent work."""
 
 import json
-import re
 from collections.abc import Sequence
-from datetime import datetime, timedelta
+from datetime import timedelta
 
 from storage.prolific.queries import ProlificStore
 from storage.prolific.tables import HANDED_IN, Participation, Study
 from storage.tables import OUT_OF_TIME, SKIPPED
 
-_OF_AN_ITEM = re.compile(r"(?:item[0-9]+\.)?(.*)", re.DOTALL)
+_IN_VIEW = "ft.seconds_in_view"
 
 
 def _progress(fields: Sequence[Sequence[str]]) -> tuple[int, int]:
     """How many items are answered, and of how many. The page times every item."""
-    names = [_OF_AN_ITEM.sub(r"\1", name, count=1) for name, _ in fields]
-    items = names.count("ft.seconds_in_view")
-    return items - names.count(SKIPPED), items
+    items = sum(name.endswith(_IN_VIEW) for name, _ in fields)
+    return items - sum(name.endswith(SKIPPED) for name, _ in fields), items
 
 
-def save(
-    participation: Participation, draft: object, fields: Sequence[tuple[str, str]], now: datetime
-) -> None:
-    before = json.loads(participation.draft)["fields"] if participation.draft else []
-    if _progress(fields)[0] > _progress(before)[0]:
-        participation.progress_at = now
-    participation.draft = json.dumps({"draft": draft, "fields": fields})
+def answered_in(fields: Sequence[Sequence[str]]) -> int:
+    return _progress(fields)[0]
+
+
+def stored(draft: object, fields: Sequence[tuple[str, str]]) -> str:
+    """`draft` is the page's own record, and `fields` what the page would send now."""
+    return json.dumps({"draft": draft, "fields": fields})
+
+
+def fields_of(draft: str | None) -> list[list[str]]:
+    return json.loads(draft)["fields"] if draft else []
 
 
 def saved(draft: str | None) -> object:
@@ -38,8 +40,7 @@ def hand_in_if_earned(participation: Participation, study: Study) -> None:
         return
     if not (participation.progress_at and participation.draft):
         return
-    fields = json.loads(participation.draft)["fields"]
-    answered, items = _progress(fields)
+    answered, items = _progress(fields_of(participation.draft))
     allowed = timedelta(minutes=study.listing["maximum_allowed_time"])
     was_at_work = participation.progress_at >= participation.started_at + allowed * 0.75
     if answered and (was_at_work or 2 * answered >= items):
@@ -48,8 +49,8 @@ def hand_in_if_earned(participation: Participation, study: Study) -> None:
 
 def hand_in(participation: Participation, why: str) -> None:
     """Takes whatever was saved as the participant's answers. `why` marks the items that have none."""
-    fields = json.loads(participation.draft)["fields"] if participation.draft else []
-    marked = [(name, why if name.endswith(SKIPPED) else value) for name, value in fields or [(SKIPPED, why)]]
+    fields = fields_of(participation.draft)
+    marked = [(name, why if name.endswith(SKIPPED) else value) for name, value in fields or [[SKIPPED, why]]]
     participation.answers = json.dumps(marked)
     participation.submitted_at = participation.submitted_at or participation.progress_at
     participation.draft, participation.draft_state = None, HANDED_IN

@@ -8,6 +8,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
+from functools import partial
 
 from agent.campaign.marketplaces.prolific import ID
 from agent.clock import sleep
@@ -16,6 +17,7 @@ from agent.marketplaces.prolific import blocklist, drafts
 from agent.marketplaces.prolific.account import Account
 from agent.marketplaces.prolific.api import NotFound
 from agent.marketplaces.prolific.capacity import Capacity, Slots
+from agent.marketplaces.prolific.open_pages import OpenPage, OpenPages
 from agent.marketplaces.prolific.rules import completion_url
 from agent.marketplaces.prolific.schemas import SubmissionState
 from agent.marketplaces.prolific.statuses import LIVE, RETURNED, TIMED_OUT
@@ -31,13 +33,16 @@ from agent.marketplaces.prolific.task_server.interface import (
 )
 from agent.marketplaces.prolific.task_server.rate_limits import MAX_UPLOAD_BYTES, MAX_UPLOADED_BYTES
 from agent.task_pages.bundle import item_pages, items_sent
+from agent.task_pages.media import ADDRESS
 from agent.task_pages.page import with_saved
+from storage.prolific import page_requests
 from storage.prolific.queries import ProlificStore, Standing
 from storage.prolific.tables import COMPLETED, HANDED_IN, Consent
 from storage.queries.files import PIECE_BYTES
 from storage.tables import SKIPPED
 
 _BETWEEN_LISTS = timedelta(seconds=1)
+_NO_FILE = "This work has no such file."
 _STRANGER = "This link does not match a submission. Open the study from Prolific."
 _OVER = (
     "This submission is over: it was returned, completed or ran out of time. No answers can be sent for it."
@@ -63,6 +68,7 @@ class ProlificGateway:
         self._account = replace(account, api=replace(account.api, limiter=None, patient=False))
         self._syncing, self._listing = threading.Lock(), threading.Lock()
         self._listed_at = datetime.min.replace(tzinfo=UTC)
+        self._open_pages = OpenPages()
         self._synced: dict[str, datetime] = {}
 
     def visitor(self, query: Mapping[str, str]) -> str:
@@ -184,19 +190,36 @@ class ProlificGateway:
                 else self._finished(store, participation)
             )
 
-    def file(self, ticket: str, address: str) -> File:
+    def is_known_to_be_open(self, ticket: str) -> bool:
+        return self._open_pages.get(ticket) is not None
+
+    def _open_page(self, ticket: str) -> OpenPage | None:
+        """None if the work has been handed in."""
+        if known := self._open_pages.get(ticket):
+            return known
         with self._account.store(writing=False) as store:
-            participation = _holder(store, ticket)
-            is_theirs = not self._finished(store, participation) and address in _page(store, participation)
-            if not is_theirs or (size := store.files.size(address)) is None:
-                raise Stranger("This work has no such file.")
+            if self._finished(store, holder := _holder(store, ticket)):
+                return None
+            files = frozenset(ADDRESS.findall(_page(store, holder)))
+            answered = drafts.answered_in(drafts.fields_of(store.draft(holder.submission_id)))
+            return self._open_pages.keep(ticket, OpenPage(store.campaign.id, files, answered))
+
+    def file(self, ticket: str, address: str) -> File:
+        page, database = self._open_page(ticket), self._account.database
+        if not (page and address in page.files):
+            raise Stranger(_NO_FILE)
+        piece = partial(page_requests.piece, database, page.campaign_id, address)
+        if (first := piece(0)) is None:
+            raise Stranger(_NO_FILE)
+        if len(first) < PIECE_BYTES:
+            return File.of(first)
+        with self._account.store(writing=False) as store:
+            size = store.files.size(address) or 0
 
         def read(start: int, end: int) -> Iterator[bytes]:
+            # A slow connection must not hold a transaction open, so each piece has its own.
             for at in range(start - start % PIECE_BYTES, end, PIECE_BYTES):
-                # A slow connection must not hold a transaction open.
-                with self._account.store(writing=False) as store:
-                    piece = store.files.piece(address, at // PIECE_BYTES)
-                yield piece[max(0, start - at) : end - at]
+                yield (piece(at // PIECE_BYTES) or b"")[max(0, start - at) : end - at]
 
         return File(size, read)
 
@@ -213,11 +236,17 @@ class ProlificGateway:
                 ).at
             return _stamp(at)
 
-    def save_draft(self, ticket: str, draft: object, fields: Sequence[tuple[str, str]]) -> None:
-        with self._account.store() as store:
-            if not self._finished(store, holder := _holder(store, ticket)):
-                [participation] = store.participations([holder.submission_id])
-                drafts.save(participation, draft, fields, self._account.now())
+    def save_draft(self, ticket: str, draft: object, fields: Sequence[tuple[str, str]]) -> Finished | None:
+        if page := self._open_page(ticket):
+            answered = drafts.answered_in(fields)
+            gained_at = self._account.now() if answered > page.answered else None
+            if page_requests.save_draft(
+                self._account.database, ticket, drafts.stored(draft, fields), gained_at
+            ):
+                page.answered = answered
+                return None
+            self._open_pages.drop(ticket)
+        return self.standing(ticket)
 
     def upload(self, ticket: str, name: str, data: bytes) -> str:
         with self._account.store() as store:
@@ -250,6 +279,7 @@ class ProlificGateway:
                     holder.submission_id, json.dumps(list(fields)), now, skipped_most=skipped_most
                 )
             paid = _is_paid_by_bonus(store, holder)
+        self._open_pages.drop(ticket)
         if skipped_most:
             # They could otherwise take task after task before the next poll, which does this if it fails now.
             with suppress(MarketplaceError):

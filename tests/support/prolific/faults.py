@@ -185,6 +185,10 @@ class Trouble(faults.Trouble):
         else:
             laptop.set_tunnel(up=kind == "tunnel back")
 
+    def stay_down(self):
+        self.requester.check_status_without_daemon()
+        self.world.laptop.sleep(self.pass_time, self.a_while())
+
     def call_off(self):
         self.world.laptop.set_tunnel(up=True)
         super().call_off()
@@ -307,7 +311,9 @@ class NoWorkCheck:
     """Someone who arrives to no work must do so for one of the causes that docs/prolific.md names."""
 
     def __init__(self, world, seen):
-        self.world, self.seen, self.unexcused = world, seen, []
+        self.world, self.seen, self._timed_out_at = world, seen, {}
+        self._doubtful = {}
+        """For each arrival with no excuse yet, the submissions that timed out since the last clean poll."""
         self._freed_at = {}
         """When each submission gave Prolific its place back, while its slot stayed taken."""
         self._clean_ticks = []
@@ -322,17 +328,9 @@ class NoWorkCheck:
         for work in self._workspace.submissions.values():
             taken_back = work.completed_at and work.status == "RETURNED"
             finished_late = work.timed_out and work.completed_at
-            # After an outage, someone who timed out at their page is paid, and so keeps their slot.
-            may_be_cut_off = (
-                work.timed_out and self.world.browser.has_had_a_page(work) and self.world.laptop.outages
-            )
-            if (
-                lost_its_place(self.world, work)
-                or may_be_cut_off
-                or finished_late
-                or taken_back
-                or work.status == "REJECTED"
-            ):
+            if work.timed_out and self.world.browser.has_had_a_page(work):
+                self._timed_out_at.setdefault(work, self._workspace.timeline.now)
+            if lost_its_place(self.world, work) or finished_late or taken_back or work.status == "REJECTED":
                 self._freed_at.setdefault(work, self._workspace.timeline.now)
 
     def _judge(self, submission_id):
@@ -356,7 +354,15 @@ class NoWorkCheck:
         elif any(work.participant == arrival.participant and self._left_most_blank(work) for work in earlier):
             self.seen["no work: had skipped most of a task"] += 1
         else:
-            self.unexcused.append(submission_id)
+            self._doubtful[submission_id] = [
+                work.id for work, at in self._timed_out_at.items() if at >= seen_to
+            ]
+
+    @property
+    def unexcused(self):
+        """Someone who timed out in an outage is paid, and so keeps a slot whose place Prolific refills."""
+        cut_off = {name for name, claim in self.world.laptop.claims.items() if claim == ("at work", False)}
+        return [name for name, timed_out in self._doubtful.items() if cut_off.isdisjoint(timed_out)]
 
     def _left_most_blank(self, work):
         given = self.world.given(work)

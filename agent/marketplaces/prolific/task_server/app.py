@@ -16,6 +16,7 @@ from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import HTMLResponse, PlainTextResponse, RedirectResponse
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
+from starlette.routing import Route
 
 from agent.marketplaces.interface import MarketplaceError
 from agent.marketplaces.prolific.task_server import rate_limits
@@ -42,7 +43,7 @@ _HEADERS = {
     # The page tells our replies from a tunnel's by this.
     "x-finishthem": "1",
 }
-_ARRIVALS_AT_ONCE = 16
+_ARRIVALS_AT_ONCE, _FILES_AT_ONCE = 16, 4
 _TICKET = re.compile(r"[A-Za-z0-9_-]{1,64}")
 _VERSION = re.compile(r"[0-9a-f]{12}")
 _NOTHING_HERE = "There is nothing at this address. Open the study from where you found it."
@@ -81,6 +82,8 @@ def make_app(campaigns: Mapping[str, Hosted]) -> FastAPI:
     )
     # Arrivals wait on the marketplace, and must not take the threads that store answers.
     arrivals, doubted_arrivals = CapacityLimiter(_ARRIVALS_AT_ONCE), CapacityLimiter(_ARRIVALS_AT_ONCE)
+    # Files must not take them either.
+    readers = CapacityLimiter(_FILES_AT_ONCE)
 
     def hosting(key: str, purpose: str, who: str) -> Hosted:
         if not requests.take(f"{purpose} {who}"):
@@ -130,19 +133,21 @@ def make_app(campaigns: Mapping[str, Hosted]) -> FastAPI:
         page = hosting(key, "page", checked(ticket)).gateway.page(ticket)
         return _redirect(page.url) if isinstance(page, Finished) else HTMLResponse(page, headers=_HEADERS)
 
-    @app.get("/work/{key}/{ticket}/{address}")
-    def file(key: str, ticket: str, address: str, request: Request) -> Response:
+    async def file(request: Request) -> Response:
+        key, ticket, address = request.path_params.values()
         if not ADDRESS.fullmatch(address):
             raise Stranger(_NOTHING_HERE)
         # A player makes many requests, so these have no limit on their rate.
         if (hosted := campaigns.get(key)) is None:
             raise _Later
-        found = hosted.gateway.file(checked(ticket), address)
+        found = await to_thread.run_sync(hosted.gateway.file, checked(ticket), address, limiter=readers)
         return file_response(address, found, request.headers.get("range", ""), _HEADERS)
 
     async def receive(key: str, ticket: str, purpose: str) -> ParticipantGateway:
         """Only someone who holds work may make the server read a body."""
         gateway = hosting(key, purpose, checked(ticket)).gateway
+        if gateway.is_known_to_be_open(ticket) and purpose == "draft":
+            return gateway
         sending = purpose in ("upload", "answers")
         if finished := await run_in_threadpool(gateway.standing, ticket, sending=sending):
             raise _Over(finished.url)
@@ -155,12 +160,11 @@ def make_app(campaigns: Mapping[str, Hosted]) -> FastAPI:
             raise BadForm(400, "This did not come from the task's page.")
         return PlainTextResponse(await run_in_threadpool(gateway.consent, ticket, version), headers=_HEADERS)
 
-    @app.post("/work/{key}/{ticket}/draft")
-    async def draft(key: str, ticket: str, request: Request) -> Response:
-        gateway = await receive(key, ticket, "draft")
-        saved, fields = await run_in_threadpool(draft_in, await _body(request))
-        await run_in_threadpool(gateway.save_draft, ticket, saved, fields)
-        return Response(status_code=204, headers=_HEADERS)
+    async def draft(request: Request) -> Response:
+        key, ticket = request.path_params.values()
+        gateway, body = await receive(key, ticket, "draft"), await _body(request)
+        finished = await run_in_threadpool(lambda: gateway.save_draft(ticket, *draft_in(body)))
+        return _redirect(finished.url) if finished else Response(status_code=204, headers=_HEADERS)
 
     @app.post("/work/{key}/{ticket}/upload")
     async def upload(key: str, ticket: str, request: Request) -> Response:
@@ -179,6 +183,11 @@ def make_app(campaigns: Mapping[str, Hosted]) -> FastAPI:
         )
         return _redirect((await run_in_threadpool(gateway.hand_in, ticket, fields)).url)
 
+    # Nearly all requests are for these, so they come first and skip FastAPI's handling of parameters.
+    app.router.routes[:0] = [
+        Route("/work/{key}/{ticket}/draft", draft, methods=["POST"]),
+        Route("/work/{key}/{ticket}/{address}", file),
+    ]
     app.add_exception_handler(_Over, lambda _, over: _redirect(str(over)))
     for kind in (HTTPException, TurnedAway, BadForm, _Later, MarketplaceError, StorageError, LostOwnership):
         app.add_exception_handler(kind, _explain)

@@ -40,6 +40,7 @@ def file_response(address: str, file: File, wanted: str, headers: Mapping[str, s
             return Response(status_code=416, headers={**headers, "content-range": f"bytes */{file.size}"})
         status, own["content-range"] = 206, f"bytes {start}-{end - 1}/{file.size}"
     own["content-length"] = str(end - start)
-    return StreamingResponse(
-        file.read(start, end), status, own, _TYPES.get(suffix, "application/octet-stream")
-    )
+    kind = _TYPES.get(suffix, "application/octet-stream")
+    if file.is_in_memory:
+        return Response(b"".join(file.read(start, end)), status, own, kind)
+    return StreamingResponse(file.read(start, end), status, own, kind)

@@ -3,6 +3,7 @@
 import json
 import logging
 import re
+from itertools import chain
 from urllib.parse import parse_qsl
 
 from python_multipart.multipart import Field, File, FormParser, parse_options_header
@@ -15,6 +16,7 @@ logging.getLogger("python_multipart").addHandler(logging.NullHandler())
 
 # The page's own plumbing, which is no part of an answer.
 _NOT_ANSWERS = frozenset({"assignmentId", "hitId", "turkSubmitTo", "workerId"})
+_UNSTORABLE = re.compile("[\0\ud800-\udfff]")
 # No upload goes to disk, and a field's name may be as long as in any other form.
 _PARSER_LIMITS = {"MAX_MEMORY_FILE_SIZE": MAX_BODY_BYTES, "MAX_HEADER_SIZE": MAX_BODY_BYTES}
 
@@ -45,7 +47,9 @@ def draft_in(body: bytes) -> tuple[object, list[tuple[str, str]]]:
     """The page's own record of its work, and the fields that it would send."""
     try:
         sent = json.loads(body)
-        draft, fields = sent["draft"], [(_storable(name), _storable(value)) for name, value in sent["fields"]]
+        draft, fields = sent["draft"], [(name, value) for name, value in sent["fields"]]
+        if _UNSTORABLE.search("".join(chain.from_iterable(fields))):
+            fields = [(_storable(name), _storable(value)) for name, value in fields]
     except (ValueError, LookupError, TypeError, RecursionError):
         raise BadForm(400, "This draft did not come from the task's page.") from None
     if len(fields) > MAX_FIELDS:
@@ -54,7 +58,7 @@ def draft_in(body: bytes) -> tuple[object, list[tuple[str, str]]]:
 
 
 def _storable(text: str) -> str:
-    return re.sub("[\0\ud800-\udfff]", "\ufffd", text)
+    return _UNSTORABLE.sub("\ufffd", text)
 
 
 def _too_many() -> BadForm:

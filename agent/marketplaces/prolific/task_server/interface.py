@@ -34,7 +34,12 @@ class Finished:
 class File:
     size: int
     read: Callable[[int, int], Iterator[bytes]]
-    """From a start up to an end."""
+    """Gives the bytes from a start up to an end."""
+    is_in_memory: bool = False
+
+    @classmethod
+    def of(cls, data: bytes) -> "File":
+        return cls(len(data), lambda start, end: iter([data[start:end]]), is_in_memory=True)
 
 
 class ParticipantGateway(Protocol):
@@ -51,14 +56,17 @@ class ParticipantGateway(Protocol):
     def standing(self, ticket: str, *, sending: bool = False) -> Finished | None:
         """None if the work is still open. To someone `sending` answers, so is a draft that was handed in."""
 
+    def is_known_to_be_open(self, ticket: str) -> bool:
+        """Whether `standing` lately found the work open. This never waits."""
+
     def file(self, ticket: str, address: str) -> File:
-        """Only one that this participant's page names."""
+        """A file that this participant's page names."""
 
     def consent(self, ticket: str, version: str) -> str:
         """Records it, and returns when it was first given."""
 
-    def save_draft(self, ticket: str, draft: object, fields: Sequence[tuple[str, str]]) -> None:
-        """`draft` is the page's own, and `fields` is what it would send now."""
+    def save_draft(self, ticket: str, draft: object, fields: Sequence[tuple[str, str]]) -> Finished | None:
+        """`draft` is the page's own record, and `fields` what it would send now. Says if the work is over."""
 
     def upload(self, ticket: str, name: str, data: bytes) -> str:
         """Keeps the file, and returns the name by which answers refer to it."""

@@ -3,12 +3,14 @@
 import csv
 import io
 from contextlib import ExitStack, closing
+from datetime import timedelta
 
 import httpx
 import pytest
 
 from agent.clock import SystemClock
 from agent.errors import BadInput
+from agent.marketplaces.prolific import participants
 from agent.marketplaces.prolific.participants import ProlificGateway
 from agent.marketplaces.prolific.task_server import rate_limits
 from agent.marketplaces.prolific.task_server.forms import BadForm, answers_in
@@ -183,9 +185,12 @@ def test_rates_are_limited_but_never_at_the_cost_of_an_answer(site, memory, tmp_
     with served(tmp_path, memory, site.endpoint):
         page, link = site.page("A1"), site.link("A2")
         assert [site.get(page).status_code for _ in range(4)] == [200, 200, 200, 429]
-        mistakes = [site.get(link, params=query_of(link) | {"SESSION_ID": n}).status_code for n in range(3)]
-        assert mistakes == [404, 404, 429]
-        assert site.get(link, headers={"x-forwarded-for": "127.0.0.2"}).status_code == 303
+        monkeypatch.setattr(participants, "_BETWEEN_LISTS", timedelta(0))
+        asked = site.emulator.calls["get_submission"]
+        mistakes = [site.get(link, params=query_of(link) | {"SESSION_ID": n}).status_code for n in range(30)]
+        assert mistakes == [404] * 30 and site.emulator.calls["get_submission"] - asked <= 3
+        # A valid participant at the same address still gets in.
+        assert site.get(site.link("A3")).status_code == site.get(link).status_code == 303
         assert site.send(page, data={"label": "yes"}).status_code == 303
 
 
