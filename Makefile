@@ -6,7 +6,7 @@ export AWS_EC2_METADATA_DISABLED := true
 export AWS_ACCESS_KEY_ID := fake
 export AWS_SECRET_ACCESS_KEY := fake
 
-.PHONY: install demo test test-slow lint soak bench reproduce clean
+.PHONY: install demo test test-slow lint soak bench reproduce image-test clean
 
 install: .venv/installed
 
@@ -47,6 +47,10 @@ bench: .venv/bench-installed
 
 reproduce: .venv/bench-installed
 	$(BIN)/python -m benchmarks.reproduce
+
+# Not in CI: it needs root, buildah and mmdebstrap, and takes minutes.
+image-test: install
+	deploy/try-image
 
 clean:
 	rm -rf .venv build dist .mypy_cache .ruff_cache .pytest_cache .hypothesis .import_linter_cache
