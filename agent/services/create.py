@@ -9,24 +9,25 @@ import structlog
 
 from agent.campaign.load import Campaign
 from agent.campaign.settings import Settings
+from agent.clock import Clock
 from agent.planning.plan import Plan
 from agent.planning.warm_start import market_key
 from agent.quality.gold import load_gold
-from agent.quality.page_files import files_named
+from agent.services.store_media import MediaStorer, media_of, total_bytes
 from agent.state.policy_cache import CachedPolicy
 from agent.state.policy_format import pack
 from storage import tables
 from storage.database import Database
 from storage.plan_summary import PlanSummary
 from storage.queries.campaigns import CampaignRepository
-from storage.queries.files import PIECE_BYTES, FileStore
+from storage.queries.files import FileStore
 
 log = structlog.get_logger()
 
 
 @dataclass(frozen=True)
 class StoredPlan:
-    """What is stored of a plan. Many can wait to be, as their policies are not held in memory."""
+    """What is stored of a plan. Its policies wait on disk, so many plans can be held at once."""
 
     summary: PlanSummary
     start: datetime
@@ -50,10 +51,20 @@ class StoredPlan:
 
 
 def create_campaign(
-    database: Database, campaign: Campaign, plan: StoredPlan, start: datetime, *, seed: int
+    database: Database,
+    campaign: Campaign,
+    plan: StoredPlan,
+    start: datetime,
+    *,
+    seed: int,
+    copy_media: bool = True,
+    clock: Clock | None = None,
 ) -> int:
-    """Stores all that the loop needs, so that it never reads the files again. Returns the campaign's id."""
-    settings = campaign.settings
+    """Stores all that the loop needs, so that it never reads the files again. Returns the campaign's id.
+
+    With a `clock`, the start moves on by the time that the media take to store.
+    """
+    settings, media = campaign.settings, media_of(campaign)
     row = tables.CampaignRow(
         name=settings.name,
         key=f"ft-{secrets.token_hex(8)}",
@@ -69,7 +80,7 @@ def create_campaign(
             columns=batch.table.columns,
             template=batch.template.source,
             guide=batch.guide.stored(),
-            files={name: batch.files.address(name) for name in files_named(campaign, batch)},
+            files={},
             digest=batch.digest,
             items=batch.count,
             judged=settings.judging is not None,
@@ -78,25 +89,24 @@ def create_campaign(
         batches.append((stored, batch.table.rows))
     first, gold = plan_rows(campaign, plan, start, revision=1), load_gold(campaign)
     with database.repository(writing=True) as repository:
-        if earlier := repository.named(settings.name):
-            _make_way(repository, earlier)
-        uow = repository.add(row, batches)
-        kept = FileStore(uow.session, row.id)
-        for batch, (stored, _) in zip(campaign.batches, batches, strict=True):
-            for name, address in (stored.files or {}).items():
-                kept.add(address, batch.files.pieces(name, address, PIECE_BYTES))
+        earlier = repository.named(settings.name)
+        if earlier and repository.unit_of_work(earlier.id).has_reached_marketplace():
+            _rename_rehearsal(repository, earlier)
+            earlier = None
+        uow = repository.add(row, batches, in_place_of=earlier)
         uow.activate_plan(*first, settings.cap_cents)
         if settings.quality:
             uow.add_gold(uow.batches[0], gold, settings.quality.gold_uses)
+        if not any(media) and not FileStore(uow.session, row.id).media_bytes():
+            return row.id
+        uow.campaign.storing = {"bytes": total_bytes(campaign, media), "path": str(campaign.path.resolve())}
+    MediaStorer(database, campaign, row.id, row.key).store(media, copy=copy_media, clock=clock)
     return row.id
 
 
-def _make_way(repository: CampaignRepository, earlier: tables.CampaignRow) -> None:
-    """It never posted anything, or else it is a rehearsal that has ended, and is kept under another name."""
+def _rename_rehearsal(repository: CampaignRepository, earlier: tables.CampaignRow) -> None:
+    """Keeps a rehearsal that has ended under another name, so that a new campaign can have its name."""
     uow = repository.unit_of_work(earlier.id)
-    if not uow.has_reached_marketplace():
-        repository.remove(earlier.id)
-        return
     was, earlier.name = earlier.name, f"{earlier.name[:40]}-rehearsal-{earlier.id}"
     for revision in range(1, earlier.revision + 1):
         plan = uow.plan(revision)

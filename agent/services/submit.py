@@ -11,6 +11,7 @@ from agent.marketplaces.connection import Connection
 from agent.planning.planner import make_plan
 from agent.services.create import StoredPlan, create_campaign
 from agent.services.edit import StartedCampaign, find_started, revise
+from agent.services.store_media import check_space
 from agent.state.find_campaign import note_database
 from policies.goals import Progress
 from storage.database import Database
@@ -43,14 +44,19 @@ class ValidatedCampaign:
         if started:
             revise(database, campaign_id := started.id, campaign, plan)
         else:
-            # A deadline of "24h" counts from when there is a plan to follow.
+            # A deadline of "24h" counts from when there is a plan to follow, and the files are stored.
             fixed_end = isinstance(campaign.settings.goal.deadline, datetime)
-            start = (
-                plan.start
-                if fixed_end
-                else (self.connection.clock if self.connection else SystemClock()).now()
+            clock = self.connection.clock if self.connection else SystemClock()
+            campaign_id = create_campaign(
+                database,
+                campaign,
+                plan,
+                plan.start if fixed_end else clock.now(),
+                seed=seed,
+                # The built-in sandbox's simulated workers open no files.
+                copy_media=self.connection is not None,
+                clock=None if fixed_end else clock,
             )
-            campaign_id = create_campaign(database, campaign, plan, start, seed=seed)
         note_database(database, campaign)
         log.info(
             "planned",
@@ -72,6 +78,8 @@ def check(
     started = find_started(database, campaign)
     if started and not started.changed:
         return ValidatedCampaign(campaign, connection, started, None)
+    if connection and not started:
+        check_space(database, campaign)
     # The built-in sandbox's time stands where the loop left it.
     now = connection.clock.now() if connection else started.last_seen if started else SystemClock().now()
     campaign = replace(campaign, begun=started is not None)

@@ -2,11 +2,11 @@
 
 from collections.abc import Iterable, Sequence
 
-from sqlalchemy import delete, insert, select
+from sqlalchemy import delete, insert, select, update
 from sqlalchemy.orm import Session
 
 from storage.queries.chunks import chunks
-from storage.tables import ACTIVE, Alert, BatchRow, CampaignRow, Decision, Item, PolicyRow
+from storage.tables import ACTIVE, Alert, Base, BatchRow, CampaignRow, Decision, FilePiece, Item, PolicyRow
 from storage.unit_of_work import UnitOfWork
 
 
@@ -43,11 +43,21 @@ class CampaignRepository:
         return self._session.scalar(select(CampaignRow).where(CampaignRow.name == name))
 
     def add(
-        self, campaign: CampaignRow, batches: Sequence[tuple[BatchRow, Iterable[Sequence[str]]]]
+        self,
+        campaign: CampaignRow,
+        batches: Sequence[tuple[BatchRow, Iterable[Sequence[str]]]],
+        *,
+        in_place_of: CampaignRow | None = None,
     ) -> UnitOfWork:
-        """Stores a campaign with each batch's rows. Its first plan must follow in this transaction."""
-        self._session.add(campaign)
-        self._session.flush()
+        """Stores a campaign with each batch's rows. Its first plan must follow in this transaction.
+
+        Of a campaign that it is `in_place_of`, only the id and the stored files are kept.
+        """
+        if in_place_of:
+            self._overwrite(in_place_of, campaign)
+        else:
+            self._session.add(campaign)
+            self._session.flush()
         for batch, rows in batches:
             batch.campaign_id = campaign.id
             self._session.add(batch)
@@ -60,6 +70,20 @@ class CampaignRepository:
             for chunk in chunks(items):
                 self._session.execute(insert(Item), chunk)
         return self.unit_of_work(campaign.id)
+
+    def _overwrite(self, earlier: CampaignRow, campaign: CampaignRow) -> None:
+        """Deleting the earlier row would delete its files too, and gigabytes of them hold up every writer."""
+        campaign.id, campaigns = earlier.id, Base.metadata.tables[CampaignRow.__tablename__]
+        self._session.expunge_all()
+        for table in reversed(Base.metadata.sorted_tables):
+            for key in table.foreign_keys:
+                if key.references(campaigns) and table is not FilePiece.__table__:
+                    self._session.execute(delete(table).where(key.parent == campaign.id))
+        values = {}
+        for column in campaigns.columns:
+            given = getattr(campaign, column.name)
+            values[column.name] = getattr(column.default, "arg", None) if given is None else given
+        self._session.execute(update(campaigns).where(campaigns.c.id == campaign.id).values(values))
 
     def unit_of_work(self, campaign_id: int) -> UnitOfWork:
         return UnitOfWork(self._session, campaign_id)
