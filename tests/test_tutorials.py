@@ -13,7 +13,9 @@ ROOT = Path(__file__).parents[1]
 
 def follow(cli, page):
     """Runs the page's commands, and adds its TOML to the end of the campaign."""
-    for language, block in re.findall(r"```(\w+)\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL):
+    # tests/processes/test_from_a_laptop.py takes the last step, on the HTTP sandbox.
+    text = (ROOT / page).read_text("utf-8").partition("Run it for real")[0]
+    for language, block in re.findall(r"```(\w+)\n(.*?)```", text, re.DOTALL):
         if language == "toml":
             [file] = Path().glob("*/campaign.toml")
             file.write_text(f"{file.read_text('utf-8')}\n{block}", "utf-8")

@@ -61,7 +61,12 @@ def test_a_participant_works_through_caddy_over_https(caddy, browser, tmp_path):
         serving(emulator) as prolific,
         closing(Database(str(tmp_path / "test.db"))) as database,
         served(
-            tmp_path, database, prolific, behind, items=["café"], marketplace={"public_url": url}
+            tmp_path,
+            database,
+            prolific,
+            behind,
+            items=["café"],
+            marketplace={"public_url": url, "check_address": False},
         ) as campaign,
         proxy(caddy, tmp_path, front, behind),
         closing(browser.new_context(ignore_https_errors=True)) as context,
