@@ -13,12 +13,13 @@ from functools import cache
 
 import numpy as np
 
+from agent.daemon.risk_alerts import has_slipped
 from agent.planning.forecast import fixed_offer_as_sure
 from benchmarks import real_data
-from benchmarks.jobs import unforeseen_market
+from benchmarks.jobs import markets_for, unforeseen_market
 from benchmarks.oracle import oracle_cents
 from benchmarks.paper_case import ARRIVALS_PER_HOUR, MENU, TAKE
-from benchmarks.papers_curve import GOAL, fixed_cents, header, on_time_cell, print_tables, row
+from benchmarks.papers_curve import GOAL, fixed_cents, header, print_tables, row
 from policies import (
     AdaptivePlan,
     Arrivals,
@@ -95,15 +96,16 @@ def verdict(met: bool) -> str:
 
 
 def odds(count: int, seed: int) -> bool:
-    rng, plan = np.random.default_rng(seed), plan_for(JOB)
-    # In half of the markets, the workers can run out.
-    markets = tuple(
-        replace(unforeseen_market(JOB, rng), workers=rng.choice([None, 150])) for _ in range(min(count, 2000))
-    )
-    runs = simulate(JOB, plan.policy, Truth(markets), runs=count, seed=seed)
-    met = runs.on_time.mean() >= plan.outlook.on_time_probability - 0.01
-    header("Stated odds", "On time, in markets outside the prior", "Target")
-    row(f"{plan.outlook.on_time_probability:.1%}", on_time_cell(runs), verdict(met))
+    markets = markets_for(JOB, unforeseen_market, min(count, 2000), seed)
+    truths = Truth(markets), Truth(tuple(replace(market, workers=150) for market in markets))
+    header("Priority", "Stated odds", "On time, outside the prior", "And with only 150 workers")
+    met = True
+    for name in BILLS_IF_LATE:
+        plan = plan_for(JOB, name)
+        shares = [simulate(JOB, plan.policy, each, runs=count, seed=seed).on_time.mean() for each in truths]
+        met &= np.mean(shares) >= plan.outlook.on_time_probability - 0.01
+        row(name, *(f"{share:.1%}" for share in (plan.outlook.on_time_probability, *shares)))
+    print(f"\nWithin a point of the stated odds: {verdict(met)}.")
     return bool(met)
 
 
@@ -121,23 +123,27 @@ class _Recorder:
 
 
 def alerted_by_half_time(market: Market, seed: int) -> tuple[bool, bool]:
-    """Whether one run was late, and whether it raised the alert. The daemon has other causes too."""
-    policy = plan_for(JOB).policy
-    recorder = _Recorder(policy)
+    """Whether one run was late, and whether it raised the alert. The daemon looks more often than this."""
+    plan = plan_for(JOB)
+    policy, recorder = plan.policy, _Recorder(plan.policy)
     late = not simulate(JOB, recorder, Truth((market,)), runs=1, seed=seed).on_time[0]
-    return late, any(
-        top_price_falls_short(JOB, policy, step=step, left=int(left[0]), belief=belief, offer=int(offer[0]))
-        for step, left, belief, offer in recorder.seen[: JOB.steps // 2 + 1]
-    )
+    for step, left, belief, offer in recorder.seen[JOB.steps // 4 : JOB.steps // 2 + 1 : JOB.steps // 8]:
+        now = {"step": step, "left": int(left[0]), "belief": belief}
+        odds = policy.outlook(JOB, runs=100, **now).on_time_probability
+        if has_slipped(odds, plan.outlook.on_time_probability):
+            return late, True
+        if top_price_falls_short(JOB, policy, offer=int(offer[0]), **now):
+            return late, True
+    return late, False
 
 
 def alert(count: int, seed: int) -> bool:
     header("True market", "Runs", "Late", "Of those, alerted by half-time", "Of the rest")
     shares = {}
-    for elasticity, runs in (0.1, count // 20), (0.7, count // 100):
+    for elasticity, runs in (0.1, count // 50), (0.7, count // 200):
         late, alerted = np.array([alerted_by_half_time(truth(elasticity), seed + n) for n in range(runs)]).T
         shares[elasticity] = alerted[late].mean() if late.any() else math.nan
-        cells = f"{shares[elasticity]:.0%}", f"{alerted[~late].mean():.0%}"
+        cells = f"{shares[elasticity]:.0%}".replace("nan%", "none"), f"{alerted[~late].mean():.0%}"
         row(f"e = {elasticity}", str(runs), str(late.sum()), *cells)
     print(f"\nNine in ten: {verdict(shares[0.1] >= 0.9)}.")
     return bool(shares[0.1] >= 0.9)

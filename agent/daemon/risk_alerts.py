@@ -37,6 +37,11 @@ _MAX_RAISE = 4
 _checker = ThreadPoolExecutor(1)
 
 
+def has_slipped(odds: float, planned: float, *, warned: bool = False) -> bool:
+    # Clearing takes better odds than warning did, so that the alert does not flap.
+    return odds < planned - (_SLIP / 4 if warned else _SLIP) or odds < _HOPELESS
+
+
 class RiskMonitor:
     """`account` is the marketplace, where its funds can run out."""
 
@@ -103,9 +108,7 @@ class RiskMonitor:
             return
         outlooks = [forecast.outlook(_ALERT_RUNS) for forecast in ahead]
         odds = combined(outlooks).on_time_probability
-        # Clearing takes better odds than warning did, so that the alert does not flap.
-        slipped = odds < planned - (_SLIP / 4 if warned else _SLIP) or odds < _HOPELESS
-        if slipped or any(each.top_price_falls_short() for each in ahead):
+        if has_slipped(odds, planned, warned=warned) or any(each.top_price_falls_short() for each in ahead):
             worst = min(zip(ahead, outlooks, strict=True), key=lambda pair: pair[1].on_time_probability)[0]
             message = (
                 f"The odds of finishing on time {'have fallen to' if odds < planned else 'are'} {odds:.0%}. "
