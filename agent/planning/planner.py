@@ -16,6 +16,7 @@ from agent.planning.ranges import with_ranges
 from agent.planning.refusals import Refusal, with_every_change
 from agent.planning.request import CHECK_RUNS, CampaignProgress, Request
 from agent.planning.static import plan_static
+from agent.planning.traffic import tunnel_note
 from agent.quality.answer_budget import margin_costs
 from agent.units import format_amount, percent
 from policies.goals import (
@@ -93,9 +94,18 @@ def _plan(request: Request, *, brief: bool) -> Plan:
     )
     if request.horizon and not request.scenarios:
         plan = _under_cap(request, plan)
-    if request.scenarios or not brief:
-        plan = with_ranges(plan)
-    cost = sum(batch.expected_cost_cents for batch in batches)
+    if brief:
+        # Where the number of answers is in doubt, the cost itself comes of the simulated ranges.
+        return with_ranges(plan) if request.scenarios else plan
+    plan = with_ranges(plan)
+    if request.settings.estimate and not request.so_far:
+        margins = margin_costs(request.settings, batches[0].items, plan.summary()["expected_cost_cents"])
+        plan = replace(plan, margins=tuple(margins))
+    return _with_notes(request, plan)
+
+
+def _with_notes(request: Request, plan: Plan) -> Plan:
+    cost = plan.expected_cost_cents
     if request.scenarios and plan.lost_to_cap:
         fewer = "widen estimate.margin" if request.settings.estimate else "lower quality.max_answers"
         advice = f"Allow more time, or {fewer}."
@@ -107,9 +117,10 @@ def _plan(request: Request, *, brief: bool) -> Plan:
         )
     else:
         _note_doubt(request, plan)
-    if request.settings.estimate and not (brief or request.so_far):
-        margins = margin_costs(request.settings, batches[0].items, plan.summary()["expected_cost_cents"])
-        plan = replace(plan, margins=tuple(margins))
+    offers = [batch.first_offer for batch in plan.batches]
+    answers = [batch.answers * batch.share_bought for batch in plan.batches]
+    if note := tunnel_note(request.campaign, offers, answers, request.horizon):
+        request.notes.append(note)
     notes, background = (tuple(dict.fromkeys(each)) for each in (request.notes, request.background))
     return replace(plan, notes=notes, background_notes=background)
 
