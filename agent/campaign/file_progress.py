@@ -12,6 +12,7 @@ from agent.units import format_bytes, format_duration
 log = structlog.wrap_logger(None, wrapper_class=structlog.make_filtering_bound_logger(logging.INFO))
 
 _EVERY_SECONDS = 3.0
+_SAY_AT_ONCE_BYTES = 200_000_000
 
 
 class FileProgress:
@@ -21,11 +22,13 @@ class FileProgress:
         self._event, self._campaign_name, self._total = event, campaign_name, total
         self._done = self._done_before = done
         self._began = self._said_at = monotonic()
+        self._has_spoken = False
+        if total - done >= _SAY_AT_ONCE_BYTES:
+            self._say()
 
     def advance(self, size: int) -> None:
         self._done += size
-        has_spoken = self._said_at > self._began
-        if self._is_due() or (has_spoken and self._done == self._total):
+        if self._is_due() or (self._has_spoken and self._done == self._total):
             seconds_a_byte = (monotonic() - self._began) / max(1, self._done - self._done_before)
             seconds_left = round(seconds_a_byte * max(0, self._total - self._done))
             self._say(time_left=format_duration(timedelta(seconds=seconds_left)))
@@ -38,7 +41,7 @@ class FileProgress:
         return monotonic() - self._said_at >= _EVERY_SECONDS
 
     def _say(self, **details: str) -> None:
-        self._said_at = monotonic()
+        self._said_at, self._has_spoken = monotonic(), True
         log.info(
             self._event,
             campaign=self._campaign_name,

@@ -22,10 +22,10 @@ from storage.queries.files import PIECE_BYTES, FileStore, Piece
 from storage.tables import State
 from storage.unit_of_work import UnitOfWork
 
-_STEP_BYTES = 8 * PIECE_BYTES
-_STEP_PIECES = 500
+_STEP_BYTES = 2 * PIECE_BYTES
+_STEP_PIECES = 200
 # SQLite keeps no queue. A waiting writer looks again every 0.1 s, so only a longer pause surely lets it in.
-_WRITE_SECONDS, _PAUSE_SECONDS = 0.2, 0.12
+_WRITE_SECONDS, _PAUSE_SECONDS = 0.1, 0.11
 _MAX_LOG_BYTES = 32_000_000
 _SPARE_BYTES = 200_000_000
 _OVERHEAD = 1.02

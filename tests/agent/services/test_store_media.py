@@ -268,7 +268,7 @@ def test_storing_stops_before_it_fills_a_disk_that_something_else_is_filling(pho
 
 @sqlite_only
 def test_storing_pauses_for_longer_than_a_waiting_writer_sleeps(photos, monkeypatch):
-    ticks, pauses = itertools.count(step=0.15), []
+    ticks, pauses = itertools.count(step=0.06), []
     monkeypatch.setattr(store_media, "monotonic", lambda: next(ticks))
     monkeypatch.setattr(store_media, "sleep", pauses.append)
     photos.store()
@@ -311,6 +311,12 @@ def test_slow_reading_and_storing_show_their_progress_to_the_end(photos, progres
         own = [line for line in lines if line["event"] == event]
         assert len(own) > 1 and own[0]["done"] < 1
         assert (own[-1]["files"], own[-1]["time_left"]) == ("10 kB of 10 kB", "0s")
+
+
+def test_gigabytes_are_announced_at_once_and_a_few_files_are_not(progress_lines):
+    file_progress.FileProgress("storing_files", "job", 5 * 10**6)
+    file_progress.FileProgress("storing_files", "job", 5 * 10**9, 10**9)
+    assert [(line["done"], line["files"]) for line in progress_lines()] == [(0.2, "1.00 GB of 5.00 GB")]
 
 
 @sqlite_only
