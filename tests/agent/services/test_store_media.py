@@ -200,6 +200,16 @@ def test_a_file_that_changes_while_it_is_stored_leaves_no_wrong_copy(photos, siz
     assert photos.copies() == photos.originals()
 
 
+def test_the_last_piece_of_a_changed_file_is_never_given(tmp_path):
+    (tmp_path / "a.jpg").write_bytes(b"before")
+    files, given = LocalFiles([tmp_path]), []
+    address = files("a.jpg") and files.address("a.jpg")
+    (tmp_path / "a.jpg").write_bytes(b"after!")
+    with pytest.raises(BadInput, match="changed while"):
+        given.extend(files.pieces("a.jpg", address, 6, 2))
+    assert given == [b"af", b"te"]
+
+
 @sqlite_only
 def test_a_file_that_goes_missing_is_named(photos):
     with pytest.raises(BadInput, match=r"d\.jpg cannot be read: No such file"):
