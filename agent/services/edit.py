@@ -173,13 +173,8 @@ def _changes(queries: CampaignQueries, campaign: Campaign) -> list[str]:
             for key in ("consent", "instructions", "practice")
             if getattr(batch.guide, key) != getattr(guide, key)
         ]
-        # One that is gone does no harm, since the database has its copy.
-        altered = (
-            f"the file {name}"
-            for name, address in (stored.files or {}).items()
-            if batch.files(name) and batch.files.address(name) != address
-        )
-        changed += islice(altered, 3)
+        altered = batch.files.altered(campaign.settings.name, stored.files or {}, stored.file_stamps or {})
+        changed += [f"the file {name}" for name in islice(altered, 3)]
     gold = [(item.cells, item.gold) for item in quality_queries.gold_items(queries, queries.batches[0])]
     changed += ["quality.gold"] * (gold != load_gold(campaign))
     return list(dict.fromkeys(changed))
