@@ -63,7 +63,7 @@ def run(folder: Path, seed: int) -> tuple[list[object], bool]:
         margin=0.03,
     )
     file, _ = write_study(folder / "polite", study)
-    with patch("agent.sandbox.prolific.crowd.answer_page", answer_page):
+    with patch("agent.sandbox.crowd.conduct.answer_page", answer_page):
         status = finishthem.run(file, db=folder / "finishthem.db", seed=seed)
     results = finishthem.results("polite", db=folder / "finishthem.db").details
     figure, [question] = results["estimate"]["figure"], results["questions"]

@@ -1,5 +1,6 @@
 """Completes `[estimate]` and `[rehearsal]` from the files that a campaign names."""
 
+import re
 from dataclasses import replace
 from pathlib import Path
 
@@ -74,6 +75,11 @@ def _from_the_page(path: Path, estimate: Estimate, choices: dict[str, list[str]]
     return checked(Estimate, written | {"field": field, "classes": classes}, path)
 
 
+def _id(cell: str) -> str:
+    """A column of whole numbers is often saved as 1.0, 2.0 and so on."""
+    return re.sub(r"^(-?\d+)\.0+$", r"\1", cell.strip())
+
+
 def with_rehearsal_labels(path: Path, items: Table, labels: Table, rehearsal: Rehearsal) -> Table:
     """The items, with the column that simulated people answer from. The first shared column matches rows."""
     name = rehearsal.answers_from or ""
@@ -93,10 +99,10 @@ def with_rehearsal_labels(path: Path, items: Table, labels: Table, rehearsal: Re
         )
     known: dict[str, str] = {}
     for position, row in enumerate(labels.rows):
-        if known.setdefault(row[own_id].strip(), row[answers]) != row[answers]:
+        if known.setdefault(_id(row[own_id]), row[answers]) != row[answers]:
             raise BadInput(
                 f"{labels.place(position, own_id)} has another {name} on an earlier line. "
                 "Put the column of ids first, and give each item one label."
             )
-    rows = kept([*row, known.get(row[item_id].strip(), "")] for row in items.rows)
+    rows = kept([*row, known.get(_id(row[item_id]), "")] for row in items.rows)
     return replace(items, columns=[*items.columns, labels.columns[answers]], rows=rows)

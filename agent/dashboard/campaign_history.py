@@ -164,9 +164,7 @@ class CampaignHistory:
         spare = (summary["max_spend_cents"] - summary["expected_cost_cents"]) / len(self.batches)
         remaining = tuple(
             Remaining(
-                round(work["expected_answers"])
-                if self.buys_to_margin
-                else batch.items - round(value_at(self.items_done(number), period.start)),
+                batch.items - round(value_at(self.items_done(number), period.start)),
                 self.answers_left_at_start(period, number),
                 _totals(work) if batch.judged else (),
                 round(work["expected_cost_cents"] + spare),

@@ -104,7 +104,12 @@ def progress_panel(history: CampaignHistory) -> Panel:
     about = "about " * (history.buys_to_margin and history.active)
     for period in history.periods:
         band = history.band(period)
-        bands.append(_Planned.of(history, period, band.seconds, band.items + value_at(done, period.start)))
+        added = band.items
+        if history.buys_to_margin:
+            # The band counts the answers that are needed as shares of the items that were left.
+            left = status["items"] - value_at(history.items_done(0), period.start)
+            added = added * period.plan.summary["work"][0]["expected_answers"] / max(1, left)
+        bands.append(_Planned.of(history, period, band.seconds, added + value_at(done, period.start)))
 
     def reading(time: float) -> str:
         planned = _range_at(bands, time)

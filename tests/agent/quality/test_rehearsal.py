@@ -24,8 +24,8 @@ def truth(n):
     return "yes" if n % 2 else "no"
 
 
-def write_labels(items, right=lambda n: True):
-    rows = "".join(f"{n},{truth(n)},{truth(n + (not right(n)))}\n" for n in range(items, 0, -1))
+def write_labels(items):
+    rows = "".join(f"{n}.0,{truth(n)},yes\n" for n in range(items, 0, -1))
     Path("labels.csv").write_text("id,truth,model\n" + rows)
 
 
