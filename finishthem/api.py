@@ -19,9 +19,9 @@ from agent.daemon.runner import Options, Runner
 from agent.errors import BadInput, FinishThemError
 from agent.logs import configure_logs
 from agent.planning.planner import make_plan
-from agent.quality.findings import Findings
+from agent.quality.findings import Findings, findings_of
 from agent.reports.findings import describe_findings, figure_rows
-from agent.reports.methods import results_with_methods
+from agent.reports.methods import methods_paragraph
 from agent.reports.plan import describe_plan
 from agent.reports.results import RowKind, notes_on_results, results_sheet
 from agent.reports.status import describe_status, read_status
@@ -180,7 +180,9 @@ def results(
         stored_campaign(_address(db), name) as (database, campaign_id),
         database.queries(campaign_id) as queries,
     ):
-        found, methods = results_with_methods(queries, by=by, compare=compare, field=field)
+        snapshot = CampaignSnapshot.read(queries)
+        found = findings_of(queries, snapshot, by=by, compare=compare, field=field)
+        methods = methods_paragraph(queries, snapshot, found)
     details = asdict(found) | {"methods": methods}
     return Results(name, found.simulated, figure_rows(found), methods, found.notes, details, found)
 

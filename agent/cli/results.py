@@ -27,11 +27,15 @@ def results(
     as_json: Json = False,
 ) -> None:
     """Give each question's shares, mean or win rate, with 95% intervals."""
+    from agent.quality.findings import findings_of
     from agent.reports.findings import describe_findings
-    from agent.reports.methods import results_with_methods
+    from agent.reports.methods import methods_paragraph
+    from agent.state.snapshot import CampaignSnapshot
 
     with stored_campaign(db, name) as (database, campaign_id), database.queries(campaign_id) as queries:
-        findings, paragraph = results_with_methods(queries, by=by, compare=compare, field=field)
+        snapshot = CampaignSnapshot.read(queries)
+        findings = findings_of(queries, snapshot, by=by, compare=compare, field=field)
+        paragraph = methods_paragraph(queries, snapshot, findings) if methods or as_json else None
     if as_json:
         print_json(asdict(findings) | {"methods": paragraph})
     else:

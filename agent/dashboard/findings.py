@@ -1,5 +1,6 @@
 """The results on a campaign's page: each question's figures and intervals, overall and by a column."""
 
+import math
 from dataclasses import dataclass, field
 
 from agent.dashboard.campaign_history import CampaignHistory
@@ -42,7 +43,9 @@ def results_card(history: CampaignHistory, by: str | None) -> ResultsCard | None
     """None for a campaign that has no answers to sum up."""
     if history.status["completion_code"] or not history.status["answers_done"]:
         return None
-    version = by, [(batch.answers_done, batch.hits_done, batch.items_done) for batch in history.batches]
+    answers = history.status["answers_done"]
+    # The card takes every answer to work out, so while answers come in it waits for a hundredth more.
+    version = by, history.active, round(100 * math.log(answers)) if history.active else answers
     return history.caches.series.get((history.campaign.key, "results"), lambda: _card(history, by), version)
 
 

@@ -123,7 +123,7 @@ def findings_of(
     settings, notes, found = snapshot.settings, made_up_notes(snapshot), []
     if compare is not None and (by is None or isinstance(compare, str) or len(compare) != 2):
         raise BadInput("--compare takes two values of the column that --by names.")
-    by = by and _column_named(snapshot, by)
+    by = None if by is None else _column_named(snapshot, str(by))
     for batch in snapshot.batches if not settings.survey else ():
         questions = _wanted(queries, snapshot, batch, field)
         answered = read_answers(queries, batch, questions)

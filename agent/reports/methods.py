@@ -8,7 +8,7 @@ from statistics import median
 
 from agent.campaign.marketplaces.prolific import Condition, Filter, ProlificSettings
 from agent.campaign.settings import Settings
-from agent.quality.findings import Findings, findings_of
+from agent.quality.findings import Findings
 from agent.quality.stored import guess_table_of, stored_quality
 from agent.quality.summary import quality_summary
 from agent.reports.export import left_out_of_export
@@ -28,14 +28,6 @@ _PLACES = {
     "turkle": "through a Turkle server",
 }
 _PRICES_LISTED = 4
-
-
-def results_with_methods(
-    queries: CampaignQueries, *, by: str | None, compare: Sequence[str] | None, field: str | None
-) -> tuple[Findings, str]:
-    snapshot = CampaignSnapshot.read(queries)
-    findings = findings_of(queries, snapshot, by=by, compare=compare, field=field)
-    return findings, methods_paragraph(queries, snapshot, findings)
 
 
 def methods_paragraph(queries: CampaignQueries, snapshot: CampaignSnapshot, findings: Findings) -> str:
@@ -198,8 +190,9 @@ def _exclusions(
         yield f"Of {pluralise(len(works), 'submission')}, we excluded {_listed(parts)}."
     else:
         yield "No submission was excluded."
-    # A limit on one person's answers is no judgement of their work.
-    if barred := sum(not bar.reason.startswith("gave ") for bar in quality_queries.bars(queries).values()):
+    # People are also barred for reaching a limit, or on being erased, which is no judgement of their work.
+    bars = quality_queries.bars(queries).values()
+    if barred := sum(bar.reason.startswith(("right on ", "skipped ")) for bar in bars):
         yield (
             f"We offered no more work to {pluralise(barred, 'participant')} who failed test items or skipped "
             "most of a task, and kept their earlier answers."

@@ -30,7 +30,7 @@ _CAP_OVER_PAY = 1.8
 _FLOOR_CENTS = {"prolific": HOURLY_FLOOR_CENTS["USD"], "mturk": 725, "turkle": 725}
 _DEADLINES = {"general": "48h", "screened": "7d", "specialist": "30d"}
 _TO_GO_LIVE = {
-    "prolific": 'To recruit real people, write "live"',
+    "prolific": "To recruit real people, use `finishthem connect`",
     "mturk": 'For MTurk itself, write "sandbox" or "live"',
     "turkle": "For your team, write your Turkle server's address",
 }
@@ -229,6 +229,7 @@ def _campaign(folder: Path, study: Study, table: Table | None, base: Path, limit
     name, (low, high) = name_for(folder), _HOURLY_CENTS
     work = _items(study, study.items, table, base) if study.items and table else _survey(study, name)
     floor = format_amount(_FLOOR_CENTS[study.marketplace])
+    places = "max_open_places = 20  # few, since nothing can pause a study while this machine sleeps\n"
     on_prolific = study.marketplace == "prolific"
     market = f"""[market]
 audience = "{study.audience or "general"}"  # who may take part: "general", "screened" or "specialist"
@@ -253,7 +254,7 @@ hourly = {hourly}  # pay rises only if the deadline needs it
 {market * on_prolific}[marketplace]
 kind = "{study.marketplace}"
 endpoint = "local"  # simulated people and no money. {_TO_GO_LIVE[study.marketplace]}.
-"""
+{places * (on_prolific and not study.url)}"""
 
 
 def _survey(study: Study, name: str) -> str:

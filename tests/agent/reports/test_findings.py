@@ -140,6 +140,20 @@ def test_rejected_work_is_left_out_and_named_and_a_part_of_a_sorted_file_is_no_s
         assert fact in found["methods"]
 
 
+def test_erased_answers_are_left_out_and_only_those_who_skipped_are_said_to_be_barred(sqlite_world, cli):
+    world = sqlite_world(items=16)
+    world.tick()
+    for worker, label in ("A1", "yes"), ("A2", "no"):
+        world.accept(worker=worker)(*((f"item{n}.label", label) for n in range(1, 5)))
+    world.accept(worker="A3")(("item1.label", "yes"), *((f"item{n}.ft.skipped", "yes") for n in (2, 3, 4)))
+    world.run(minutes=5)
+    assert world.command("forget", "A2", "--yes").code == 0
+    world.run(minutes=5)
+    found = cli("results", "job", "--json").json
+    assert values(found["questions"][0]["figures"])["share", "yes"] == 1
+    assert "excluded 1 (erased on request). We offered no more work to 1 participant " in found["methods"]
+
+
 def test_more_answers_for_disputed_items_move_neither_the_share_nor_the_agreement(sqlite_world, cli):
     world = sqlite_world(items=8, quality={"field": "label", "max_answers": 5, "certainty": 0.9})
     # The first worker says no to every item. Everyone else says yes to two of them.
