@@ -147,7 +147,7 @@ def test_erased_answers_are_left_out_and_only_those_who_skipped_are_said_to_be_b
         world.accept(worker=worker)(*((f"item{n}.label", label) for n in range(1, 5)))
     world.accept(worker="A3")(("item1.label", "yes"), *((f"item{n}.ft.skipped", "yes") for n in (2, 3, 4)))
     world.run(minutes=5)
-    assert world.command("forget", "A2", "--yes").code == 0
+    assert world.command("forget", "A2").code == 0
     world.run(minutes=5)
     found = cli("results", "job", "--json").json
     assert values(found["questions"][0]["figures"])["share", "yes"] == 1

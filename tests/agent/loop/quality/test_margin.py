@@ -54,6 +54,8 @@ def test_shuffled_items_are_dealt_in_the_order_that_numpy_works_out(make_world):
 def test_the_first_items_of_a_shuffle_vary_as_a_random_sample_does():
     number = np.arange(1, 2001)
     samples = np.array([np.argsort(shuffle_key(number, seed))[:200] for seed in range(400)])
+    # Even strides would leave at most three sizes of gap between the items.
+    assert min(len(set(np.diff(np.sort(sample)))) for sample in samples) > 15
     for trait in samples < 1000, samples % 2 == 0, samples // 10 % 2 == 0:
         shares = trait.mean(axis=1)
         assert shares.mean() == pytest.approx(0.5, abs=0.006)
