@@ -132,10 +132,8 @@ def _audit_cells(queries: CampaignQueries, snapshot: CampaignSnapshot) -> list[t
         guesses = guess_table_of(queries, quality)
         drawn, chance = guesses.audit, guesses.audit_chance
     elif snapshot.settings.estimate:
-        drawn = np.zeros(batch.items, dtype=np.bool_)
-        drawn[[item - 1 for item, *_, counted in quality_queries.vote_rows(queries, batch.id) if counted]] = (
-            True
-        )
+        answered = [item for item, *_, counted in quality_queries.vote_rows(queries, batch.id) if counted]
+        drawn = np.isin(np.arange(1, batch.items + 1), answered)
         chance = np.full(batch.items, drawn.mean())
     else:
         return []

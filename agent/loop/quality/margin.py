@@ -69,7 +69,9 @@ class MarginControl(QualityControl):
         if before is None or afresh:
             changed = np.flatnonzero(wanted != quality_queries.needed(uow, batch))
         else:
-            changed = np.flatnonzero(wanted != before)
+            # Recording an answer has lowered its item's count, even if the answer was then rejected.
+            answered = np.array([item - 1 for item, *_ in new], dtype=np.int64)
+            changed = np.union1d(np.flatnonzero(wanted != before), answered)
         uow.set_needs(
             batch,
             dict(zip((changed + 1).tolist(), wanted[changed].tolist(), strict=True)),

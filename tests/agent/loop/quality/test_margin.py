@@ -91,6 +91,16 @@ def test_a_person_is_offered_one_task_and_a_skipped_item_is_asked_again(sqlite_w
     assert (world.status()["state"], world.status()["answers_done"]) == ("finished", 5)
 
 
+def test_work_that_is_rejected_before_the_loop_sees_it_is_asked_again(sqlite_world):
+    world = sqlite_world(items=5, estimate=TEN_POINTS)
+    world.tick()
+    world.accept()(*((f"item{n}.label", "no") for n in range(1, 6)))
+    world.decide_on_site(world.work()[0], "rejected")
+    world.wait(minutes=2)
+    work(world, lambda item: "yes")
+    assert (world.status()["state"], world.status()["answers_done"]) == ("finished", 5)
+
+
 def test_when_the_items_run_out_the_interval_is_given_as_it_stands(sqlite_world, cli):
     world = sqlite_world(items=30, estimate=TEN_POINTS)
     work(world, lambda item: "yes" if item % 2 else "no")
