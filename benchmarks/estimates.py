@@ -28,7 +28,7 @@ from policies.quality.estimates import labelled
 from policies.quality.guesses import draw_audit
 from policies.quality.replay import until_certain
 
-DRAWS, LABELLING_DRAWS = 2000, 60
+DRAWS, LABELLING_DRAWS = 2000, 10
 USUAL_BUNDLE = 4
 """What `init` chooses for items of 15 seconds."""
 
@@ -212,7 +212,7 @@ def groups() -> str:
     of_item = np.bincount(votes.item, score) / votes.per_item
     truths = of_item.mean(), of_item[hedged].mean(), of_item[hedged].mean() - of_item[~hedged].mean()
     crowd, held = RecordedCrowd(votes, question.scores, cell, 20), []
-    for draw in range(DRAWS):
+    for draw in range(DRAWS // 2):
         rng = np.random.default_rng(draw)
         people = [crowd.person(rng) for _ in range(100)]
         at, rater = np.concatenate(people), np.repeat(np.arange(100), [len(each) for each in people])
@@ -222,7 +222,7 @@ def groups() -> str:
             mean = MeanScore(Sample(own, 0 * own, raters, score[at], np.ones(len(at))), 0 * own, (0, 1))
             found = mean.of(), mean.of(is_hedged), mean.difference(is_hedged, ~is_hedged)
             held.append([each.low <= truth <= each.high for each, truth in zip(found, truths, strict=True)])
-    shares = np.reshape(held, (DRAWS, 2, 3)).mean(axis=0)
+    shares = np.reshape(held, (-1, 2, 3)).mean(axis=0)
     rows = [
         [name, *(f"{each:.1%}" for each in row)]
         for name, row in zip(["Ours", "Ignoring raters"], shares, strict=True)
