@@ -110,6 +110,10 @@ class ProlificStore:
     def has_alert(self, *topics: str) -> bool:
         return any(topic in self._unit_of_work.alerts for topic in topics)
 
+    def alert_raised_at(self, topic: str) -> datetime | None:
+        alert = self._unit_of_work.alerts.get(topic)
+        return alert.raised_at if alert else None
+
     def marketplace_keys(self, *, at_first: bool = False) -> dict[str, Any]:
         """The `[marketplace]` section in force, which an edit may have changed."""
         query = statements.FIRST_MARKETPLACE_KEYS if at_first else statements.MARKETPLACE_KEYS

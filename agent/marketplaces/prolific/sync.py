@@ -100,12 +100,14 @@ def _is_settled(study: Study) -> bool:
     return not in_doubt and study.may_recruit != (study.status in statuses.NOT_RECRUITING)
 
 
-def _may_be_our_pause(store: ProlificStore, study: Study) -> bool:
-    """Not if someone got a place after the last moment at which our call could have taken effect."""
-    if study.pausing_until is None:
-        return False
+def _recruited_after(store: ProlificStore, study: Study, moment: datetime) -> bool:
+    """Whether someone got a place so long after that moment that they cannot have reserved it before."""
     everyone = store.standings_in(study.id, (*LIVE, *PAYABLE, *LAPSED))
-    return all(each.started_at <= study.pausing_until + _RESERVATION_IS_OVER for each in everyone)
+    return any(each.started_at > moment + _RESERVATION_IS_OVER for each in everyone)
+
+
+def _may_be_our_pause(store: ProlificStore, study: Study) -> bool:
+    return study.pausing_until is not None and not _recruited_after(store, study, study.pausing_until)
 
 
 def _note_pause(store: ProlificStore, study: Study, state: StudyState, began: datetime) -> None:
@@ -117,6 +119,10 @@ def _note_pause(store: ProlificStore, study: Study, state: StudyState, began: da
         study.paused_on_site |= not (_may_be_our_pause(store, study) or was_full)
     elif state.status == statuses.ACTIVE:
         study.paused_on_site = False
+    elif study.paused_on_site and state.status != statuses.PAUSED:
+        # The study may have been started again, and have filled, between two looks.
+        reported_at = store.alert_raised_at("paused_on_site")
+        study.paused_on_site = not (reported_at and _recruited_after(store, study, reported_at))
     study.given_back = given_back
     if study.pausing_until and began > study.pausing_until:
         study.pausing_until = None

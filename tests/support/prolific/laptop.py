@@ -14,7 +14,7 @@ class Laptop:
         self._world, self.address = world, world.settings.marketplace.task_url
         self.asleep, self.tunnel_is_up, self._naps, self._moves = False, True, 0, 0
         self.dead_links = {}
-        """For each submission whose last request failed for one of those causes, when that was."""
+        """For each submission whose last request met a dead link: when, and if the address had changed."""
         self.claims = {}
         """For each that the daemon says met an outage: how, and whether it pays for that as for a visit."""
         self.outages = []
@@ -48,8 +48,11 @@ class Laptop:
         self._moves += 1
         self.address = f"https://tunnel-{self._moves}.invalid"
 
+    def has_left(self, url):
+        return urlsplit(url).netloc != urlsplit(self.address).netloc
+
     def answers_at(self, url):
-        return self.tunnel_is_up and not self.asleep and urlsplit(url).netloc == urlsplit(self.address).netloc
+        return self.tunnel_is_up and not self.asleep and not self.has_left(url)
 
     def read_claims(self):
         with open_store(self._world.database, self._world.settings.name, writing=False) as store:
@@ -61,15 +64,12 @@ class Laptop:
     def check_claims(self):
         """Whoever met a dead link is known to have, and nobody is said to have who worked in a calm spell."""
         submissions = self._world.workspace.submissions
-        for name, at in self.dead_links.items():
+        for name, (at, has_moved) in self.dead_links.items():
             work = submissions.get(name)
             if work is None or work.status in LIVE or name in self._world.browser.answers:
                 continue
             # Someone who met it after their time had run out had lost their place already.
             in_time = at <= work.started_at + work.study.allowed_seconds
-            has_moved = (
-                urlsplit(work.study.fields["external_study_url"]).netloc != urlsplit(self.address).netloc
-            )
             was_plain = any(start <= at <= end for start, end in self.outages)
             if in_time and (was_plain or (has_moved and self.tunnel_is_up)):
                 assert name in self.claims, "someone met a dead link, and was not paid for it"

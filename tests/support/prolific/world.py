@@ -65,7 +65,7 @@ class _Browser(DirectBrowser):
         name = query_of(url)["SESSION_ID"]
         self._laptop.dead_links.pop(name, None)
         if not self._laptop.answers_at(url):
-            self._laptop.dead_links[name] = self._now().timestamp()
+            self._laptop.dead_links[name] = self._now().timestamp(), self._laptop.has_left(url)
             raise Down
 
     def open(self, url):

@@ -10,6 +10,7 @@ from agent.marketplaces.prolific.task_server.interface import TurnedAway
 from agent.sandbox.prolific.records import Refusal, Switches
 from agent.services.replay import replay
 from storage.errors import LostOwnership
+from storage.prolific.queries import open_store
 from tests.support.world import Crash, lost_reply
 
 
@@ -197,6 +198,24 @@ def test_a_campaign_that_is_paused_on_prolific_still_ends_at_its_deadline(start)
     world.workspace.pause_on_site(world.hits()[0])
     assert world.run().state == "missed"
     assert ladder(world) == [(20, "COMPLETED", 3)] and "paused" not in attention(world)
+
+
+@pytest.mark.parametrize("started_again", [True, False])
+def test_a_pause_that_was_lifted_unseen_is_over_once_the_study_has_filled(start, started_again):
+    world = start()
+    [study] = world.hits()
+    early = [world.accept() for _ in range(0 if started_again else 3)]
+    world.workspace.pause_on_site(study)
+    world.tick()
+    assert "was paused on Prolific" in attention(world)
+    if started_again:
+        world.wait(hours=1)
+        world.workspace.transition(study, "START")
+    for submit in early or [world.accept() for _ in range(3)]:
+        submit()
+    world.tick()
+    with open_store(world.database, world.settings.name, writing=False) as store:
+        assert [each.paused_on_site for each in store.studies(ended_too=True)] == [not started_again]
 
 
 def test_our_own_pause_with_no_reply_is_not_taken_for_anothers(start):
