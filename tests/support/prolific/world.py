@@ -365,7 +365,11 @@ class World(base.World):
     def last_change(self, work):
         """When the ledger last learnt of something that decides whether this work is timed."""
         with self.database.queries(self.id) as queries:
-            seen = {each.id: each.at.timestamp() for each in queries.observations()}
+            seen = {}
+            for each in queries.observations():
+                at = each.at.timestamp()
+                # A second look at one instant came after the top-ups that the first look made.
+                seen[each.id] = at + 0.001 * (at in seen.values())
             ids = [
                 number
                 for each in queries.assignments_known_as([work.id])
