@@ -71,7 +71,13 @@ def first_violation(database):
 def test_it_turns_red_without_the_token_on_a_post(memory, monkeypatch):
     without_token(monkeypatch, "create_hit_with_hit_type")
     assert first_violation(memory).startswith(
-        ("an item was bought more", "work done and on offer could pass", "an answer was lost")
+        (
+            "an item was bought more",
+            "work done and on offer could pass",
+            "an answer was lost",
+            # The daemon does not know of a second copy of a HIT, so nobody is paid for it.
+            "work stayed unpaid",
+        )
     )
 
 
