@@ -158,13 +158,15 @@ class Loop:
             actions = _prepare(tick, uow, hits, closed, seen, self._quality, pay_rules, news=news or thorough)
             if not actions.any():
                 return _conclude(tick, uow, new_interval=new_interval)
+            agreements = [batch.agreement for batch in uow.batches]
 
         actions.carry_out(tick, thorough=thorough)
         with tick.transaction() as uow:
             if actions.fresh and "posting" in uow.alerts and not uow.has_reached_marketplace():
                 refusal = uow.alerts["posting"].message
                 raise NothingPosted(f"{refusal} Nothing was posted, so fix the campaign and run it again.")
-            return _conclude(tick, uow, new_interval=new_interval)
+            answered = agreements != [batch.agreement for batch in uow.batches]
+            return _conclude(tick, uow, new_interval=new_interval, answered=answered)
 
 
 def _prepare(
@@ -230,18 +232,19 @@ def _is_out_of_time(tick: Tick) -> bool:
     return tick.snapshot.timetable.is_late(tick.now) and tick.snapshot.settings.goal.if_missed != "continue"
 
 
-def _conclude(tick: Tick, uow: UnitOfWork, *, new_interval: bool) -> TickResult:
+def _conclude(tick: Tick, uow: UnitOfWork, *, new_interval: bool, answered: bool = False) -> TickResult:
+    """`answered` says that a person has agreed or declined since this tick looked at pay."""
     campaign, snapshot = uow.campaign, tick.snapshot
     if tick.failure:
         tick.alert(uow, "marketplace", str(tick.failure))
     else:
         tick.all_clear(uow, "marketplace")
-    # The next tick asks for their items again.
-    rejected = bool(uow.newly_rejected())
-    tick.again |= rejected
+    # The next tick asks for rejected items again, and pays what was agreed.
+    unheeded = answered or bool(uow.newly_rejected())
+    tick.again |= unheeded
     awaits_review = manual_review.report_waiting(tick, uow)
     quiet = not (uow.has_live_hits() or uow.owes_anything())
-    if quiet and campaign.state == State.SETTLING and tick.wound_up and not rejected:
+    if quiet and campaign.state == State.SETTLING and tick.wound_up and not unheeded:
         _end(tick, uow)
         return TickResult(campaign.state, snapshot.revision, None, quiet)
     next_at = min(tick.now + snapshot.poll, snapshot.timetable.next_edge(tick.now))

@@ -5,6 +5,7 @@ Unless a test says otherwise, an item is estimated at 60 seconds and pays 20 cen
 
 import pytest
 
+from agent.loop.actions import Actions
 from agent.sandbox.crowd.behaviour import Habits
 from agent.services.replay import replay
 from agent.services.unbounded_pay import UnboundedPay
@@ -194,6 +195,20 @@ def test_top_ups_that_rest_on_a_few_people_wait_for_a_person(start):
     assert world.finish()["owed_cents"] == 0
     assert "too few people" in attention(world) and "pays $0.21 in top-ups" in attention(world)
     assert world.command("agree").code == 0
+    assert world.run().state == "finished"
+    assert (paid(world, "top-up"), world.audit()["attention"]) == ([7] * 3, [])
+
+
+def test_an_agreement_that_comes_during_the_last_tick_is_carried_out(start, monkeypatch):
+    world, carry_out = start(), Actions.carry_out
+
+    def agree_meanwhile(self, tick, **options):
+        carry_out(self, tick, **options)
+        if "finishthem agree" in attention(world):
+            assert world.command("agree").code == 0
+
+    monkeypatch.setattr(Actions, "carry_out", agree_meanwhile)
+    work(world, 120)
     assert world.run().state == "finished"
     assert (paid(world, "top-up"), world.audit()["attention"]) == ([7] * 3, [])
 
