@@ -23,7 +23,7 @@ from agent.marketplaces.interface import (
     Refused,
     Unavailable,
 )
-from agent.marketplaces.prolific import blocklist, statuses
+from agent.marketplaces.prolific import blocklist, dead_links, statuses
 from agent.marketplaces.prolific.account import Account
 from agent.marketplaces.prolific.address import AddressWatch
 from agent.marketplaces.prolific.capacity import Capacity, Slots
@@ -171,12 +171,15 @@ class Prolific:
         news = settle(self._account, [])
         with self._account.store() as store:
             going = [each for each in store.studies() if each.may_recruit or each.status == statuses.PAUSED]
+            waiting = dead_links.is_anyone_waiting(store, self._account.now())
             self._account.alert(store, "studies", None)
             self._account.alert(store, "address", None)
         if news:
             raise Unavailable("A late answer, a return or a wasted visit has yet to be recorded.")
         if going:
             raise Unavailable(f"Study {going[0].external_id} is not yet known to have stopped.")
+        if waiting:
+            raise Unavailable("Someone who met a dead link still holds a place, and is paid on leaving it.")
 
     def archive(self, hits: Sequence[KnownHit]) -> None:
         if hits:

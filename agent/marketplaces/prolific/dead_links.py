@@ -29,6 +29,12 @@ def make_good(store: ProlificStore, study: Study, participation: Participation, 
         drafts.hand_in(participation, LINK_DOWN)
 
 
+def is_anyone_waiting(store: ProlificStore, now: datetime) -> bool:
+    """Whether someone who met a dead link still holds a place, with no work. They are paid on leaving."""
+    holders = store.participations_without_work(statuses.LIVE)
+    return any(_met_an_outage(store, store.study(each.study_id), each, now) for each in holders)
+
+
 def _met_an_outage(store: ProlificStore, study: Study, participation: Participation, now: datetime) -> bool:
     """Whether the task server was out of reach at some time when the participant may have needed it."""
     if (address := store.address()) is None:

@@ -77,6 +77,25 @@ def test_after_a_sleep_those_who_met_a_dead_link_are_named_and_paid(laptop):
     assert replay(world.database, world.id).first_difference is None
 
 
+def test_a_campaign_does_not_end_before_someone_who_met_a_dead_link_has_left(laptop):
+    world = laptop(items=2)
+    world.accept(worker="slow")
+    world.tick()
+    held = []
+
+    def asleep(duration):
+        world.clock.advance(duration)
+        held.append(world.reserve(worker="came"))
+        with pytest.raises(Down):
+            world.arrive(held[0])
+
+    world.laptop.sleep(asleep, timedelta(hours=1))
+    world.command("stop")
+    assert world.run(minutes=5).state == "settling"
+    world.workspace.give_back(held[0])
+    assert (world.run().state, pay_of(world)) == ("stopped", {"slow": 80, "came": 14})
+
+
 def test_someone_who_leaves_long_after_an_outage_is_not_paid_for_it(laptop):
     world = laptop()
     sleep(world, minutes=30)
