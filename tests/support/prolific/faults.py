@@ -236,7 +236,9 @@ class Trouble(faults.Trouble):
     def tick(self):
         self._began = self.world.clock.now()
         self.pauses.tick_began = self._began.timestamp()
-        return super().tick()
+        ended = super().tick()
+        self.world.note_top_ups()
+        return ended
 
     def deliver_late_calls(self, until=None):
         while self.late and not self.world.in_transaction:

@@ -139,6 +139,7 @@ class World(base.World):
         )
         self.before, self.after, self.sent, self.auditing = [], [], [], True
         self.rejected, self.rejected_by_daemon, self._kinds = set(), set(), {}
+        self._top_up_times = {}
         self.agreed = self.declined = False
         """Whether a person has given such an answer about the pay."""
         self.dead, self.in_transaction, self.unreachable = False, False, lambda: False
@@ -354,13 +355,16 @@ class World(base.World):
         ended = campaign.as_of.timestamp()
         return {work.id for work in late if work.completed_at >= ended} - known - self.strays()
 
-    def top_up_owed_at(self, work):
+    def note_top_ups(self):
+        """Keeps the time at which each was entered, since a review later moves its `owed_at`."""
         with self.database.queries(self.id) as queries:
-            return next(
-                each.owed_at.timestamp()
-                for each in pay.extras(queries)
-                if (each.kind, each.assignment.external_id) == ("top-up", work.id)
-            )
+            for each in pay.extras(queries):
+                if each.kind == "top-up":
+                    self._top_up_times.setdefault(each.assignment.external_id, each.owed_at.timestamp())
+
+    def top_up_owed_at(self, work):
+        self.note_top_ups()
+        return self._top_up_times[work.id]
 
     def last_change(self, work):
         """When the ledger last learnt of something that decides whether this work is timed."""
