@@ -101,11 +101,11 @@ class Study:
 def test_the_tutorial_goes_from_a_spreadsheet_to_an_export_through_a_sleep_and_a_new_address(cli, browser):
     rows = [f"p{n},This is the post numbered {n},{truth(n)},0.{50 + n}\n" for n in range(POSTS)]
     Path("posts.csv").write_text("id,text,model,confidence\n" + "".join(rows))
-    assert cli(*tutorial_command("init")).code == cli("run", "polite").code == 0
+    # The emulator's clock runs fast, so a browser on a busy machine would be underpaid at 15 seconds an item.
+    assert cli(*tutorial_command("init"), "--seconds", "120").code == cli("run", "polite").code == 0
     file = Path("polite/campaign.toml")
-    file.write_text(
-        file.read_text().replace("[marketplace]\n", f'[marketplace]\nlisten = "{free_address()}"\n')
-    )
+    text = file.read_text().replace("[pricing]\n", "[pricing]\nbundle = 6\n")
+    file.write_text(text.replace("[marketplace]\n", f'[marketplace]\nlisten = "{free_address()}"\n'))
     tunnel = {"NGROK_AUTHTOKEN": "fake", "STAND_IN_OFFLINE": str(Path("offline").resolve())}
     environment = os.environ | tunnel | {"PYTHONPATH": f"{ROOT / 'tests/support/tunnel'}{os.pathsep}{ROOT}"}
     log = Path("daemon.log")
@@ -161,5 +161,4 @@ def test_the_tutorial_goes_from_a_spreadsheet_to_an_export_through_a_sleep_and_a
     assert [row["answer"] for row in labels] == [truth(n) for n in range(POSTS)]
     status = cli("status", "polite", "--json").json
     assert status["met_a_dead_link"] == [unlucky.name, stranded.name]
-    # The emulator's clock runs fast, and Prolific counts a wait for a dead link as time worked.
-    assert all("marks these studies as underpaying" in each for each in status["attention"])
+    assert status["attention"] == []
